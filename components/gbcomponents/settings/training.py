@@ -1,0 +1,51 @@
+"""Settings for splitting, training and deciding what ships."""
+
+from typing import Literal
+
+from pydantic import Field, JsonValue
+
+from gbcomponents.settings.base import Section
+
+Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
+
+
+class SplitSettings(Section):
+    """Which rows are held out for testing."""
+
+    test_size: float = Field(0.25, gt=0, lt=1)
+    """Share of the rows held out."""
+    test_data: str | None = None
+    """A separate table of test rows; all of `data` is then for training."""
+    group: str | None = None
+    """A column whose rows stay on one side, such as a customer."""
+    time: str | None = None
+    """A column by which the latest rows are held out."""
+
+
+class TrainingSettings(Section):
+    """The classifier."""
+
+    classifier: Classifier = "lightgbm"
+    """The classifier to train."""
+    params: dict[str, JsonValue] = {}
+    """Arguments for the classifier's constructor."""
+    calibrate: bool = False
+    """Calibrate the probabilities on unsampled rows."""
+
+
+class GuardSettings(Section):
+    """The check that keeps a harmful sample from training the model."""
+
+    enabled: bool = True
+    """Compare the sample with the audited rows and with all rows, and fall back when it loses."""
+    tolerance: float = Field(0.01, ge=0, le=1)
+    """The loss in accuracy or G-mean that is accepted."""
+
+
+class GateSettings(Section):
+    """What a model must reach to become the champion."""
+
+    minimum: dict[Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro"], float] = {}
+    """Lowest accepted test scores."""
+    tolerance: float = Field(0.01, ge=0, le=1)
+    """The loss against the champion that is accepted."""

@@ -1,0 +1,46 @@
+"""The one place that turns `n_jobs` into threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """Return the threads to use: all usable CPUs for None or -1, one fewer for -2, and never more than are usable.
+
+    Usable CPUs are those left by the process's affinity and its container's quota.
+    """
+    if n_jobs == 0:
+        raise ValueError("n_jobs=0 leaves no thread to work. Pass a count, or None for every CPU.")
+    usable = joblib.cpu_count()
+    if n_jobs is None:
+        return usable
+    return min(n_jobs, usable) if n_jobs > 0 else max(1, usable + 1 + n_jobs)
+
+
+@contextmanager
+def thread_budget(n_jobs: int | None) -> Iterator[int]:
+    """Hold the loaded BLAS and OpenMP libraries to the budget, and yield it as a count."""
+    count = thread_count(n_jobs)
+    with threadpool_limits(count):
+        yield count
+
+
+def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None) -> Iterator[Result]:
+    """Yield `work(item)` in order from a pool of threads. An interrupt drops the items not yet started."""
+    count = thread_count(n_jobs)
+    if count == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
