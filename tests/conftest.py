@@ -1,0 +1,23 @@
+"""Keeps every test away from the user's state and servers, and makes property tests repeatable."""
+
+import os
+import tempfile
+
+from hypothesis import settings
+
+_scratch = tempfile.TemporaryDirectory(prefix="gbflow-tests-", ignore_cleanup_errors=True)
+for _name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_"))]:
+    del os.environ[_name]
+os.environ.update(
+    GBFLOW_HOME=f"{_scratch.name}/gbflow",
+    PREFECT_HOME=f"{_scratch.name}/prefect",
+    DO_NOT_TRACK="true",
+    GX_ANALYTICS_ENABLED="false",
+    MLFLOW_DISABLE_TELEMETRY="true",
+    MLFLOW_MODEL_CATALOG_URI="",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+)
+
+settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("repeatable")
