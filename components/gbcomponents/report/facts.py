@@ -1,0 +1,41 @@
+"""What a run's report is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gbcomponents.drift import Drift
+    from gbcomponents.gate import Gate
+    from gbcomponents.sampling import Audit, Encoded, Sample
+    from gbcomponents.settings import Settings
+    from gbcomponents.split import Split
+    from gbcomponents.tables import Table
+    from gbcomponents.training import Evaluation, Guard
+    from gbcomponents.validation import Validation
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunFacts:
+    """The results of a run's steps. `encoded`, `audit` and `sample` describe the rows of `split.train`."""
+
+    settings: Settings
+    table: Table
+    validation: Validation
+    drift: Drift
+    split: Split
+    encoded: Encoded
+    audit: Audit
+    sample: Sample
+    guard: Guard
+    evaluation: Evaluation
+    gate: Gate
+    """The model is promoted when it passes."""
+    run_id: str
+    dataset_version: int
+    dataset_digest: str
+    model_version: int
+    history: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    """The metrics of each earlier data set version."""
