@@ -1,0 +1,36 @@
+"""Prefect flows that turn a labelled table into a smaller, cleaner, versioned training set and a model.
+
+Each name is imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gbflow.environment import prepare
+
+if TYPE_CHECKING:
+    from gbcomponents.report.ball_plot import plot_balls
+    from gbcomponents.tracking import load_version
+    from gbflow.comparing import compare
+    from gbflow.retraining import retrain
+
+__all__ = ["compare", "load_version", "plot_balls", "retrain"]
+
+_MODULES = {
+    "compare": "gbflow.comparing",
+    "load_version": "gbcomponents.tracking",
+    "plot_balls": "gbcomponents.report.ball_plot",
+    "retrain": "gbflow.retraining",
+}
+
+prepare()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'gbflow' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,8 +1,9 @@
 """The settings of one pipeline."""
 
-from typing import Literal
+import re
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
@@ -22,13 +23,15 @@ class ReportSettings(Section):
 class Settings(Section):
     """Everything that a run needs to know."""
 
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # a column may be called 15
+
     format_version: Literal[1] = 1
     """The version of this file format."""
-    data: str
+    data: str = Field(min_length=1)
     """The table: a path, a URL or a database URL."""
     target: str
     """The label column; `first` and `last` work where no column has that name."""
-    name: str | None = None
+    name: str = ""
     """The pipeline's name in MLflow and Prefect; by default the name of the data file."""
     id: str | None = None
     """The column that identifies a row; by default its row number does."""
@@ -48,3 +51,33 @@ class Settings(Section):
     gate: GateSettings = GateSettings()
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_after_data(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("name") in (None, "") and isinstance(values.get("data"), str):
+            return {**values, "name": _name_of(values["data"])}
+        return values
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]{0,99}", name):
+            raise ValueError("use up to 100 letters, digits, '_', '-' and '.', starting with a letter or digit")
+        return name
+
+    @field_validator("n_jobs")
+    @classmethod
+    def _check_threads(cls, n_jobs: int | None) -> int | None:
+        if n_jobs == 0:
+            raise ValueError("0 leaves no thread to work; give a count, or -1 for every CPU")
+        return n_jobs
+
+
+def _name_of(source: str) -> str:
+    """Return a source's last part without extensions, and nothing of a URL's credentials or query."""
+    if "://" in source:
+        source = re.sub(r"://.*@", "://", re.sub(r"[?#][^@]*$|\?\w+=.*", "", source))
+    last = re.split(r"[/\\]", source.rstrip("/\\"))[-1]
+    stem = re.sub(r"(\.[A-Za-z]\w{0,6})?(\.(gz|zip|bz2|xz))?$", "", last, count=1)
+    return re.sub(r"[^\w.-]+", "-", stem).strip(".-")[:100] or "table"

@@ -1,0 +1,186 @@
+"""Turns YAML files and flags into checked settings."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, get_origin
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.settings.pipeline import Settings
+
+Model = TypeVar("Model", bound=BaseModel)
+
+PATH_SETTINGS = ("data", "validation.suite", "split.test_data", "sampling.corrections")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML with JSON's scalars, so that `off`, `no` and `007` stay text and `1e-3` is a number."""
+
+    yaml_implicit_resolvers: ClassVar[dict] = {}  # type: ignore[misc]
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"{key.value!r} is set twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
+
+
+_SCALARS = {
+    "null": r"~|null|",
+    "bool": r"true|True|false|False",
+    "int": r"-?(0|[1-9]\d*)",
+    "float": r"-?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?",
+    "merge": r"<<",
+}
+for _tag, _pattern in _SCALARS.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
+
+
+def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
+    """Return the file's settings with the overrides on top, and every local path made absolute.
+
+    A path in the file is relative to the file; a path in the overrides is relative to the working directory.
+    """
+    stored = _anchor_paths(read_yaml(config), Path(config).parent) if config else {}
+    return parse(Settings, merge(stored, _anchor_paths(overrides, Path())))
+
+
+def read_yaml(path: str | Path) -> dict[str, Any]:
+    """Return the mapping in a settings file."""
+    try:
+        document = yaml.load(Path(path).expanduser().read_bytes(), _Loader)
+    except OSError as error:
+        raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line} is not valid YAML: {error.problem}.") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path} is not a text file. A settings file is YAML; `gbflow init` writes one.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} holds no `key: value` settings. `gbflow init` writes a settings file.")
+    return document
+
+
+def parse(model: type[Model], mapping: Mapping[str, Any]) -> Model:
+    """Check a mapping against a settings model, and name every fault in one `InputError`."""
+    try:
+        return model.model_validate(mapping)
+    except ValidationError as error:
+        faults: dict[str, list[ErrorDetails]] = {}
+        for fault in error.errors():
+            faults.setdefault(_setting_at(model, fault["loc"]), []).append(fault)
+        raise InputError("\n".join(_explain(model, key, found) for key, found in faults.items())) from None
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `overrides` on top, keeping the other keys of each nested mapping."""
+    merged = dict(base)
+    for key, value in overrides.items():
+        both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_nested else value
+    return merged
+
+
+def nest(dotted: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn `{"a.b": 1}` into `{"a": {"b": 1}}`. Dots after the second belong to the key, such as a column name."""
+    nested: dict[str, Any] = {}
+    for key, value in dotted.items():
+        for part in reversed(key.split(".", 2)):
+            value = {part: value}
+        nested = merge(nested, value)
+    return nested
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Turn texts such as `training.params.max_depth=4` into nested settings."""
+    dotted = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{assignment!r} is not of the form section.key=value, such as sampling.rho=7.")
+        dotted[key.strip()] = parse_value(text)
+    return nest(dotted)
+
+
+def parse_value(text: str) -> Any:
+    """Read a number, `true`, `null`, a quoted text, a `[list]` or a `{mapping}`; anything else is the text itself."""
+    scalar = any(re.fullmatch(_SCALARS[tag], text) for tag in ("null", "bool", "int", "float"))
+    if not scalar and not text.startswith(("[", "{", "'", '"')):
+        return text
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.YAMLError:
+        return text
+
+
+def setting_fields(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
+    """Return pydantic's description of every setting of a model, by dotted name."""
+    fields = {}
+    for name, field in model.model_fields.items():
+        section = _section(field.annotation)
+        fields.update(setting_fields(section, f"{prefix}{name}.") if section else {prefix + name: field})
+    return fields
+
+
+def absolute(source: str, folder: Path) -> str:
+    """Return a local path as seen from `folder`. URLs and `${VARIABLE}` references stay as they are."""
+    if not source or "://" in source or source.startswith("${"):
+        return source
+    return os.path.abspath(folder.expanduser() / os.path.expanduser(source))
+
+
+def _anchor_paths(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    anchored = {}
+    for key in PATH_SETTINGS:
+        value: Any = mapping
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, Mapping) else None
+        if isinstance(value, str | os.PathLike):
+            anchored[key] = absolute(os.fspath(value), folder)
+    return merge(mapping, nest(anchored))
+
+
+def _section(annotation: Any) -> type[BaseModel] | None:
+    return annotation if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
+
+
+def _setting_at(model: type[BaseModel], location: tuple[int | str, ...]) -> str:
+    """Return the dotted name of the setting at fault, without pydantic's names for the members of a union."""
+    if not location:
+        return ""
+    name, *rest = location
+    field = model.model_fields.get(str(name))
+    section = _section(field.annotation) if field else None
+    if section and rest:
+        return f"{name}.{_setting_at(section, tuple(rest))}"
+    return f"{name}.{rest[0]}" if field and rest and get_origin(field.annotation) is dict else str(name)
+
+
+def _explain(model: type[BaseModel], key: str, faults: list[ErrorDetails]) -> str:
+    fields, fault = setting_fields(model), faults[0]
+    if fault["type"] == "extra_forbidden":
+        return f"There is no setting {key!r}.{_suggest_setting(key, fields)}"
+    if fault["type"] == "missing":
+        how = {"data": "Name a table", "target": "Pass --target COLUMN"}.get(key, f"Pass --set {key}=VALUE")
+        return f"The setting {key!r} is missing. {how}, or give a settings file that has it."
+    if fault["type"] == "literal_error" and len(faults) == 1 and isinstance(fault["input"], str):
+        choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        return f"{key} cannot be {fault['input']!r}.{did_you_mean(fault['input'], choices)}"
+    reasons = dict.fromkeys(re.sub(r"^(Value error, |Input )", "", each["msg"]).rstrip(".") for each in faults)
+    return f"{key or 'Settings'}: {', or '.join(reasons)}."
+
+
+def _suggest_setting(key: str, known: Iterable[str]) -> str:
+    section, _, word = key.rpartition(".")
+    elsewhere = [name for name in known if name.rpartition(".")[2] == word]
+    if elsewhere:
+        return f" Did you mean {' or '.join(map(repr, elsewhere))}?"
+    prefix = f"{section}." if section else ""
+    return did_you_mean(word, (name.removeprefix(prefix).split(".")[0] for name in known if name.startswith(prefix)))

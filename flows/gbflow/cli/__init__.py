@@ -1,0 +1,55 @@
+"""The `gbflow` command. A command's module imports its libraries inside the function, so that `--help` is quick."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from gbcomponents.errors import did_you_mean
+from gbflow.cli.common import reporting_failures
+from gbflow.environment import silence_libraries
+
+_MODULES = {
+    "run": "run",
+    "demo": "run",
+    "init": "init",
+    "validate": "stages",
+    "audit": "stages",
+    "sample": "stages",
+    "compare": "compare",
+    "versions": "versions",
+    "predict": "models",
+    "promote": "models",
+    "rollback": "models",
+    "serve": "servers",
+    "deploy": "servers",
+    "ui": "servers",
+}
+
+
+class _Commands(click.Group):
+    """Lists the commands in the order of use, and gives all of them the same handling of failures."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in _MODULES:
+            raise click.UsageError(f"There is no command {cmd_name!r}.{did_you_mean(cmd_name, _MODULES)}", ctx)
+        return getattr(import_module(f"gbflow.cli.{_MODULES[cmd_name]}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with reporting_failures(as_json="--json" in ctx.args):
+            return super().invoke(ctx)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="gbflow")
+@click.pass_context
+def main(ctx: click.Context) -> None:
+    """Turn a labelled table into a smaller, cleaner, versioned training set and a model trained on it.
+
+    Start with `gbflow demo`, then `gbflow run DATA --target COLUMN`.
+    """
+    if ctx.invoked_subcommand not in ("serve", "deploy", "ui"):  # a server's log is its output
+        silence_libraries()

@@ -1,0 +1,101 @@
+"""What every command shares: one result on standard output, everything else on standard error, and exit statuses."""
+
+import errno
+import json
+import math
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+import click
+from rich.console import Console, RenderableType
+
+from gbcomponents.errors import GbflowError
+from gbflow.environment import debugging
+
+INTERRUPTED = 130
+
+# Markup is off because column names and labels are the user's text. Style with rich.text.Text.
+stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def _keep_stdout_for_json(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        ctx.meta["gbflow.json"] = sys.stdout
+        ctx.with_resource(redirect_stdout(sys.stderr))
+
+
+json_option = click.option(
+    "--json",
+    is_flag=True,
+    expose_value=False,
+    callback=_keep_stdout_for_json,
+    help="Print one JSON document on standard output and nothing else.",
+)
+
+
+def emit(document: Any, human: RenderableType) -> None:
+    """Print a command's result: the document under `--json`, and otherwise the form for people."""
+    stream = click.get_current_context().meta.get("gbflow.json")
+    if stream:
+        click.echo(to_json(document), file=stream)
+    else:
+        Console(markup=False, highlight=False, emoji=False).print(human, soft_wrap=isinstance(human, str))
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that does not stop the command."""
+    stderr.print(f"Warning: {message}", style="yellow")
+
+
+def to_json(document: Any) -> str:
+    """Return strict JSON: NumPy numbers become numbers, NaN becomes null, and paths and dates become text."""
+    return json.dumps(_plain(document), indent=2, allow_nan=False, default=str)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def reporting_failures(*, as_json: bool) -> Iterator[None]:
+    """Turn a failure into a message and its exit status. Under `--json` the document is the error."""
+    try:
+        yield
+    except (click.exceptions.Exit, BrokenPipeError):
+        raise
+    except click.ClickException as error:
+        if as_json:
+            click.echo(to_json({"error": error.format_message(), "exit_status": error.exit_code}))
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        from gbcomponents.tables.secrets import redact
+
+        message, status = _describe(error)
+        if debugging():
+            stderr.print(redact(traceback.format_exc()))
+        stderr.print(redact(message if status == INTERRUPTED else f"Error: {message}"), style="red")
+        if as_json:
+            details = getattr(error, "document", {})
+            click.echo(to_json({**details, "error": redact(message), "exit_status": status}))
+        raise click.exceptions.Exit(status) from None
+
+
+def _describe(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, GbflowError):
+        return str(error), error.exit_status
+    if isinstance(error, KeyboardInterrupt | click.Abort):
+        return "Interrupted.", INTERRUPTED
+    if isinstance(error, MemoryError):
+        return "This machine ran out of memory. Use fewer rows or columns, or a larger machine.", 1
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The disk is full ({error.strerror}). Free some space and run again; earlier results are intact.", 1
+    return f"{type(error).__name__}: {error}\nSet GBFLOW_DEBUG=1 to see the traceback.", 1

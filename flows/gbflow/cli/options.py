@@ -1,0 +1,110 @@
+"""Flags that stand for settings. They pass no arguments: a command asks for `given_settings`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gbcomponents.errors import InputError
+
+if TYPE_CHECKING:
+    from gbcomponents.settings import Settings
+
+Decorator = Callable[[Any], Any]
+
+
+def setting(flag: str, key: str, text: str, **options: Any) -> Decorator:
+    """Return an option that overrides the setting `key`, which the settings model then checks."""
+
+    def remember(ctx: click.Context, parameter: click.Parameter, value: Any) -> None:
+        if ctx.get_parameter_source(str(parameter.name)) is click.core.ParameterSource.COMMANDLINE:
+            ctx.meta.setdefault("gbflow.flags", {})[key] = list(value) if isinstance(value, tuple) else value
+
+    return click.option(flag, expose_value=False, callback=remember, help=text, **options)
+
+
+def _remembered(flag: str, text: str, **options: Any) -> Decorator:
+    def remember(ctx: click.Context, _: click.Parameter, value: Any) -> None:
+        ctx.meta[f"gbflow{flag}"] = value
+
+    return click.option(flag, expose_value=False, callback=remember, help=text, **options)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+reader_options = _together(
+    _remembered("--role", "Set a column to numeric, categorical, datetime or ignored.", metavar="COL=ROLE", multiple=True),
+)  # fmt: skip
+
+table_options = _together(
+    setting("--target", "target", "The label column; `first` and `last` work too.", metavar="COL"),
+    setting("--id", "id", "The column that identifies a row.", metavar="COL"),
+    _remembered("--config", "A YAML settings file; flags win over it.", metavar="FILE"),
+    _remembered("--set", "Override any setting, such as sampling.rho=7.", metavar="KEY=VALUE", multiple=True),
+    setting("--seed", "seed", "Seeds every random choice.", type=int),
+    setting("--n-jobs", "n_jobs", "Threads to use; by default every usable CPU.", type=int),
+    reader_options,
+)
+
+audit_options = _together(
+    setting("--corrections", "sampling.corrections", "A suspects file with decisions filled in.", metavar="FILE"),
+    setting("--protect", "sampling.protect", "A class that loses no row; repeatable.", metavar="CLASS", multiple=True),
+)
+
+sampling_options = _together(
+    audit_options,
+    setting("--sampler", "sampling.sampler", "audited (default), gbabs, ggbs, enn, none, ...", metavar="NAME"),
+    setting("--rho", "sampling.rho", "Density tolerance: how many rows make a neighbourhood.", type=int),
+    setting("--budget", "sampling.budget", "The most rows to keep: a share such as 0.25, or a count.", metavar="N"),
+    setting("--scheduler", "sampling.scheduler", "A Dask scheduler that granulates partitions.", metavar="ADDRESS"),
+)
+
+training_options = _together(
+    setting(
+        "--classifier", "training.classifier", "lightgbm (default), xgboost, rf, dt, knn, svm or logistic.", metavar="NAME"
+    ),
+    setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
+    setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
+    setting("--group", "split.group", "A column whose rows stay on one side of the split.", metavar="COL"),
+    setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
+    setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
+    setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on unsampled rows."),
+)  # fmt: skip
+
+
+def given_config() -> str | None:
+    """Return the path given as `--config`."""
+    return click.get_current_context().meta.get("gbflow--config")
+
+
+def given_overrides() -> dict[str, Any]:
+    """Return the settings given on the command line, nested. A named flag wins over `--set`."""
+    from gbcomponents.settings.loading import merge, nest, parse_assignments
+
+    meta = click.get_current_context().meta
+    flags = dict(meta.get("gbflow.flags", {}))
+    for pair in meta.get("gbflow--role", ()):
+        column, equals, role = pair.rpartition("=")
+        if not equals:
+            raise InputError(f"--role takes COL=ROLE, such as zip=categorical, and got {pair!r}.")
+        flags[f"read.roles.{column}"] = role
+    return merge(parse_assignments(meta.get("gbflow--set", ())), nest(flags))
+
+
+def given_settings(data: str | None) -> "Settings":
+    """Return the settings of this command. A YAML file in the place of the data counts as `--config`."""
+    from gbcomponents.settings.loading import load_settings
+
+    config, overrides = given_config(), given_overrides()
+    if data and not config and data.lower().endswith((".yaml", ".yml")):
+        config = data
+    elif data:
+        overrides["data"] = data
+    return load_settings(config, overrides)

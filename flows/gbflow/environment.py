@@ -1,0 +1,61 @@
+"""Sets up the process before Prefect, MLflow and Great Expectations read their settings at import."""
+
+import logging
+import os
+import tomllib
+import warnings
+from pathlib import Path
+
+from gbcomponents.home import gbflow_home
+
+_DEFAULTS = {
+    "DO_NOT_TRACK": "true",
+    "GX_ANALYTICS_ENABLED": "false",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+}
+_QUIET = {
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # the Prefect UI still gets every line
+    "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
+}
+
+
+def prepare() -> None:
+    """Turn telemetry off, and keep Prefect's state under `GBFLOW_HOME` unless the user has set Prefect up."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    if not _prefect_is_configured():
+        os.environ["PREFECT_HOME"] = str(gbflow_home() / "prefect")
+
+
+def debugging() -> bool:
+    """Return whether `GBFLOW_DEBUG` asks for tracebacks and the libraries' own logs."""
+    return os.environ.get("GBFLOW_DEBUG", "").lower() not in ("", "0", "false")
+
+
+def silence_libraries() -> None:
+    """Keep the libraries' logs and warnings off the terminal, where a command speaks for itself."""
+    if debugging():
+        return
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)
+    logging.lastResort = logging.NullHandler()
+    logging.captureWarnings(True)
+    warnings.simplefilter("ignore")
+
+
+def _prefect_is_configured() -> bool:
+    if any(os.environ.get(f"PREFECT_{name}") for name in ("HOME", "API_URL", "PROFILE", "PROFILES_PATH")):
+        return True
+    try:
+        profiles = tomllib.loads((Path.home() / ".prefect" / "profiles.toml").read_text(encoding="utf-8"))
+    except (OSError, RuntimeError, ValueError):
+        return False
+    active = profiles.get("profiles", {}).get(profiles.get("active"), {})
+    return bool(active.keys() - {"PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"})  # Prefect's own default profile sets that one
