@@ -1,0 +1,217 @@
+"""The commands for running unattended: `serve`, `deploy` and `ui`."""
+
+from __future__ import annotations
+
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gbcomponents.errors import InputError
+from gbflow.cli.common import emit, json_option, stderr
+
+if TYPE_CHECKING:
+    from prefect.deployments.runner import RunnerDeployment
+
+    from gbcomponents.settings import Settings
+    from gbcomponents.settings.schedule import ScheduleSettings
+
+
+def _deployment_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        json_option,
+        click.option("--notify", metavar="TYPE/NAME", help="A Prefect block to tell of failures, drift and promotion."),
+        click.option("--timezone", metavar="ZONE", help="The schedule's time zone, such as Europe/Berlin."),
+        click.option("--interval", metavar="TIME", help="Run this often, such as 6h, whatever the files say."),
+        click.option("--cron", metavar="EXPR", help="Run at these times, such as '0 3 * * *', whatever the files say."),
+        click.argument("configs", metavar="CONFIG...", nargs=-1, required=True),
+    ):
+        command = option(command)
+    return command
+
+
+def _port_option(server: str, default: int) -> Callable[..., Any]:
+    return click.option(
+        f"--{server.lower()}-port",
+        type=click.IntRange(1, 65535),
+        metavar="PORT",
+        default=default,
+        show_default=True,
+        help=f"Port of the local {server} server.",
+    )
+
+
+@click.command()
+@_deployment_options
+@click.option("--limit", type=click.IntRange(1), default=1, show_default=True, help="Pipelines that may run at once.")
+@_port_option("Prefect", 4200)
+def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: int, **schedule: str | None) -> None:
+    """Retrain on a schedule, on this machine, until stopped.
+
+    Each settings file becomes a Prefect deployment. A local Prefect server starts when none is set.
+    """
+    pipelines = _load_pipelines(configs, schedule)
+
+    from gbflow.deployments import build_deployment, explaining_server_faults, serve_until_stopped
+
+    deployments = [build_deployment(settings) for settings in pipelines]
+    with _until_stopped(), _prefect_api(prefect_port), explaining_server_faults():
+        _publish(pipelines, deployments, notify)
+        stderr.print("Waiting for runs. Ctrl-C stops, and pauses the schedules.")
+        serve_until_stopped(deployments, limit)
+
+
+@click.command()
+@_deployment_options
+@click.option("--pool", default="gbflow", show_default=True, help="The Prefect work pool whose workers run the flow.")
+def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: str | None) -> None:
+    """Hand pipelines to the workers of a Prefect work pool.
+
+    The workers need gbflow installed, and must see the data at the same paths or URLs.
+    """
+    pipelines = _load_pipelines(configs, schedule)
+
+    from prefect.settings import get_current_settings
+
+    from gbflow.deployments import build_deployment, check_pool, explaining_server_faults
+
+    if not get_current_settings().api.url:
+        raise InputError("deploy needs a Prefect server: set PREFECT_API_URL. On one machine, use `gbflow serve`.")
+    deployments = [build_deployment(settings, pool) for settings in pipelines]
+    with explaining_server_faults():
+        check_pool(pool)
+        _publish(pipelines, deployments, notify)
+
+
+@click.command()
+@_port_option("Prefect", 4200)
+@_port_option("MLflow", 5000)
+@json_option
+def ui(prefect_port: int, mlflow_port: int) -> None:
+    """Open the Prefect and MLflow UIs on your runs, until stopped.
+
+    Where a server is set or already running, its address is shown and no other starts.
+    """
+    from prefect.settings import get_current_settings
+
+    from gbcomponents.home import tracking_uri
+    from gbcomponents.tables.secrets import redact
+    from gbcomponents.tracking import open_store
+    from gbflow.servers import mlflow_server, prefect_server
+
+    prefect, store = get_current_settings(), tracking_uri()
+    urls = {"Prefect": str(prefect.ui_url), "MLflow": os.environ.get("GBFLOW_MLFLOW_UI_URL") or redact(store)}
+    with _until_stopped(), ExitStack() as stack:
+        servers = []
+        if not prefect.api.url:
+            servers.append(stack.enter_context(prefect_server(prefect_port)))
+        if not store.startswith(("http://", "https://", "databricks")):
+            open_store()  # creates the database under the lock that runs take
+            servers.append(stack.enter_context(mlflow_server(mlflow_port, store)))
+        for server in servers:
+            stderr.print(f"Waiting for the {server.name} server...")
+            server.wait_until_ready()
+            urls[server.name] = server.url
+        emit(
+            {f"{name.lower()}_url": url for name, url in urls.items()},
+            "\n".join(f"{name:8} {url}" for name, url in urls.items()),
+        )
+        if any(server.process for server in servers):
+            stderr.print("Ctrl-C stops.")
+            while True:
+                time.sleep(1)
+                for server in servers:
+                    server.check_running()
+
+
+def _load_pipelines(configs: Sequence[str], flags: dict[str, str | None]) -> list[Settings]:
+    from gbcomponents.settings.loading import load_settings
+
+    schedule: dict[str, str | None] = {key: value for key, value in flags.items() if value is not None}
+    if schedule.keys() & {"cron", "interval"}:  # either flag replaces either kind of schedule
+        schedule = {"cron": None, "interval": None, **schedule}
+    pipelines = []
+    files: dict[str, str] = {}
+    for config in configs:
+        try:
+            settings = load_settings(config, {"schedule": schedule} if schedule else {})
+        except InputError as error:
+            raise InputError(str(error) if config in str(error) else f"{config}: {error}") from None
+        if settings.name in files:
+            raise InputError(
+                f"{files[settings.name]} and {config} both describe the pipeline {settings.name!r}. "
+                "Give each its own `name`."
+            )
+        files[settings.name] = config
+        pipelines.append(settings)
+    return pipelines
+
+
+def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployment], notify: str | None) -> None:
+    from prefect.settings import get_current_settings
+
+    from gbflow.deployments import register
+    from gbflow.notifications import notify_through
+
+    if notify:
+        notify_through(notify)
+    rows = []
+    for settings, deployment in zip(pipelines, deployments, strict=True):
+        identifier = register(deployment)
+        rows.append(
+            {
+                "name": deployment.full_name,
+                "id": str(identifier),
+                "schedule": _describe(settings.schedule),
+                "url": f"{get_current_settings().ui_url}/deployments/deployment/{identifier}",
+            }
+        )
+    emit(rows, "\n".join(f"{row['name']} runs {row['schedule']}\n  {row['url']}" for row in rows))
+
+
+def _describe(schedule: ScheduleSettings) -> str:
+    if schedule.cron is not None:
+        return f"at '{schedule.cron}' ({schedule.timezone})"
+    if schedule.interval is not None:
+        return f"every {str(schedule.interval).removesuffix(', 0:00:00')} ({schedule.timezone})"
+    return "on request"
+
+
+@contextmanager
+def _prefect_api(port: int) -> Iterator[None]:
+    """Point Prefect, and the flow runs that it starts, at a local server unless one is set."""
+    from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
+
+    from gbflow.servers import prefect_server
+
+    if get_current_settings().api.url:
+        yield
+        return
+    with prefect_server(port) as server:
+        if server.process:
+            stderr.print(f"Starting a Prefect server at {server.url}...")
+        else:
+            stderr.print(f"Using the Prefect server of another gbflow command at {server.url}. Keep that one running.")
+        server.wait_until_ready()
+        with temporary_settings({PREFECT_API_URL: f"{server.url}/api", PREFECT_UI_URL: server.url}):
+            yield
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Make Ctrl-C, `kill` and a closed terminal the ordinary end of a command, so that its servers end with it."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number, handler in before.items():
+        if handler != signal.SIG_IGN:  # nohup
+            signal.signal(number, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

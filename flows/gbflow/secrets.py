@@ -1,0 +1,39 @@
+"""Lets `${NAME}` in a source stand for a Prefect Secret block as well as for an environment variable."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prefect.blocks.system import Secret
+
+from gbcomponents.errors import InputError
+from gbcomponents.settings import Settings
+
+
+@contextmanager
+def with_secrets(settings: Settings) -> Iterator[None]:
+    """Fill each variable that a source names and the environment lacks from a Secret block, while reading lasts.
+
+    `${DB_PASSWORD}` comes from the block `db-password`. The settings keep the reference, so no run records the value.
+    """
+    sources = (settings.data, settings.split.test_data, settings.sampling.corrections)
+    names = {name for source in sources for name in re.findall(r"\$\{(\w+)\}", source or "")}
+    secrets = {name: _load(name) for name in sorted(names - os.environ.keys())}
+    os.environ.update(secrets)
+    try:
+        yield
+    finally:
+        for name in secrets:
+            os.environ.pop(name, None)
+
+
+def _load(variable: str) -> str:
+    block = variable.lower().replace("_", "-")
+    try:
+        return str(Secret.load(block, _sync=True).get())  # type: ignore[union-attr, call-arg]
+    except ValueError:
+        raise InputError(
+            f"${{{variable}}} has no value. Set that environment variable, or create a Prefect Secret block "
+            f"named {block!r}."
+        ) from None
