@@ -1,0 +1,32 @@
+# One image for the Prefect server, the worker, MLflow and Dask. Build it from the root of the repository.
+FROM python:3.11-slim-bookworm AS build
+
+WORKDIR /source
+COPY constraints.txt ./
+RUN pip install --no-cache-dir --constraint constraints.txt uv && python -m venv /opt/venv
+COPY pyproject.toml README.md LICENSE ./
+COPY gbcore gbcore
+COPY components components
+COPY flows flows
+RUN uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --constraint constraints.txt \
+    '.[dask,team]'
+
+FROM python:3.11-slim-bookworm
+
+# LightGBM needs libgomp. A new volume takes the owner of the folder that it is mounted on.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends curl libgomp1 \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --uid 10001 --create-home gbflow \
+    && install --directory --owner gbflow --group gbflow /state /artifacts
+COPY --from=build /opt/venv /opt/venv
+COPY docker/start-*.sh docker/no-telemetry.sh docker/mlflow-auth.ini /opt/gbflow/
+
+ENV PATH=/opt/venv/bin:/opt/gbflow:$PATH \
+    PYTHONUNBUFFERED=1 \
+    GBFLOW_HOME=/state/gbflow \
+    PREFECT_HOME=/state/prefect \
+    NUMBA_CACHE_DIR=/state/numba
+USER 10001
+WORKDIR /home/gbflow
+CMD ["gbflow", "--help"]

@@ -1,0 +1,53 @@
+import stat
+import subprocess
+
+import pytest
+
+from tests.team.compose import DOCKER, config, make_env, services
+
+pytestmark = pytest.mark.team
+
+
+@pytest.fixture(scope="module")
+def compose(tmp_path_factory):
+    env_file = tmp_path_factory.mktemp("compose") / ".env"
+    make_env(env_file)
+    return services(env_file)
+
+
+def test_every_service_has_a_health_check_and_only_dask_is_optional(compose):
+    assert all(service["healthcheck"]["test"] for service in compose.values())
+    always = {name for name, service in compose.items() if "profiles" not in service}
+    assert always == {"postgres", "prefect", "mlflow", "worker"}
+
+
+def test_only_the_servers_with_passwords_publish_ports_and_only_on_loopback(compose):
+    published = {name: service["ports"] for name, service in compose.items() if "ports" in service}
+    assert published.keys() == {"prefect", "mlflow"}
+    assert all("127.0.0.1" in str(port) for ports in published.values() for port in ports)
+
+
+def test_no_password_has_a_default(tmp_path):
+    passwords = make_env(tmp_path / "full.env")
+    assert len(set(passwords.values())) == 6
+    for missing in passwords:
+        (tmp_path / ".env").write_text("".join(f"{k}={v}\n" for k, v in passwords.items() if k != missing))
+        result = config(tmp_path / ".env")
+        assert result.returncode != 0
+        assert "make-env.sh" in result.stderr
+
+
+def test_passwords_are_private_and_never_replaced(tmp_path):
+    file = tmp_path / ".env"
+    make_env(file)
+    before = file.read_text()
+    assert stat.S_IMODE(file.stat().st_mode) == 0o600
+    assert subprocess.run([DOCKER / "make-env.sh", file]).returncode == 1
+    assert file.read_text() == before
+
+
+@pytest.mark.parametrize("script", ["init-databases.sh", "start-prefect.sh", "start-mlflow.sh", "start-worker.sh"])
+def test_scripts_refuse_to_start_without_credentials(script):
+    result = subprocess.run([DOCKER / script], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
+    assert result.returncode != 0
+    assert "must be set" in result.stderr
