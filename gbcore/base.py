@@ -1,0 +1,69 @@
+"""What every sampler that selects rows shares."""
+
+import warnings
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from imblearn.base import BaseSampler
+from scipy import sparse
+from sklearn.utils.validation import validate_data
+
+from gbcore.floor import floor_rows, floor_warning
+from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
+from gbcore.seeding import Seed, lots, resolve_seed
+
+
+class RowSampler(BaseSampler):
+    """An imbalanced-learn sampler that returns the caller's own rows, by position, with index and types intact."""
+
+    _sampling_type = "bypass"
+    _parameter_constraints: ClassVar[dict[str, Any]] = {}
+    random_state: Seed
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose the rows and store their ascending positions in `sample_indices_`."""
+        self._validate_params()
+        matrix = scaled_matrix(X)
+        codes, self.classes_ = class_codes(y, len(matrix))
+        require_two_classes(self.classes_)
+        validate_data(self, X, skip_check_array=True)
+        kept = np.zeros(len(codes), dtype=bool)
+        kept[self._select(matrix, codes)] = True
+        added = self._refill(kept, codes)
+        if len(added):
+            warnings.warn(floor_warning(self.classes_[codes[added]]), stacklevel=2)
+            kept[added] = True
+        self.sampling_strategy_ = "auto"
+        self.sample_indices_ = np.flatnonzero(kept)
+        return self
+
+    def fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
+        """Return the chosen rows of `X` and `y`, in their order and as the types that came in."""
+        return self._fit_resample(X, y)
+
+    def _fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
+        positions = self.fit(X, y).sample_indices_
+        return _take(X, positions), _take(y, positions)
+
+    @abstractmethod
+    def _select(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the positions to keep, given features in [0, 1] and classes numbered from 0."""
+
+    def _refill(self, kept: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the positions that bring every class up to the floor."""
+        return floor_rows(kept, y, lots(np.arange(len(y)), resolve_seed(self.random_state)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.sampler_tags.sample_indices = True
+        return tags
+
+
+def _take(rows: Any, positions: np.ndarray) -> Any:
+    if hasattr(rows, "iloc"):
+        return rows.iloc[positions]
+    if isinstance(rows, list | tuple):
+        return [rows[position] for position in positions]
+    return rows.tocsr()[positions].asformat(rows.format) if sparse.issparse(rows) else rows[positions]

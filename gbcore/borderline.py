@@ -1,0 +1,94 @@
+"""GBABS's selection: the rows of each ball that face a ball of another class along some feature."""
+
+from typing import Literal
+
+import numpy as np
+
+from gbcore.balls import Balls
+from gbcore.compiled import inlined, kernel
+from gbcore.partition import group_rows
+from gbcore.progress import tracked
+from gbcore.threads import thread_map
+
+Ties = Literal["all", "one"]
+
+UP, DOWN = 1, 2
+_MIXED = -1
+
+
+def borderline_rows(X: np.ndarray, balls: Balls, lot: np.ndarray, ties: Ties, n_jobs: int | None) -> np.ndarray:
+    """Flag the borderline rows. The balls' labels are class codes; `lot` picks among tied rows."""
+    columns = thread_map(lambda values: facing(values, balls.labels), balls.centers.T, n_jobs if len(X) > 5000 else 1)
+    sides = np.column_stack(list(tracked("Finding borders", columns, X.shape[1])))
+    return edge_rows(X, balls.assignment, sides, lot, ties)
+
+
+def facing(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return, for centres along one feature, the sides (`UP`, `DOWN`) on which each has another class next to it.
+
+    Centres with one value have no order, so they are not each other's neighbours: each of them neighbours all the
+    centres at the next value. A constant feature therefore has no borders.
+    """
+    values, sides = np.ascontiguousarray(values), np.zeros(len(values), np.int8)
+    order = np.argsort(values)
+    ordered, ordered_labels, ordered_sides = values[order], labels[order], sides.copy()
+    _mark_side(ordered, ordered_labels, ordered_sides, DOWN)
+    _mark_side(ordered, ordered_labels, ordered_sides, UP)
+    sides[order] = ordered_sides
+    return sides
+
+
+@kernel
+def _mark_side(values: np.ndarray, labels: np.ndarray, sides: np.ndarray, side: int) -> None:
+    """Walk away from `side`, marking the centres whose class is not the only one at the value just passed."""
+    passed, current, behind, has_passed = _MIXED, _MIXED, 0, False
+    for step in range(len(values)):
+        place = step if side == DOWN else len(values) - 1 - step
+        if step == 0 or values[place] != values[behind]:
+            passed, current, has_passed = current, labels[place], step > 0
+        elif labels[place] != current:
+            current = _MIXED
+        if has_passed and labels[place] != passed:
+            sides[place] |= side
+        behind = place
+
+
+def edge_rows(X: np.ndarray, assignment: np.ndarray, sides: np.ndarray, lot: np.ndarray, ties: Ties) -> np.ndarray:
+    """Flag the rows at their ball's extreme on each side marked in `sides` (balls, features)."""
+    members, starts = group_rows(assignment, len(sides))
+    kept = np.zeros(len(X), dtype=bool)
+    _keep_edges(X, members, starts, sides, lot, ties == "all", kept)
+    return kept
+
+
+@kernel
+def _keep_edges(
+    X: np.ndarray,
+    members: np.ndarray,
+    starts: np.ndarray,
+    sides: np.ndarray,
+    lot: np.ndarray,
+    all_ties: bool,
+    kept: np.ndarray,
+) -> None:
+    for ball in range(len(sides)):
+        rows = members[starts[ball] : starts[ball + 1]]
+        for feature in range(sides.shape[1]):
+            for side in (UP, DOWN):
+                if sides[ball, feature] & side:
+                    _keep_extreme(X[:, feature], rows, 1.0 if side == UP else -1.0, lot, all_ties, kept)
+
+
+@inlined
+def _keep_extreme(
+    values: np.ndarray, rows: np.ndarray, sign: float, lot: np.ndarray, all_ties: bool, kept: np.ndarray
+) -> None:
+    best = rows[0]
+    for row in rows:
+        lead = sign * (values[row] - values[best])
+        if lead > 0 or (lead == 0 and lot[row] < lot[best]):
+            best = row
+    kept[best] = True
+    if all_ties:
+        for row in rows:
+            kept[row] |= values[row] == values[best]

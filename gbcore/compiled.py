@@ -1,0 +1,28 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, *, inline: bool) -> Function:
+    # Kernels allocate nothing, so they run without Numba's reference counting, which would cost more than they do.
+    # Sums may be reordered to use vector instructions; infinities keep their meaning.
+    options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    try:
+        return cast(Function, numba.njit(cache=True, forceinline=inline, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return cast(Function, numba.njit(forceinline=inline, **options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache the machine code on disk, and release the GIL while running."""
+    return _compile(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small kernel into its callers."""
+    return _compile(function, inline=True)

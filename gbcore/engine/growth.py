@@ -1,0 +1,164 @@
+"""The RD-GBG rule: judge each candidate's neighbourhood, then grow its ball."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gbcore.compiled import inlined, kernel
+from gbcore.engine.products import BATCH, Products, search_products
+from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer
+from gbcore.engine.tree import Tree, build_tree, refresh_reach, search_tree
+from gbcore.progress import report
+from gbcore.seeding import rank_in_class
+
+OPEN, LOW_DENSITY, HEMMED_IN, IN_BALL, NOISE = range(5)  # a row's state; the first three are undivided
+TREE_FEATURES = 12  # beyond this, boxes rule out too little and matrix products are faster
+
+
+class Rule(NamedTuple):
+    """The method's parameters."""
+
+    rho: int
+    printed: bool
+
+
+class Cover(NamedTuple):
+    """What became of each row."""
+
+    state: np.ndarray
+    center: np.ndarray  # the row at the centre of its ball, or -1
+    radius: np.ndarray  # for rows that are centres
+
+
+class Work(NamedTuple):
+    """Everything that the kernels read and change."""
+
+    cover: Cover
+    survey: Survey
+    slots: Slots
+    rule: Rule
+    room: np.ndarray  # the greatest radius allowed around each row
+    undivided: np.ndarray  # one number: how many rows are
+
+
+def candidate_order(y: np.ndarray, lot: np.ndarray) -> np.ndarray:
+    """Return the rows in rounds of one from each class, larger classes first, and by lot within a class."""
+    sizes = np.bincount(y)
+    precedence = np.argsort(np.argsort(-sizes, kind="stable"))
+    return np.argsort(rank_in_class(y, lot) * len(sizes) + precedence[y])
+
+
+def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, rule: Rule) -> Cover:
+    """Run RD-GBG. It returns to Python between batches of candidates, so it reports progress and can be interrupted."""
+    rows, order = len(X), candidate_order(y, lot)
+    rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
+    cover = Cover(np.zeros(rows, np.int8), np.full(rows, -1), np.zeros(rows))
+    found = np.empty(rule.rho), np.empty(rule.rho), np.empty(rows, np.int64), np.empty(rows), np.zeros(1, np.int64)
+    survey, undivided = Survey(X, y, cover.radius, *found), np.array([rows])
+    if X.shape[1] <= TREE_FEATURES:
+        tree, slots = build_tree(X)
+        for batch in _open_batches(order, cover, 2048):
+            _try_candidates(Work(cover, survey, slots, rule, room, undivided), tree, None, batch)
+    else:
+        products = Products(X, order)
+        for batch in _open_batches(order, cover, BATCH):
+            bounds = products.bounds(batch)
+            _try_candidates(Work(cover, survey, products.slots, rule, room, undivided), None, bounds, batch)
+    if rule.printed:
+        orphans = np.flatnonzero(cover.state == LOW_DENSITY)
+        cover.center[orphans] = orphans
+    return cover
+
+
+def _open_batches(order: np.ndarray, cover: Cover, size: int) -> Iterator[np.ndarray]:
+    done = 0
+    while done < len(order):
+        ahead = order[done : done + 16 * size]
+        places = np.flatnonzero(cover.state[ahead] == OPEN)[:size]
+        done += places[-1] + 1 if len(places) == size else len(ahead)
+        if len(places):
+            yield ahead[places]
+        report("Growing balls", done, len(order))
+
+
+@kernel
+def _try_candidates(work: Work, tree: Tree | None, bounds: np.ndarray | None, batch: np.ndarray) -> None:
+    """Give each candidate its turn. Exactly one of `tree` and `bounds` is given, and Numba compiles out the other."""
+    for turn in range(len(batch)):
+        if work.cover.state[batch[turn]] == OPEN and _may_grow(work, tree, bounds, turn, batch[turn]):
+            _grow(work, tree, bounds, turn, batch[turn])
+
+
+@inlined
+def _may_grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, row: int) -> bool:
+    """Judge the candidate by its nearest undivided rows. Where classes tie, its own counts as the nearer."""
+    survey = work.survey
+    examined = max(1, min(work.rule.rho - (not work.rule.printed), work.undivided[0] - 1))
+    _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), np.int64(1), examined, 0.0), np.inf)
+    if not nearer(survey.other[0], survey.own[0]):
+        return True
+    if nearer(survey.other[examined - 1], survey.own[0]):
+        _divide(work, tree, row, NOISE, -1)
+        return False
+    if work.rule.printed:
+        _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), examined - 1, np.int64(2), 0.0), np.inf)
+        if not nearer(survey.other[1], survey.own[examined - 2]):
+            for place in range(survey.count[0]):
+                if survey.distances[place] == survey.other[0]:
+                    _divide(work, tree, survey.rows[place], NOISE, -1)
+            survey.other[0] = survey.other[1]
+            return True
+    work.cover.state[row] = LOW_DENSITY
+    return False
+
+
+@inlined
+def _grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, row: int) -> None:
+    """Take in the rows that are nearer than any other class and leave earlier balls untouched."""
+    survey, none = work.survey, np.int64(0)
+    nearest, room, radius = survey.own[0], min(work.room[row], survey.other[0]), 0.0
+    room = _search(work, tree, bounds, turn, Query(row, np.int64(BALLS), none, none, nearest), room)
+    if nearest <= room:
+        _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), none, np.int64(1), 0.0), room)
+        for place in range(survey.count[0]):
+            if survey.distances[place] <= room and nearer(survey.distances[place], survey.other[0]):
+                radius = max(radius, survey.distances[place])
+    if radius > 0:
+        work.cover.radius[row] = radius
+        _set_reach(work, tree, BALLS, row, radius / work.slots.unit * MARGIN)
+    # Without a radius, the candidate and its duplicates stay undivided: an orphan ball, unless a later one takes them.
+    state = IN_BALL if radius > 0 else HEMMED_IN
+    _divide(work, tree, row, state, row)
+    for place in range(survey.count[0]):
+        if survey.distances[place] <= radius and survey.y[survey.rows[place]] == survey.y[row]:
+            _divide(work, tree, survey.rows[place], state, row)
+
+
+@kernel
+def _search(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, query: Query, limit: float) -> float:
+    if query.kind == UNDIVIDED:
+        work.survey.count[0] = 0
+        for place in range(work.rule.rho):
+            work.survey.own[place] = work.survey.other[place] = np.inf
+    if tree is not None:
+        limit = search_tree(tree, work.survey, work.slots, query, limit)
+    if bounds is not None:
+        limit = search_products(bounds[turn], work.survey, work.slots, query, limit)
+    return limit
+
+
+@inlined
+def _divide(work: Work, tree: Tree | None, row: int, state: int, center: int) -> None:
+    work.cover.state[row], work.cover.center[row] = state, center
+    if state >= IN_BALL:
+        work.undivided[0] -= 1
+        _set_reach(work, tree, UNDIVIDED, row, ABSENT)
+
+
+@inlined
+def _set_reach(work: Work, tree: Tree | None, kind: int, row: int, reach: float) -> None:
+    block, slot = divmod(work.slots.place[row], BLOCK)
+    work.slots.reach[kind, block, slot] = reach
+    if tree is not None:
+        refresh_reach(tree, work.slots, np.int64(kind), block)

@@ -1,0 +1,83 @@
+"""Turns what callers pass into the float matrix and integer classes that the algorithms take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from imblearn.utils import check_target_type
+from scipy import sparse
+
+
+def scaled_matrix(X: Any) -> np.ndarray:
+    """Return the features as a new matrix with every column in [0, 1].
+
+    Text levels are coded in order of appearance (ordered categories in their own order), with missing as one more
+    level. A missing number becomes its column's median, and an infinite one the column's finite extreme.
+    """
+    if sparse.issparse(X):
+        X = X.toarray()
+    elif isinstance(X, list | tuple):
+        X = np.array(X, dtype=object)
+    if not hasattr(X, "shape") or len(X.shape) != 2 or 0 in X.shape:
+        raise ValueError(f"X must be a table with at least one row and one column; its shape is {np.shape(X)}.")
+    if not isinstance(X, pd.DataFrame) and np.asarray(X).dtype.kind in "biuf":
+        matrix = np.array(X, dtype=np.float64, order="C")
+    else:
+        frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
+        columns = np.empty(frame.shape, order="F")
+        for place, (_, column) in enumerate(frame.items()):
+            columns[:, place] = _as_numbers(column)
+        matrix = np.ascontiguousarray(columns)
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    for place in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high))):
+        values = matrix[:, place]
+        known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+        low[place], high[place] = known.min(), known.max()
+        np.nan_to_num(values, copy=False, nan=np.median(known), neginf=low[place], posinf=high[place])
+    matrix -= low
+    matrix /= np.where(high > low, high - low, 1)
+    return matrix
+
+
+def _as_numbers(column: pd.Series) -> np.ndarray:
+    if column.dtype == object:
+        column = column.infer_objects()
+        if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float", "decimal"):
+            column = pd.to_numeric(column)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        return np.where(column.isna(), np.nan, column.cat.codes)
+    if column.dtype.kind in "mM":
+        return np.asarray((column - column.min()) / pd.Timedelta(seconds=1), dtype=float)
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return pd.factorize(column, use_na_sentinel=False)[0]
+
+
+def class_codes(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's class as a number from 0, and the classes, sorted where they can be."""
+    labels = np.asarray(y)
+    if labels.ndim != 1:
+        labels = check_target_type(labels)  # one column, or one-hot rows
+    if len(labels) != rows:
+        raise ValueError(f"X has {rows} rows and y has {len(labels)}. Pass one label a row.")
+    codes, classes = pd.factorize(labels, sort=True)
+    if (codes < 0).any():
+        raise ValueError(f"y has no label in {(codes < 0).sum()} rows. Drop those rows or label them.")
+    if classes.dtype.kind == "f" and (classes != np.round(classes)).any():
+        raise ValueError("Unknown label type: continuous. Bin the target into classes, or pass its values as text.")
+    return codes.astype(np.int32), np.asarray(classes, dtype=labels.dtype)
+
+
+def require_two_classes(classes: np.ndarray) -> None:
+    """Refuse a single class, which has no border and no wrong label to find."""
+    if len(classes) < 2:
+        raise ValueError(f"y has only one class, {classes.tolist()[0]!r}. At least two classes are needed.")
+
+
+def class_positions(wanted: Any, classes: np.ndarray) -> np.ndarray:
+    """Return the codes of the classes named in `wanted`."""
+    known = classes.tolist()
+    for label in wanted:
+        if label not in known:
+            raise ValueError(f"{label!r} is not a class of y. The classes are {known}.")
+    return np.array([known.index(label) for label in wanted], dtype=np.int32)

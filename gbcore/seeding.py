@@ -1,0 +1,42 @@
+"""Randomness that depends on the seed and a row's position alone, so any thread or machine draws the same."""
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+Seed = int | np.random.RandomState | None
+
+PILOT_ROWS = 100_000
+
+
+def resolve_seed(random_state: Seed) -> int:
+    """Turn scikit-learn's forms of `random_state` into one integer."""
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    return int(check_random_state(random_state).randint(2**31))
+
+
+def lots(positions: np.ndarray, seed: int) -> np.ndarray:
+    """Return one uniform draw in [0, 1) for each position: its term of the seed's SplitMix64 sequence."""
+    start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    bits = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + start
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return (bits >> np.uint64(11)) * 2.0**-53
+
+
+def pilot_positions(rows: int, seed: int) -> np.ndarray:
+    """Return the ascending positions that stand for a table when something is learned from it: all, if it is small."""
+    if rows <= PILOT_ROWS:
+        return np.arange(rows)
+    return np.sort(np.random.default_rng(seed).choice(rows, PILOT_ROWS, replace=False))
+
+
+def rank_in_class(y: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """Return each row's place, from 0, when the rows of its class are put in ascending order of `key`."""
+    order = np.argsort(key, kind="stable")
+    order = order[np.argsort(y[order], kind="stable")]
+    sizes = np.bincount(y)
+    rank = np.empty(len(y), np.int64)
+    rank[order] = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return rank
