@@ -1,0 +1,57 @@
+"""Runs, versions and models in MLflow. No other part of gbflow talks to it."""
+
+from gbcomponents.tracking.champion import champion_version, load_champion, promote, require_champion, rollback
+from gbcomponents.tracking.datasets import (
+    Version,
+    fetch_manifest,
+    fetch_part,
+    get_version,
+    list_versions,
+    load_version,
+    publish_version,
+    verify_version,
+)
+from gbcomponents.tracking.liveness import close_abandoned
+from gbcomponents.tracking.models import LoadedModel, get_model, list_models, load_model, register_model
+from gbcomponents.tracking.records import (
+    commit_run,
+    find_result,
+    last_profile,
+    log_scores,
+    log_settings,
+    version_history,
+)
+from gbcomponents.tracking.runs import Run, start_run
+from gbcomponents.tracking.store import Store, open_store
+
+__all__ = [
+    "LoadedModel",
+    "Run",
+    "Store",
+    "Version",
+    "champion_version",
+    "close_abandoned",
+    "commit_run",
+    "fetch_manifest",
+    "fetch_part",
+    "find_result",
+    "get_model",
+    "get_version",
+    "last_profile",
+    "list_models",
+    "list_versions",
+    "load_champion",
+    "load_model",
+    "load_version",
+    "log_scores",
+    "log_settings",
+    "open_store",
+    "promote",
+    "publish_version",
+    "register_model",
+    "require_champion",
+    "rollback",
+    "start_run",
+    "verify_version",
+    "version_history",
+]

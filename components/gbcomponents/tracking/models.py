@@ -1,0 +1,100 @@
+"""Numbered models, each tied to the version of the sample that its run published."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mlflow.entities.model_registry import ModelVersion
+
+from gbcomponents.errors import GbflowError
+from gbcomponents.tracking import packaging, registry
+from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE, Version
+from gbcomponents.tracking.faults import NotFound, Unreachable
+from gbcomponents.tracking.runs import Run
+from gbcomponents.tracking.store import Store
+from gbcomponents.training.model import Model
+
+MODEL_VERSION = "gbflow.model_version"
+_RUN = "gbflow.run_id"
+_FOLDER = "model"
+_TRAINING_ROWS = "training_rows.npy"
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    """A registered model, as the registry knows it."""
+
+    name: str
+    version: int
+    dataset_version: int
+    run_id: str
+
+
+@dataclass(frozen=True)
+class LoadedModel:
+    """A registered model, ready to predict, with the hashes of the rows that it must not be tested on."""
+
+    version: int
+    dataset_version: int
+    model: Model
+    training_rows: np.ndarray
+
+
+def register_model(run: Run, model: Model, version: Version, training_rows: np.ndarray) -> int:
+    """Store a model in its run and give it the next number. The champion stays as it is."""
+    store = run.store
+    registry.ensure_entry(store, run.name, f"Models of the gbflow pipeline {run.name}. They take raw rows.")
+    lineage = {
+        DATASET_VERSION: str(version.number),
+        DIGEST: version.digest,
+        SOURCE: version.source,
+        "gbflow.trained_on": model.trained_on,
+        _RUN: run.id,
+    }
+    with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
+        folder = Path(scratch, "upload")
+        packaging.save_model(model, folder / _FOLDER, run.id, lineage)
+        np.save(folder / _TRAINING_ROWS, training_rows)
+        store.client.log_artifacts(run.id, str(folder))
+    number = int(registry.add_version(store, run.name, run.id, _FOLDER, lineage, _RUN).version)
+    run.log(tags={MODEL_VERSION: number, "gbflow.trained_on": model.trained_on})
+    return number
+
+
+def list_models(store: Store, name: str) -> list[ModelRecord]:
+    """Return a pipeline's models, oldest first."""
+    return [_record(found) for found in registry.entry_versions(store, name)]
+
+
+def get_model(store: Store, name: str, version: int) -> ModelRecord:
+    """Return one model's record, or say which there are."""
+    registry.require_entry(store, name)
+    models = {record.version: record for record in list_models(store, name)}
+    if version not in models:
+        hint = f" The latest is {max(models)}; see `gbflow versions list`." if models else ""
+        raise NotFound(f"{name!r} has no model version {version}.{hint}")
+    return models[version]
+
+
+def load_model(store: Store, name: str, version: int) -> LoadedModel:
+    """Download a model and open it with this gbflow. The code that is stored with it is not run."""
+    record = get_model(store, name, version)
+    with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
+        try:
+            saved = store.download(record.run_id, f"{_FOLDER}/{packaging.SAVED_MODEL}", Path(scratch))
+            rows = store.download(record.run_id, _TRAINING_ROWS, Path(scratch))
+            return LoadedModel(version, record.dataset_version, Model.load(saved), np.load(rows))
+        except Unreachable:
+            raise
+        except (GbflowError, OSError, ValueError) as error:
+            raise GbflowError(
+                f"Model version {version} of {name!r} does not open: {error}\nRestore the files of MLflow run "
+                f"{record.run_id}, or use another model: see `gbflow promote` and `gbflow rollback`. "
+                "Deleting this model version in MLflow lets retraining go on without it."
+            ) from error
+
+
+def _record(found: ModelVersion) -> ModelRecord:
+    registry.check_format(found.tags, f"Model version {found.version} of {found.name!r}")
+    return ModelRecord(found.name, int(found.version), int(found.tags[DATASET_VERSION]), str(found.run_id))

@@ -1,0 +1,136 @@
+"""What a retraining run records about itself, and what later runs read back."""
+
+import json
+import math
+import platform
+import tempfile
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mlflow.entities import Run as MlflowRun
+
+from gbcomponents.errors import GbflowError
+from gbcomponents.settings import Settings
+from gbcomponents.tables.secrets import redact
+from gbcomponents.tracking import registry
+from gbcomponents.tracking.champion import move_alias
+from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
+from gbcomponents.tracking.models import MODEL_VERSION, list_models
+from gbcomponents.tracking.runs import Run
+from gbcomponents.tracking.store import Store
+from gbcomponents.versioning import flatten
+
+if TYPE_CHECKING:
+    from gbcomponents.drift import Profile
+    from gbcomponents.training import Evaluation
+
+_FINGERPRINT = "gbflow.fingerprint"
+_RESULT = "result.json"
+_PROFILE = "profile.json"
+_PACKAGES = (
+    "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
+    "pyarrow", "scikit-learn", "scipy", "xgboost",
+)  # fmt: skip
+
+
+def log_settings(run: Run, settings: Settings) -> None:
+    """Record the settings, free of passwords, and the versions of Python and the main packages."""
+    document = _redacted(settings.model_dump(mode="json"))
+    packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    run.log(params=flatten(document), tags=flatten({"package": packages}) | {SOURCE: document["data"]})
+    run.log_json("settings.json", document)
+
+
+def log_scores(
+    run: Run, sample_metrics: Mapping[str, float], evaluation: "Evaluation", seconds: Mapping[str, float]
+) -> None:
+    """Record the sample's counts, the test scores with their intervals, each class's recall and each stage's time."""
+    details = {
+        "low": {name: low for name, (low, _) in evaluation.intervals.items()},
+        "high": {name: high for name, (_, high) in evaluation.intervals.items()},
+        "recall": evaluation.recall,
+        "baseline_recall": evaluation.baseline_recall,
+        "seconds": seconds,
+    }
+    run.log(metrics={**sample_metrics, **evaluation.metrics, **flatten({k: v for k, v in details.items() if v})})
+
+
+def commit_run(
+    run: Run, *, fingerprint: str, result: Mapping[str, Any], profile: "Profile", champion: int | None
+) -> None:
+    """Finish a run, then make the model `champion` the champion, then let later runs rely on this one.
+
+    In that order, the alias never points at an unfinished run, and a run that dies before its promotion is repeated
+    rather than skipped.
+    """
+    run.log_json(_RESULT, result)
+    run.log_text(_PROFILE, profile.model_dump_json())
+    run.store.client.set_terminated(run.id)
+    if champion is not None:
+        move_alias(run.store, run.name, champion)
+    run.log(tags={_FINGERPRINT: fingerprint, registry.FORMAT: registry.FORMAT_VERSION})
+
+
+def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | None:
+    """Return the result of the latest run with this fingerprint, if its sample and its model are still registered."""
+    run = next(_committed_runs(store, name, f"= '{fingerprint}'", page_size=1), None)
+    if run is None:
+        return None
+    tags = run.data.tags
+    samples = registry.versions_tagged(store, name + registry.SAMPLE_SUFFIX, DIGEST, tags[DIGEST])
+    has_sample = tags[DATASET_VERSION] in {str(sample.version) for sample in samples}
+    has_model = int(tags[MODEL_VERSION]) in {model.version for model in list_models(store, name)}
+    text = _read_text(store, run, _RESULT) if has_sample and has_model else None
+    return None if text is None else json.loads(text)
+
+
+def last_profile(store: Store, name: str) -> "Profile | None":
+    """Return the profile of the last input that a run accepted."""
+    from gbcomponents.drift import Profile
+
+    run = next(_committed_runs(store, name, page_size=1), None)
+    if run is None:
+        return None
+    try:
+        return Profile.model_validate_json(_read_text(store, run, _PROFILE) or "")
+    except ValueError as error:
+        raise GbflowError(
+            f"{_PROFILE} of MLflow run {run.info.run_id}, which describes the last accepted input, is missing, damaged "
+            "or from a later gbflow. Restore it, upgrade gbflow, or delete that run in MLflow."
+        ) from error
+
+
+def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
+    """Return, for each version of the sample, the counts and scores of the latest run that used it."""
+    history: dict[int, dict[str, float]] = {}
+    for run in _committed_runs(store, name):
+        metrics = {key: value for key, value in run.data.metrics.items() if "." not in key and math.isfinite(value)}
+        history.setdefault(int(run.data.tags[DATASET_VERSION]), metrics)
+    return dict(sorted(history.items()))
+
+
+def _committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
+    """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
+    experiment_id = store.find_experiment(name)
+    if experiment_id is None:
+        return
+    condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
+    order = ["attributes.start_time DESC"]
+    for run in store.pages(store.client.search_runs, [experiment_id], condition, max_results=page_size, order_by=order):
+        registry.check_format(run.data.tags, f"MLflow run {run.info.run_id}")
+        yield run
+
+
+def _read_text(store: Store, run: MlflowRun, file: str) -> str | None:
+    if file not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
+        return None
+    with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
+        return store.download(run.info.run_id, file, Path(scratch)).read_text(encoding="utf-8")
+
+
+def _redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _redacted(item) for key, item in value.items()}
+    return redact(value) if isinstance(value, str) else value

@@ -1,0 +1,138 @@
+"""An open MLflow run. Every call names its run, so any thread may log to it."""
+
+import json
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mlflow.entities import Metric, Param, RunTag
+
+from gbcomponents.errors import GbflowError
+from gbcomponents.tables.secrets import redact
+from gbcomponents.tracking import liveness
+from gbcomponents.tracking.faults import Unreachable
+from gbcomponents.tracking.registry import check_name
+from gbcomponents.tracking.store import Store
+
+KIND = "gbflow.kind"
+_LONGEST_KEY = 250
+_LONGEST_VALUE = 5000
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run in the experiment `name`."""
+
+    store: Store
+    name: str
+    experiment_id: str
+    id: str
+    owner: str
+
+    @property
+    def url(self) -> str:
+        """The run's page in MLflow."""
+        return self.store.run_url(self.experiment_id, self.id)
+
+    def log(
+        self,
+        *,
+        params: Mapping[str, object] | None = None,
+        metrics: Mapping[str, float | None] | None = None,
+        tags: Mapping[str, object] | None = None,
+    ) -> None:
+        """Log in one batch. Keys are made acceptable to MLflow; metrics and tags that are None are left out."""
+        now = int(time.time() * 1000)
+        self.store.client.log_batch(
+            self.id,
+            metrics=[Metric(key, float(value), now, 0) for key, value in _keyed(metrics) if value is not None],
+            params=[Param(key, _text(value)) for key, value in _keyed(params)],
+            tags=[RunTag(key, _text(value)) for key, value in _keyed(tags) if value is not None],
+            synchronous=True,
+        )
+
+    def log_text(self, file: str, text: str) -> None:
+        """Store text as a file of the run."""
+        self.store.client.log_text(self.id, text, file)
+
+    def log_json(self, file: str, document: object) -> None:
+        """Store a document as a JSON file of the run."""
+        self.log_text(file, json.dumps(document, indent=2, default=_plain))
+
+    def log_file(self, path: Path) -> None:
+        """Store a copy of a file under its own name."""
+        self.store.client.log_artifact(self.id, str(path))
+
+    def log_child(
+        self,
+        run_name: str,
+        *,
+        params: Mapping[str, object] | None = None,
+        metrics: Mapping[str, float | None] | None = None,
+        tags: Mapping[str, object] | None = None,
+    ) -> str:
+        """Record a finished run nested under this one, and return its id."""
+        lineage = {"mlflow.parentRunId": self.id, liveness.OWNER: self.owner}
+        created = self.store.client.create_run(self.experiment_id, tags=lineage, run_name=run_name)
+        child = Run(self.store, self.name, self.experiment_id, created.info.run_id, self.owner)
+        child.log(params=params, metrics=metrics, tags=tags)
+        self.store.client.set_terminated(child.id)
+        return child.id
+
+
+@contextmanager
+def start_run(
+    store: Store, name: str, *, kind: str = "retrain", tags: Mapping[str, object] | None = None
+) -> Iterator[Run]:
+    """Open a run in the experiment `name`. It ends as FINISHED, or on an exception as FAILED or KILLED."""
+    check_name(name)
+    experiment_id = store.ensure_experiment(name)
+    liveness.close_abandoned(store, name)
+    with liveness.ownership(store) as owner:
+        given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
+        own = {KIND: kind, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
+        created = store.client.create_run(experiment_id, tags=given | own)
+        run = Run(store, name, experiment_id, created.info.run_id, owner)
+        try:
+            with liveness.heartbeat(store, run.id):
+                yield run
+        except BaseException as error:
+            _record_failure(run, error)
+            raise
+        store.client.set_terminated(run.id)
+        liveness.forget_owner(store, owner)
+
+
+def _record_failure(run: Run, error: BaseException) -> None:
+    """Close the run if MLflow allows it. If not, the next run closes it."""
+    if isinstance(error, Unreachable):
+        return
+    with suppress(GbflowError):
+        run.log(tags={liveness.ERROR: redact(str(error)) or type(error).__name__})
+        run.store.client.set_terminated(run.id, "FAILED" if isinstance(error, Exception) else "KILLED")
+        liveness.forget_owner(run.store, run.owner)
+
+
+def _keyed(values: Mapping[str, Any] | None) -> list[tuple[str, Any]]:
+    """Replace what MLflow refuses in keys, and number the keys that then collide."""
+    safe: dict[str, Any] = {}
+    for key, value in (values or {}).items():
+        stem = re.sub(r"[^\w .-]|^\.", "_", key)[: _LONGEST_KEY - 10] or "_"
+        candidate, count = stem, 1
+        while candidate in safe:
+            count += 1
+            candidate = f"{stem}.{count}"
+        safe[candidate] = value
+    return list(safe.items())
+
+
+def _text(value: object) -> str:
+    return (value if isinstance(value, str) else json.dumps(value, default=_plain, ensure_ascii=False))[:_LONGEST_VALUE]
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,56 @@
+"""The few modules of gbflow that a model needs, copied so that it loads where gbflow is not installed.
+
+The copy is a package with a name of its own, taken from its content. MLflow puts a model's code first on `sys.path`,
+so under the original name it would hide an installed gbflow, or be hidden by it or by another model's copy.
+"""
+
+import ast
+import re
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from gbcomponents.versioning.identity import document_digest
+
+_PACKAGE = "gbcomponents"
+_ROOT = Path(__file__).parents[1]
+
+
+def copy_code(entry: str, folder: Path) -> tuple[Path, str]:
+    """Copy the module `entry` with all that it imports from gbflow. Return the new package and the module's name."""
+    sources = _sources(entry)
+    name = f"gbflow_model_{document_digest(sources)[:12]}"
+    for file, source in sources.items():
+        path = folder / name / file
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(re.sub(rf"\b{_PACKAGE}\b", name, source), encoding="utf-8")
+        for parent in Path(file).parents:
+            (folder / name / parent / "__init__.py").touch()
+    return folder / name, entry.replace(_PACKAGE, name, 1)
+
+
+def _sources(entry: str) -> dict[str, str]:
+    sources: dict[str, str] = {}
+    pending = [entry]
+    while pending:
+        path = Path(str(import_module(pending.pop()).__file__))
+        file = path.relative_to(_ROOT).as_posix()
+        if file not in sources:
+            sources[file] = path.read_text(encoding="utf-8")
+            pending += [name for name in _imports(ast.parse(sources[file])) if name.partition(".")[0] == _PACKAGE]
+    return sources
+
+
+def _imports(node: ast.AST) -> Iterator[str]:
+    """Yield the modules that some code imports when it runs."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom) and node.module and node.module.startswith(_PACKAGE):
+        yield node.module
+        for alias in node.names:  # a package that loads its names lazily does not state where they come from
+            value = getattr(import_module(node.module), alias.name, None)
+            yield value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", node.module)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from _imports(child)

@@ -1,0 +1,183 @@
+"""The connection to MLflow: a client whose calls outlast a brief outage and fail in plain words."""
+
+import hashlib
+import logging
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+from urllib.parse import urlparse
+
+import tenacity
+from filelock import FileLock, Timeout
+from mlflow import MlflowClient
+
+from gbcomponents import home
+from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.tables.secrets import redact
+from gbcomponents.tracking.faults import AlreadyExists, configured_patience, explain, is_passing
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+# MLflow offers these choices only through the environment.
+_MLFLOW_DEFAULTS = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",  # its own seven take minutes, and multiply with those of `Store.call`
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "60",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_UV_AUTO_DETECT": "false",  # or a uv project in the working directory is copied into the model
+}
+
+
+class Store:
+    """One MLflow tracking store with its model registry. `client` sends each of its calls through `call`."""
+
+    def __init__(self, uri: str, patience: float) -> None:
+        self.uri = uri
+        self.patience = patience
+        self.is_server = urlparse(uri).scheme in ("http", "https")
+        self.client = cast(MlflowClient, _PatientClient(self))
+
+    def call(self, action: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        """Run an action, again and again while its failure may pass, and raise a `GbflowError` if it stays."""
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception(is_passing),
+            stop=tenacity.stop_after_delay(self.patience),
+            wait=tenacity.wait_random_exponential(multiplier=0.25, max=4),
+            before_sleep=self._announce_wait,
+            reraise=True,
+        )
+        try:
+            return retrying(action, *args, **kwargs)
+        except GbflowError:
+            raise
+        except Exception as error:
+            raise explain(error, self.uri, self.patience) from error
+
+    def pages(self, search: Callable[..., Any], *args: Any, **kwargs: Any) -> Iterator[Any]:
+        """Yield every result of one of the client's `search_` methods."""
+        page = search(*args, **kwargs)
+        yield from page
+        while page.token:
+            page = search(*args, **kwargs, page_token=page.token)
+            yield from page
+
+    def download(self, run_id: str, path: str, folder: Path) -> Path:
+        """Copy a file or folder of a run into `folder`, and return the copy."""
+        self.call(folder.mkdir, parents=True, exist_ok=True)
+        return Path(self.client.download_artifacts(run_id, path, str(folder)))
+
+    def find_experiment(self, name: str) -> str | None:
+        """Return the id of the experiment of that name, if there is one."""
+        experiment = self.client.get_experiment_by_name(name)
+        return experiment.experiment_id if experiment else None
+
+    def ensure_experiment(self, name: str) -> str:
+        """Return the id of the experiment of that name, after creating or restoring it as needed."""
+        experiment = self.client.get_experiment_by_name(name)
+        if experiment is None:
+            # Without a location, a database store puts the files under the working directory.
+            location = None if self.is_server else (home.artifact_root() / _file_name(name)).as_uri()
+            try:
+                return self.client.create_experiment(name, artifact_location=location)
+            except AlreadyExists:
+                return self.ensure_experiment(name)
+        if experiment.lifecycle_stage == "deleted":
+            log.warning("Restoring the deleted MLflow experiment %r, which holds this pipeline's versions.", name)
+            self.client.restore_experiment(experiment.experiment_id)
+        return experiment.experiment_id
+
+    def run_url(self, experiment_id: str, run_id: str) -> str:
+        """Return the address of a run's page: on the server, or else where `gbflow ui` shows it."""
+        own = re.sub(r"//[^/]*@", "//", self.uri) if self.is_server else home.LOCAL_MLFLOW_URL
+        base = os.environ.get("GBFLOW_MLFLOW_UI_URL") or own
+        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}"
+
+    def lock_path(self, name: str) -> Path:
+        """Return the file that stands for `name` in this store, among the processes that share a home."""
+        folder = home.gbflow_home() / "locks"
+        self.call(folder.mkdir, parents=True, exist_ok=True)
+        return folder / f"{_file_name(name)}-{_short_hash(self.uri)}.lock"
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Wait until no other process of this home holds the name. The system frees a dead process's locks."""
+        lock = FileLock(self.lock_path(name), thread_local=False)
+        try:
+            self.call(_acquire, lock, name)
+            yield
+        finally:
+            lock.release()
+
+    def _announce_wait(self, attempt: tenacity.RetryCallState) -> None:
+        if attempt.attempt_number == 2:
+            log.warning("MLflow at %s is not answering. Trying for up to %g s.", redact(self.uri), self.patience)
+
+
+class _PatientClient:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._client = store.call(MlflowClient, store.uri, store.uri)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return partial(self._store.call, getattr(self._client, name))
+
+
+def open_store(patience: float = 60) -> Store:
+    """Connect to `MLFLOW_TRACKING_URI`, or else to the local database, which is created when it is missing."""
+    uri = home.tracking_uri()
+    if urlparse(uri).scheme in ("", "file"):
+        raise InputError(
+            f"MLFLOW_TRACKING_URI is {redact(uri)!r}, a folder, where MLflow keeps no versions. "
+            "Set it to a server such as http://localhost:5000, or unset it to use the local database."
+        )
+    for name, value in _MLFLOW_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    if uri == f"sqlite:///{home.local_database()}" and not home.local_database().exists():
+        try:
+            _create_database(home.local_database())
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(f"Cannot keep state in {home.gbflow_home()} ({error}). Set GBFLOW_HOME.") from error
+        except Exception as error:
+            raise explain(error, uri, 0) from error
+    return Store(uri, configured_patience(patience))
+
+
+def _create_database(path: Path) -> None:
+    """Build the database aside and move it into place, since MLflow cannot resume a half-made one."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_suffix(".lock")):
+        if path.exists():
+            return
+        workshop = path.with_suffix(".new")
+        shutil.rmtree(workshop, ignore_errors=True)
+        workshop.mkdir()
+        draft = workshop / path.name
+        SqlAlchemyStore(f"sqlite:///{draft}", home.artifact_root().as_uri()).engine.dispose()
+        draft.replace(path)
+        shutil.rmtree(workshop)
+
+
+def _acquire(lock: FileLock, name: str) -> None:
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        log.warning("Waiting for another gbflow process to finish with %r.", name)
+        lock.acquire()
+
+
+def _file_name(name: str) -> str:
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:60]}-{_short_hash(name)}"
+
+
+def _short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]

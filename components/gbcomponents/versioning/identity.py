@@ -1,0 +1,94 @@
+"""What counts as the same run and the same sample: content and settings, never paths or speed."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gbcomponents.errors import InputError
+from gbcomponents.settings import Settings
+from gbcomponents.tables import Table, frame_digest, read_text_cells
+
+# Settings that change no result, or name a file whose content is hashed instead. Any other setting counts.
+_INCIDENTAL = {
+    "data",
+    "name",
+    "n_jobs",
+    "schedule",
+    "sampling.scheduler",
+    "sampling.corrections",
+    "split.test_data",
+    "validation.suite",
+}
+_SHAPES_THE_SAMPLE = ("id", "sample_weight", "seed", "split", "sampling")
+
+
+def run_fingerprint(table: Table, test: Table | None, settings: Settings) -> str:
+    """Hash everything that decides a run's outcome. A finished run with the same fingerprint need not be repeated."""
+    suite, corrections = settings.validation.suite, settings.sampling.corrections
+    return document_digest(
+        {
+            "gbflow": version("gbflow"),
+            "settings": _decisive_settings(settings),
+            "input": table_digest(table),
+            "test": None if test is None else table_digest(test),
+            "suite": suite and _suite_digest(Path(suite)),
+            "corrections": corrections and frame_digest(read_text_cells(corrections)),
+        }
+    )
+
+
+def sample_settings(settings: Settings) -> dict[str, Any]:
+    """Return the settings that decide which rows are kept. The classifier's are not among them."""
+    return {key: value for key, value in _decisive_settings(settings).items() if _section(key) in _SHAPES_THE_SAMPLE}
+
+
+def table_digest(table: Table) -> str:
+    """Hash every cell of a table, unlabelled rows included, with the roles that its columns were given."""
+    return document_digest(
+        {
+            "labelled": frame_digest(table.frame),
+            "unlabelled": frame_digest(table.unlabelled),
+            "unlabelled_positions": table.unlabelled.index.tolist(),
+            "target": table.schema.target,
+            "roles": table.schema.roles,
+        }
+    )
+
+
+def document_digest(document: object) -> str:
+    """Hash a JSON document, whatever the order of its keys."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    """Hash a file's bytes."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested mappings into one with dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in document.items():
+        nested = isinstance(value, Mapping) and value
+        flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def _decisive_settings(settings: Settings) -> dict[str, Any]:
+    flat = flatten(settings.model_dump(mode="json"))
+    return {key: value for key, value in flat.items() if _INCIDENTAL.isdisjoint({key, _section(key)})}
+
+
+def _section(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def _suite_digest(path: Path) -> str:
+    try:
+        return file_digest(path.expanduser())
+    except OSError as error:
+        raise InputError(f"Cannot read the suite {path}: {error.strerror}. Check `validation.suite`.") from error

@@ -1,0 +1,101 @@
+"""`gbflow predict`, `promote` and `rollback`: use the champion model, and choose it by hand."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from gbcomponents.errors import InputError
+from gbflow.cli.common import emit, json_option, warn
+from gbflow.cli.versions import PATIENCE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gbcomponents.settings.reading import ReadSettings
+    from gbcomponents.tracking import Store
+    from gbcomponents.training import Model
+
+
+@click.command()
+@click.argument("name")
+@click.argument("data")
+@click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
+@click.option("--model-version", type=int, metavar="V", help="Use this model rather than the champion.")
+@click.option("--probabilities", is_flag=True, help="Add one column of probabilities a class.")
+@click.option(
+    "--set", "assignments", multiple=True, metavar="read.KEY=VALUE", help="Tell the reader what it misjudges."
+)
+@json_option
+def predict(
+    name: str, data: str, out: str, model_version: int | None, probabilities: bool, assignments: tuple[str, ...]
+) -> None:
+    """Label the rows of DATA with the champion of NAME. The output is DATA with a `prediction` column."""
+    from gbcomponents import tracking
+    from gbcomponents.tables import check_output, read_for_prediction, write_table
+
+    read = _read_settings(assignments)
+    check_output(out, [data])
+    store = tracking.open_store(PATIENCE)
+    version = tracking.require_champion(store, name) if model_version is None else model_version
+    loaded = tracking.load_model(store, name, version)
+    labelled = _with_predictions(read_for_prediction(data, loaded.model.schema, read), loaded.model, probabilities)
+    for message in write_table(labelled, out, inputs=[data]):
+        warn(message)
+    emit(
+        {"model_version": version, "dataset_version": loaded.dataset_version, "rows": len(labelled), "out": out},
+        f"Wrote {len(labelled):,} predictions to {out}, from {name} model version {version}.",
+    )
+
+
+@click.command()
+@click.argument("name")
+@click.argument("version", metavar="V", type=int)
+@json_option
+def promote(name: str, version: int) -> None:
+    """Make model version V of NAME the champion, whatever the gate said."""
+    from gbcomponents import tracking
+
+    store = tracking.open_store(PATIENCE)
+    _announce(store, name, tracking.promote(store, name, version), version)
+
+
+@click.command()
+@click.argument("name")
+@json_option
+def rollback(name: str) -> None:
+    """Give NAME back its previous champion. Repeat to go back further."""
+    from gbcomponents import tracking
+
+    store = tracking.open_store(PATIENCE)
+    _announce(store, name, *tracking.rollback(store, name))
+
+
+def _announce(store: "Store", name: str, previous: int | None, champion: int) -> None:
+    from gbcomponents import tracking
+
+    sample = tracking.get_model(store, name, champion).dataset_version
+    replaced = "" if previous in (None, champion) else f" It replaces model version {previous}."
+    emit(
+        {"champion": champion, "previous": previous, "dataset_version": sample},
+        f"The champion of {name} is model version {champion}, from version {sample} of the sample.{replaced}",
+    )
+
+
+def _read_settings(assignments: tuple[str, ...]) -> "ReadSettings":
+    from gbcomponents.settings.loading import parse, parse_assignments
+    from gbcomponents.settings.reading import ReadSettings
+
+    given = parse_assignments(assignments)
+    if others := sorted(given.keys() - {"read"}):
+        raise InputError(f"predict takes only `read.` settings, and got {others[0]!r}. The model holds the rest.")
+    return parse(ReadSettings, given.get("read", {}))
+
+
+def _with_predictions(rows: "pd.DataFrame", model: "Model", probabilities: bool) -> "pd.DataFrame":
+    """Append the answers, under names that replace none of the user's columns."""
+    answers = model.predict(rows).to_frame("prediction")
+    if probabilities:
+        answers = answers.join(model.predict_proba(rows).add_prefix("probability_"))
+    while answers.columns.isin(rows.columns).any():
+        answers = answers.add_prefix("new_")
+    return rows.join(answers)
