@@ -1,0 +1,187 @@
+"""Makes a `Table` of a source's cells: finds the named columns, reads the labels and types the rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.settings import Settings
+from gbcomponents.settings.reading import Role
+from gbcomponents.tables.cells import Cells, is_unnamed
+from gbcomponents.tables.labels import read_labels
+from gbcomponents.tables.notation import Notation, agreed
+from gbcomponents.tables.roles import detect_kind, reason_to_ignore, remarks, type_feature, type_key
+from gbcomponents.tables.schema import Schema, align_columns, find_column
+from gbcomponents.tables.table import Table
+from gbcomponents.tables.text import as_text, name_cells, unbox
+
+
+def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | None) -> Table:
+    """Return the table, typed by `schema` if there is one and by detection otherwise."""
+    read, delimiter = settings.read, cells.findings.guesses.get("delimiter")
+    if schema is None:
+        _drop_row_numbers(cells, settings)
+        draft, notation = _draft_schema(cells, settings), Notation(cells.frame, read, delimiter=delimiter)
+    else:
+        cells.frame = align_columns(cells.frame, schema)
+        _require(schema.target, list(cells.frame), "target")
+        draft, notation = schema, schema.notation(cells.frame, read, delimiter)
+    index, names = cells.frame.index, list(cells.frame)
+    raw, cells.frame = dict(cells.frame.items()), pd.DataFrame()
+
+    given = unbox(raw.pop(draft.target))
+    labels, merged = read_labels(given, read, keep_text=cells.declared_text and not cells.trim, known=draft.classes)
+    time = settings.split.time and find_column(settings.split.time, names)
+    columns, roles, ignored = {}, {}, {}
+    for name in list(raw):
+        column, role = unbox(raw.pop(name)), draft.roles.get(name, None if schema is None else "ignored")
+        if name == draft.sample_weight:
+            columns[name], roles[name] = _read_weights(column, labels.index, notation), "ignored"
+        elif name == time and role == "ignored":
+            columns[name], roles[name] = _type_column(column, None, cells, notation, names)[0], "ignored"
+        else:
+            columns[name], roles[name], reason = _type_column(column, role, cells, notation, names)
+            if reason:
+                ignored[name] = reason
+
+    frame = pd.DataFrame({name: columns.get(name, given) for name in names}, index=index, copy=False)
+    frame, unlabelled = _set_aside(frame, labels)
+    schema = _without_absent(schema, names) if schema else _finish_schema(draft, roles, labels, notation)
+    guesses = {
+        "format": cells.format,
+        **cells.findings.guesses,
+        "target": schema.target,
+        "roles": roles,
+        "ignored": ignored,
+    }
+    guesses |= {"decimal": notation.decimals, "day_first": notation.day_orders, "unlabelled_rows": len(unlabelled)}
+    warnings = [
+        *cells.findings.warnings,
+        *notation.warnings,
+        *merged,
+        *_about_rows(frame, given[unlabelled.index], schema),
+    ]
+    return Table(frame, schema, source, unlabelled, guesses, tuple(warnings))
+
+
+def _require(name: str, columns: Sequence[str], setting: str) -> str:
+    found = find_column(name, columns)
+    if found is None:
+        hint = did_you_mean(name, columns)
+        if columns[0] == "column_1":
+            hint += " The file seems to have no header: use `first` or `last`, or set read.header to true."
+        raise InputError(f"There is no column {name!r}, which {setting} names.{hint}")
+    return found
+
+
+def _drop_row_numbers(cells: Cells, settings: Settings) -> None:
+    """Drop a saved index that only numbers the rows, unless the settings name it."""
+    name = cells.frame.columns[0]
+    if not is_unnamed(name) or name in (settings.id, settings.target, *settings.read.roles):
+        return
+    numbers = type_key(unbox(cells.frame[name]), trim=True, declared_text=False)
+    whole = pd.api.types.is_integer_dtype(numbers.dtype) and not numbers.hasnans
+    if whole and len(numbers) and numbers.iloc[0] in (0, 1) and (np.diff(numbers) == 1).all():
+        cells.frame = cells.frame.drop(columns=name)
+        cells.findings.guesses["index_column"] = name
+
+
+def _draft_schema(cells: Cells, settings: Settings) -> Schema:
+    """Return a schema with only the roles that the settings or the source state."""
+    names = list(cells.frame)
+    if len(names) < 2:
+        raise InputError(
+            "It has only one column, and a target and a feature are needed. If that is wrong, set read.delimiter."
+        )
+    named = [name for name in names if not is_unnamed(name)] or names
+    ends = {"first": named[0], "last": named[-1]}
+    target = find_column(settings.target, names) or ends.get(settings.target.casefold())
+    target = target or _require(settings.target, names, "target")
+    roles: dict[str, Role] = dict.fromkeys(cells.nominal, "categorical")
+    roles |= {_require(name, names, "read.roles"): role for name, role in settings.read.roles.items()}
+    special = {"id": settings.id, "sample_weight": settings.sample_weight, "split.group": settings.split.group}
+    found = {setting: _require(name, names, setting) for setting, name in special.items() if name is not None}
+    for setting, name in found.items():
+        if name == target:
+            raise InputError(f"Column {name!r} cannot be both the target and {setting}.")
+        roles[name] = "ignored"
+    return Schema(
+        target=target, id=found.get("id"), sample_weight=found.get("sample_weight"), roles=roles, columns=tuple(names)
+    )
+
+
+def _type_column(
+    column: pd.Series, role: Role | None, cells: Cells, notation: Notation, names: Sequence[str]
+) -> tuple[pd.Series, Role, str | None]:
+    """Return the typed column, its role, and the reason if detection ignores it."""
+    reason = None
+    if role != "ignored":
+        kind = role or detect_kind(column, notation, declared_text=cells.declared_text)
+        noted = len(notation.warnings)
+        typed = type_feature(column, kind, notation, trim=cells.trim)
+        if role is None:
+            first = column.name == names[0]
+            saved_index = first and is_unnamed(names[0]) and typed.is_unique
+            reason = "index" if saved_index else reason_to_ignore(typed, kind, is_first=first)
+        if reason is None:
+            notation.warnings += remarks(column, typed) if kind == "numeric" else []
+            return typed, kind, None
+        if reason == "constant":
+            return typed, "ignored", reason
+        del notation.warnings[noted:]  # the cells are kept as they are, so none counts as missing
+    return type_key(column, trim=cells.trim, declared_text=cells.declared_text), "ignored", reason
+
+
+def _read_weights(column: pd.Series, labelled: pd.Index, notation: Notation) -> pd.Series:
+    weights = notation.numbers(column)
+    used = weights[labelled].astype("float64")
+    bad = ~np.isfinite(used) | (used < 0)
+    if bad.any():
+        cells = name_cells(as_text(column[labelled][bad]).fillna(""))
+        raise InputError(f"The sample_weight column {column.name!r} needs numbers of zero or more, but has {cells}.")
+    if len(used) and not used.any():
+        raise InputError(f"The sample_weight column {column.name!r} is zero in every row.")
+    return weights
+
+
+def _set_aside(frame: pd.DataFrame, labels: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows with a label, and those without."""
+    labelled = frame.index.isin(labels.index)
+    unlabelled = frame[~labelled]
+    frame = frame if labelled.all() else frame[labelled]
+    frame[labels.name] = labels
+    unlabelled[labels.name] = pd.Series(None, index=unlabelled.index, dtype=labels.head(1).convert_dtypes().dtype)
+    return frame, unlabelled
+
+
+def _finish_schema(draft: Schema, roles: dict[str, Role], labels: pd.Series, notation: Notation) -> Schema:
+    classes, missing = labels.drop_duplicates(), notation.read.missing
+    learned = {
+        "roles": roles,
+        "classes": tuple(sorted(classes.tolist())) if len(classes) <= notation.read.max_classes else (),
+        "decimal": agreed(notation.decimals.values()),
+        "day_first": agreed(notation.day_orders.values()),
+        "missing": None if missing is None else tuple(missing),
+    }
+    return draft.model_copy(update=learned)
+
+
+def _without_absent(schema: Schema, names: Sequence[str]) -> Schema:
+    """A file of test rows needs neither keys nor weights."""
+    absent = [field for field in ("id", "sample_weight") if getattr(schema, field) not in (None, *names)]
+    return schema.model_copy(update=dict.fromkeys(absent))
+
+
+def _about_rows(frame: pd.DataFrame, unlabelled: pd.Series, schema: Schema) -> list[str]:
+    warnings = []
+    if len(unlabelled):
+        cells = as_text(unlabelled).fillna("").str.strip()
+        hint = " If such a word is a class, set read.missing_labels to []." if (cells != "").any() else ""
+        warnings.append(f"Rows without a label are set aside, {len(cells):,} in all: {name_cells(cells)}.{hint}")
+    if schema.id is not None:
+        keys = frame[schema.id]
+        if len(unfit := keys[keys.duplicated() | keys.isna()]):
+            named = name_cells(as_text(unfit).fillna(""))
+            warnings.append(f"The id column {schema.id!r} has blank or repeated keys: {named}.")
+    return warnings

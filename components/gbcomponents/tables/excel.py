@@ -1,0 +1,91 @@
+"""Reads one sheet of an Excel workbook."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+
+from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.settings.reading import ReadSettings
+from gbcomponents.tables.cells import Findings
+from gbcomponents.tables.layout import Layout, find_layout, tidy_rows
+from gbcomponents.tables.schema import find_column
+from gbcomponents.tables.text import spell
+
+Values = list[tuple[Any, ...]]
+
+
+def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], findings: Findings) -> pd.DataFrame:
+    """Return the data rows with the types of their cells. A formula gives the value that was saved with it."""
+    try:
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore", category=UserWarning):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            sheet = _choose_sheet(book.worksheets, read.sheet, expected, findings)
+            rows = _values(sheet)
+            _check_formulas(file, sheet.title, rows)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on the errors of the zip and XML parsers
+        raise InputError(f"It is no .xlsx workbook, or a damaged one ({error}). Save it again.") from None
+    findings.guesses["sheet"] = sheet.title
+    width = max(map(len, rows), default=0)
+    head = {
+        line: ["" if cell is None else spell(cell) for cell in row] + [""] * (width - len(row))
+        for line, row in enumerate(rows[: 300 + (read.skip_rows or 0)], start=1)
+    }
+    layout = find_layout(head, read, expected, findings)
+    body = [row + (None,) * (width - len(row)) for row in rows[layout.first_row - 1 :] if row]
+    frame = pd.DataFrame(body[: max(0, len(body) - read.skip_footer)], columns=range(width), dtype=object)
+    return tidy_rows(frame, Layout(layout.first_row, layout.header, width), findings)
+
+
+def _values(sheet: Any, limit: int | None = None) -> Values:
+    """Return the rows without the blank cells at their ends."""
+    sheet.reset_dimensions()  # some exporters state a size that is too small
+    rows = []
+    for row in islice(sheet.iter_rows(values_only=True), limit):
+        end = len(row)
+        while end and (row[end - 1] is None or row[end - 1] == ""):
+            end -= 1
+        rows.append(tuple(row[:end]))
+    return rows
+
+
+def _choose_sheet(sheets: list[Any], wanted: str | int | None, expected: Sequence[str], findings: Findings) -> Any:
+    titles = [sheet.title for sheet in sheets]
+    if wanted is not None:
+        if title := find_column(str(wanted), titles):
+            return sheets[titles.index(title)]
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
+            return sheets[int(wanted) - 1]
+        raise InputError(f"There is no sheet {wanted!r}, which read.sheet names.{did_you_mean(wanted, titles)}")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    words = {sheet: {str(cell).strip().casefold() for row in _values(sheet, 50) for cell in row} for sheet in visible}
+    used = [sheet for sheet in visible if words[sheet]] or visible[:1]
+    fitting = [sheet for sheet in used if expected and expected[0].casefold() in words[sheet]] or used
+    if len(fitting) > 1 and expected:
+        raise InputError(
+            f"The table could be on any of the sheets {[sheet.title for sheet in fitting]}. Set read.sheet to one."
+        )
+    if len(used) > 1:
+        findings.warnings.append(f"Of {len(used)} sheets, {fitting[0].title!r} is read. read.sheet chooses another.")
+    return fitting[0]
+
+
+def _check_formulas(file: Any, title: str, rows: Values) -> None:
+    """Refuse formulas that were never calculated, as scripts write them; they would pass for blank cells."""
+    width = max(map(len, rows), default=0)
+    if all(len(row) == width and None not in row for row in rows):
+        return
+    valued = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
+    written = openpyxl.load_workbook(file, read_only=True)[title]
+    for values, formulas in zip(valued.iter_rows(max_row=300), written.iter_rows(max_row=300), strict=False):
+        for value, formula in zip(values, formulas, strict=False):
+            if formula.data_type == "f" and value.value is None and value.data_type == "n":
+                raise InputError(
+                    f"The formula in cell {formula.coordinate} has no saved value. Open the workbook and save it again."
+                )

@@ -1,0 +1,65 @@
+"""Hashes of a table's content that do not depend on how it is stored.
+
+Splits and versions rest on these values, so changing any of them is a change of format.
+"""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from gbcomponents.tables.text import as_text, is_number, unbox
+
+_MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C61726765696E74), np.uint64(0x74696D657374616D)
+
+
+def row_hashes(frame: pd.DataFrame) -> np.ndarray:
+    """Return one uint64 a row, the same for any column order, and for 1 or 1.0, category or text."""
+    total = np.zeros(len(frame), dtype=np.uint64)
+    for name, column in frame.items():
+        total += _mix(_cell_hashes(column) ^ _hash_texts(np.array([str(name)], dtype=object)))
+    return _mix(total)
+
+
+def frame_digest(frame: pd.DataFrame) -> str:
+    """Return a SHA-256 over every name and cell, in order. The index is no part of it."""
+    digest = hashlib.sha256(repr(frame.shape).encode())
+    for name, column in frame.items():
+        digest.update(hashlib.sha256(str(name).encode()).digest())
+        digest.update(_cell_hashes(column).astype("<u8").tobytes())
+    return digest.hexdigest()
+
+
+def _mix(values: np.ndarray) -> np.ndarray:
+    return pd.util.hash_array(values)
+
+
+def _hash_texts(texts: np.ndarray) -> np.ndarray:
+    return pd.util.hash_array(texts, hash_key="gbflow-cells-v01", categorize=False)
+
+
+def _cell_hashes(column: pd.Series) -> np.ndarray:
+    column = unbox(column)
+    if is_number(column):
+        hashes = _number_hashes(column)
+    elif types.is_datetime64_any_dtype(column.dtype):
+        micros = column.dt.as_unit("us").array.asi8.view(np.uint64)
+        hashes = _mix(micros ^ _TIME) + column.dt.nanosecond.fillna(0).to_numpy(dtype=np.uint64)
+    elif isinstance(column.dtype, pd.CategoricalDtype):
+        hashes = np.append(_cell_hashes(pd.Series(column.cat.categories)), _MISSING)[column.cat.codes]
+    else:
+        codes, distinct = pd.factorize(as_text(column))
+        hashes = np.append(_hash_texts(distinct.to_numpy(dtype=object)), _MISSING)[codes]
+    return np.where(column.isna(), _MISSING, hashes)
+
+
+def _number_hashes(column: pd.Series) -> np.ndarray:
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan) + 0.0  # the sum makes -0.0 into 0.0
+    hashes = _mix(values.view(np.uint64))
+    # From 2^53 on, neighbouring integers share a float.
+    large = (np.abs(values) >= 2.0**53) & (np.abs(values) <= 2.0**64)
+    if large.any():
+        exact = np.array([str(int(value)) for value in column[large]], dtype=object)
+        hashes[large] = _hash_texts(exact) ^ _LARGE
+    return hashes

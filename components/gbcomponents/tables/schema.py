@@ -1,0 +1,92 @@
+"""The columns of a table and their roles, and the reading of later data by them."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.settings.reading import DecimalMark, ReadSettings, Role
+from gbcomponents.tables.notation import Notation
+from gbcomponents.tables.text import unbox
+
+
+class Schema(BaseModel):
+    """What each column is for, and how the training data wrote its values."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    target: str
+    id: str | None = None
+    sample_weight: str | None = None
+    roles: dict[str, Role]
+    """Every column but the target, in the source's order."""
+    columns: tuple[str, ...] = ()
+    """Every column in the source's order, to name those of a later file without a header."""
+    classes: tuple[bool | int | float | str, ...] = ()
+    decimal: DecimalMark | None = None
+    day_first: bool | None = None
+    missing: tuple[str | int | float, ...] | None = None
+
+    @property
+    def features(self) -> list[str]:
+        return [name for name, role in self.roles.items() if role != "ignored"]
+
+    def notation(self, frame: pd.DataFrame, read: ReadSettings, delimiter: str | None = None) -> Notation:
+        """Return the notation of later data, which falls back on that of the training data."""
+        if read.missing is None and self.missing is not None:
+            read = read.model_copy(update={"missing": list(self.missing)})
+        return Notation(frame, read, delimiter=delimiter, decimal=self.decimal, day_first=self.day_first)
+
+
+def find_column(name: str, columns: Iterable[str]) -> str | None:
+    """Return the column called `name`, or else the only one that differs by letter case or surrounding space."""
+    alike = [column for column in columns if column.strip().casefold() == name.strip().casefold()]
+    return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """Spell the column names as `schema` does, and refuse a frame that lacks a feature or has one twice."""
+    names, known = [str(name) for name in frame.columns], [*schema.roles, schema.target]
+    present, spare = set(names), [name for name in names if name not in schema.roles and name != schema.target]
+    renamed = {find_column(name, spare): name for name in known if name not in present}
+    frame = frame.set_axis([renamed.get(name, name) for name in names], axis=1)
+    if absent := [name for name in schema.features if name not in frame.columns]:
+        spare = [name for name in spare if name not in renamed]
+        hint = did_you_mean(absent[0], spare)
+        raise InputError(
+            f"The data lacks {len(absent)} of the training columns: {', '.join(map(repr, absent[:12]))}. "
+            f"Add them, with blank cells where values are unknown.{hint if 'Did you mean' in hint else ''}"
+        )
+    if twice := set(frame.columns[frame.columns.duplicated()]) & set(schema.features):
+        raise InputError(f"The data has more than one column called {min(twice)!r}. Rename or remove one.")
+    return frame
+
+
+def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """Return the features in training order: finite floats, times in UTC without a zone, and text; or missing."""
+    features = align_columns(frame, schema)[schema.features]
+    notation = schema.notation(features, ReadSettings())
+    columns = {name: _conform(unbox(cells), schema.roles[name], notation) for name, cells in features.items()}
+    for message in notation.warnings:
+        warnings.warn(message, stacklevel=2)
+    return pd.DataFrame(columns, index=frame.index, copy=False)
+
+
+def _conform(column: pd.Series, role: Role, notation: Notation) -> pd.Series:
+    if role == "numeric":
+        values = notation.numbers(column).astype("float64")
+        infinite = np.isinf(values)
+        return values.mask(infinite) if infinite.any() else values
+    if role == "datetime":
+        times = notation.dates(column)
+        return (times if times.dt.tz is None else times.dt.tz_convert(None)).dt.as_unit("us")
+    # Each exporter has its own spelling of whole numbers and truth values.
+    codes, distinct = pd.factorize(column)
+    levels = notation.categories(pd.Series(distinct)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+    levels = levels.mask(levels.str.lower().isin(["true", "false"]), levels.str.capitalize())
+    return pd.Series(levels.array.take(codes, allow_fill=True), index=column.index)

@@ -1,0 +1,93 @@
+"""Cells as text: one spelling for each value, and the words that mean no value."""
+
+import json
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+NO_VALUE = ("?", "<null>", "NULL", "\\N", "#N/A", "<NA>")
+"""Missing in any column."""
+NO_NUMBER = (
+    *NO_VALUE, "NA", "na", "N/A", "n/a", "n.a.", "NaN", "nan", "NAN", "NaT", "None", "none", "null", "Null",
+    "-", "--", "–", "—", ".",
+)  # fmt: skip
+"""Missing among numbers and dates, but a possible category or class."""
+
+
+def spell(value: object) -> str:
+    """Return a value's text, the same for 1 and 1.0."""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**63:
+        return str(int(value))
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=str, ensure_ascii=False)
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return str(value)
+
+
+def is_text(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.StringDtype)
+
+
+def is_number(column: pd.Series) -> bool:
+    return types.is_integer_dtype(column.dtype) or types.is_float_dtype(column.dtype)
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Return any column as text; missing cells stay missing."""
+    if is_text(column) or types.is_integer_dtype(column.dtype):
+        return column.astype("str")
+    if column.dtype == object or (column.dtype.kind in "OV" and not isinstance(column.dtype, pd.CategoricalDtype)):
+        return column.astype(object).map(spell, na_action="ignore").astype("str")
+    codes, values = pd.factorize(column)
+    spelled = pd.array([spell(value) for value in values], dtype="str")
+    return pd.Series(spelled.take(codes, allow_fill=True), index=column.index, name=column.name)
+
+
+def unbox(column: pd.Series) -> pd.Series:
+    """Give a column of Python objects the type that they share, or else make it text. Integers stay exact."""
+    if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind not in "iufb":
+        column = column.astype(object).where(column.notna(), None)
+    if column.dtype != object:
+        return column
+    kind, gaps = types.infer_dtype(column, skipna=True), column.isna().any()
+    try:
+        if kind == "integer":
+            return column.astype("Int64" if gaps else "int64")
+        if kind == "boolean":
+            return column.astype("boolean" if gaps else "bool")
+        if kind in ("floating", "mixed-integer-float", "decimal"):
+            numbers = column.where(column.notna(), np.nan).astype("float64")
+            if kind == "floating" or not (numbers.abs() >= 2**53).any():
+                return numbers
+        if kind in ("datetime", "datetime64", "date"):
+            return pd.to_datetime(column)
+    except (OverflowError, TypeError, ValueError):  # beyond 64 bits, or in several time zones
+        pass
+    return column.astype("str") if kind == "string" else as_text(column)
+
+
+def blank_out(text: pd.Series, words: Iterable[str]) -> pd.Series:
+    """Trim the cells, and make blanks and `words` missing."""
+    text = text.str.strip()
+    absent = text.isin(["", *words])
+    return text.mask(absent) if absent.any() else text
+
+
+def glance(column: pd.Series, size: int = 1000) -> pd.Series:
+    """Return about `size` filled cells, spread over the column."""
+    filled = column.dropna() if column.hasnans else column
+    return filled.iloc[:: max(1, len(filled) // size)]
+
+
+def name_cells(cells: pd.Series, shown: int = 3) -> str:
+    """Name the first few cells by value and by data row, counted from 1."""
+    named = [
+        f"{spell(value)[:40]!r} in row {row + 1 if isinstance(row, int | np.integer) else row}"
+        for row, value in cells.head(shown).items()
+    ]
+    return ", ".join(named) + (f" and {len(cells) - shown:,} more" if len(cells) > shown else "")
