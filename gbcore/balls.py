@@ -90,7 +90,7 @@ def grow_balls(
     executor: Executor | None = None,
 ) -> Balls:
     """Granulate checked arrays, but for the rows flagged in `skip`; on `executor`, if given, or else in threads."""
-    plan = plan_partitions(X[pilot_positions(len(X), seed)], len(X), partition_size)
+    plan = plan_partitions(X[pilot_positions(len(X))], len(X), partition_size)
     partition = plan.locate(X)[0]
     if skip is not None:
         partition[skip] = -1

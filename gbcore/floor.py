@@ -17,4 +17,6 @@ def floor_rows(kept: np.ndarray, y: np.ndarray, doubt: np.ndarray) -> np.ndarray
 def floor_warning(labels: np.ndarray) -> str:
     """Say which classes needed the floor."""
     names = ", ".join(repr(label) for label in dict.fromkeys(labels.tolist()))
-    return f"Sampling left too few rows of class {names}; rows were added back to reach {CLASS_FLOOR}, or all there are."
+    return (
+        f"Sampling left too few rows of class {names}; rows were added back to reach {CLASS_FLOOR}, or all there are."
+    )

@@ -25,11 +25,11 @@ def lots(positions: np.ndarray, seed: int) -> np.ndarray:
     return (bits >> np.uint64(11)) * 2.0**-53
 
 
-def pilot_positions(rows: int, seed: int) -> np.ndarray:
+def pilot_positions(rows: int) -> np.ndarray:
     """Return the ascending positions that stand for a table when something is learned from it: all, if it is small."""
     if rows <= PILOT_ROWS:
         return np.arange(rows)
-    return np.sort(np.random.default_rng(seed).choice(rows, PILOT_ROWS, replace=False))
+    return np.sort(np.random.default_rng(0).choice(rows, PILOT_ROWS, replace=False))
 
 
 def rank_in_class(y: np.ndarray, key: np.ndarray) -> np.ndarray:
