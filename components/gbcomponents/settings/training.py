@@ -1,12 +1,13 @@
 """Settings for splitting, training and deciding what ships."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, JsonValue
 
 from gbcomponents.settings.base import Section
 
 Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
+Score = Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro"]
 
 
 class SplitSettings(Section):
@@ -45,7 +46,9 @@ class GuardSettings(Section):
 class GateSettings(Section):
     """What a model must reach to become the champion."""
 
-    minimum: dict[Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro"], float] = {}
+    minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = {}
     """Lowest accepted test scores."""
+    compare: list[Score] = ["accuracy", "balanced_accuracy"]
+    """The scores that are compared with the champion's."""
     tolerance: float = Field(0.01, ge=0, le=1)
     """The loss against the champion that is accepted."""

@@ -1,0 +1,71 @@
+"""Rehearse a run inside the training rows, so that what it makes can be tried on rows that it never saw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.encoding import Encoder
+from gbcomponents.sampling import Audit, audit_labels, encode_rows, granulate_rows, sample_rows
+from gbcomponents.settings import Settings
+from gbcomponents.split import row_units, unit_draws
+from gbcomponents.tables import Table
+from gbcomponents.training.model import TrainedOn
+
+FOLDS = 4
+MIN_ROWS = 20
+ENOUGH_ROWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Validation rows, as given, and the three sets that a run makes from the other training rows."""
+
+    validation: Table
+    encoder: Encoder
+    sets: dict[TrainedOn, Table]
+
+
+def audited_rows(rows: Table, audit: Audit) -> Table:
+    """Return the rows that the audit does not flag."""
+    return rows.take(audit.rows.index[~audit.rows["is_noise"]])
+
+
+def run_trials(train: Table, settings: Settings, confirmed: pd.Index | None) -> Iterator[Trial]:
+    """Yield a trial a fold, each computed when asked for, until `ENOUGH_ROWS` have been validation rows."""
+    if len(train.frame) < MIN_ROWS:
+        return
+    folds, index, validated = _folds(train, settings), train.frame.index, 0
+    for fold in np.unique(folds[folds >= 0]):
+        rows = train.take(index[folds != fold])
+        smaller = _scale_budget(settings, len(rows.frame) / len(index), rows.labels.nunique())
+        known = None if confirmed is None else confirmed.intersection(rows.frame.index)
+        encoded = encode_rows(rows)
+        audit = audit_labels(rows, encoded, smaller, known)
+        sample = sample_rows(rows, encoded, audit, granulate_rows(encoded, audit, smaller), smaller)
+        sets: dict[TrainedOn, Table] = {"sample": sample.rows, "audited": audited_rows(rows, audit), "all": rows}
+        yield Trial(train.take(index[folds == fold]), encoded.encoder, sets)
+        validated += np.count_nonzero(folds == fold)
+        if validated >= ENOUGH_ROWS:
+            return
+
+
+def _folds(train: Table, settings: Settings) -> np.ndarray:
+    """Deal groups and duplicates to folds, class by class. A fold that holds a whole class gives it up, as -1."""
+    codes = pd.factorize(train.labels, sort=True)[0]
+    units = row_units(train, settings)
+    order = np.lexsort((unit_draws(units, settings.seed + 1), codes, np.bincount(codes)[codes]))
+    folds = np.empty(len(codes), dtype=int)
+    folds[order] = pd.factorize(units[order])[0] % FOLDS
+    confined = pd.Series(folds).groupby(codes).transform("nunique").to_numpy() == 1
+    return np.where(np.isin(units, units[confined]), -1, folds)
+
+
+def _scale_budget(settings: Settings, share: float, classes: int) -> Settings:
+    """A budget that counts rows shrinks with the table."""
+    budget = settings.sampling.budget
+    if not isinstance(budget, int):
+        return settings
+    sampling = settings.sampling.model_copy(update={"budget": max(classes, round(budget * share))})
+    return settings.model_copy(update={"sampling": sampling})

@@ -1,0 +1,54 @@
+"""What checks find."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from gbcomponents.errors import DataRejected
+
+
+@dataclass(frozen=True)
+class Check:
+    """The outcome of one named check. The message names columns and classes, never a row's values."""
+
+    name: str
+    status: Literal["pass", "warn", "fail"]
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """The checks, the suite for later inputs, and Great Expectations' own result as JSON."""
+
+    checks: tuple[Check, ...]
+    suite: dict[str, Any]
+    evidence: dict[str, Any]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed."""
+        return all(check.status != "fail" for check in self.checks)
+
+    def raise_if_failed(self) -> None:
+        """Raise `DataRejected`, naming every failed check."""
+        failed = [check for check in self.checks if check.status == "fail"]
+        if failed:
+            raise DataRejected(
+                f"The data failed validation.\n{as_lines(failed)}\n"
+                f"Correct the data, or accept it by setting validation.checks.{failed[0].name} to warn."
+            )
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the document that is stored with a run."""
+        return {"format_version": 1, "passed": self.passed, **asdict(self), "checks": [*map(asdict, self.checks)]}
+
+
+def as_lines(checks: Iterable[Check]) -> str:
+    """Return one indented line a check."""
+    return "\n".join(f"  {check.name}: {check.message}" for check in checks)
+
+
+def some(items: Iterable[object], limit: int = 5) -> str:
+    """Quote the first few items, and count the rest."""
+    names = [repr(item) for item in items]
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

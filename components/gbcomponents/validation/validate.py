@@ -1,0 +1,111 @@
+"""Run every check on a table and give each its status."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from gbcomponents.settings import Settings
+from gbcomponents.tables import Table
+from gbcomponents.validation.findings import RARE_ROWS, compare_schemas, find_problems
+from gbcomponents.validation.results import Check, Validation
+from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
+
+if TYPE_CHECKING:
+    from gbcomponents.drift import Profile
+
+_PASSED = {
+    "target": "The target has labels.",
+    "few_rows": "There are enough labelled rows.",
+    "one_class": "There are at least two classes.",
+    "continuous_target": "The target holds classes.",
+    "missing_labels": "Every row has a label.",
+    "rare_classes": f"Every class has at least {RARE_ROWS} rows.",
+    "row_keys": "Every row has a key of its own.",
+    "features": "There are features to learn from.",
+    "constant_columns": "No column is constant.",
+    "id_like_columns": "No undeclared column looks like an identifier.",
+    "conflicting_duplicates": "Equal rows have equal labels.",
+    "leakage": "No single feature gives the target away.",
+    "changed_schema": "The target and the features of the last accepted input are all there.",
+    "new_columns": "The model uses the same columns as before.",
+    "previous_suite": "The input meets the suite of the last accepted input.",
+    "suite": "The input meets the given suite.",
+}
+
+
+def validate_table(table: Table, settings: Settings, previous: "Profile | None" = None) -> Validation:
+    """Check the table, also against the user's suite or the last accepted input. Failures are returned, not raised."""
+    from gbcomponents.validation.engine import run_expectations
+
+    own = read_suite(settings.validation.suite) if settings.validation.suite else None
+    frame = pd.concat([table.frame, table.unlabelled]) if len(table.unlabelled) else table.frame
+    if table.frame.empty and frame.empty:
+        return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
+
+    expectations = required_expectations(table, settings)
+    if own:
+        expectations += _tagged(own["expectations"], "suite")
+    elif previous:
+        expectations += _tagged(_still_apply(previous, table), "previous_suite")
+    actions = settings.validation.checks.model_dump()
+    evidence = run_expectations(
+        frame,
+        [each for each in expectations if actions[each["meta"]["check"]] != "off"],
+        row_values=settings.report.row_values,
+        parameters=own.get("suite_parameters") if own else None,
+    )
+    problems, minor = _read_evidence(evidence)
+    if len(table.frame):
+        problems |= find_problems(table, settings)
+    if previous:
+        problems |= compare_schemas(table, previous.table_schema, settings)
+    checks = [
+        Check(name, "warn" if name in minor else actions[name], problem)
+        if (problem := problems[name])
+        else Check(name, "pass", _PASSED[name])
+        for name in actions
+        if name in problems and actions[name] != "off"
+    ]
+    return Validation(tuple(checks), own or derive_suite(table), evidence)
+
+
+def _tagged(expectations: list[Expectation], check: str) -> list[Expectation]:
+    return [{**each, "meta": {"check": check}} for each in expectations]
+
+
+def _still_apply(previous: "Profile", table: Table) -> list[Expectation]:
+    """Leave out columns that are gone or changed role, which the schema checks report, and a suite no longer set."""
+    if previous.suite.get("name") != "gbflow":
+        return []
+    before, now = previous.table_schema, table.schema
+    same = {name for name in before.features if now.roles.get(name) == before.roles[name]}
+    same |= {before.target} & {now.target}
+    return [each for each in previous.suite["expectations"] if each["kwargs"].get("column") in same]
+
+
+def _read_evidence(evidence: dict[str, Any]) -> tuple[dict[str, str | None], set[str]]:
+    """Return each check's problem, and the checks whose broken expectations are all below critical severity."""
+    broken: dict[str, list[dict[str, Any]]] = {}
+    for result in evidence["results"]:
+        results = broken.setdefault(result["expectation_config"]["meta"]["check"], [])
+        if not result["success"]:
+            results.append(result)
+    problems: dict[str, str | None] = {}
+    for name, results in broken.items():
+        sentences = sorted(map(_describe, results))
+        more = [f"And {len(sentences) - 5} more."] if len(sentences) > 5 else []
+        problems[name] = " ".join(sentences[:5] + more) or None
+    severities = {name: {r["expectation_config"].get("severity", "critical") for r in broken[name]} for name in broken}
+    return problems, {name for name in broken if "critical" not in severities[name]}
+
+
+def _describe(result: dict[str, Any]) -> str:
+    config = result["expectation_config"]
+    if "problem" in config["meta"]:
+        return config["meta"]["problem"]
+    subject = f"{config['kwargs']['column']!r}" if "column" in config["kwargs"] else "The table"
+    info = result.get("exception_info") or {}
+    if any(isinstance(each, dict) and each.get("raised_exception") for each in (info, *info.values())):
+        return f"{subject} is missing or of the wrong type for {config['type']}."
+    count = result["result"].get("unexpected_count")
+    return f"{subject} breaks {config['type']}" + (f" in {count:,} of the rows." if count else ".")
