@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import tomllib
 import warnings
 from pathlib import Path
@@ -48,6 +49,15 @@ def silence_libraries() -> None:
     logging.lastResort = logging.NullHandler()
     logging.captureWarnings(True)
     warnings.simplefilter("ignore")
+    own = logging.getLogger("gbcomponents")  # says why a command is waiting
+    own.handlers, own.propagate = [_CurrentStderr()], False
+
+
+class _CurrentStderr(logging.Handler):
+    """Looks standard error up for each line, since a live progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
 
 
 def _prefect_is_configured() -> bool:

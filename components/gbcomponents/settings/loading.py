@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, get_origin
 
@@ -48,8 +49,8 @@ def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Se
 
     A path in the file is relative to the file; a path in the overrides is relative to the working directory.
     """
-    stored = _anchor_paths(read_yaml(config), Path(config).parent) if config else {}
-    return parse(Settings, merge(stored, _anchor_paths(overrides, Path())))
+    stored = change_paths(read_yaml(config), partial(absolute, folder=Path(config).parent)) if config else {}
+    return parse(Settings, merge(stored, change_paths(overrides, partial(absolute, folder=Path()))))
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
@@ -71,7 +72,7 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
 def parse(model: type[Model], mapping: Mapping[str, Any]) -> Model:
     """Check a mapping against a settings model, and name every fault in one `InputError`."""
     try:
-        return model.model_validate(mapping)
+        return model.model_validate(_without_empty_sections(model, mapping))
     except ValidationError as error:
         faults: dict[str, list[ErrorDetails]] = {}
         for fault in error.errors():
@@ -136,19 +137,32 @@ def absolute(source: str, folder: Path) -> str:
     return os.path.abspath(folder.expanduser() / os.path.expanduser(source))
 
 
-def _anchor_paths(mapping: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    anchored = {}
+def change_paths(mapping: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """Return the settings with `change` applied to each that names a file."""
+    changed = {}
     for key in PATH_SETTINGS:
         value: Any = mapping
         for part in key.split("."):
             value = value.get(part) if isinstance(value, Mapping) else None
         if isinstance(value, str | os.PathLike):
-            anchored[key] = absolute(os.fspath(value), folder)
-    return merge(mapping, nest(anchored))
+            changed[key] = change(os.fspath(value))
+    return merge(mapping, nest(changed))
 
 
 def _section(annotation: Any) -> type[BaseModel] | None:
     return annotation if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
+
+
+def _without_empty_sections(model: type[BaseModel], mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """A heading with only comments under it is null to YAML, and means the defaults."""
+    kept = dict(mapping)
+    for name, field in model.model_fields.items():
+        if (section := _section(field.annotation)) and name in kept:
+            if kept[name] is None:
+                del kept[name]
+            elif isinstance(kept[name], Mapping):
+                kept[name] = _without_empty_sections(section, kept[name])
+    return kept
 
 
 def _setting_at(model: type[BaseModel], location: tuple[int | str, ...]) -> str:

@@ -41,13 +41,18 @@ def emit(document: Any, human: RenderableType) -> None:
     stream = click.get_current_context().meta.get("gbflow.json")
     if stream:
         click.echo(to_json(document), file=stream)
-    else:
-        Console(markup=False, highlight=False, emoji=False).print(human, soft_wrap=isinstance(human, str))
+        return
+    console = Console(markup=False, highlight=False, emoji=False)
+    with console.capture() as captured:
+        console.print(human, soft_wrap=isinstance(human, str), crop=False)
+    text = "\n".join(line.rstrip() for line in captured.get().splitlines())  # Rich pads tables to their width
+    click.echo(text.encode(console.encoding, "replace").decode(console.encoding))
 
 
-def warn(message: str) -> None:
-    """Tell the user of something that does not stop the command."""
-    stderr.print(f"Warning: {message}", style="yellow")
+def warn(*messages: str) -> None:
+    """Tell the user of things that do not stop the command."""
+    for message in dict.fromkeys(messages):
+        stderr.print(f"Warning: {message}", style="yellow")
 
 
 def to_json(document: Any) -> str:
@@ -84,8 +89,7 @@ def reporting_failures(*, as_json: bool) -> Iterator[None]:
             stderr.print(redact(traceback.format_exc()))
         stderr.print(redact(message if status == INTERRUPTED else f"Error: {message}"), style="red")
         if as_json:
-            details = getattr(error, "document", {})
-            click.echo(to_json({**details, "error": redact(message), "exit_status": status}))
+            click.echo(to_json({"error": redact(message), "exit_status": status}))
         raise click.exceptions.Exit(status) from None
 
 

@@ -40,14 +40,27 @@ def _together(*decorators: Decorator) -> Decorator:
 
 
 reader_options = _together(
-    _remembered("--role", "Set a column to numeric, categorical, datetime or ignored.", metavar="COL=ROLE", multiple=True),
-)  # fmt: skip
+    _remembered(
+        "--role", "Make a column numeric, categorical, datetime or ignored.", metavar="COL=ROLE", multiple=True
+    ),
+    setting("--sheet", "read.sheet", "The Excel sheet, by name or by number from 1.", metavar="SHEET"),
+    setting("--query", "read.query", "The SQL query, when DATA is a database URL.", metavar="SQL"),
+    setting("--encoding", "read.encoding", "The text encoding, such as cp1252.", metavar="NAME"),
+    setting("--delimiter", "read.delimiter", "The character between cells, or tab or space.", metavar="CHAR"),
+    setting("--header/--no-header", "read.header", "Whether the first row names the columns."),
+    setting("--skip-rows", "read.skip_rows", "Lines above the header.", type=int),
+    setting("--decimal", "read.decimal", "The decimal mark: . or ,", metavar="MARK"),
+    setting("--day-first/--month-first", "read.day_first", "How to read a date such as 01/02/2024."),
+)
+
+name_option = setting("--name", "name", "The pipeline's name; by default the name of the data file.", metavar="NAME")
+set_option = _remembered("--set", "Override any setting, such as sampling.rho=7.", metavar="KEY=VALUE", multiple=True)
 
 table_options = _together(
     setting("--target", "target", "The label column; `first` and `last` work too.", metavar="COL"),
     setting("--id", "id", "The column that identifies a row.", metavar="COL"),
     _remembered("--config", "A YAML settings file; flags win over it.", metavar="FILE"),
-    _remembered("--set", "Override any setting, such as sampling.rho=7.", metavar="KEY=VALUE", multiple=True),
+    set_option,
     setting("--seed", "seed", "Seeds every random choice.", type=int),
     setting("--n-jobs", "n_jobs", "Threads to use; by default every usable CPU.", type=int),
     reader_options,
@@ -68,7 +81,10 @@ sampling_options = _together(
 
 training_options = _together(
     setting(
-        "--classifier", "training.classifier", "lightgbm (default), xgboost, rf, dt, knn, svm or logistic.", metavar="NAME"
+        "--classifier",
+        "training.classifier",
+        "lightgbm (default), xgboost, rf, dt, knn, svm, logistic.",
+        metavar="NAME",
     ),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
@@ -76,7 +92,7 @@ training_options = _together(
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on unsampled rows."),
-)  # fmt: skip
+)
 
 
 def given_config() -> str | None:

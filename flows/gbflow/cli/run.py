@@ -1,0 +1,73 @@
+"""`gbflow run` and `gbflow demo`."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gbflow.cli.common import emit, json_option, stderr, warn
+from gbflow.cli.options import (
+    given_overrides,
+    given_settings,
+    name_option,
+    sampling_options,
+    set_option,
+    table_options,
+    training_options,
+)
+from gbflow.cli.summary import run_summary
+from gbflow.terminal import show_progress, show_stage
+
+if TYPE_CHECKING:
+    from gbcomponents.settings import Settings
+
+_force_option = click.option("--force", is_flag=True, help="Retrain even if the input and settings are unchanged.")
+
+
+@click.command()
+@click.argument("data", required=False)
+@name_option
+@table_options
+@sampling_options
+@training_options
+@_force_option
+@json_option
+def run(data: str | None, force: bool) -> None:
+    """Audit, sample, train and publish to MLflow.
+
+    DATA is a file, a folder of Parquet files, a URL or a database URL. A settings file alone is enough too.
+    """
+    _retrain(given_settings(data), force)
+
+
+@click.command()
+@set_option
+@_force_option
+@json_option
+def demo(force: bool) -> None:
+    """Run the main job on handwritten digits with wrong labels."""
+    from gbcomponents.home import gbflow_home
+    from gbcomponents.settings.loading import load_settings, merge
+    from gbflow.orchestration import start_temporary_server
+
+    start_temporary_server()
+    from gbcomponents.demo import FLIP_RATE, write_demo
+
+    files = write_demo(gbflow_home() / "demo")
+    stderr.print(f"Handwritten digits, with {files.flipped} training labels ({FLIP_RATE:.0%}) made wrong on purpose.")
+    chosen = {"name": "demo", "data": files.data, "target": files.target, "split": {"test_data": files.test_data}}
+    _retrain(load_settings(None, merge(chosen, given_overrides())), force)
+
+
+def _retrain(settings: "Settings", force: bool) -> None:
+    from gbflow.orchestration import start_temporary_server
+
+    start_temporary_server()
+    with show_progress():
+        with show_stage("start"):
+            from gbflow.retraining import retrain
+
+            start_temporary_server(wait=True)
+        rest = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "target", "name"})
+        result: dict[str, Any] = retrain(settings.data, settings.target, settings.name, force=force, settings=rest)
+    warn(*result["warnings"])
+    emit(result, run_summary(result))

@@ -1,0 +1,135 @@
+"""The short summaries that commands show people, each made from the command's JSON document."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+Document = Mapping[str, Any]
+
+_SCORES = {
+    "accuracy": "accuracy",
+    "balanced_accuracy": "balanced accuracy",
+    "g_mean": "G-mean",
+    "log_loss": "log-loss (lower is better)",
+}
+_TRAINED_ON = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
+_STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
+_USUAL_GUESSES = {"sheet": None, "encoding": "utf-8", "delimiter": ",", "skip_rows": 0, "header": True}
+_NAMED_COLUMNS = 6
+
+
+def run_summary(result: Document) -> RenderableType:
+    """Return what a run kept, found, scored and published, and where to look next."""
+    name, metrics = result["name"], result["metrics"]
+    calibrated = ", calibrated" if result["calibrated"] else ""
+    facts = _input_facts(result) | {
+        "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
+        **_sample_facts(metrics),
+        "Model": f"{result['classifier']} on {_TRAINED_ON[result['trained_on']]}{calibrated}. "
+        + result["trained_on_reason"],
+    }
+    versions = f"sample version {result['dataset_version']}, model version {result['model_version']}"
+    if result["skipped"]:
+        heading = f"{name}: skipped, as nothing has changed since {versions}. --force retrains."
+    else:
+        heading = f"{name}: {versions}"
+        facts["Champion"] = f"{'promoted' if result['promoted'] else 'not promoted'}. {result['gate_reason']}"
+    return Group(
+        Text(f"\n{heading}", "bold"),
+        _listing(facts),
+        "",
+        _scores(metrics),
+        "",
+        _unbroken("Report", result["report"]),
+        _unbroken("MLflow", result["mlflow_url"]),
+        _unbroken("Next", f"gbflow ui  |  gbflow predict {name} DATA --out predictions.csv"),
+    )
+
+
+def sample_summary(result: Document) -> RenderableType:
+    """Return how many rows a sample keeps, and why the others went."""
+    return _with_output(_listing(_input_facts(result) | _sample_facts(result)), result, "the sample")
+
+
+def audit_summary(result: Document) -> RenderableType:
+    """Return the number of suspects and the most suspect rows."""
+    noise = f"{result['noise_count']:,} suspect labels; an estimated {result['noise_rate']:.1%} of labels are wrong"
+    top = Table("row", "given", "suggested", "score", box=None, pad_edge=False)
+    for row in result["suspects"][:10]:
+        top.add_row(*(str(row[key]) for key in ("key", "given_label", "suggested_label")), f"{row['noise_score']:.2f}")
+    shown = Group(_listing(_input_facts(result) | {"Noise": noise}), *(["", top] if top.rows else []))
+    return _with_output(shown, result, "the suspects, to fill in and pass as --corrections")
+
+
+def validation_summary(result: Document) -> RenderableType:
+    """Return every check with its status."""
+    checks = Table.grid(padding=(0, 2))
+    for check in result["checks"]:
+        checks.add_row(Text(check["status"], _STYLES[check["status"]]), check["name"], check["message"])
+    return _with_output(Group(_listing(_input_facts(result)), "", checks), result, "the evidence")
+
+
+def init_summary(result: Document, command: str) -> RenderableType:
+    """Return the roles that a new settings file holds, and the command that runs it."""
+    return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
+
+
+def _input_facts(result: Document) -> dict[str, str]:
+    facts = {}
+    if "labelled_rows" in result:
+        aside = f"; {result['unlabelled_rows']:,} without a label set aside" if result["unlabelled_rows"] else ""
+        facts["Input"] = f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"
+    guesses = result.get("guesses", {})
+    if shown := [
+        f"{key}={guesses[key]!r}" for key, usual in _USUAL_GUESSES.items() if guesses.get(key, usual) != usual
+    ]:
+        facts["Read with"] = ", ".join(shown)
+    by_role: dict[str, list[str]] = {}
+    for column, role in result["columns"].items():
+        why = guesses.get("ignored", {}).get(column)
+        by_role.setdefault(role, []).append(f"{column} ({why})" if why else column)
+    facts["Columns"] = "\n".join(f"{len(names):,} {role}: {_first_few(names)}" for role, names in by_role.items())
+    return facts
+
+
+def _sample_facts(counts: Document) -> dict[str, str]:
+    return {
+        "Noise": f"{counts['noise_count']:,} rows left out as wrongly labelled",
+        "Sample": f"{counts['sampled_rows']:,} of {counts['input_rows']:,} rows kept ({counts['sampling_ratio']:.0%})",
+    }
+
+
+def _scores(metrics: Document) -> Table:
+    table = Table("On the test rows", "model", "all rows", "change", box=None, pad_edge=False)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for key, label in _SCORES.items():
+        ours, baseline = metrics[key], metrics[f"baseline_{key}"]
+        table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}")
+    return table
+
+
+def _listing(facts: Mapping[str, str]) -> Table:
+    table = Table.grid(padding=(0, 1))
+    table.add_column(style="bold", min_width=9, no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, text in facts.items():
+        table.add_row(label, text)
+    return table
+
+
+def _unbroken(label: str, text: str) -> Text:
+    """Keep a path or an address on one line, so that it can be clicked and copied."""
+    return Text.assemble((f"{label:<10}", "bold"), text, no_wrap=True, overflow="ignore")
+
+
+def _with_output(shown: RenderableType, result: Document, what: str) -> RenderableType:
+    line = _unbroken("Written", result["out"]) if result["out"] else _unbroken("Next", f"--out FILE writes {what}")
+    return Group(shown, "", line)
+
+
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED_COLUMNS]) + (", ..." if len(names) > _NAMED_COLUMNS else "")

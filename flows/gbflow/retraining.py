@@ -1,0 +1,133 @@
+"""The `retrain` flow: from a labelled table to a versioned sample and a registered model."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from gbcomponents import tracking
+from gbcomponents.report import RunFacts
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import load_settings, merge, nest
+from gbcomponents.settings.sampling import RowSampler
+from gbcomponents.settings.training import Classifier
+from gbcore.threads import thread_budget
+from gbflow import tasks
+from gbflow.deployments import cancel_missed_runs
+from gbflow.events import announcing_failure
+from gbflow.orchestration import name_flow_run, prefect_links, product_flow
+from gbflow.stage import timing_stages
+
+
+@product_flow(
+    name="retrain",
+    description="Audit and sample a labelled table, version the sample, train a model and promote it if it passes.",
+)
+def retrain(
+    data: str | Path | None = None,
+    target: str | None = None,
+    name: str | None = None,
+    config: str | Path | None = None,
+    *,
+    classifier: Classifier | None = None,
+    sampler: RowSampler | None = None,
+    rho: Annotated[int, Field(ge=2)] | None = None,
+    budget: int | float | None = None,
+    corrections: str | Path | None = None,
+    guard: bool | None = None,
+    calibrate: bool | None = None,
+    seed: Annotated[int, Field(ge=0)] | None = None,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    settings: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Run the pipeline, and return the document that `gbflow run --json` prints.
+
+    A named argument wins over `settings`, which wins over `config`. One that is None changes nothing.
+
+    Args:
+        data: The table: a path, a URL or a database URL. Write a password as ${NAME}.
+        target: The label column; `first` and `last` work where no column has that name.
+        name: The pipeline's name in MLflow; by default the name of the data file.
+        config: A YAML settings file, which every other field overrides.
+        classifier: The classifier to train.
+        sampler: The method that selects rows.
+        rho: Density tolerance: how many rows make a neighbourhood.
+        budget: The most rows to keep: a share such as 0.25, or a count.
+        corrections: A suspects file from `gbflow audit` with decisions filled in.
+        guard: Train on more rows when the sample loses on validation rows.
+        calibrate: Calibrate the probabilities on unsampled rows.
+        seed: Seeds every random choice.
+        n_jobs: Threads for kernels, BLAS and learners; by default every usable CPU.
+        scheduler: Address of a Dask scheduler that granulates the partitions.
+        force: Retrain even if the input and the settings are those of an earlier run.
+        settings: Any other settings, nested as in a settings file. The fields above override them.
+    """
+    fields = {
+        "data": data,
+        "target": target,
+        "name": name,
+        "training.classifier": classifier,
+        "sampling.sampler": sampler,
+        "sampling.rho": rho,
+        "sampling.budget": budget,
+        "sampling.corrections": corrections,
+        "guard.enabled": guard,
+        "training.calibrate": calibrate,
+        "seed": seed,
+        "n_jobs": n_jobs,
+        "sampling.scheduler": scheduler,
+    }
+    overrides = merge(settings or {}, nest({key: value for key, value in fields.items() if value not in (None, "")}))
+    with announcing_failure(str(overrides.get("name", "retrain"))):
+        chosen = load_settings(config, overrides)
+    with announcing_failure(chosen.name), thread_budget(chosen.n_jobs), timing_stages():
+        return _retrain_if_changed(chosen, force)
+
+
+def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
+    name_flow_run(settings.name)
+    cancel_missed_runs()
+    store = tasks.connect(settings)
+    with store.lock(settings.name):
+        given = tasks.read(settings)
+        if not force and (earlier := tasks.look_up(store, given, settings)):
+            return earlier
+        with tracking.start_run(store, settings.name, tags=prefect_links()) as run:
+            return _run_stages(run, given, settings)
+
+
+def _run_stages(run: tracking.Run, given: tasks.Given, settings: Settings) -> dict[str, Any]:
+    validation, previous = tasks.validate(run, given, settings)
+    split = tasks.split(given, settings)
+    encoded, audit = tasks.audit(split.train, given.confirmed, settings)
+    drift = tasks.drift(run, given.table, audit, previous, settings)
+    granulation = tasks.granulate(encoded, audit, settings)
+    sample = tasks.sample(split.train, encoded, audit, granulation, settings)
+    guard = tasks.guard(run, split.train, sample, audit, given.confirmed, settings)
+    model, baseline = tasks.train(split.train, guard, encoded, given.confirmed, settings)
+    evaluation = tasks.evaluate(model, baseline, split.test, settings)
+    gate = tasks.gate(run, model, split.test, settings)
+    version, model_version = tasks.publish(run, given, split, sample, model, settings)
+    facts = RunFacts(
+        settings=settings,
+        table=given.table,
+        validation=validation,
+        drift=drift,
+        split=split,
+        encoded=encoded,
+        audit=audit,
+        sample=sample,
+        guard=guard,
+        evaluation=evaluation,
+        gate=gate,
+        run_id=run.id,
+        dataset_version=version.number,
+        dataset_digest=version.digest,
+        model_version=model_version,
+        history=tracking.version_history(run.store, run.name),
+    )
+    result = tasks.report(run, facts, model)
+    tasks.commit(run, facts, given.fingerprint, result)
+    return result
