@@ -1,0 +1,119 @@
+"""The report's tables by class: where the rows went, which labels look wrong, and what the model confuses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.report.facts import RunFacts
+
+MOST_CLASSES = 40
+_MOST_SUSPECTS = 12
+_MOST_PAIRS = 6
+_MOST_VALUES = 3
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A row whose label looks wrong."""
+
+    key: str
+    label: object
+    suggested_label: object
+    """None where only the balls, and not the audit, object to the label."""
+    noise_score: float
+    values: list[object]
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """A confusion matrix over the classes shown, as counts and as shares of each true class."""
+
+    counts: list[list[int]]
+    shares: list[list[float]]
+
+
+def count_fates(facts: RunFacts) -> pd.DataFrame:
+    """Count each class's rows that were kept, dropped, removed as noise and held out, the largest class first."""
+    fates = facts.sample.fates
+    counts = pd.DataFrame(
+        {fate: _count(fates["label"][fates["fate"] == fate]) for fate in ("kept", "dropped", "noise")}
+        | {"test": _count(facts.split.test.labels)}
+    )
+    counts = counts.fillna(0).astype(int)
+    counts["rows"] = counts.sum(axis=1)
+    return counts[counts["rows"] > 0].sort_values("rows", ascending=False, kind="stable")
+
+
+def shown_features(facts: RunFacts) -> list[str]:
+    """Return the features whose values help a reader to recognise a suspect row."""
+    return list(facts.table.schema.features)[:_MOST_VALUES]
+
+
+def top_suspects(facts: RunFacts) -> list[Suspect]:
+    """Return the suspected rows whose labels are the least believable."""
+    top = _suspected(facts).sort_values("noise_score", ascending=False, kind="stable").head(_MOST_SUSPECTS)
+    values = facts.split.train.frame.loc[top.index, shown_features(facts)]
+    return [
+        Suspect(
+            row.key, row.label, _suggestion(row.label, row.suggested_label), row.noise_score, list(map(_cell, cells))
+        )
+        for row, cells in zip(top.itertuples(), values.itertuples(index=False), strict=True)
+    ]
+
+
+def suspected_swaps(facts: RunFacts) -> list[tuple[object, object, int]]:
+    """Return the most frequent pairs of a given and a suggested label, with their counts."""
+    pairs = _suspected(facts)[["label", "suggested_label"]].astype(object).value_counts()
+    return [(given, other, rows) for (given, other), rows in pairs.items() if given != other][:_MOST_PAIRS]
+
+
+def tested_classes(facts: RunFacts) -> np.ndarray:
+    """Return the positions of the classes to show scores for. Of too many, those with the most errors."""
+    confusion = facts.evaluation.confusion
+    errors = confusion.sum(axis=1) - confusion.diagonal()
+    return np.sort(np.argsort(-errors, kind="stable")[:MOST_CLASSES])
+
+
+def cut_confusion(confusion: np.ndarray, shown: np.ndarray) -> Confusion:
+    """Cut a confusion matrix down to the classes shown. Shares stay those of the whole class."""
+    shares = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), 1)
+    return Confusion(confusion[np.ix_(shown, shown)].tolist(), shares[np.ix_(shown, shown)].tolist())
+
+
+def common_errors(facts: RunFacts) -> list[tuple[object, object, int, int]]:
+    """Return the model's most frequent errors: true class, predicted class, its count and the baseline's."""
+    evaluation = facts.evaluation
+    errors = evaluation.confusion - np.diag(evaluation.confusion.diagonal())
+    worst = np.unravel_index(np.argsort(-errors, axis=None, kind="stable")[:_MOST_PAIRS], errors.shape)
+    return [
+        (
+            evaluation.classes[true],
+            evaluation.classes[said],
+            errors[true, said],
+            evaluation.baseline_confusion[true, said],
+        )
+        for true, said in zip(*worst, strict=True)
+        if errors[true, said]
+    ]
+
+
+def _count(labels: pd.Series) -> pd.Series:
+    counts = labels.value_counts()
+    return counts.set_axis(counts.index.astype(object))
+
+
+def _suspected(facts: RunFacts) -> pd.DataFrame:
+    """The audit's suspects count under any sampler, also one that keeps them."""
+    fates = facts.sample.fates
+    return fates[facts.audit.rows["is_noise"] | (fates["fate"] == "noise")]
+
+
+def _suggestion(label: object, suggested: object) -> object:
+    return None if pd.isna(suggested) or suggested == label else suggested
+
+
+def _cell(value: object) -> object:
+    if pd.isna(value):
+        return ""
+    return f"{value:.7g}" if isinstance(value, float) else value

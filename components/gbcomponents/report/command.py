@@ -1,0 +1,30 @@
+"""The command that repeats a run."""
+
+import json
+import shlex
+from collections.abc import Iterator
+
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import parse_value
+from gbcomponents.tables.secrets import redact
+
+
+def reproducing_command(settings: Settings) -> str:
+    """Return a `gbflow run` command for a POSIX shell with every setting that is not a default, and no password."""
+    first = ["gbflow", "run", redact(settings.data), "--target", settings.target, "--name", settings.name, "--force"]
+    lines = [first, *(["--set", redact(f"{key}={_as_typed(value)}")] for key, value in _changes(settings))]
+    return " \\\n  ".join(map(shlex.join, lines))
+
+
+def _changes(settings: Settings) -> Iterator[tuple[str, object]]:
+    changed = settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule"})
+    for name, value in changed.items():
+        if isinstance(value, dict):
+            yield from ((f"{name}.{key}", each) for key, each in value.items())
+        else:
+            yield name, value
+
+
+def _as_typed(value: object) -> str:
+    is_plain = isinstance(value, str) and value.isprintable() and parse_value(value) == value
+    return str(value) if is_plain else json.dumps(value, ensure_ascii=False)

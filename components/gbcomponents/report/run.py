@@ -1,0 +1,67 @@
+"""The page of one run."""
+
+import json
+
+from gbcomponents.report import classes
+from gbcomponents.report.command import reproducing_command
+from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.page import render_page
+from gbcomponents.report.row_map import draw_map
+from gbcomponents.report.summary import ROW_SETS, judge_sampling, read_scores, state_evidence
+from gbcomponents.validation.results import some
+
+_MOST_VERSIONS = 30
+_SHOWN_ELSEWHERE = ("target", "roles", "ignored", "unlabelled_rows")
+
+
+def render_run(facts: RunFacts) -> str:
+    """Return the run's report: one HTML page that needs no other file, and whose size does not grow with the rows."""
+    row_values = facts.settings.report.row_values
+    fates, scores, tested = classes.count_fates(facts), read_scores(facts), classes.tested_classes(facts)
+    return render_page(
+        "gbcomponents.report",
+        "run.html",
+        facts=facts,
+        ROW_SETS=ROW_SETS,
+        MOST_CLASSES=classes.MOST_CLASSES,
+        outcome=judge_sampling(facts),
+        evidence=state_evidence(facts),
+        scores=scores,
+        reach=max(0.01, *(abs(end) for score in scores.values() for end in (score.low, score.high, score.difference))),
+        fates=fates,
+        map=draw_map(facts, fates.index.tolist()) if row_values else None,
+        suspects=classes.top_suspects(facts) if row_values else [],
+        features=classes.shown_features(facts),
+        swaps=classes.suspected_swaps(facts),
+        tested=[facts.evaluation.classes[position] for position in tested],
+        confusion=classes.cut_confusion(facts.evaluation.confusion, tested),
+        baseline_confusion=classes.cut_confusion(facts.evaluation.baseline_confusion, tested),
+        errors=classes.common_errors(facts),
+        guesses=_describe_guesses(facts),
+        trend=_trend(facts),
+        command=reproducing_command(facts.settings),
+    )
+
+
+def _describe_guesses(facts: RunFacts) -> dict[str, str]:
+    """Spell each guess as its setting would be. Of one that is made column by column, name the columns."""
+    described = {}
+    for name, guess in facts.table.guesses.items():
+        if name in _SHOWN_ELSEWHERE or guess == {}:
+            continue
+        if isinstance(guess, dict):
+            columns = {value: [key for key in guess if guess[key] == value] for value in dict.fromkeys(guess.values())}
+            described[name] = "; ".join(f"{json.dumps(value)} in {some(keys)}" for value, keys in columns.items())
+        else:
+            described[name] = json.dumps(guess, ensure_ascii=False)
+    return described
+
+
+def _trend(facts: RunFacts) -> dict[str, dict[int, float]]:
+    """Return each metric's value by data set version, for the latest versions and this one."""
+    versions = {**facts.history, facts.dataset_version: {**facts.sample.metrics, **facts.evaluation.metrics}}
+    shown = sorted({*sorted(versions)[-_MOST_VERSIONS:], facts.dataset_version})
+    return {
+        name: {version: versions[version][name] for version in shown if name in versions[version]}
+        for name in versions[facts.dataset_version]
+    }
