@@ -49,7 +49,7 @@ class AuditModel:
         for fold, booster in enumerate(self.boosters):
             rows = (self.pilot[place] != positions) & (positions % FOLDS == fold)
             if rows.any():
-                evidence[0, rows] = booster.predict(X[rows], num_threads=threads)
+                evidence[0, rows] = booster.predict(X[rows], num_threads=1)
         chances = self.channel.true_class(evidence)
         posterior = chances * self.channel.flips.T[y]
         posterior /= posterior.sum(axis=1, keepdims=True)
@@ -70,7 +70,7 @@ def learn_audit(
         held = fold == number
         boosters.append(boost(X[~held], y[~held], classes, seed, threads))
         if held.any():
-            boosted[held] = boosters[-1].predict(X[held], num_threads=threads)
+            boosted[held] = boosters[-1].predict(X[held], num_threads=1)
     evidence = np.array([boosted, neighbour_votes(X, y, classes, threads)] if len(y) == len(labels) else [boosted])
     return AuditModel(fit_channel(evidence, y), boosters, pilot, evidence)
 

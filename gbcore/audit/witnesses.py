@@ -12,7 +12,7 @@ def boost(X: np.ndarray, y: np.ndarray, classes: int, seed: int, threads: int) -
     params = {
         "objective": "multiclass", "num_class": classes, "learning_rate": 0.15, "num_leaves": 15, "lambda_l2": 5,
         "min_data_in_leaf": 10, "max_bin": 63, "feature_fraction": min(1, 3 / np.sqrt(X.shape[1])),
-        "seed": seed, "num_threads": threads, "deterministic": True, "force_col_wise": True, "verbosity": -1,
+        "seed": seed, "num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1,
         "feature_pre_filter": False,
     }  # fmt: skip
     return train(params, Dataset(X, y), num_boost_round=40)

@@ -24,7 +24,7 @@ class Products:
 
     def __init__(self, X: np.ndarray, order: np.ndarray) -> None:
         points, unit = normalized(X)
-        # |a|² + |b|² - 2ab loses digits in single precision; shrinking the norms by its worst error leaves a lower bound.
+        # |a|² + |b|² - 2ab loses digits in single precision; norms shrunk by its worst error leave a lower bound.
         norms = np.einsum("ij,ij->i", points, points, dtype=np.float64) * (1 - (X.shape[1] + 8) * 1.2e-7)
         self._terms = np.column_stack([points, norms.astype(np.float32), np.ones(len(X), np.float32)])
         self.slots = lay_out(order, len(X), unit)
