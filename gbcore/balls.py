@@ -1,8 +1,9 @@
 """RD-GBG: covering labelled rows with pure balls that do not overlap."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Literal
 
@@ -13,7 +14,7 @@ from sklearn.utils import check_array
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
 from gbcore.inputs import class_codes
 from gbcore.partition import Partitions, PartitionSize, group_rows, plan_partitions
-from gbcore.progress import tracked, watch
+from gbcore.progress import tracked
 from gbcore.seeding import Seed, lots, pilot_positions, resolve_seed
 from gbcore.threads import thread_budget, thread_map
 
@@ -91,44 +92,42 @@ def grow_balls(
 ) -> Balls:
     """Granulate checked arrays, but for the rows flagged in `skip`; on `executor`, if given, or else in threads."""
     plan = plan_partitions(X[pilot_positions(len(X))], len(X), partition_size)
-    partition = plan.locate(X)[0]
+    cover = cover_partitions(X, y, np.arange(len(X)), plan, rule, seed, n_jobs, skip=skip, executor=executor)
+    at, noise, low_density = cover.center_indices, cover.state == NOISE, cover.state == LOW_DENSITY
+    return Balls(X[at], cover.radius[at], y[at], at, cover.assignment, noise, low_density, plan.total)
+
+
+def cover_partitions(
+    X: np.ndarray,
+    y: np.ndarray,
+    positions: np.ndarray,
+    plan: Partitions,
+    rule: Rule,
+    seed: int,
+    n_jobs: int | None,
+    *,
+    skip: np.ndarray | None = None,
+    executor: Executor | None = None,
+) -> Cover:
+    """Granulate whole partitions, given their rows and those rows' ascending positions in the table."""
+    partition, room = plan.locate(X)
     if skip is not None:
         partition[skip] = -1
     order, starts = group_rows(partition, plan.total)
-    parts = [part for part in np.split(order, starts[1:-1]) if len(part)]
+    parts = [rows for rows in np.split(order, starts[1:-1]) if len(rows)]
 
-    def cover_part(rows: np.ndarray) -> Cover:
-        return cover_partition(X[rows], y[rows], rows, plan, rule, seed)
+    def job(rows: np.ndarray) -> Callable[[], Cover]:
+        points = X if len(rows) == len(X) else X[rows]
+        return partial(cover_rows, points, y[rows], lots(positions[rows], seed), room[rows], rule, len(parts) == 1)
 
     covers: Iterator[Cover]
     if executor is not None:
-        sent = [executor.submit(cover_partition, X[rows], y[rows], rows, plan, rule, seed) for rows in parts]
-        covers = (future.result() for future in sent)
+        covers = (future.result() for future in [executor.submit(job(rows)) for rows in parts])
     else:
-        covers = thread_map(cover_part, parts, n_jobs if len(parts) > 1 else 1)
-    state, center, radius = np.zeros(len(X), np.int8), np.full(len(X), -1), np.zeros(len(X))
+        covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
+    whole = Cover(np.zeros(len(X), np.int8), np.full(len(X), -1), np.zeros(len(X)))
     with thread_budget(n_jobs if len(parts) == 1 else 1):
         for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
-            state[rows], radius[rows] = cover.state, cover.radius
-            center[rows] = np.where(cover.center >= 0, rows[cover.center], -1)
-    return collect_balls(X, y, Cover(state, center, radius), plan.total)
-
-
-def cover_partition(
-    X: np.ndarray, y: np.ndarray, positions: np.ndarray, plan: Partitions, rule: Rule, seed: int
-) -> Cover:
-    """Granulate the rows of one partition, given with their ascending positions in the whole table."""
-    arguments = X, y, lots(positions, seed), plan.locate(X)[1], rule
-    if plan.total == 1:
-        return cover_rows(*arguments)
-    with watch(lambda *_: None):  # progress counts partitions instead
-        return cover_rows(*arguments)
-
-
-def collect_balls(X: np.ndarray, y: np.ndarray, cover: Cover, partitions: int) -> Balls:
-    """Number the balls of a cover."""
-    is_center = cover.center == np.arange(len(X))
-    indices = np.flatnonzero(is_center)
-    assignment = np.where(cover.center >= 0, (np.cumsum(is_center) - 1)[cover.center], -1)
-    noise, low_density = cover.state == NOISE, cover.state == LOW_DENSITY
-    return Balls(X[indices], cover.radius[indices], y[indices], indices, assignment, noise, low_density, partitions)
+            whole.state[rows], whole.radius[rows] = cover.state, cover.radius
+            whole.center[rows] = np.where(cover.center >= 0, rows[cover.center], -1)
+    return whole

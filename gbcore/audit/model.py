@@ -42,7 +42,7 @@ class AuditModel:
     pilot: np.ndarray
     pilot_evidence: np.ndarray
 
-    def judge(self, X: np.ndarray, y: np.ndarray, positions: np.ndarray, threads: int) -> Findings:
+    def judge(self, X: np.ndarray, y: np.ndarray, positions: np.ndarray) -> Findings:
         """Judge rows, given their positions in the table."""
         place = np.minimum(np.searchsorted(self.pilot, positions), len(self.pilot) - 1)
         evidence = self.pilot_evidence[:, place]
@@ -59,11 +59,9 @@ class AuditModel:
         return Findings(score, posterior.argmax(axis=1).astype(np.int32), chances[given].astype(np.float32))
 
 
-def learn_audit(
-    X: np.ndarray, y: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int, threads: int
-) -> AuditModel:
+def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int, threads: int) -> AuditModel:
     """Learn from the pilot rows `X`, `y` of a table with these `labels`."""
-    classes = int(labels.max()) + 1
+    y, classes = labels[pilot], int(labels.max()) + 1
     fold = (rank_in_class(y, lots(pilot, seed)) + y) % FOLDS
     boosters, boosted = [], np.empty((len(y), classes))
     for number in tracked("Auditing labels", range(FOLDS), FOLDS):
@@ -79,9 +77,9 @@ def audit_rows(X: np.ndarray, y: np.ndarray, seed: int, n_jobs: int | None) -> F
     """Audit a scaled matrix with classes numbered from 0."""
     pilot = pilot_positions(len(X))
     with thread_budget(n_jobs) as threads:
-        model = learn_audit(X[pilot], y[pilot], pilot, y, seed, threads)
+        model = learn_audit(X[pilot], pilot, y, seed, threads)
         chunks = np.array_split(np.arange(len(X)), -(-len(X) // CHUNK))
-        judged = (model.judge(X[rows], y[rows], rows, threads) for rows in chunks)
+        judged = (model.judge(X[rows], y[rows], rows) for rows in chunks)
         return join_findings(list(tracked("Scoring labels", judged, len(chunks))))
 
 

@@ -30,6 +30,18 @@ class Cover(NamedTuple):
     center: np.ndarray  # the row at the centre of its ball, or -1
     radius: np.ndarray  # for rows that are centres
 
+    @property
+    def center_indices(self) -> np.ndarray:
+        """The rows that are centres. Balls are numbered in this order."""
+        return np.flatnonzero(self.center == np.arange(len(self.center)))
+
+    @property
+    def assignment(self) -> np.ndarray:
+        """Each row's ball, or -1."""
+        centers, number = self.center_indices, np.full(len(self.center) + 1, -1)
+        number[centers] = np.arange(len(centers))
+        return number[self.center]
+
 
 class Work(NamedTuple):
     """Everything that the kernels read and change."""
@@ -49,8 +61,8 @@ def candidate_order(y: np.ndarray, lot: np.ndarray) -> np.ndarray:
     return np.argsort(rank_in_class(y, lot) * len(sizes) + precedence[y])
 
 
-def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, rule: Rule) -> Cover:
-    """Run RD-GBG. It returns to Python between batches of candidates, so it reports progress and can be interrupted."""
+def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, rule: Rule, reports: bool) -> Cover:
+    """Run RD-GBG. It returns to Python between batches of candidates, to be interrupted or to report progress."""
     rows, order = len(X), candidate_order(y, lot)
     rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
     cover = Cover(np.zeros(rows, np.int8), np.full(rows, -1), np.zeros(rows))
@@ -58,11 +70,11 @@ def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, 
     survey, undivided = Survey(X, y, cover.radius, *found), np.array([rows])
     if X.shape[1] <= TREE_FEATURES:
         tree, slots = build_tree(X)
-        for batch in _open_batches(order, cover, 2048):
+        for batch in _open_batches(order, cover, 2048, reports):
             _try_candidates(Work(cover, survey, slots, rule, room, undivided), tree, None, batch)
     else:
         products = Products(X, order)
-        for batch in _open_batches(order, cover, BATCH):
+        for batch in _open_batches(order, cover, BATCH, reports):
             bounds = products.bounds(batch)
             _try_candidates(Work(cover, survey, products.slots, rule, room, undivided), None, bounds, batch)
     if rule.printed:
@@ -71,7 +83,7 @@ def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, 
     return cover
 
 
-def _open_batches(order: np.ndarray, cover: Cover, size: int) -> Iterator[np.ndarray]:
+def _open_batches(order: np.ndarray, cover: Cover, size: int, reports: bool) -> Iterator[np.ndarray]:
     done = 0
     while done < len(order):
         ahead = order[done : done + 16 * size]
@@ -79,7 +91,8 @@ def _open_batches(order: np.ndarray, cover: Cover, size: int) -> Iterator[np.nda
         done += places[-1] + 1 if len(places) == size else len(ahead)
         if len(places):
             yield ahead[places]
-        report("Growing balls", done, len(order))
+        if reports:
+            report("Growing balls", done, len(order))
 
 
 @kernel

@@ -1,0 +1,6 @@
+"""Work on a Dask cluster. Dask does all the scheduling, and is imported only once a cluster is asked for."""
+
+from gbcomponents.cluster.connection import connect
+from gbcomponents.cluster.folder import sample_folder
+
+__all__ = ["connect", "sample_folder"]

@@ -1,0 +1,87 @@
+"""Balls and borders of a table that stays on the workers.
+
+Rows are regrouped from file pieces into buckets of whole partitions. Each bucket is granulated where it lies. Borders
+are then found across all centres, one feature a task, so no task holds more than a bucket or one column of centres.
+"""
+
+from functools import partial
+from operator import getitem
+from typing import NamedTuple
+
+import numpy as np
+
+from gbcomponents.cluster.pieces import Folder, Part
+from gbcomponents.encoding import Encoder
+from gbcore.balls import cover_partitions
+from gbcore.borderline import Ties, edge_rows, facing
+from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule
+from gbcore.partition import Partitions
+from gbcore.progress import tracked
+from gbcore.seeding import lots
+from gbcore.selection import Geometry
+
+_BUCKET_CELLS = 2_500_000
+
+
+class Bucket(NamedTuple):
+    """Encoded rows, in the order of their positions in the table."""
+
+    X: np.ndarray
+    y: np.ndarray
+    positions: np.ndarray
+
+
+def find_geometry(
+    folder: Folder, encoder: Encoder, plan: Partitions, skip: np.ndarray, rule: Rule, ties: Ties, seed: int
+) -> tuple[Geometry, int]:
+    """Return what the balls say of each row, and how many balls there are."""
+    submit, features = partial(folder.client.submit, pure=False), range(len(encoder.names))
+    count = min(plan.total, -(-len(folder.y) * len(features) // _BUCKET_CELLS))
+    dealt = folder.submit(partial(_deal, encoder, plan, count), folder.y, skip)
+    buckets = [submit(_join, *(submit(getitem, hands, number) for hands in dealt)) for number in range(count)]
+    del dealt  # Dask frees a result when no future refers to it
+    covers = [submit(_cover, bucket, plan, rule, seed) for bucket in buckets]
+    pairs = list(zip(buckets, covers, strict=True))
+    labels = [submit(_centers, *pair, None) for pair in pairs]
+    sides = [submit(_sides, [submit(_centers, *pair, feature) for pair in pairs], labels) for feature in features]
+    verdicts = [submit(_verdicts, *pair, sides, number, ties, seed) for number, pair in enumerate(pairs)]
+    geometry, balls = Geometry(*np.zeros((3, len(folder.y)), dtype=bool)), 0
+    for positions, flags, grown in tracked("Growing balls", (future.result() for future in verdicts), count):
+        balls += grown
+        for whole, part in zip(geometry, flags, strict=True):
+            whole[positions] = part
+    return geometry, balls
+
+
+def _deal(
+    encoder: Encoder, plan: Partitions, count: int, part: Part, start: int, y: np.ndarray, skip: np.ndarray
+) -> list[Bucket]:
+    X = encoder.transform(part.read().frame)
+    bucket = np.where(skip, -1, plan.locate(X)[0].astype(np.int64) * count // plan.total)
+    return [Bucket(X[rows], y[rows], start + rows) for rows in (np.flatnonzero(bucket == n) for n in range(count))]
+
+
+def _join(*hands: Bucket) -> Bucket:
+    return Bucket(*(np.concatenate(arrays) for arrays in zip(*hands, strict=True)))
+
+
+def _cover(bucket: Bucket, plan: Partitions, rule: Rule, seed: int) -> Cover:
+    return cover_partitions(bucket.X, bucket.y, bucket.positions, plan, rule, seed, n_jobs=1)
+
+
+def _centers(bucket: Bucket, cover: Cover, feature: int | None) -> np.ndarray:
+    """Return one feature of the bucket's centres, or their classes for None."""
+    return (bucket.y if feature is None else bucket.X[:, feature])[cover.center_indices]
+
+
+def _sides(values: list[np.ndarray], labels: list[np.ndarray]) -> list[np.ndarray]:
+    sides = facing(np.concatenate(values), np.concatenate(labels))
+    return np.split(sides, np.cumsum([len(part) for part in values[:-1]], dtype=int))
+
+
+def _verdicts(
+    bucket: Bucket, cover: Cover, sides: list[list[np.ndarray]], number: int, ties: Ties, seed: int
+) -> tuple[np.ndarray, Geometry, int]:
+    own = np.column_stack([feature[number] for feature in sides])
+    borderline = edge_rows(bucket.X, cover.assignment, own, lots(bucket.positions, seed), ties)
+    return bucket.positions, Geometry(borderline, cover.state == NOISE, cover.state == LOW_DENSITY), len(own)

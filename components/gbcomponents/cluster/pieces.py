@@ -1,0 +1,96 @@
+"""A Parquet folder that the workers read piece by piece. Every task can be redone from the files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.cluster.connection import gather
+from gbcomponents.errors import DataRejected
+from gbcomponents.settings import Settings
+from gbcomponents.tables import Schema, Table, table_from_frame
+from gbcomponents.tables.pieces import Piece, list_pieces, read_piece
+from gbcore.progress import tracked
+from gbcore.seeding import pilot_positions
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+
+@dataclass(frozen=True)
+class Part:
+    """One piece, with all that a worker needs to read it."""
+
+    piece: Piece
+    settings: Settings
+    schema: Schema
+
+    def read(self) -> Table:
+        """Return the piece's labelled rows."""
+        return table_from_frame(read_piece(self.piece, self.settings.read), self.settings, self.schema)
+
+
+@dataclass(frozen=True)
+class Folder:
+    """What the calling process knows of the table: its pilot rows, and the class of every labelled row."""
+
+    client: "Client"
+    parts: list[Part]
+    spans: list[slice]
+    """Each part's positions among the labelled rows."""
+    pilot: Table
+    y: np.ndarray
+    classes: list[Any]
+
+    def submit(self, task: Callable[..., Any], *by_row: np.ndarray) -> list["Future"]:
+        """Start `task(part, first position, *its share of each array)` for every part."""
+        return [
+            self.client.submit(task, part, span.start, *(values[span] for values in by_row), pure=False)
+            for part, span in zip(self.parts, self.spans, strict=True)
+        ]
+
+    def rows(self, wanted: np.ndarray) -> Iterator[pd.DataFrame]:
+        """Yield the flagged rows, fetching one part at a time."""
+        for part, span in tracked("Writing rows", zip(self.parts, self.spans, strict=True), len(self.parts)):
+            yield self.client.submit(_take, part, wanted[span], pure=False).result()
+
+
+def open_folder(client: "Client", settings: Settings) -> Folder:
+    """Find the columns' roles from pilot rows, then read the labels."""
+    pieces = list_pieces(settings.data, settings.read)
+    chosen = pilot_positions(sum(piece.rows for piece in pieces))
+    glimpses = [
+        client.submit(_glimpse, piece, settings, chosen[chosen >= piece.start][: piece.rows]) for piece in pieces
+    ]
+    first = table_from_frame(pd.concat(gather("Reading", glimpses)), settings)
+    parts = [Part(piece, settings, first.schema) for piece in pieces]
+    labels = gather("Reading labels", [client.submit(_labels, part, pure=False) for part in parts])
+    parts = [part for part, found in zip(parts, labels, strict=True) if len(found)]
+    if not parts:
+        raise DataRejected(f"No row has a label in column {first.schema.target!r}.")
+    labels = [found for found in labels if len(found)]
+    classes = sorted({label for found in labels for label in found.categories.tolist()})
+    y = np.concatenate([found.set_categories(classes).codes for found in labels]).astype(np.int32)
+    edges = np.cumsum([0, *map(len, labels)]).tolist()
+    spans = list(map(slice, edges, edges[1:]))
+    if len(y) < sum(piece.rows for piece in pieces):  # the pilot is drawn from the labelled rows alone
+        in_pilot = np.zeros(len(y), dtype=bool)
+        in_pilot[pilot_positions(len(y))] = True
+        frames = [client.submit(_take, part, in_pilot[span]) for part, span in zip(parts, spans, strict=True)]
+        first = Table(pd.concat(gather("Reading", frames)), first.schema, first.source, first.unlabelled, first.guesses)
+    return Folder(client, parts, spans, first, y, classes)
+
+
+def _glimpse(piece: Piece, settings: Settings, positions: np.ndarray) -> pd.DataFrame:
+    frame = read_piece(piece, settings.read)
+    return frame[frame.index.isin(positions)]
+
+
+def _labels(part: Part) -> pd.Categorical:
+    return pd.Categorical(part.read().labels.to_numpy())
+
+
+def _take(part: Part, wanted: np.ndarray) -> pd.DataFrame:
+    return part.read().frame[wanted]

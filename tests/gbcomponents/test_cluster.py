@@ -1,0 +1,90 @@
+import os
+import signal
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+from sklearn.datasets import make_blobs
+
+from gbcomponents.cluster import connect, sample_folder
+from gbcomponents.errors import InputError
+from gbcomponents.sampling import audit_labels, encode_rows, granulate_rows, sample_rows
+from gbcomponents.settings import Settings
+from gbcomponents.tables import read_table
+from gbcore.flips import flip_labels
+from gbcore.progress import watch
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as started:
+        yield started
+
+
+def write_folder(folder, rows):
+    X, y = make_blobs(rows, n_features=24, centers=3, cluster_std=9, random_state=0)
+    frame = pd.DataFrame(X).add_prefix("x").assign(kind=np.where(X[:, 0] > 0, "a", None))
+    frame.insert(0, "counter", np.arange(rows))
+    frame["label"] = pd.Series(np.array(["ant", "bee", "cat"])[flip_labels(X, y, 0.1)]).mask(frame.index % 97 == 0)
+    folder.mkdir()
+    for number, rows_in_file in enumerate(np.array_split(np.arange(rows), 5)):
+        frame.iloc[rows_in_file].to_parquet(folder / f"part-{number}.parquet", index=False)
+    return str(folder)
+
+
+def sample_here(settings, executor=None):
+    table = read_table(settings)
+    encoded = encode_rows(table)
+    audit = audit_labels(table, encoded, settings)
+    return sample_rows(table, encoded, audit, granulate_rows(encoded, audit, settings, executor), settings)
+
+
+def assert_same_sample(out, summary, local):
+    pd.testing.assert_frame_equal(pd.read_parquet(out), local.rows.frame.reset_index(drop=True))
+    assert {name: summary[name] for name in local.metrics} == pytest.approx(local.metrics)
+    assert summary["partitions"] == local.partitions > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sampling", [{"sampler": "gbabs"}, {"budget": 0.2}])
+def test_a_cluster_gives_the_local_rows(cluster, tmp_path, sampling):
+    sampling = {**sampling, "partition_size": 300, "scheduler": cluster.scheduler_address}
+    settings = Settings(data=write_folder(tmp_path / "in", 3000), target="label", sampling=sampling)
+    local = sample_here(settings)
+    assert_same_sample(tmp_path / "out.parquet", sample_folder(settings, str(tmp_path / "out.parquet"))[1], local)
+    with connect(cluster.scheduler_address) as client:
+        assert sample_here(settings, client.get_executor(pure=False)).fates.equals(local.fates)
+
+
+@pytest.mark.slow
+def test_killing_a_worker_changes_nothing(cluster, tmp_path):
+    sampling = {"scheduler": cluster.scheduler_address}
+    settings = Settings(data=write_folder(tmp_path / "in", 210_000), target="label", sampling=sampling)
+    with connect(cluster.scheduler_address) as client:
+        victims = list(client.run(os.getpid).values())
+
+    def kill_midway(label, done, total):
+        if done == 1 and total > 1 and label == ("Scoring labels" if len(victims) == 2 else "Growing balls"):
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    with watch(kill_midway):
+        summary = sample_folder(settings, str(tmp_path / "out.parquet"))[1]
+    assert not victims
+    assert_same_sample(tmp_path / "out.parquet", summary, sample_here(settings))
+
+
+@pytest.mark.slow
+def test_an_unreachable_scheduler_is_named():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"No Dask scheduler answers at {address}"), connect(address):
+            pass
+
+
+def test_samplers_that_need_one_machine_are_refused(tmp_path):
+    settings = Settings(data=str(tmp_path), target="y", sampling={"sampler": "enn", "scheduler": "tcp://127.0.0.1:1"})
+    with pytest.raises(InputError, match="Leave out the scheduler"):
+        sample_folder(settings, None)
