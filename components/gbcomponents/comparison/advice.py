@@ -1,0 +1,89 @@
+"""Turns the tests into a plain recommendation."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import pandas as pd
+
+from gbcomponents.comparison.significance import ALL_CLASSIFIERS, ALPHA, PairedTest
+from gbcomponents.comparison.summary import Summary
+from gbcomponents.report.page import SCORE_NAMES, percent, points
+
+NOTABLE = 0.01
+"""A change in a score that matters in practice."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What to do at one noise rate with one classifier, or with `all` of them on average."""
+
+    noise: float
+    classifier: str
+    choice: str | None
+    """The sampler to use, `none` for "do not sample", or None for "no clear difference"."""
+    text: str
+
+
+def recommend(summary: Summary, tests: list[PairedTest]) -> list[Advice]:
+    """Advise for each noise rate, first over all classifiers and then for each."""
+    settings, advice = summary.settings, []
+    classifiers = [ALL_CLASSIFIERS] * (len(settings.classifiers) > 1) + list(settings.classifiers)
+    for noise, classifier in product(settings.noise, classifiers):
+        contests = summary.contests[summary.contests.noise == noise]
+        if classifier != ALL_CLASSIFIERS:
+            contests = contests[contests.classifier == classifier]
+        family = [test for test in tests if (test.noise, test.classifier, test.against) == (noise, classifier, "none")]
+        advice.append(Advice(noise, classifier, *_decide(family, contests, settings.metric)))
+    return advice
+
+
+def headline(advice: list[Advice]) -> str:
+    """Return the advice over all classifiers, a line for each noise rate."""
+    overall = [each for each in advice if each.classifier == advice[0].classifier]
+    if [each.noise for each in overall] == [0]:
+        return overall[0].text
+    return "\n".join(f"{noise_name(each.noise)}: {each.text}" for each in overall)
+
+
+def noise_name(rate: float) -> str:
+    """Name a noise rate for people."""
+    return f"{100 * rate:g}% of labels flipped" if rate else "Labels as given"
+
+
+def _decide(family: list[PairedTest], contests: pd.DataFrame, metric: str) -> tuple[str | None, str]:
+    datasets = contests.dataset.nunique()
+    complete = sorted((test for test in family if test.datasets == datasets), key=lambda test: -test.difference)
+    if not complete:
+        return None, "No recommendation: no sampler could be compared with all rows on every data set."
+    # Even a clean sweep of too few data sets cannot pass the signed-rank test; the folds decide then.
+    across_datasets = len(family) * 2 / 2**datasets < ALPHA
+    p = {test.sampler: (test.p_holm if across_datasets else test.fold_p_holm) or 0.0 for test in complete}
+    means = contests.groupby("sampler")[["sampling_ratio", "balanced_accuracy"]].mean()
+    score = SCORE_NAMES[metric].replace("Accuracy", "accuracy").replace("Balanced", "balanced")
+
+    def effect(test: PairedTest) -> str:
+        evidence = "p < 0.001" if p[test.sampler] < 0.001 else f"p = {p[test.sampler]:.2g}"
+        return (
+            f"{points(test.difference)} points of {score} against all rows "
+            f"({evidence} across {'data sets' if across_datasets else 'folds'})"
+        )
+
+    def caveat(sampler: str) -> str:
+        loss = means.balanced_accuracy[sampler] - means.balanced_accuracy["none"]
+        return f" Small classes pay for it: {points(loss)} points of balanced accuracy." if loss < -NOTABLE else ""
+
+    best = complete[0]
+    if winner := next((test for test in complete if test.difference > 0 and p[test.sampler] < ALPHA), None):
+        name, kept = winner.sampler, percent(means.sampling_ratio[winner.sampler], 0)
+        rival = f" The mean of {best.sampler} is higher, but less certain." * (best is not winner)
+        return name, f"Use {name}: {effect(winner)}, training on {kept} of the rows.{caveat(name)}{rival}"
+    if all(test.difference < -NOTABLE or (test.difference < 0 and p[test.sampler] < ALPHA) for test in complete):
+        return "none", f"Do not sample: the best sampler, {best.sampler}, gives {effect(best)}."
+    text = f"No clear difference: the best sampler, {best.sampler}, gives {effect(best)}."
+    if best.difference > NOTABLE and not across_datasets:
+        return None, f"{text} More --repeats may settle it."
+    harmless = [test.sampler for test in complete if test.difference >= -NOTABLE and not caveat(test.sampler)]
+    smallest = min(harmless, key=means.sampling_ratio.get, default="none")
+    if (ratio := means.sampling_ratio[smallest]) < 0.9:
+        text += f" To train on less, {smallest} keeps {percent(ratio, 0)} of the rows and loses at most a point."
+    return None, text

@@ -1,0 +1,127 @@
+"""The folds, their flipped labels and their encoding. None of them depends on the sampler."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
+
+from gbcomponents.comparison.cells import Rows
+from gbcomponents.comparison.datasets import Dataset
+from gbcomponents.encoding import Encoder
+from gbcomponents.settings.comparison import ComparisonSettings, Encoding
+from gbcore.flips import flip_labels
+
+_LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
+_FEW_LEVELS = 10
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One split of one data set at one noise rate."""
+
+    dataset: Dataset
+    noise: float
+    repeat: int
+    number: int
+    seed: int
+    """For this fold's samplers and classifiers."""
+    key: str
+    """The same in every comparison that holds this fold."""
+
+
+@dataclass(frozen=True)
+class FoldRows:
+    """A fold's rows, encoded with what its training rows teach."""
+
+    train: Rows
+    test: Rows
+    is_categorical: np.ndarray
+    """For each column of the matrix, whether it holds levels, between which SMOTENC does not interpolate."""
+
+
+def list_folds(datasets: list[Dataset], settings: ComparisonSettings) -> Iterator[Fold]:
+    """Yield every fold. The data sets take turns, so that the pace so far foretells the time left."""
+    shared = [settings.folds, settings.seed, settings.encoding, [version(library) for library in _LIBRARIES]]
+    for repeat, number in np.ndindex(settings.repeats, settings.folds):
+        for noise in settings.noise:
+            flips = [noise, settings.noise_kind, settings.test_labels] if noise else None
+            for dataset in datasets:
+                identity = json.dumps([dataset.digest, settings.group, shared, flips, repeat, number])
+                key = hashlib.sha256(identity.encode()).hexdigest()[:32]
+                yield Fold(dataset, noise, repeat, number, _seed(settings, 0, repeat, number), key)
+
+
+def load_fold(fold: Fold, settings: ComparisonSettings) -> FoldRows:
+    """Split, flip and encode."""
+    dataset = fold.dataset
+    splitter = StratifiedKFold if dataset.groups is None else StratifiedGroupKFold
+    splits = splitter(settings.folds, shuffle=True, random_state=_seed(settings, 1, fold.repeat))
+    train, test = list(splits.split(dataset.codes, dataset.codes, dataset.groups))[fold.number]
+    flipped = _flip(fold, settings)
+    truth = flipped if settings.test_labels == "noisy" else dataset.codes
+    matrix, is_text = _encode(dataset, train, settings.encoding)
+    has_few_levels = np.array([1 < len(pd.unique(column)) <= _FEW_LEVELS for column in matrix[train].T], dtype=bool)
+    return FoldRows(Rows(matrix[train], flipped[train]), Rows(matrix[test], truth[test]), is_text | has_few_levels)
+
+
+def encode_ordinal(features: pd.DataFrame, train: np.ndarray) -> np.ndarray:
+    """Encode as the paper does, learning from the rows at `train` only: a column for each feature, min-max scaled.
+
+    Text levels are numbered in order of appearance, and unseen ones come last. A missing number becomes the median.
+    """
+    matrix = np.empty(features.shape)
+    for position, (_, column) in enumerate(features.items()):
+        values = _as_numbers(column, train)
+        known = values[train][np.isfinite(values[train])]
+        if len(known) and known.min() < known.max():
+            filled = np.where(np.isfinite(values), values, np.median(known))
+            matrix[:, position] = (filled - known.min()) / np.ptp(known)
+        else:
+            matrix[:, position] = 0
+    return matrix
+
+
+def _as_numbers(column: pd.Series, train: np.ndarray) -> np.ndarray:
+    if pd.api.types.is_datetime64_any_dtype(column):
+        column = (column - column.iloc[train].min()).dt.total_seconds()
+    if not _is_text(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    codes = pd.factorize(column, use_na_sentinel=False)[0]
+    seen = pd.Index(pd.unique(codes[train]))
+    return np.where(np.isin(codes, seen), seen.get_indexer(codes), len(seen)).astype(float)
+
+
+def _is_text(column: pd.Series) -> bool:
+    return not (pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column))
+
+
+def _encode(dataset: Dataset, train: np.ndarray, encoding: Encoding) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrix of all rows, and which of its columns number the levels of a text column."""
+    frame, schema = dataset.table.frame, dataset.table.schema
+    if encoding == "ordinal":
+        features = frame[list(schema.features)]
+        return encode_ordinal(features, train), np.array([_is_text(column) for _, column in features.items()])
+    matrix = Encoder.fit(frame.iloc[train], schema).transform(frame)
+    return matrix, np.zeros(matrix.shape[1], dtype=bool)
+
+
+def _flip(fold: Fold, settings: ComparisonSettings) -> np.ndarray:
+    """Flip labels of the whole table, so that a row has the same wrong label in every fold of a repeat."""
+    codes = fold.dataset.codes
+    if not fold.noise:
+        return codes
+    if settings.noise_kind == "boundary":
+        matrix = _encode(fold.dataset, np.arange(len(codes)), settings.encoding)[0]
+    else:
+        matrix = np.zeros((len(codes), 1))  # the other kinds look at labels only
+    seed = _seed(settings, 2, fold.repeat)
+    return flip_labels(matrix, codes, fold.noise, kind=settings.noise_kind, random_state=seed)
+
+
+def _seed(settings: ComparisonSettings, *place: int) -> int:
+    return int(np.random.SeedSequence(settings.seed, spawn_key=place).generate_state(1)[0] >> 1)

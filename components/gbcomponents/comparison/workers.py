@@ -1,0 +1,83 @@
+"""Runs jobs on local processes or on Dask, each at most once, and stores their records."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from gbcomponents.comparison.cells import Outcome
+from gbcomponents.comparison.store import Store
+from gbcomponents.errors import GbflowError
+from gbcomponents.settings.comparison import ComparisonSettings
+from gbcore.threads import thread_count
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("MKL", "NUMBA", "OMP", "OPENBLAS")}
+_IDLE_SECONDS = 60  # after which a worker ends, so that a killed comparison leaves none behind
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    count: int
+
+
+@contextmanager
+def start_workers(settings: ComparisonSettings) -> Iterator[Workers]:
+    """Yield the Dask cluster's workers, or else local processes, which start with the first job."""
+    if settings.scheduler:
+        from gbcomponents.cluster import connect
+
+        with connect(settings.scheduler) as client, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield Workers(client.get_executor(pure=False), max(1, sum(client.nthreads().values())))
+        return
+    count = thread_count(settings.n_jobs)
+    pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    try:
+        yield Workers(pool, count)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+class Jobs:
+    """A queue that hands the workers only a few jobs at a time, since each job carries its rows."""
+
+    def __init__(self, workers: Workers, store: Store) -> None:
+        self._workers = workers
+        self._store = store
+        self._ready: deque[tuple[str, Callable[[], Outcome]]] = deque()
+        self._running: dict[Future, str] = {}
+        self._followers: dict[str, list[Callable[[Outcome], None]]] = {}
+
+    def add(self, key: str, job: Callable[[], Outcome], then: Callable[[Outcome], None]) -> None:
+        """Queue the job, unless one with its key is under way, and pass the outcome to `then`."""
+        if key not in self._followers:
+            self._ready.append((key, job))
+        self._followers.setdefault(key, []).append(then)
+
+    def work(self, *, to_the_end: bool = False) -> None:
+        """Run jobs until the workers have room for more, or until all are done."""
+        room = 2 * self._workers.count
+        try:
+            while self._ready or len(self._running) >= (1 if to_the_end else room):
+                if self._ready and len(self._running) < room:
+                    key, job = self._ready.pop()  # newest first: a sample's fits free its rows before the next is taken
+                    self._running[self._workers.executor.submit(job)] = key
+                else:
+                    self._collect()
+        except BrokenExecutor:
+            raise GbflowError(
+                "A worker died, most often for lack of memory. Finished cells are kept: "
+                "run again, with a lower --n-jobs or with --max-rows."
+            ) from None
+
+    def _collect(self) -> None:
+        for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+            key, outcome = self._running.pop(future), future.result()
+            self._store.put(key, outcome.record)
+            for follower in self._followers.pop(key):
+                follower(outcome)
