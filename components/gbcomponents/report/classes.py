@@ -8,7 +8,7 @@ import pandas as pd
 from gbcomponents.report.facts import RunFacts
 
 MOST_CLASSES = 40
-_MOST_SUSPECTS = 12
+_MOST_SUSPECTS = 10
 _MOST_PAIRS = 6
 _MOST_VALUES = 3
 
@@ -34,15 +34,19 @@ class Confusion:
 
 
 def count_fates(facts: RunFacts) -> pd.DataFrame:
-    """Count each class's rows that were kept, dropped, removed as noise and held out, the largest class first."""
+    """Count each class's rows that were kept, dropped, removed as noise and held out."""
     fates = facts.sample.fates
     counts = pd.DataFrame(
         {fate: _count(fates["label"][fates["fate"] == fate]) for fate in ("kept", "dropped", "noise")}
         | {"test": _count(facts.split.test.labels)}
     )
-    counts = counts.fillna(0).astype(int)
-    counts["rows"] = counts.sum(axis=1)
-    return counts[counts["rows"] > 0].sort_values("rows", ascending=False, kind="stable")
+    counts = counts.reindex(pd.Index(facts.evaluation.classes, dtype=object)).fillna(0).astype(int)
+    return counts.assign(rows=counts.sum(axis=1))
+
+
+def largest_classes(fates: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return the rows of `count_fates` for the largest classes, in their usual order."""
+    return fates.loc[fates["rows"].rank(method="first", ascending=False).to_numpy() <= most]
 
 
 def shown_features(facts: RunFacts) -> list[str]:

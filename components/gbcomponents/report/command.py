@@ -11,8 +11,12 @@ from gbcomponents.tables.secrets import redact
 
 def reproducing_command(settings: Settings) -> str:
     """Return a `gbflow run` command for a POSIX shell with every setting that is not a default, and no password."""
-    first = ["gbflow", "run", redact(settings.data), "--target", settings.target, "--name", settings.name, "--force"]
-    lines = [first, *(["--set", redact(f"{key}={_as_typed(value)}")] for key, value in _changes(settings))]
+    lines = [
+        ["gbflow", "run", redact(settings.data)],
+        ["--target", settings.target, "--name", settings.name],
+        *(["--set", redact(f"{key}={_as_typed(value)}")] for key, value in _changes(settings)),
+        ["--force"],
+    ]
     return " \\\n  ".join(map(shlex.join, lines))
 
 

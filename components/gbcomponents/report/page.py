@@ -8,7 +8,7 @@ from functools import cache
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#b8a900", "#333333")
+PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#f0e442")
 SCORE_NAMES = {
     "accuracy": "Accuracy",
     "balanced_accuracy": "Balanced accuracy",
@@ -49,7 +49,7 @@ def shorten(value: object, limit: int = 60) -> str:
 
 def markdown_text(value: object) -> str:
     """Escape a value so that Markdown shows it as typed: no tags, emphasis, links, mathematics or table cells."""
-    special = r"[\\`*_\[\]<>&|$~#!@]|:(?=//)|(?<=www)\."
+    special = r"[\\`*\[\]<>&|$~#@]|(?<![a-z0-9])_|_(?![a-z0-9])|:(?=//)|(?<=www)\."
     return re.sub(special, lambda found: f"&#{ord(found[0])};", shorten(value, 2000), flags=re.IGNORECASE)
 
 

@@ -56,10 +56,11 @@ def read_scores(facts: RunFacts) -> dict[str, Score]:
 
 def judge_sampling(facts: RunFacts) -> Outcome:
     """Claim a gain or a loss only where the interval of the difference leaves out zero."""
-    if facts.sample.rows.frame.index.equals(facts.split.train.frame.index):
+    if _kept_every_row(facts):
         return Outcome("Sampling removed no rows.", needs_attention=False)
     if facts.guard.trained_on != "sample":
-        return Outcome(f"Sampling did not help, so {ROW_SETS[facts.guard.trained_on]} trained the model.", True)
+        cause = "Sampling did not help" if facts.guard.scores else "The sample could not be checked"
+        return Outcome(f"{cause}, so {ROW_SETS[facts.guard.trained_on]} trained the model.", needs_attention=True)
     scores = read_scores(facts)
     gains, losses = ([word for name, word in _JUDGED.items() if scores[name].direction == way] for way in (1, -1))
     if gains and losses:
@@ -68,7 +69,7 @@ def judge_sampling(facts: RunFacts) -> Outcome:
         return Outcome(f"Sampling did not help: it lowered {_listed(losses)}.", needs_attention=True)
     if gains:
         return Outcome(f"Sampling helped: it raised {_listed(gains)}.", needs_attention=False)
-    return Outcome("Sampling saved rows but did not measurably help or hurt the scores.", needs_attention=False)
+    return Outcome("Sampling did not measurably help or hurt the scores.", needs_attention=False)
 
 
 def state_evidence(facts: RunFacts) -> str:
@@ -78,10 +79,10 @@ def state_evidence(facts: RunFacts) -> str:
     sentences = [
         f"The sample keeps {count(metrics['sampled_rows'])} of {count(metrics['input_rows'], 'training row')} "
         f"({percent(metrics['sampling_ratio'], 0)}), {count(suspects, 'label')} "
-        f"{'looks' if suspects == 1 else 'look'} wrong, and {_compare_scores(facts)}.",
+        f"{'is' if suspects == 1 else 'are'} suspect, and {_compare_scores(facts)}.",
         f"It was {'promoted' if facts.gate.passed else 'not promoted'}: {_as_clause(facts.gate.reason)}",
     ]
-    if guard.trained_on != "sample" and metrics["sampled_rows"] != metrics["input_rows"]:
+    if guard.trained_on != "sample" and not _kept_every_row(facts):
         sentences.insert(0, guard.reason)
     return " ".join(sentences)
 
@@ -111,6 +112,10 @@ def summary_markdown(facts: RunFacts) -> str:
     troubled = [[check.name, check.status, check.message] for check in checks if check.status != "pass"]
     parts.append(markdown_table(["Check", "Status", "Finding"], troubled) if troubled else "Every check passed.")
     return "\n\n".join(parts) + "\n"
+
+
+def _kept_every_row(facts: RunFacts) -> bool:
+    return facts.sample.rows.frame.index.equals(facts.split.train.frame.index)
 
 
 def _compare_scores(facts: RunFacts) -> str:

@@ -1,0 +1,94 @@
+"""Real runs of every step on small tables, for the report's tests."""
+
+import string
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.datasets import make_blobs, make_moons
+
+from gbcomponents.drift import measure_drift
+from gbcomponents.gate import judge
+from gbcomponents.report import RunFacts
+from gbcomponents.sampling import audit_labels, encode_rows, granulate_rows, sample_rows
+from gbcomponents.settings import Settings
+from gbcomponents.split import split_table
+from gbcomponents.tables import read_table
+from gbcomponents.training import choose_rows, evaluate_models, train_model
+from gbcomponents.validation import validate_table
+from gbcore.flips import flip_labels
+
+HOSTILE = [
+    "<b>bold</b>",
+    "$x$ | _y_",
+    "良性の腫瘍",
+    "مرحبا بالعالم",
+    '"><script>document.title="ran"</script><img src=x.png>',
+    "a_very_long_label_" * 6,
+]
+
+
+def run_steps(frame, **overrides):
+    """Save the frame as a file, and take it through the steps of a first run."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "rows.csv")
+        frame.to_csv(path, index=False)
+        defaults = {"data": str(path), "target": "label", "n_jobs": 1, "training": {"classifier": "dt"}}
+        settings = Settings.model_validate(defaults | overrides)
+        table = read_table(settings)
+    split = split_table(table, settings)
+    encoded = encode_rows(split.train)
+    audit = audit_labels(split.train, encoded, settings)
+    sample = sample_rows(split.train, encoded, audit, granulate_rows(encoded, audit, settings), settings)
+    guard = choose_rows(split.train, sample, audit, settings)
+    model, baseline = (train_model(rows, encoded.encoder, settings) for rows in (guard.rows, split.train))
+    return RunFacts(
+        settings=settings,
+        table=table,
+        validation=validate_table(table, settings),
+        drift=measure_drift(table, audit.noise_rate, None, settings),
+        split=split,
+        encoded=encoded,
+        audit=audit,
+        sample=sample,
+        guard=guard,
+        evaluation=evaluate_models(model, baseline, split.test, settings.seed),
+        gate=judge(model, None, None, split.test, settings),
+        run_id="0f" * 16,
+        dataset_version=1,
+        dataset_digest="ab" * 32,
+        model_version=1,
+    )
+
+
+def moons(rows=1200, noise=0.15):
+    X, y = make_moons(rows, noise=0.15, random_state=0)
+    labels = np.array(["healthy", "ill"])[flip_labels(X, y, noise, random_state=0)]
+    return pd.DataFrame(X.round(6), columns=["width", "height"]).assign(label=labels)
+
+
+def blobs(classes, features, rows, noise=0.1):
+    X, y = make_blobs(rows, features, centers=len(classes), cluster_std=3, random_state=0)
+    labels = np.array(classes)[flip_labels(X, y, noise, random_state=0)]
+    return pd.DataFrame(X.round(6)).add_prefix("x").assign(label=labels)
+
+
+@cache
+def two_classes():
+    return run_steps(moons())
+
+
+@cache
+def many_classes():
+    return run_steps(blobs(list(string.ascii_uppercase), 8, 1600), guard={"enabled": False})
+
+
+@cache
+def hostile_text():
+    """Markup in labels, column names, keys and a stray cell that the reader quotes."""
+    frame = blobs(HOSTILE, 2, 500).rename(columns={"x0": "<i>$w$</i>", "x1": "高さ|cm"}).astype(object)
+    frame.iloc[7, 0] = "<u>stray</u>"
+    frame["<key>"] = [f"<s>patient-{number}</s>" for number in range(len(frame))]
+    return run_steps(frame, id="<key>", guard={"enabled": False})
