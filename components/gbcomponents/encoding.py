@@ -84,7 +84,7 @@ class _Levels(_Frozen):
 
     def write(self, cells: pd.Series, out: np.ndarray) -> None:
         found, distinct = pd.factorize(cells.fillna(""))
-        codes = pd.Index([*self.frequent, *self.rare], dtype="str").get_indexer(distinct)[found]
+        codes = self._positions(distinct)[found]
         if len(self.frequent) == 2:
             out[:, 0] = np.where(codes < 0, 0.5, codes)
             return
@@ -92,6 +92,16 @@ class _Levels(_Frozen):
         out[rows, codes[rows]] = _INDICATOR
         if self.rare:
             out[:, -1] = np.maximum(codes - len(self.frequent) + 1, 0) * (_RARE_SPAN / len(self.rare))
+
+    def _positions(self, cells: pd.Index) -> np.ndarray:
+        """Find each cell's level, or else the one level that it spells loosely, or else -1."""
+        levels = pd.Index([*self.frequent, *self.rare], dtype="str")
+        positions = levels.get_indexer(cells)
+        if (unseen := positions < 0).any():
+            loose = pd.Series(range(len(levels)), index=_loosely(levels))
+            loose = loose[~loose.index.duplicated(keep=False)]
+            positions[unseen] = loose.reindex(_loosely(cells[unseen]), fill_value=-1)
+        return positions
 
 
 class Encoder(_Frozen):
@@ -127,6 +137,12 @@ class Encoder(_Frozen):
             for column, left, right in zip(self.columns, edges, edges[1:], strict=False):
                 column.write(features[column.column].iloc[rows], matrix[rows, left:right])
         return matrix
+
+
+def _loosely(levels: pd.Index) -> pd.Index:
+    """Remove what a trip through a spreadsheet or pandas changes: letter case, leading zeros, true for 1."""
+    levels = levels.str.lower().str.replace("\u00a0", " ").str.replace(r"^0+(\d+)$", r"\1", regex=True)
+    return levels.where(levels != "true", "1").where(levels != "false", "0")
 
 
 def _as_floats(cells: pd.Series) -> np.ndarray:

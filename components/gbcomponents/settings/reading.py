@@ -46,6 +46,8 @@ class ReadSettings(Section):
     """The largest source that is read."""
     max_unpacked_megabytes: float = Field(8192, gt=0)
     """The most that a compressed source may expand to."""
+    max_expansion: float = Field(200, ge=1)
+    """How many times its own size a compressed file may expand to, once it passes 256 MB."""
     max_columns: int = Field(20_000, ge=1)
     """The most columns that a table may have."""
     max_classes: int = Field(1000, ge=2)

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
     from gbcomponents.tables.secrets import has_password, redact
     from gbcomponents.tables.sources import SourceChanged
     from gbcomponents.tables.table import Table
-    from gbcomponents.tables.writing import check_output, write_table
+    from gbcomponents.tables.writing import check_output, write_parts, write_table
 
 __all__ = [
     "Schema", "SourceChanged", "Table", "check_output", "conform", "frame_digest", "has_password", "match_label",
-    "read_for_prediction", "read_table", "read_text_cells", "redact", "row_hashes", "table_from_frame", "write_table",
+    "read_for_prediction", "read_table", "read_text_cells", "redact", "row_hashes", "table_from_frame", "write_parts",
+    "write_table",
 ]  # fmt: skip
 
 _MODULES = {
@@ -30,7 +31,7 @@ _MODULES = {
     "secrets": ("has_password", "redact"),
     "sources": ("SourceChanged",),
     "table": ("Table",),
-    "writing": ("check_output", "write_table"),
+    "writing": ("check_output", "write_parts", "write_table"),
 }
 
 

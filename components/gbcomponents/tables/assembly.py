@@ -25,6 +25,8 @@ def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | Non
         draft, notation = _draft_schema(cells, settings), Notation(cells.frame, read, delimiter=delimiter)
     else:
         cells.frame = align_columns(cells.frame, schema)
+        if is_unnamed(first := cells.frame.columns[0]) and first not in (schema.target, *schema.roles):
+            cells.frame = cells.frame.drop(columns=first)
         _require(schema.target, list(cells.frame), "target")
         draft, notation = schema, schema.notation(cells.frame, read, delimiter)
     index, names = cells.frame.index, list(cells.frame)
@@ -62,6 +64,8 @@ def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | Non
         *merged,
         *_about_rows(frame, given[unlabelled.index], schema),
     ]
+    if cells.format == "csv" and names[-1] == schema.target:
+        warnings += _about_last_label(labels)
     return Table(frame, schema, source, unlabelled, guesses, tuple(warnings))
 
 
@@ -127,7 +131,7 @@ def _type_column(
         if reason is None:
             notation.warnings += remarks(column, typed) if kind == "numeric" else []
             return typed, kind, None
-        if reason == "constant":
+        if reason == "constant" and cells.trim:
             return typed, "ignored", reason
         del notation.warnings[noted:]  # the cells are kept as they are, so none counts as missing
     return type_key(column, trim=cells.trim, declared_text=cells.declared_text), "ignored", reason
@@ -171,6 +175,14 @@ def _without_absent(schema: Schema, names: Sequence[str]) -> Schema:
     """A file of test rows needs neither keys nor weights."""
     absent = [field for field in ("id", "sample_weight") if getattr(schema, field) not in (None, *names)]
     return schema.model_copy(update=dict.fromkeys(absent))
+
+
+def _about_last_label(labels: pd.Series) -> list[str]:
+    """A file that is cut off inside its last cell still has rows of one width."""
+    last = labels.iloc[-1] if len(labels) else None
+    if isinstance(last, str) and (labels == last).sum() == 1 and labels.str.startswith(last).sum() > 1:
+        return [f"The last row's label {last!r} is only the start of another label. The file may be truncated."]
+    return []
 
 
 def _about_rows(frame: pd.DataFrame, unlabelled: pd.Series, schema: Schema) -> list[str]:

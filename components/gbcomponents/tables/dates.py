@@ -41,14 +41,20 @@ def doubtful_dates(text: pd.Series) -> pd.Series:
     return dates[_to_iso(dates, True) != _to_iso(dates, False)]
 
 
+def short_years(text: pd.Series) -> pd.Series:
+    """Return the cells, such as 24-01-05, whose year could be at either end."""
+    return text[text.str.fullmatch(rf"[0-3]\d[-/.]\d\d[-/.][0-3]\d{_TIME}")]
+
+
 def _to_iso(text: pd.Series, day_first: bool) -> pd.Series:
+    if not text.str.match(r"\d{1,2}[-/.]|\d{4}[/.]").any():
+        return text
     order = r"\2-\1" if day_first else r"\1-\2"
     for pattern, iso in (
         (_PARTS + r"(\d{4})", rf"\3-{order}"),
         (_PARTS + r"([0-6]\d)", rf"20\3-{order}"),
         (_PARTS + r"(\d\d)", rf"19\3-{order}"),
         (r"^(\d{4})[/.](\d{1,2})[/.]", r"\1-\2-"),
-        (r"-(\d)\b", r"-0\1"),
         (r"-(\d)\b", r"-0\1"),
     ):
         text = text.str.replace(pattern, iso, regex=True)

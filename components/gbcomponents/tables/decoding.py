@@ -35,12 +35,11 @@ def as_utf8(path: Path, scratch: Path, encoding: str | None, findings: Findings)
     text = start.decode(name, "ignore").encode()
     if len(text) - len(text.translate(None, _CONTROLS)) > len(text) / 100:
         raise InputError("It is a binary file, and no CSV, Parquet, Excel, JSON Lines or ARFF table.")
-    if name == "utf-8" and not stated and not _is_utf8(path):
+    ready = name == "utf-8" and _is_utf8(path)
+    if name == "utf-8" and not (ready or stated):
         name = _code_page(path, findings)
     findings.guesses["encoding"] = name
-    if name == "utf-8" and (not stated or _is_utf8(path)):
-        return path
-    return _transcode(path, scratch / "utf-8", name)
+    return path if ready else _transcode(path, scratch / "utf-8", name)
 
 
 def _wide_encoding(start: bytes) -> str | None:

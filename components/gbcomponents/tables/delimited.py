@@ -44,7 +44,7 @@ def read_delimited(
         table = _parse(path, delimiter, layout.width, skip=layout.first_row - 1)
     if table is None or any(map(_has_odd_quoting, table.columns)):
         del table
-        copy = _rewrite(path, scratch / "regular.csv", delimiter, layout, read.skip_footer)
+        copy = _rewrite(path, scratch / "regular.csv", delimiter, layout, read.skip_footer, findings)
         table = _parse(copy, ",", layout.width, skip=1)
     if table is None:
         raise InputError("A row is longer than can be read. Check read.delimiter and the line endings.")
@@ -139,9 +139,9 @@ def _parse(path: Path, delimiter: str, width: int, *, skip: int) -> pa.Table | N
         return None
 
 
-def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int) -> Path:
+def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int, findings: Findings) -> Path:
     """Copy the data rows as regular CSV below one spare line, or refuse the file and name its ragged lines."""
-    ragged, count, width = [], 0, layout.width
+    ragged, longer, count, width = [], [], 0, layout.width
     pending: deque[tuple[int, Row]] = deque()
     with path.open(encoding="utf-8-sig", newline="") as file, copy.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out)
@@ -153,6 +153,8 @@ def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int
                 line, row = pending.popleft()
                 if len(row) >= width and not "".join(row[width:]).strip():
                     writer.writerow(row[:width])
+                    if len(row) not in (width, layout.usual_width):
+                        longer.append(line)
                 elif (count := count + 1) <= 5:
                     ragged.append(f"line {line} has {len(row)}")
                 else:
@@ -162,5 +164,10 @@ def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int
             f"Its rows should have {width} cells, but {', '.join(ragged)}{', and there are more' * (count > 5)}. "
             f"Repair them, and quote cells that hold {delimiter!r}. A short last line may mean a truncated file; "
             "read.skip_rows and read.skip_footer leave out notes above and below the table."
+        )
+    if longer:
+        findings.warnings.append(
+            f"Some lines end with extra blank cells, which are left out: {', '.join(map(str, longer[:5]))}"
+            f"{', ...' * (len(longer) > 5)}. Check that no cell there holds an unquoted {delimiter!r}."
         )
     return copy

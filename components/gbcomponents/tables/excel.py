@@ -12,7 +12,7 @@ import pandas as pd
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.cells import Findings
-from gbcomponents.tables.layout import Layout, find_layout, tidy_rows
+from gbcomponents.tables.layout import find_layout, tidy_rows
 from gbcomponents.tables.schema import find_column
 from gbcomponents.tables.text import spell
 
@@ -40,7 +40,7 @@ def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], findings
     layout = find_layout(head, read, expected, findings)
     body = [row + (None,) * (width - len(row)) for row in rows[layout.first_row - 1 :] if row]
     frame = pd.DataFrame(body[: max(0, len(body) - read.skip_footer)], columns=range(width), dtype=object)
-    return tidy_rows(frame, Layout(layout.first_row, layout.header, width), findings)
+    return tidy_rows(frame, layout, findings)
 
 
 def _values(sheet: Any, limit: int | None = None) -> Values:

@@ -13,10 +13,11 @@ from gbcomponents.settings.reading import Format, ReadSettings
 from gbcomponents.tables.cells import Cells, Findings
 from gbcomponents.tables.decoding import as_utf8
 from gbcomponents.tables.delimited import read_delimited
-from gbcomponents.tables.parquet import read_parquet
+from gbcomponents.tables.pieces import read_parquet
 from gbcomponents.tables.records import read_arff, read_json_lines
 from gbcomponents.tables.secrets import expand
 from gbcomponents.tables.sources import fetched, unpack
+from gbcomponents.tables.text import unbox
 
 _DATABASE = re.compile(r"(sqlite|postgres|postgresql|mysql|mariadb|mssql|oracle|\w+\+\w+)://")
 _REFUSED = {
@@ -42,6 +43,8 @@ def read_cells(source: str, read: ReadSettings, expected: Sequence[str], *, allo
             raise InputError(f"{error.strerror or error}.") from None
     if cells.frame.empty and not allow_empty:
         raise InputError("It is empty: there are no data rows.")
+    for name in cells.frame.columns[cells.frame.dtypes == "object"]:
+        cells.frame[name] = unbox(cells.frame[name])
     pa.default_memory_pool().release_unused()
     return cells
 
@@ -55,17 +58,18 @@ def _is_database(url: str, read: ReadSettings) -> bool:
 def _read_file(path: Path, scratch: Path, read: ReadSettings, expected: Sequence[str]) -> Cells:
     findings = Findings()
     if path.is_dir():
-        return Cells(read_parquet(path, read, findings), "parquet", findings)
+        return Cells(read_parquet(str(path), read, findings), "parquet", findings)
     path = unpack(path, scratch, read)
     kind = read.format or _binary_format(path)
+    named_json = path.suffix.lower() in (".jsonl", ".ndjson", ".json")
     if kind == "parquet":
-        return Cells(read_parquet(path, read, findings), kind, findings)
+        return Cells(read_parquet(str(path), read, findings), kind, findings)
     if kind == "excel":
         from gbcomponents.tables.excel import read_excel
 
         return Cells(read_excel(path, read, expected, findings), kind, findings)
     path = as_utf8(path, scratch, read.encoding, findings)
-    kind = kind or _text_format(path)
+    kind = kind or ("jsonl" if named_json else _text_format(path))
     if kind == "arff":
         return read_arff(path, read, findings)
     if kind == "jsonl":

@@ -26,6 +26,8 @@ class Layout:
     first_row: int
     header: Row | None
     width: int
+    usual_width: int
+    """The cells in a typical row, which is more than `width` when rows end with a delimiter."""
 
 
 def find_layout(rows: dict[int, Row], read: ReadSettings, expected: Sequence[str], findings: Findings) -> Layout:
@@ -53,14 +55,14 @@ def find_layout(rows: dict[int, Row], read: ReadSettings, expected: Sequence[str
                 "The first row looks like data, so the columns are called column_1, column_2 and so on. "
                 "If it is a header, set read.header to true."
             )
-        return Layout(lines[top], None, usual)
+        return Layout(lines[top], None, usual, usual)
     if read.header is None and any(VALUE.fullmatch(cell) for cell in first) and not _names_in(first, body, names):
         findings.warnings.append("The first row is taken as the header. If it is data, set read.header to false.")
     if usual == len(first) + 1 and _has_row_names(body, usual):
         first = ["", *first]
     while len(first) > usual and not first[-1]:
         first = first[:-1]
-    return Layout(lines[top + 1] if body else max(rows) + 1, first, len(first))
+    return Layout(lines[top + 1] if body else max(rows) + 1, first, len(first), usual)
 
 
 def _count(row: Row) -> int:
@@ -125,7 +127,7 @@ def _is_header(row: Row, body: list[Row], names: set[str]) -> bool:
     if len(counted) > 2 and counted == [str(number) for number in range(len(counted))]:  # the default of pandas
         return True
     votes = _evidence(row, body)
-    if not body:
+    if not votes:
         return not any(VALUE.fullmatch(cell) for cell in row)
     if votes["recurs"]:
         return votes["word over values"] + votes["new level"] > votes["value"] + votes["recurs"]

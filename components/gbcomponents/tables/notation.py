@@ -87,6 +87,11 @@ class Notation:
         text = self.filled(column)
         parsed = dates.parse_dates(text, self._day_first_of(text))
         self._report_strays(text, parsed, "date")
+        if len(short := dates.short_years(glance(text)).head(1)):
+            self.warnings.append(
+                f"Column {text.name!r} has two-digit years, which are taken to come last: {name_cells(short)}. "
+                "If they come first, export the dates with four-digit years."
+            )
         return parsed
 
     def _report_strays(self, text: pd.Series, parsed: pd.Series, kind: str) -> None:
@@ -104,23 +109,26 @@ class Notation:
         if mark is None and text.str.contains("[.,]").any():
             mark = numbers.shown_decimal(text)
             if mark is None and len(doubtful := numbers.doubtful_numbers(text)):
-                mark = self._usual_decimal or self._assume_decimal(doubtful)
+                mark = self._assume_decimal(doubtful)
         if mark:
             self.decimals[str(text.name)] = mark
         return mark or "."
 
     def _assume_decimal(self, doubtful: pd.Series) -> DecimalMark:
-        with_comma = doubtful[doubtful.str.contains(",")]
-        if with_comma.empty and self._delimiter != ";":
+        """Settle 1,234 or 1.234 from outside the column, and warn where that leaves room for doubt."""
+        with_comma, usual = doubtful[doubtful.str.contains(",")], self._usual_decimal
+        if usual == "." or (usual == "," and (self._delimiter == ";" or len(with_comma))):
+            return usual
+        if usual is None and with_comma.empty and self._delimiter != ";":
             return "."
         problem = (
-            f"In column {doubtful.name!r}, the mark in {name_cells(with_comma if len(with_comma) else doubtful, 1)} "
-            "may be a decimal mark or separate thousands."
+            f"In column {doubtful.name!r}, the mark in {name_cells((with_comma if len(with_comma) else doubtful)[:1])} "
+            "may start the decimals or separate thousands."
         )
-        if self._delimiter != ",":
+        if usual is None and self._delimiter != ",":
             raise InputError(f"{problem} Set read.decimal to '.' or ',', whichever starts the decimals.")
-        self.warnings.append(f"{problem} It is read as thousands; if that is wrong, set read.decimal to ','.")
-        return "."
+        self.warnings.append(f"{problem} It is read as thousands; if that is wrong, set read.decimal.")
+        return usual or "."
 
     def _day_first_of(self, text: pd.Series) -> bool:
         order = self.read.day_first

@@ -19,9 +19,11 @@ def _pattern(decimal: str) -> str:
 
 
 def _undress(text: pd.Series) -> pd.Series:
-    """Remove currency signs, and write every kind of negative with a leading hyphen."""
-    if not text.str.contains(f"{_CURRENCY}|[−(%]|-$").any():
+    """Remove currency signs, and use plain digits and a leading hyphen for every kind of negative."""
+    if not text.str.contains(f"{_CURRENCY}|[−(%０-９]|-$").any():
         return text
+    if text.str.contains("[０-９]").any():
+        text = text.mask(text.str.contains("[０-９]"), text.str.normalize("NFKC"))
     text = text.str.replace(f"{_SPACE}{_CURRENCY}{_SPACE}", "", regex=True).str.replace("−", "-")
     text = text.str.replace(r"^\((.+)\)$", r"-\1", regex=True).str.replace(r"^([0-9.,]+)-$", r"-\1", regex=True)
     return text.str.replace(f"{_SPACE}%$", "%", regex=True)

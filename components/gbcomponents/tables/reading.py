@@ -12,12 +12,12 @@ from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells, Findings, check_width, name_columns
 from gbcomponents.tables.formats import read_cells
+from gbcomponents.tables.formulas import unescape_formulas
 from gbcomponents.tables.roles import type_feature, type_key
 from gbcomponents.tables.schema import Schema, align_columns
 from gbcomponents.tables.secrets import redact
 from gbcomponents.tables.table import Table
 from gbcomponents.tables.text import as_text, unbox
-from gbcomponents.tables.writing import unescape_formulas
 
 
 def read_table(settings: Settings, source: str | Path | None = None, schema: Schema | None = None) -> Table:

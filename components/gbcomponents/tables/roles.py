@@ -13,6 +13,7 @@ from gbcomponents.tables.numbers import is_zero_padded, looks_numeric, parse_num
 from gbcomponents.tables.text import as_text, blank_out, glance, is_number, is_text, name_cells
 
 _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|^id[\W_]|^row(?:id)?$)|[a-z]I[dD]$")
+_CODE_NAME = re.compile("zip|post|plz|code|phone|fips|sku|account|number", re.IGNORECASE)
 _ENOUGH = 20
 """Fewer distinct values than this prove nothing about a column."""
 
@@ -30,8 +31,7 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
         cells = glance(notation.filled(column))
     numeric = looks_numeric(cells)
     if _mostly(cells, numeric):
-        too_long = cells.str.fullmatch("[0-9]{20,}").any()
-        return "categorical" if too_long or (declared_text and is_zero_padded(cells)) else "numeric"
+        return "categorical" if _are_codes(cells, declared_text) else "numeric"
     if _mostly(cells, looks_like_date(cells)):
         return "datetime"
     if numeric.mean() > 0.5 and cells[numeric].nunique() > _ENOUGH:
@@ -39,7 +39,21 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
             f"Column {column.name!r} mixes numbers with text such as {name_cells(cells[~numeric].head(1))}, so it is "
             "not read as numeric. List such words in read.missing, or set its role in read.roles."
         )
+    elif cells.nunique() > _ENOUGH and len(unit := set(cells.str.replace(r"^-?[0-9.,]+ ?", "", regex=True))) == 1:
+        notation.warnings.append(
+            f"Column {column.name!r} is not read as numeric, because its numbers end in {unit.pop()!r}. "
+            "Remove that from the cells to use them as numbers."
+        )
     return "categorical"
+
+
+def _are_codes(digits: pd.Series, declared_text: bool) -> bool:
+    """Whether digits are names rather than quantities. Leading zeros alone prove nothing: old exports pad numbers."""
+    if digits.str.fullmatch("[0-9]{19,}").any():
+        return True
+    name, distinct = str(digits.name), len(digits) >= _ENOUGH and digits.is_unique
+    named = _ID_NAME.search(name) or _CODE_NAME.search(name)
+    return bool(declared_text or distinct or named) and is_zero_padded(digits)
 
 
 def _mostly(cells: pd.Series, fits: pd.Series) -> bool:
@@ -65,12 +79,16 @@ def reason_to_ignore(column: pd.Series, kind: Role, *, is_first: bool) -> str | 
     if filled < _ENOUGH:
         return None
     if whole:
-        counter = is_first and distinct == 1 and filled >= 50 and bool((column.diff().dropna() == 1).all())
+        counter = is_first and distinct == 1 and filled >= 50 and _counts_rows(column)
         serial = distinct == 1 and types.is_integer_dtype(column.dtype) and cells.min() > 2**53
         return "id" if counter or serial else None
     if distinct > 0.5 and as_text(cells).str.count(" ").mean() >= 3:
         return "free text"
     return "id" if distinct > 0.9 else None
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return (column.astype("float64") - column.index).nunique() == 1
 
 
 def type_feature(column: pd.Series, role: Role, notation: Notation, *, trim: bool) -> pd.Series:

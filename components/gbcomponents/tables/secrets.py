@@ -8,8 +8,9 @@ from gbcomponents.errors import InputError
 
 _VARIABLE = re.compile(r"\$\{([^{}\s]+)\}")
 _SECRETS = (
-    # Up to the last @, since people paste passwords without escaping them. host:port/path@x holds none.
-    re.compile(r"(://[^\s:/]*:)(?!\d+/|[/\\])(\S+)(?=@)"),
+    # Up to the last @, since people paste passwords without escaping them; but a web server's port is no password.
+    re.compile(r"((?!https?://[^\s:/]*:\d+/|file:)\b\w+://[^\s:/]*:)(\S+|(?!\d+\b)[^\n@/]+)(?=@)"),
+    re.compile(r"(https?://)([^\s:/@]+)(?=@[^\s@/]*(?:/|\s|$))"),
     re.compile(
         r"((?:[?&;]|%3B)[\w-]*(?:password|passwd|pwd|secret|token|signature|sig|credential|key)(?:=|%3D))"
         r"([^\s&;'\"]+)",

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -18,11 +19,22 @@ from gbcomponents.tables.secrets import expand, redact, scrub
 
 _MEGABYTE = 2**20
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
-_STAMPS = ("size", "mtime", "ino", "ETag", "LastModified", "generation")
+_STAMPS = ("ETag", "etag", "generation", "mtime")
 
 
 class SourceChanged(GbflowError):
     """The source was written to while it was read. Trying again may help."""
+
+
+@dataclass(frozen=True)
+class File:
+    """One file of a source, as it was when the source was listed."""
+
+    source: str = field(repr=False)
+    name: str
+    """The path inside a folder, or '' if the source is this file."""
+    size: int
+    stamp: str
 
 
 def open_filesystem(source: str) -> tuple[Any, str]:
@@ -31,54 +43,87 @@ def open_filesystem(source: str) -> tuple[Any, str]:
     if url.startswith(("s3://", "s3a://")):
         require_extra("s3fs", "team", "An s3:// URL")
     try:
-        return fsspec.core.url_to_fs(url, skip_instance_cache=True)
+        return fsspec.core.url_to_fs(url, skip_instance_cache=True, use_listings_cache=False)
     except (ImportError, ValueError) as error:
         raise InputError(scrub(str(error), source)) from None
+
+
+def local_path(source: str) -> Path | None:
+    """Return the source's path, or None if it is remote."""
+    location = expand(source).removeprefix("file://")
+    return None if "://" in location else Path(location).expanduser()
+
+
+def list_files(source: str) -> list[File]:
+    """Return the one file of a source, or those of a folder in order, without hidden ones and markers."""
+    if (path := local_path(source)) is not None:
+        if not path.exists():
+            hint = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
+            raise InputError(f"There is no such file or folder.{hint if 'Did you mean' in hint else ''}")
+        inside = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+        with _explained(source):
+            names = sorted(filter(_is_data, inside)) if path.is_dir() else [""]
+            return [File(source, name, *_local_stamp(path / name)) for name in names]
+    with _explained(source):
+        filesystem, root = open_filesystem(source)
+        found = {"": filesystem.info(root)}
+        if found[""]["type"] == "directory":
+            listing = filesystem.find(root, detail=True).items()
+            found = {name.removeprefix(root.rstrip("/")).lstrip("/"): info for name, info in listing}
+            found = {name: info for name, info in found.items() if name and _is_data(name)}
+        return [File(source, name, *_remote_stamp(found[name])) for name in sorted(found)]
+
+
+@contextmanager
+def open_file(file: File) -> Iterator[IO[bytes]]:
+    """Yield a listed file's bytes, and raise `SourceChanged` if it is no longer as it was listed."""
+    with _explained(file.source):
+        if (folder := local_path(file.source)) is None:
+            filesystem, root = open_filesystem(file.source)
+            path = f"{root.rstrip('/')}/{file.name}" if file.name else root
+            options = {"block_size": 0} if path.startswith("http") else {}  # not every web server serves ranges
+        try:
+            with (folder / file.name).open("rb") if folder else filesystem.open(path, "rb", **options) as stream:
+                yield stream
+        finally:  # also after a refusal, since a half-written file looks broken
+            try:
+                now = _local_stamp(folder / file.name) if folder else _remote_stamp(filesystem.info(path))
+            except FileNotFoundError:
+                now = None
+            if now != (file.size, file.stamp):
+                raise _changed(file.source) from None
 
 
 @contextmanager
 def fetched(source: str, scratch: Path, read: ReadSettings) -> Iterator[Path]:
     """Yield the source as a local file or folder, and raise `SourceChanged` if it changes meanwhile."""
-    location = expand(source).removeprefix("file://")
-    if "://" in location:
-        yield _download(source, scratch, read)
-        return
-    path = Path(location).expanduser()
-    if not path.exists():
-        hint = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
-        raise InputError(f"There is no such file or folder.{hint if 'Did you mean' in hint else ''}")
-    if not path.is_file() and not path.is_dir():  # a pipe can be read only once
+    path, limit = local_path(source), (read.max_megabytes, "read.max_megabytes")
+    if path and path.exists() and not (path.is_file() or path.is_dir()):  # a pipe can be read only once
         with path.open("rb") as stream:
-            yield _spool(stream, scratch / path.name, read.max_megabytes, "read.max_megabytes")
+            yield _spool(stream, scratch / "piped" / path.name, *limit)
         return
-    before = _local_stamps(path)
-    check_size(sum(size for size, *_ in before.values()), read.max_megabytes, "read.max_megabytes")
+    files = list_files(source)
+    check_size(sum(file.size for file in files), *limit)
     try:
-        yield path
-    finally:  # also after a refusal, since a half-written file looks broken
-        if _local_stamps(path) != before:
+        yield path or _download(source, files, scratch / "fetched", read)
+    finally:
+        if (path and not path.exists()) or list_files(source) != files:
             raise _changed(source) from None
-
-
-def data_files(folder: Path) -> list[Path]:
-    """Return a folder's files in order, without hidden ones and markers such as `_SUCCESS`."""
-    return sorted(path for path in folder.rglob("*") if path.is_file() and _is_data(path.relative_to(folder).parts))
 
 
 def check_size(size: float, megabytes: float, setting: str) -> None:
     if size > megabytes * _MEGABYTE:
-        raise InputError(f"Its size is over the limit of {megabytes:g} MB. Raise {setting} if memory allows.")
-
-
-def check_unpacked(size: float, read: ReadSettings) -> None:
-    check_size(size, read.max_unpacked_megabytes, "read.max_unpacked_megabytes")
+        raise InputError(f"Its content is larger than the limit of {megabytes:g} MB. Raise {setting} if memory allows.")
 
 
 def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
     """Return the file itself, or its content if it is compressed. A workbook is not unpacked."""
     with path.open("rb") as file:
         magic = file.read(8)
-    limit = (read.max_unpacked_megabytes, "read.max_unpacked_megabytes")
+    limit = min(
+        (read.max_unpacked_megabytes, "read.max_unpacked_megabytes"),
+        (max(256, round(read.max_expansion * path.stat().st_size / _MEGABYTE)), "read.max_expansion"),
+    )
     folder = scratch / "unpacked"
     try:
         for start, open_stream in _STREAMS.items():
@@ -88,7 +133,7 @@ def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
         if not magic.startswith(b"PK\x03\x04"):
             return path
         with zipfile.ZipFile(path) as archive:
-            check_unpacked(sum(member.file_size for member in archive.infolist()), read)
+            check_size(sum(member.file_size for member in archive.infolist()), *limit)
             if "[Content_Types].xml" in archive.namelist():
                 return path
             member = _only_table(archive)
@@ -98,14 +143,14 @@ def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
         raise InputError(f"It is truncated, damaged or encrypted ({error}). Export or copy it again.") from None
 
 
-def _is_data(parts: tuple[str, ...]) -> bool:
-    return not any(part.startswith((".", "_")) and "=" not in part for part in parts)
+def _is_data(name: str) -> bool:
+    return not any(part.startswith((".", "_")) and "=" not in part for part in name.split("/"))
 
 
 def _only_table(archive: zipfile.ZipFile) -> str:
     if "mimetype" in archive.namelist():
         raise InputError("It is an OpenDocument file. Save it as .xlsx or .csv.")
-    names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(PurePosixPath(name).parts)]
+    names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(name)]
     tables = [name for name in names if not name.lower().endswith((".md", ".names", ".pdf", "readme.txt"))]
     if len(tables) != 1:
         raise InputError(f"The archive must hold one table, and holds {names[:8]}. Unpack the one to read.")
@@ -125,47 +170,39 @@ def _changed(source: str) -> SourceChanged:
     return SourceChanged(f"{redact(source)} changed while it was read. Try again when the export has finished.")
 
 
-def _local_stamps(path: Path) -> dict[Path, tuple[int, int, int]]:
+def _local_stamp(path: Path) -> tuple[int, str]:
+    stat = path.stat()
+    return stat.st_size, str(stat.st_mtime_ns)
+
+
+def _remote_stamp(info: dict[str, Any]) -> tuple[int, str]:
+    return info["size"] or 0, str(next((info[key] for key in _STAMPS if key in info), ""))
+
+
+def _download(source: str, files: list[File], folder: Path, read: ReadSettings) -> Path:
+    if not files:
+        raise InputError("The folder holds no files.")
+    copy = folder / (PurePosixPath(source.partition("?")[0]).name.strip(".") or "table")
+    for file in files:
+        with open_file(file) as stream:
+            _spool(stream, copy / file.name, read.max_megabytes, "read.max_megabytes")
+    return copy
+
+
+@contextmanager
+def _explained(source: str) -> Iterator[None]:
+    """Tell an outage, which a later try may get past, from a source that cannot be read."""
     try:
-        found = {file: file.stat() for file in (data_files(path) if path.is_dir() else [path])}
-    except FileNotFoundError:
-        return {}
-    return {file: (stat.st_size, stat.st_mtime_ns, stat.st_ino) for file, stat in found.items()}
-
-
-def _remote_stamps(filesystem: Any, path: str) -> dict[str, dict[str, Any]]:
-    """Map the files of a source to what reveals a change. A single file has the name ''."""
-    filesystem.invalidate_cache()
-    info = filesystem.info(path)
-    files = {"": info}
-    if info["type"] == "directory":
-        found = filesystem.find(path, detail=True)
-        files = {name.removeprefix(path.rstrip("/")).lstrip("/"): details for name, details in found.items()}
-        files = {name: details for name, details in files.items() if name and _is_data(PurePosixPath(name).parts)}
-    return {name: {key: details.get(key) for key in _STAMPS} for name, details in files.items()}
-
-
-def _download(source: str, scratch: Path, read: ReadSettings) -> Path:
-    filesystem, path = open_filesystem(source)
-    copy = scratch / "fetched" / (PurePosixPath(path.partition("?")[0]).name.strip(".") or "table")
-    try:
-        before = _remote_stamps(filesystem, path)
-        check_size(sum(stamp["size"] or 0 for stamp in before.values()), read.max_megabytes, "read.max_megabytes")
-        if not before:
-            raise FileNotFoundError(path)
-        for name in before:
-            options = {"block_size": 0} if path.startswith("http") else {}  # not every server serves ranges
-            with filesystem.open(f"{path.rstrip('/')}/{name}" if name else path, "rb", **options) as stream:
-                _spool(stream, copy / name, read.max_megabytes, "read.max_megabytes")
-        if _remote_stamps(filesystem, path) != before:
-            raise _changed(source)
-    except GbflowError:
+        yield
+    except (GbflowError, MemoryError):
         raise
     except Exception as error:  # each filesystem has errors of its own
         cause = error.__cause__ or error
         detail = scrub(f"{type(cause).__name__}: {cause}", source)
         unreachable = "Connect" in type(cause).__name__ or isinstance(cause, TimeoutError)
-        if isinstance(error, FileNotFoundError | PermissionError) and not unreachable:
-            raise InputError(f"It does not exist, or the credentials do not allow reading it ({detail}).") from None
+        refused = isinstance(error, FileNotFoundError | PermissionError) or "Credentials" in type(error).__name__
+        if refused and not unreachable:
+            raise InputError(f"It does not exist, or you may not read it ({detail}).") from None
+        if local_path(source):
+            raise InputError(f"It is damaged or unreadable ({detail}).") from None
         raise GbflowError(f"Cannot fetch {redact(source)} ({detail}). Check the address and credentials.") from None
-    return copy

@@ -79,9 +79,11 @@ def blank_out(text: pd.Series, words: Iterable[str]) -> pd.Series:
 
 
 def glance(column: pd.Series, size: int = 1000) -> pd.Series:
-    """Return about `size` filled cells, spread over the column."""
-    filled = column.dropna() if column.hasnans else column
-    return filled.iloc[:: max(1, len(filled) // size)]
+    """Return up to `size` filled cells, drawn at random so that a periodic column cannot mislead."""
+    filled = np.flatnonzero(column.notna())
+    if len(filled) > size:
+        filled = np.sort(np.random.default_rng(0).choice(filled, size, replace=False))
+    return column.iloc[filled]
 
 
 def name_cells(cells: pd.Series, shown: int = 3) -> str:

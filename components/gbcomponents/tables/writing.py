@@ -1,27 +1,21 @@
 """Writes a table in the format that its file name asks for, completely or not at all."""
 
-import csv
-import datetime
-import json
 import os
 import shutil
 import tempfile
-import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import InputError
-from gbcomponents.tables.secrets import expand, redact, scrub
-from gbcomponents.tables.sources import open_filesystem
-from gbcomponents.tables.text import as_text, is_text, name_cells, spell, unbox
+from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.tables import writers
+from gbcomponents.tables.secrets import redact, scrub
+from gbcomponents.tables.sources import local_path, open_filesystem
+from gbcomponents.tables.text import unbox
 
 _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".jsonl", ".ndjson")
-_FORMULA = r"\s*[=+\-@]|[\t\r]"
-_HARMLESS = r"[+-]?[0-9]*[.,]?[0-9]*(?:[eE][+-]?[0-9]+)?"
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
 
 
 def check_output(out: str | Path, inputs: Sequence[str | Path] = ()) -> None:
@@ -48,24 +42,31 @@ def write_table(
 
     Values are written exactly. Only a CSV `for_people` differs: a quote precedes cells that look like formulas.
     """
+    return write_parts([frame], out, inputs=inputs, for_people=for_people)
+
+
+def write_parts(
+    frames: Iterable[pd.DataFrame], out: str | Path, *, inputs: Sequence[str | Path] = (), for_people: bool = False
+) -> tuple[str, ...]:
+    """Write one or more frames with the same columns as one table, holding one at a time unless it is a workbook."""
     check_output(out, inputs)
-    frame = pd.DataFrame({str(name): unbox(column) for name, column in frame.items()}, copy=False)
-    name, warnings = str(out).lower(), tuple[str, ...]()
-    if name.endswith((".parquet", ".pq")):
-        _publish(str(out), lambda path: frame.to_parquet(path, index=False, compression="zstd"))
-    elif name.endswith(".xlsx"):
-        _publish(str(out), lambda path: _write_excel(frame, path))
-    elif name.endswith((".jsonl", ".ndjson")):
-        _publish(str(out), lambda path: _write_json_lines(frame, path))
-    else:
-        warnings = () if for_people else _formula_warnings(frame)
-        _publish(str(out), lambda path: _write_csv(frame, path, name, for_people))
-    return warnings
+    typed = (pd.DataFrame({str(name): unbox(cells) for name, cells in part.items()}, copy=False) for part in frames)
+    name = str(out).lower()
+    with _published(str(out)) as draft:
+        if name.endswith((".parquet", ".pq")):
+            writers.write_parquet(typed, draft)
+        elif name.endswith(".xlsx"):
+            writers.write_excel(typed, draft)
+        elif name.endswith((".jsonl", ".ndjson")):
+            writers.write_json_lines(typed, draft)
+        else:
+            return writers.write_csv(typed, draft, name, for_people)
+    return ()
 
 
 def _local_path(location: str) -> Path | None:
-    location = expand(location).removeprefix("file://").removeprefix("sqlite:///")
-    return None if "://" in location else Path(location).expanduser().resolve()
+    path = local_path(location.removeprefix("sqlite:///"))
+    return path and path.resolve()
 
 
 def _overlaps(out: str, source: str) -> bool:
@@ -79,131 +80,30 @@ def _overlaps(out: str, source: str) -> bool:
     return target.is_relative_to(origin) or (target.exists() and origin.exists() and target.samefile(origin))
 
 
-def _publish(out: str, write: Callable[[Path], object]) -> None:
-    """Write a temporary file, then move or upload it in one step."""
+@contextmanager
+def _published(out: str) -> Iterator[Path]:
+    """Yield a temporary file, which is then moved or uploaded in one step."""
     target = _local_path(out)
     try:
-        if target is None:
-            with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
-                write(draft := Path(scratch, "table"))
-                filesystem, path = open_filesystem(out)
-                filesystem.put_file(str(draft), path)
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".gbflow-{uuid.uuid4().hex}.tmp")
-        try:
-            write(draft)
+        if target:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=target and target.parent) as scratch:
+            yield (draft := Path(scratch, "table"))
+            if target is None:
+                _upload(draft, out)
+                return
             with draft.open("rb+") as written:
                 os.fsync(written.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except Exception as error:  # each remote filesystem has errors of its own
-        if target is not None and not isinstance(error, OSError):
-            raise
-        raise InputError(f"Cannot write {redact(out)}: {scrub(str(error), out)}") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {redact(out)}: {error.strerror or error}.") from None
 
 
-def _formulas(text: pd.Series) -> pd.Series:
-    return text.str.match(_FORMULA) & ~text.str.fullmatch(_HARMLESS)
-
-
-def _text_columns(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
-    for name, column in frame.items():
-        if is_text(column) or isinstance(column.dtype, pd.CategoricalDtype):
-            yield name, as_text(column)
-
-
-def _formula_warnings(frame: pd.DataFrame) -> tuple[str, ...]:
-    places = [(f"column {name!r}", text.reset_index(drop=True)) for name, text in _text_columns(frame)]
-    found = [f"{name_cells(text[risky], 1)} of {place}" for place, text in places if (risky := _formulas(text)).any()]
-    names = pd.Series(frame.columns, dtype="str")
-    found += [f"the column name {name!r}" for name in names[_formulas(names)]]
-    if not found:
-        return ()
-    return (f"A spreadsheet would run some cells as formulas: {'; '.join(found[:3])}. To open it, write .xlsx.",)
-
-
-def _escape(text: pd.Series) -> pd.Series:
-    return text.mask(_formulas(text.str.lstrip("'")), "'" + text)
-
-
-def _unescape(text: pd.Series) -> pd.Series:
-    return text.mask(_formulas(text.str.lstrip("'")), text.str.removeprefix("'"))
-
-
-def unescape_formulas(frame: pd.DataFrame) -> pd.DataFrame:
-    """Undo the escaping in a CSV written for people."""
-    names = _unescape(pd.Series(frame.columns, dtype="str"))
-    return pd.DataFrame({name: _unescape(text) for name, (_, text) in zip(names, frame.items(), strict=True)})
-
-
-def _write_csv(frame: pd.DataFrame, path: Path, name: str, for_people: bool) -> None:
-    if for_people:
-        frame = frame.copy(deep=False)
-        for column, text in list(_text_columns(frame)):
-            frame[column] = _escape(text)
-        frame = frame.set_axis(_escape(pd.Series(frame.columns, dtype="str")), axis=1)
-    # The csv module quotes a lone carriage return only from Python 3.13 on.
-    returns = any(text.str.contains("\r", regex=False).any() for _, text in _text_columns(frame))
-    frame.to_csv(
-        path,
-        index=False,
-        sep="\t" if name.removesuffix(".gz").endswith(".tsv") else ",",
-        lineterminator="\n",
-        quoting=csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL,
-        encoding="utf-8-sig" if for_people else "utf-8",  # Excel needs the mark to recognise UTF-8
-        compression={"method": "gzip", "mtime": 0} if name.endswith(".gz") else None,
-    )
-
-
-def _python_rows(frame: pd.DataFrame) -> Iterator[tuple[object, ...]]:
-    for start in range(0, len(frame), 10_000):
-        block = frame.iloc[start : start + 10_000]
-        yield from block.astype(object).where(block.notna(), None).itertuples(index=False, name=None)
-
-
-def _write_json_lines(frame: pd.DataFrame, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="\n") as file:
-        for row in _python_rows(frame):
-            cells = (str(cell) if isinstance(cell, float) and np.isinf(cell) else cell for cell in row)
-            file.write(json.dumps(dict(zip(frame.columns, cells, strict=True)), ensure_ascii=False, default=spell))
-            file.write("\n")
-
-
-def _write_excel(frame: pd.DataFrame, path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(frame) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
-        raise InputError(f"A sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write .parquet or .csv.")
-    for name, text in [("names", pd.Series(frame.columns, dtype="str")), *_text_columns(frame)]:
-        unfit = text.str.contains("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]") | (text.str.len() > _EXCEL_TEXT)
-        if unfit.any():
-            raise InputError(
-                f"Excel cannot hold control characters or very long text, as in column {name!r}: "
-                f"{name_cells(text[unfit], 1)}. Write .parquet or .csv."
-            )
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("data")
-    sheet.freeze_panes = "A2"
-
-    def cell(value: object) -> object:
-        if value is None or isinstance(value, bool) or _is_excel_time(value):
-            return value
-        written = WriteOnlyCell(sheet, str(value))
-        # Excel keeps 15 digits of an integer. Floats go in as their own digits, which openpyxl would cut to 16.
-        fits = (isinstance(value, int) and abs(value) < 10**15) or (isinstance(value, float) and np.isfinite(value))
-        written.data_type = "n" if fits else "s"
-        return written
-
-    sheet.append([cell(name) for name in frame.columns])
-    for row in _python_rows(frame):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
-
-
-def _is_excel_time(value: object) -> bool:
-    return isinstance(value, datetime.datetime) and not value.tzinfo and not value.microsecond and value.year > 1900
+def _upload(draft: Path, out: str) -> None:
+    filesystem, path = open_filesystem(out)
+    try:
+        filesystem.put_file(str(draft), path)
+    except Exception as error:  # each filesystem has errors of its own
+        raise GbflowError(f"Cannot write {redact(out)}: {scrub(str(error), out)}") from None
