@@ -11,6 +11,7 @@ from scipy.stats import chi2_contingency
 from gbcomponents.errors import DataRejected
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Schema, Table
+from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.results import Check, Validation, as_lines, some
 
 SIGNIFICANCE = 0.01
@@ -109,8 +110,8 @@ def measure_drift(table: Table, noise_rate: float, previous: Profile | None, set
 
 
 def _feature_drift(table: Table, previous: Profile, settings: Settings) -> tuple[bool, str]:
-    roles = previous.table_schema.roles
-    names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n != settings.split.time]
+    roles, time = previous.table_schema.roles, find_column(settings.split.time or "", table.frame.columns)
+    names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n != time]
     moved = {}
     for name in names:
         before, now = np.array(previous.features[name].counts), previous.features[name].count(table.frame[name])

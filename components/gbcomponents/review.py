@@ -38,7 +38,7 @@ def list_suspects(rows: Table, encoded: "Encoded", audit: "Audit") -> pd.DataFra
         nearest_disagreeing=pd.Series(nearest, index=explained, dtype="str"),
     )
     suspects.insert(0, "rank", np.arange(1, len(suspects) + 1))
-    return suspects.join(rows.frame[list(rows.schema.features)], rsuffix=" (feature)").reset_index(drop=True)
+    return suspects.join(rows.frame[list(rows.schema.features)], suffixes=("", " (feature)")).reset_index(drop=True)
 
 
 def _nearest_disagreeing(rows: Table, encoded: "Encoded", positions: np.ndarray) -> list[str]:

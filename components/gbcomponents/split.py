@@ -9,6 +9,7 @@ from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, row_hashes
 from gbcomponents.tables.schema import find_column
+from gbcomponents.validation.results import some
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def split_table(table: Table, settings: Settings, test: Table | None = None) -> 
             "because duplicates, groups and equal times each stay on one side."
         )
     if untested := table.labels[~np.isin(codes, codes[held])].drop_duplicates().tolist():
-        warnings.append(f"No test row has the class {_some(untested)}, so the scores say nothing about it.")
+        warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
     index = table.frame.index
     return Split(table.take(index[~held]), table.take(index[held]), tuple(warnings))
 
@@ -117,8 +118,8 @@ def _compare_sides(train: Table, test: Table) -> tuple[str, ...]:
     known = set(train.labels.unique())
     unknown = [label for label in test.labels.drop_duplicates().tolist() if label not in known]
     if len(unknown) == test.labels.nunique():
-        raise DataRejected(f"No label of {test.source} is a class of {train.source}: it has {_some(unknown)}.")
-    warnings = [f"The class {_some(unknown)} is in the test data only, so no model can predict it."] if unknown else []
+        raise DataRejected(f"No label of {test.source} is a class of {train.source}: it has {some(unknown)}.")
+    warnings = [f"No model can predict classes that only the test data has: {some(unknown)}."] if unknown else []
     features = list(train.schema.features)
     if shared := np.isin(row_hashes(test.frame[features]), row_hashes(train.frame[features])).sum():
         warnings.append(f"{shared:,} of the test rows are also training rows, so test scores are optimistic.")
@@ -130,7 +131,3 @@ def _column(table: Table, name: str, setting: str) -> pd.Series:
     if found is None:
         raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
     return table.frame[found]
-
-
-def _some(labels: list[object]) -> str:
-    return ", ".join(map(repr, labels[:5])) + (", ..." if len(labels) > 5 else "")

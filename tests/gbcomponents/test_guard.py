@@ -21,12 +21,25 @@ def guarded(frame, classifier="dt", calibrate=False, **given):
     return guard, calibrate_model(train_model(guard.rows, encoded.encoder, settings, guard), train, settings)
 
 
-def test_a_sample_that_helps_is_kept():
+def test_a_harmless_sample_is_kept_after_one_fold():
+    guard, _ = guarded(blobs((200, 200), spread=0.3), "logistic")
+    assert guard.trained_on == "sample"
+    assert guard.reason.startswith("On 100 validation rows")
+
+
+def test_a_budget_that_just_fits_the_table_fits_the_trials_too():
+    train = table_of(blobs((90, 10)))
+    for sampling in ({"budget": 0.02}, {"budget": 11, "protect": ["yes"]}):
+        for trial in run_trials(train, settings_of(sampling=sampling), None):
+            assert set(trial.sets["sample"].labels) == {"no", "yes"}
+
+
+def test_noisy_validation_rows_do_not_send_the_model_back_to_all_rows():
     frame = blobs((400, 400))
     frame.loc[::5, "label"] = frame["label"].map({"no": "yes", "yes": "no"})
     guard, _ = guarded(frame)
-    assert guard.trained_on == "sample"
-    assert guard.scores["sample"]["accuracy"] > guard.scores["all"]["accuracy"]
+    assert guard.trained_on != "all"
+    assert guard.scores[guard.trained_on]["accuracy"] > guard.scores["all"]["accuracy"]
 
 
 def test_a_sample_that_hurts_is_replaced_and_the_model_says_why():

@@ -17,6 +17,7 @@ def suspects_of(table, confirmed=None):
 def flipped(labels=("no", "yes")):
     frame = blobs(labels=labels, spread=0.4)
     frame.loc[[4, 9, 14], "label"] = labels[1]
+    frame.loc[[160, 170], "label"] = labels[0]
     return frame
 
 
@@ -29,11 +30,10 @@ def correct(tmp_path, lines, frame=None):
 def test_suspects_are_ranked_with_their_nearest_disagreeing_rows():
     table = table_of(flipped())
     suspects, matrix = suspects_of(table), encode_rows(table).matrix
-    assert set(suspects["key"]) == {"5", "10", "15"}
+    assert set(suspects["key"]) == {"5", "10", "15", "161", "171"}
     assert suspects["noise_score"].is_monotonic_decreasing
-    distances = np.linalg.norm(matrix - matrix[int(suspects["key"][0]) - 1], axis=1)
-    nearest = np.where(table.labels == "no", distances, np.inf).argsort()[:3] + 1
-    assert suspects["nearest_disagreeing"][0] == "; ".join(f"{key} (no)" for key in nearest)
+    nearest = np.where(table.labels == "no", np.linalg.norm(matrix - matrix[4], axis=1), np.inf).argsort()[:3] + 1
+    assert suspects.set_index("key")["nearest_disagreeing"]["5"] == "; ".join(f"{key} (no)" for key in nearest)
 
 
 def test_clean_rows_give_an_empty_list_and_a_feature_may_be_called_rank():
@@ -59,7 +59,7 @@ def test_the_filled_in_file_is_applied(tmp_path, suffix, labels):
     assert corrected.table.labels.dtype == table.labels.dtype
     assert table.labels[4] == labels[1]
     assert (corrected.record["confirmed"], corrected.record["relabelled"]) == (3, 2)
-    assert suspects_of(corrected.table, corrected.confirmed).empty
+    assert "0009" not in set(suspects_of(corrected.table, corrected.confirmed)["key"])
 
 
 def test_a_class_named_like_a_decision_word_means_the_class(tmp_path):

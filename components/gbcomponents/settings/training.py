@@ -28,7 +28,7 @@ class TrainingSettings(Section):
 
     classifier: Classifier = "lightgbm"
     """The classifier to train."""
-    params: dict[str, JsonValue] = {}
+    params: dict[str, JsonValue] = Field({})
     """Arguments for the classifier's constructor."""
     calibrate: bool = False
     """Calibrate the probabilities on unsampled rows."""
@@ -46,9 +46,9 @@ class GuardSettings(Section):
 class GateSettings(Section):
     """What a model must reach to become the champion."""
 
-    minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = {}
+    minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = Field({})
     """Lowest accepted test scores."""
-    compare: list[Score] = ["accuracy", "balanced_accuracy"]
+    compare: list[Score] = Field(["accuracy", "balanced_accuracy"])
     """The scores that are compared with the champion's."""
     tolerance: float = Field(0.01, ge=0, le=1)
     """The loss against the champion that is accepted."""

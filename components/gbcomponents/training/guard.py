@@ -99,11 +99,13 @@ def _in_doubt(losses: _Losses, truth: np.ndarray, tolerance: float) -> bool:
 def _decide(losses: _Losses, tolerance: float) -> tuple[TrainedOn, str]:
     to_all, to_audited = (_proven(losses["sample", other], tolerance) for other in ("all", "audited"))
     if not to_all and not to_audited:
-        return "sample", f"the sample showed no loss beyond {100 * tolerance:g} points and chance in accuracy or G-mean"
+        return "sample", "the sample lost no more accuracy or G-mean than the tolerance and chance allow"
     finding = _sentence("sample", to_all[0], "all") if to_all else _sentence("sample", to_audited[0], "audited")
-    # Where the sample is proven to lose, the audited rows no longer get the benefit of the doubt.
-    suspect = [loss for loss in losses["audited", "all"] if loss.score in {each.score for each in to_all}]
-    harm = _proven(losses["audited", "all"], tolerance) or [loss for loss in suspect if loss.size > tolerance]
+    audited = losses["audited", "all"]
+    harm = _proven(audited, tolerance)
+    if not harm and sum(loss.size for loss in audited) > 0:
+        # Behind on balance, and in a score where the sample is proven to lose: no benefit of the doubt.
+        harm = [loss for loss in audited if loss.size > tolerance and loss.score in {each.score for each in to_all}]
     return ("all", f"{finding}, and {_sentence('audited', harm[0], 'all')}") if harm else ("audited", finding)
 
 

@@ -41,7 +41,9 @@ def measure_losses(
         our_hits, their_hits = cells[..., 2] + cells[..., 3], cells[..., 1] + cells[..., 3]
         return _g_mean(their_hits, their_luck, rows) - _g_mean(our_hits, our_luck, rows)
 
-    cells = counts[present] + 0.25
+    # A class on which the models never differ adds no doubt about which is better.
+    differ = counts[present, 1:3].any(axis=1, keepdims=True)
+    cells = counts[present] + np.where(differ, 0.25, [0.5, 0, 0, 0.5])
     sure = np.mean(g_mean_loss(rng.gamma(cells, size=(_DRAWS, *cells.shape))) > 0)
     return accuracy, Loss("G-mean", float(g_mean_loss(cells)), float(sure))
 

@@ -10,7 +10,7 @@ from gbcomponents.encoding import Encoder
 from gbcomponents.sampling import Audit, audit_labels, encode_rows, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.split import row_units, unit_draws
-from gbcomponents.tables import Table
+from gbcomponents.tables import Table, match_label
 from gbcomponents.training.model import TrainedOn
 
 FOLDS = 4
@@ -39,14 +39,14 @@ def run_trials(train: Table, settings: Settings, confirmed: pd.Index | None) -> 
     folds, index, validated = _folds(train, settings), train.frame.index, 0
     for fold in np.unique(folds[folds >= 0]):
         rows = train.take(index[folds != fold])
-        smaller = _scale_budget(settings, len(rows.frame) / len(index), rows.labels.nunique())
+        smaller = _scale_budget(settings, rows, len(index))
         known = None if confirmed is None else confirmed.intersection(rows.frame.index)
         encoded = encode_rows(rows)
         audit = audit_labels(rows, encoded, smaller, known)
         sample = sample_rows(rows, encoded, audit, granulate_rows(encoded, audit, smaller), smaller)
         sets: dict[TrainedOn, Table] = {"sample": sample.rows, "audited": audited_rows(rows, audit), "all": rows}
         yield Trial(train.take(index[folds == fold]), encoded.encoder, sets)
-        validated += np.count_nonzero(folds == fold)
+        validated += len(index) - len(rows.frame)
         if validated >= ENOUGH_ROWS:
             return
 
@@ -62,10 +62,14 @@ def _folds(train: Table, settings: Settings) -> np.ndarray:
     return np.where(np.isin(units, units[confined]), -1, folds)
 
 
-def _scale_budget(settings: Settings, share: float, classes: int) -> Settings:
-    """A budget that counts rows shrinks with the table."""
+def _scale_budget(settings: Settings, rows: Table, total: int) -> Settings:
+    """Shrink the budget with the table, but leave room for the protected rows and one row of each other class."""
     budget = settings.sampling.budget
-    if not isinstance(budget, int):
+    if budget is None:
         return settings
-    sampling = settings.sampling.model_copy(update={"budget": max(classes, round(budget * share))})
+    sizes = rows.labels.value_counts().to_dict()
+    protected = {match_label(name, sizes) for name in settings.sampling.protect}
+    least = sum(size if label in protected else 1 for label, size in sizes.items())
+    share = budget / total if isinstance(budget, int) else budget
+    sampling = settings.sampling.model_copy(update={"budget": max(least, int(share * len(rows.frame)))})
     return settings.model_copy(update={"sampling": sampling})

@@ -1,5 +1,6 @@
 """The one module that talks to Great Expectations."""
 
+import json
 import warnings
 from typing import Any
 
@@ -30,8 +31,9 @@ def run_expectations(
         asset = context.data_sources.add_pandas("gbflow").add_dataframe_asset("input")
         batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": frame})
         suite = gx.ExpectationSuite("gbflow", expectations=[_build(each) for each in expectations])
-        result_format = "BASIC" if row_values else "BOOLEAN_ONLY"
-        return batch.validate(suite, result_format=result_format, expectation_parameters=parameters).to_json_dict()
+        result_format = gx.ResultFormat.BASIC if row_values else gx.ResultFormat.BOOLEAN_ONLY
+        result = batch.validate(suite, result_format=result_format, expectation_parameters=parameters)
+    return json.loads(json.dumps(result.to_json_dict()), parse_constant=str)  # JSON has no infinity
 
 
 def _build(expectation: dict[str, Any]) -> Any:

@@ -1,10 +1,13 @@
 """The checks that no built-in expectation states. Each returns its problem as a sentence, or None."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Schema, Table, row_hashes
+from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.results import some
 
 RARE_ROWS = 10
@@ -14,14 +17,15 @@ _LEAK_ROWS = 5000
 def find_problems(table: Table, settings: Settings) -> dict[str, str | None]:
     """Return each check's problem by the check's name."""
     frame, features = table.frame, list(table.schema.features)
-    columns = [name for name in table.schema.roles if name not in _declared(table, settings)]
+    declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.split.time])
+    columns = [name for name in table.schema.roles if name not in declared]
     constant = [name for name in columns if _is_constant(frame[name])]
     varied = [name for name in features if name not in constant]
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
-        "id_like_columns": _id_like(table, [name for name in columns if name not in settings.read.roles]),
+        "id_like_columns": _id_like(table, [name for name in columns if name not in chosen]),
         "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
         "leakage": _leakage(table, varied),
     }
@@ -29,7 +33,7 @@ def find_problems(table: Table, settings: Settings) -> dict[str, str | None]:
 
 def compare_schemas(table: Table, previous: Schema, settings: Settings) -> dict[str, str | None]:
     """Return the problems that a comparison with the last accepted schema shows. Roles set by the user are intended."""
-    now, declared = table.schema.roles, _declared(table, settings) | set(settings.read.roles)
+    now, declared = table.schema.roles, _declared(table, settings) | _spelt(table, settings.read.roles)
     before = {name: previous.roles[name] for name in previous.features if name not in declared}
     gone = [name for name in before if name not in now]
     retyped = [name for name in before if now.get(name, "ignored") not in (before[name], "ignored")]
@@ -50,7 +54,12 @@ def compare_schemas(table: Table, previous: Schema, settings: Settings) -> dict[
 def _declared(table: Table, settings: Settings) -> set[str | None]:
     """The columns that the user has given a job other than being a feature."""
     ignored = [name for name, role in settings.read.roles.items() if role == "ignored"]
-    return {table.schema.id, table.schema.sample_weight, settings.split.group, *ignored}
+    return {table.schema.id, table.schema.sample_weight} | _spelt(table, [settings.split.group, *ignored])
+
+
+def _spelt(table: Table, names: Iterable[str | None]) -> set[str | None]:
+    """The table's own spelling of columns that the settings name."""
+    return {find_column(name, table.frame.columns) for name in names if name}
 
 
 def _is_constant(column: pd.Series) -> bool:
@@ -60,7 +69,7 @@ def _is_constant(column: pd.Series) -> bool:
 def _rare_classes(labels: pd.Series) -> str | None:
     counts = labels.value_counts()
     rare = counts[counts.between(1, RARE_ROWS - 1)].index.tolist()
-    return f"Fewer than {RARE_ROWS} rows have the class {some(rare)}; its scores are rough." if rare else None
+    return f"Classes of fewer than {RARE_ROWS} rows, whose scores are rough: {some(rare)}." if rare else None
 
 
 def _id_like(table: Table, columns: list[str]) -> str | None:

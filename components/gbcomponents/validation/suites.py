@@ -30,7 +30,7 @@ def required_expectations(table: Table, settings: Settings) -> list[Expectation]
         expect("target", f"No row has a label in {target!r}.", labelled, column=target, min_value=0, strict_min=True),
         expect(
             "few_rows",
-            f"The table has {rows} labelled rows, and validation.min_rows is {settings.validation.min_rows}.",
+            f"Too few rows have a label: {rows}, where validation.min_rows is {settings.validation.min_rows}.",
             labelled,
             column=target,
             min_value=min(1.0, (settings.validation.min_rows - 0.5) / total),
@@ -119,7 +119,7 @@ def _describe_features(table: Table) -> Iterator[Expectation]:
             yield _expect("values_to_be_in_set", column=name, value_set=levels, mostly=0.95)
         elif role == "numeric":
             values = column.to_numpy(dtype=float, na_value=np.nan)
-            values = values[np.isfinite(values)]
+            values = values[~np.isnan(values)]
             low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
             if low < high and np.isfinite([2 * low - high, 2 * high - low]).all():
                 bounds = {"min_value": 2 * low - high, "max_value": 2 * high - low}

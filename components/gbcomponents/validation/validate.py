@@ -39,7 +39,7 @@ def validate_table(table: Table, settings: Settings, previous: "Profile | None" 
 
     own = read_suite(settings.validation.suite) if settings.validation.suite else None
     frame = pd.concat([table.frame, table.unlabelled]) if len(table.unlabelled) else table.frame
-    if table.frame.empty and frame.empty:
+    if frame.empty:
         return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
 
     expectations = required_expectations(table, settings)
