@@ -1,9 +1,9 @@
-"""The demo's input: handwritten digits that scikit-learn ships, with training labels flipped on purpose."""
+"""The demo's input: the Wisconsin breast cancer data that scikit-learn ships, with labels flipped on purpose."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from gbcomponents.tables import write_table
@@ -24,13 +24,12 @@ class Demo:
 
 def write_demo(folder: Path) -> Demo:
     """Write the same training and test files into a folder every time."""
-    digits = load_digits(as_frame=True).frame.astype(int).rename(columns={"target": "digit"})
-    digits = digits.loc[:, (digits != 0).sum() >= 20]  # some pixels at the edge are all but never inked
-    train, test = train_test_split(digits, test_size=0.25, stratify=digits["digit"], random_state=0)
-    labels = train["digit"].to_numpy()
-    noisy = flip_labels(train.drop(columns="digit").to_numpy(float), labels, FLIP_RATE, random_state=0)
-    demo = Demo(folder / "digits.csv", folder / "digits-test.csv", "digit", int((noisy != labels).sum()))
-    folder.mkdir(parents=True, exist_ok=True)
-    write_table(train.assign(digit=noisy), str(demo.data))
-    write_table(test, str(demo.test_data))
+    bundle = load_breast_cancer(as_frame=True)
+    rows = bundle.data.assign(diagnosis=bundle.target_names[bundle.target])
+    train, test = train_test_split(rows, test_size=0.3, stratify=rows["diagnosis"], random_state=0)
+    labels = train["diagnosis"].to_numpy(str)
+    noisy = flip_labels(train.drop(columns="diagnosis").to_numpy(), labels, FLIP_RATE, random_state=0)
+    demo = Demo(folder / "tumours.csv", folder / "tumours-test.csv", "diagnosis", int((noisy != labels).sum()))
+    for frame, path in ((train.assign(diagnosis=noisy), demo.data), (test, demo.test_data)):
+        write_table(frame, path)
     return demo

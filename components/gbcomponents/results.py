@@ -14,6 +14,7 @@ from gbcomponents.home import gbflow_home
 
 if TYPE_CHECKING:
     from gbcomponents.report import RunFacts
+    from gbcomponents.settings import Settings
     from gbcomponents.tables import Table
 
 
@@ -36,7 +37,12 @@ def describe_input(table: "Table") -> dict[str, Any]:
     }
 
 
-def describe_run(facts: "RunFacts", *, calibrated: bool, mlflow_url: str) -> dict[str, Any]:
+def describe_limits(settings: "Settings", decisions: int) -> dict[str, Any]:
+    """Return what the user asked of the sample: its budget, its protected classes and the rows decided by hand."""
+    return {"budget": settings.sampling.budget, "protected": settings.sampling.protect, "decisions": decisions}
+
+
+def describe_run(facts: "RunFacts", *, decisions: int, calibrated: bool, mlflow_url: str) -> dict[str, Any]:
     """Return the result of a run, in plain JSON types."""
     findings = [check.message for check in (*facts.validation.checks, *facts.drift.checks) if check.status != "pass"]
     warnings = [*facts.table.warnings, *findings, *facts.split.warnings, *facts.sample.warnings]
@@ -56,6 +62,7 @@ def describe_run(facts: "RunFacts", *, calibrated: bool, mlflow_url: str) -> dic
         "trained_on": facts.guard.trained_on,
         "trained_on_reason": facts.guard.reason,
         "calibrated": calibrated,
+        **describe_limits(facts.settings, decisions),
         "drifted": facts.drift.drifted,
         "partitions": facts.sample.partitions,
         "test_rows": len(facts.split.test.frame),

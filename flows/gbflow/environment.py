@@ -33,6 +33,7 @@ def prepare() -> None:
         os.environ.setdefault(name, value)
     if not _prefect_is_configured():
         os.environ["PREFECT_HOME"] = str(gbflow_home() / "prefect")
+        warnings.filterwarnings("ignore", "Failed to create the Prefect home")  # the first run creates it
 
 
 def debugging() -> bool:
@@ -49,8 +50,7 @@ def silence_libraries() -> None:
     logging.lastResort = logging.NullHandler()
     logging.captureWarnings(True)
     warnings.simplefilter("ignore")
-    own = logging.getLogger("gbcomponents")  # says why a command is waiting
-    own.handlers, own.propagate = [_CurrentStderr()], False
+    logging.getLogger("gbcomponents").handlers = [_CurrentStderr()]  # says why a command is waiting
 
 
 class _CurrentStderr(logging.Handler):

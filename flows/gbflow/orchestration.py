@@ -31,7 +31,7 @@ class _ProductFlow(Flow[Parameters, Result]):
         return _redacted(super().serialize_parameters(parameters))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        with _connected():
+        with connected():
             return super().__call__(*args, **kwargs)
 
 
@@ -73,7 +73,8 @@ def _temporary_server() -> TemporaryServer:
 
 
 @contextmanager
-def _connected() -> Iterator[None]:
+def connected() -> Iterator[None]:
+    """Point Prefect's client, inside this block, at the server that flows use."""
     if not _needs_server():
         with _naming_server_faults():
             yield

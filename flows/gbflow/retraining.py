@@ -128,6 +128,6 @@ def _run_stages(run: tracking.Run, given: tasks.Given, settings: Settings) -> di
         model_version=model_version,
         history=tracking.version_history(run.store, run.name),
     )
-    result = tasks.report(run, facts, model)
+    result = tasks.report(run, facts, model, given.confirmed)
     tasks.commit(run, facts, given.fingerprint, result)
     return result

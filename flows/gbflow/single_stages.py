@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from gbcomponents.errors import require_extra
-from gbcomponents.results import describe_input, write_document
-from gbcomponents.review import apply_corrections, list_suspects
+from gbcomponents.results import describe_input, describe_limits, write_document
+from gbcomponents.review import Corrected, apply_corrections, list_suspects
 from gbcomponents.sampling import Audit, Encoded, audit_labels, encode_rows, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Table, check_output, read_table, write_table
+from gbcomponents.tables import check_output, read_table, write_table
 from gbcomponents.tables.sources import open_filesystem
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget
@@ -41,15 +41,15 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
     """Find the suspect labels. The file lists all of them, and the document the first `LISTED_SUSPECTS`."""
     _check(out, settings)
     with thread_budget(settings.n_jobs):
-        table, encoded, audit, warnings = _read_and_audit(settings)
+        corrected, encoded, audit, warnings = _read_and_audit(settings)
         with show_stage("explain"):
-            suspects = list_suspects(table, encoded, audit)
+            suspects = list_suspects(corrected.table, encoded, audit)
     listed = suspects[["rank", "key", "given_label", "suggested_label", "noise_score"]].head(LISTED_SUSPECTS)
     return {
-        "input_rows": len(table.frame),
+        "input_rows": len(corrected.table.frame),
         "noise_count": len(suspects),
         "noise_rate": audit.noise_rate,
-        **describe_input(table),
+        **describe_input(corrected.table),
         "warnings": [*warnings, *_write(suspects, out, settings, for_people=True)],
         "out": out,
         "suspects": listed.to_dict("records"),
@@ -67,21 +67,22 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
                 return {**sample_folder(settings, out), "out": out}
     _check(out, settings)
     with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:
-        table, encoded, audit, warnings = _read_and_audit(settings)
+        corrected, encoded, audit, warnings = _read_and_audit(settings)
         with show_stage("granulate"):
             granulation = granulate_rows(encoded, audit, settings, executor)
         with show_stage("sample"):
-            sample = sample_rows(table, encoded, audit, granulation, settings)
+            sample = sample_rows(corrected.table, encoded, audit, granulation, settings)
     return {
         **sample.metrics,
         "partitions": sample.partitions,
-        **describe_input(table),
+        **describe_limits(settings, len(corrected.confirmed)),
+        **describe_input(corrected.table),
         "warnings": [*warnings, *sample.warnings, *_write(sample.rows.frame, out, settings)],
         "out": out,
     }
 
 
-def _read_and_audit(settings: Settings) -> tuple[Table, Encoded, Audit, list[str]]:
+def _read_and_audit(settings: Settings) -> tuple[Corrected, Encoded, Audit, list[str]]:
     with show_stage("read"):
         corrected = apply_corrections(read_table(settings), settings)
     table = corrected.table
@@ -92,7 +93,7 @@ def _read_and_audit(settings: Settings) -> tuple[Table, Encoded, Audit, list[str
         encoded = encode_rows(table)
         audit = audit_labels(table, encoded, settings, corrected.confirmed)
     findings = [check.message for check in validation.checks if check.status != "pass"]
-    return table, encoded, audit, [*table.warnings, *findings]
+    return corrected, encoded, audit, [*table.warnings, *findings]
 
 
 @contextmanager

@@ -194,12 +194,13 @@ def publish(
 
 
 @stage()
-def report(run: tracking.Run, facts: RunFacts, model: Model) -> dict[str, Any]:
+def report(run: tracking.Run, facts: RunFacts, model: Model, confirmed: pd.Index) -> dict[str, Any]:
     """Write the run's page, and return its result."""
     page = results.report_path(run.name, run.id)
     results.write_document(render_run(facts), page)
     run.log_file(page)
-    return results.describe_run(facts, calibrated=model.calibration is not None, mlflow_url=run.url)
+    calibrated = model.calibration is not None
+    return results.describe_run(facts, decisions=len(confirmed), calibrated=calibrated, mlflow_url=run.url)
 
 
 @stage()

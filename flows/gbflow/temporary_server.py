@@ -13,7 +13,7 @@ import threading
 import time
 from pathlib import Path
 
-from gbcomponents.errors import GbflowError
+from gbcomponents.errors import GbflowError, InputError
 
 _PATIENCE = 15  # seconds that a stopping server gets to store the last events
 
@@ -22,9 +22,13 @@ class TemporaryServer:
     """Starts booting at once, so that the caller can import its libraries meanwhile."""
 
     def __init__(self, home: Path, environment: dict[str, str]) -> None:
-        home.mkdir(parents=True, exist_ok=True)
         self._log = home / "temporary-server.log"
         self._api_url = ""
+        try:
+            home.mkdir(parents=True, exist_ok=True)
+            self._log.touch()
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise InputError(f"Cannot keep state in {home} ({error.strerror}). Set GBFLOW_HOME.") from None
         with self._log.open("a") as log:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(home / "startup.lock")],

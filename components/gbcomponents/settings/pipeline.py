@@ -77,7 +77,9 @@ class Settings(Section):
 def _name_of(source: str) -> str:
     """Return a source's last part without extensions, and nothing of a URL's credentials or query."""
     if "://" in source:
-        source = re.sub(r"://.*@", "://", re.sub(r"[?#][^@]*$|\?\w+=.*", "", source))
+        from gbcomponents.tables.secrets import redact  # saved models import this module without that one
+
+        source = re.sub(r"://.*@", "://", re.sub(r"[?#].*", "", redact(source)))
     last = re.split(r"[/\\]", source.rstrip("/\\"))[-1]
     stem = re.sub(r"(\.[A-Za-z]\w{0,6})?(\.(gz|zip|bz2|xz))?$", "", last, count=1)
     return re.sub(r"[^\w.-]+", "-", stem).strip(".-")[:100] or "table"

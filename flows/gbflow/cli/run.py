@@ -1,5 +1,6 @@
 """`gbflow run` and `gbflow demo`."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -36,7 +37,12 @@ def run(data: str | None, force: bool) -> None:
 
     DATA is a file, a folder of Parquet files, a URL or a database URL. A settings file alone is enough too.
     """
-    _retrain(given_settings(data), force)
+    settings = given_settings(data)
+    if os.path.isabs(settings.data) and "${" not in settings.data and not os.path.exists(settings.data):
+        from gbcomponents.tables import read_table
+
+        read_table(settings)  # refuses in the reader's words, without the wait for a server
+    _retrain(settings, force)
 
 
 @click.command()
@@ -44,7 +50,7 @@ def run(data: str | None, force: bool) -> None:
 @_force_option
 @json_option
 def demo(force: bool) -> None:
-    """Run the main job on handwritten digits with wrong labels."""
+    """Run the main job on real data with labels flipped on purpose."""
     from gbcomponents.home import gbflow_home
     from gbcomponents.settings.loading import load_settings, merge
     from gbflow.orchestration import start_temporary_server
@@ -53,7 +59,7 @@ def demo(force: bool) -> None:
     from gbcomponents.demo import FLIP_RATE, write_demo
 
     files = write_demo(gbflow_home() / "demo")
-    stderr.print(f"Handwritten digits, with {files.flipped} training labels ({FLIP_RATE:.0%}) made wrong on purpose.")
+    stderr.print(f"Breast cancer diagnoses, with {files.flipped} training labels ({FLIP_RATE:.0%}) flipped on purpose.")
     chosen = {"name": "demo", "data": files.data, "target": files.target, "split": {"test_data": files.test_data}}
     _retrain(load_settings(None, merge(chosen, given_overrides())), force)
 

@@ -27,7 +27,7 @@ def run_summary(result: Document) -> RenderableType:
     calibrated = ", calibrated" if result["calibrated"] else ""
     facts = _input_facts(result) | {
         "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
-        **_sample_facts(metrics),
+        **_sample_facts({**result, **metrics}),
         "Model": f"{result['classifier']} on {_TRAINED_ON[result['trained_on']]}{calibrated}. "
         + result["trained_on_reason"],
     }
@@ -83,10 +83,8 @@ def _input_facts(result: Document) -> dict[str, str]:
         aside = f"; {result['unlabelled_rows']:,} without a label set aside" if result["unlabelled_rows"] else ""
         facts["Input"] = f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"
     guesses = result.get("guesses", {})
-    if shown := [
-        f"{key}={guesses[key]!r}" for key, usual in _USUAL_GUESSES.items() if guesses.get(key, usual) != usual
-    ]:
-        facts["Read with"] = ", ".join(shown)
+    if unusual := [key for key, usual in _USUAL_GUESSES.items() if guesses.get(key, usual) != usual]:
+        facts["Read with"] = ", ".join(f"{key}={guesses[key]!r}" for key in unusual)
     by_role: dict[str, list[str]] = {}
     for column, role in result["columns"].items():
         why = guesses.get("ignored", {}).get(column)
@@ -95,11 +93,18 @@ def _input_facts(result: Document) -> dict[str, str]:
     return facts
 
 
-def _sample_facts(counts: Document) -> dict[str, str]:
-    return {
-        "Noise": f"{counts['noise_count']:,} rows left out as wrongly labelled",
-        "Sample": f"{counts['sampled_rows']:,} of {counts['input_rows']:,} rows kept ({counts['sampling_ratio']:.0%})",
-    }
+def _sample_facts(result: Document) -> dict[str, str]:
+    noise = [f"{result['noise_count']:,} rows left out as wrongly labelled"]
+    kept = [f"{result['sampled_rows']:,} of {result['input_rows']:,} rows kept ({result['sampling_ratio']:.0%})"]
+    if decisions := result.get("decisions"):
+        noise.append(f"reviewed rows: {decisions:,}")
+    if budget := result.get("budget"):
+        kept.append(f"budget: {budget:,}")
+    if protected := result.get("protected"):
+        kept.append(f"protected: {', '.join(map(str, protected))}")
+    if result.get("partitions", 1) > 1:
+        kept.append(f"partitions: {result['partitions']:,}")
+    return {"Noise": "; ".join(noise), "Sample": "; ".join(kept)}
 
 
 def _scores(metrics: Document) -> Table:

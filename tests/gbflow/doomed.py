@@ -1,0 +1,38 @@
+"""Runs `gbflow` in a child process that meets a fault. Children fork from one process that has done the imports."""
+
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+
+from gbflow.cli import main
+
+_children = multiprocessing.get_context("forkserver")
+_children.set_forkserver_preload([__name__, "gbflow.retraining", "gbcomponents.validation.engine"])
+
+
+def run_doomed(arguments, *, api_url, log, killed_at=None, room=None):
+    """Return the exit status of a command that gets SIGKILL on entering a function, or has little room for files."""
+    child = _children.Process(target=_run, args=(arguments, dict(os.environ), api_url, log, killed_at, room))
+    child.start()
+    child.join(600)
+    child.kill()
+    return child.exitcode
+
+
+def _run(arguments, environment, api_url, log, killed_at, room):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    def kill_on_entry(frame, *_):
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == killed_at:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    os.environ.update(environment)
+    with open(log, "w") as sys.stderr, temporary_settings({PREFECT_API_URL: api_url}):
+        if room is not None:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+        if killed_at:
+            sys.settrace(kill_on_entry)
+        status = main([str(argument) for argument in arguments], standalone_mode=False)
+    os._exit(status or 0)
