@@ -64,6 +64,10 @@ def test_class_weights_name_the_users_labels():
         train(frame, params={"class_weight": {"yess": 2}})
 
 
+def test_a_linear_booster_predicts():
+    assert (train(blobs(), "xgboost", {"booster": "gblinear"}).predict(blobs()) == blobs()["label"]).mean() > 0.9
+
+
 def test_parameters_reach_the_learner_under_either_name():
     booster = train(blobs(), "lightgbm", {"num_iterations": 3, "lambda_l2": "1e-2"}).estimator
     assert (booster.num_trees(), booster.params["reg_lambda"]) == (3, 0.01)

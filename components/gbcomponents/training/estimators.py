@@ -32,7 +32,9 @@ def probabilities(estimator: Any, matrix: np.ndarray) -> np.ndarray:
     if library_of(estimator) == "lightgbm":
         shares = estimator.predict(matrix, num_threads=estimator.params.get("num_threads", 0))
     elif library_of(estimator) == "xgboost":
-        shares = estimator.inplace_predict(matrix)
+        import xgboost
+
+        shares = estimator.predict(xgboost.DMatrix(matrix, nthread=1))
     elif hasattr(estimator, "predict_proba"):
         shares = estimator.predict_proba(matrix)
     elif hasattr(estimator, "decision_function"):
