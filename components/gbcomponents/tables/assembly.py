@@ -35,7 +35,7 @@ def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | Non
     given = unbox(raw.pop(draft.target))
     labels, merged = read_labels(given, read, keep_text=cells.declared_text and not cells.trim, known=draft.classes)
     time = settings.split.time and find_column(settings.split.time, names)
-    columns, roles, ignored = {}, {}, {}
+    columns, roles, ignored = {}, dict[str, Role](), {}
     for name in list(raw):
         column, role = unbox(raw.pop(name)), draft.roles.get(name, None if schema is None else "ignored")
         if name == draft.sample_weight:

@@ -15,6 +15,7 @@ _NAMED = (
     rf"(?:[A-Z][a-z]{{2,8}},? )?(?:{_DAY}[- /]?{_MONTH},?[- /]?(?:\d{{4}}|\d\d)|{_MONTH} {_DAY},? \d{{4}})"
     rf"|{_MONTH}[- ]\d{{4}}"
 )
+_PLAIN_ISO = r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 _PARTS = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?"
 
 
@@ -63,6 +64,8 @@ def _to_iso(text: pd.Series, day_first: bool) -> pd.Series:
 
 def parse_dates(text: pd.Series, day_first: bool) -> pd.Series:
     """Parse trimmed cells, in UTC if any names a time zone. What is no date becomes missing."""
+    if (text.str.fullmatch(_PLAIN_ISO) | text.isna()).all():
+        return _parse(text, "ISO8601").dt.tz_localize(None)
     codes, distinct = pd.factorize(text)
     cells = pd.Series(distinct)
     cells = _to_iso(cells.where(looks_like_date(cells) | cells.str.fullmatch(r"[12]\d{3}(?:\d{4})?")), day_first)

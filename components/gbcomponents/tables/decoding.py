@@ -97,7 +97,7 @@ def _reads_as_western(sample: bytes) -> bool:
         text = sample.decode("cp1252")
     except UnicodeDecodeError:
         return False
-    return re.search(r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[a-zA-Z][³¹¿¾¥£¯][a-z]", text) is None
+    return re.search(r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[a-zà-ÿ][¿¾Ÿ]|[³¹£¥¯][a-zà-ÿ]", text) is None
 
 
 def _transcode(path: Path, copy: Path, encoding: str) -> Path:

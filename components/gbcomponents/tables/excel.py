@@ -1,5 +1,6 @@
 """Reads one sheet of an Excel workbook."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from itertools import islice
@@ -46,13 +47,23 @@ def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], findings
 def _values(sheet: Any, limit: int | None = None) -> Values:
     """Return the rows without the blank cells at their ends."""
     sheet.reset_dimensions()  # some exporters state a size that is too small
-    rows = []
+    rows, padded = [], {} if limit else _zero_padded_columns(sheet)
     for row in islice(sheet.iter_rows(values_only=True), limit):
+        if padded:
+            row = [
+                f"{cell:0{padded[at]}}" if at in padded and type(cell) is int else cell for at, cell in enumerate(row)
+            ]
         end = len(row)
         while end and (row[end - 1] is None or row[end - 1] == ""):
             end -= 1
         rows.append(tuple(row[:end]))
     return rows
+
+
+def _zero_padded_columns(sheet: Any) -> dict[int, int]:
+    """Map columns with a number format such as 00000, which holds the leading zeros of a key, to their digits."""
+    cells = (cell for row in sheet.iter_rows(max_row=50) for cell in row if type(cell.value) is int)
+    return {cell.column - 1: len(cell.number_format) for cell in cells if re.fullmatch("00+", cell.number_format)}
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None, expected: Sequence[str], findings: Findings) -> Any:

@@ -1,10 +1,10 @@
 """Reads Parquet in pieces of whole row groups, which separate processes can fetch by themselves."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 import pandas as pd
@@ -111,10 +111,8 @@ def _survey(source: str, read: ReadSettings) -> tuple[list[_RowGroup], pa.Schema
 
 def _folder_columns(files: list[File]) -> pa.Table:
     """Return a row for each file, with what the names of its folders state."""
-    rows = [
-        dict(map(unquote, folder.split("=", 1)) for folder in PurePosixPath(file.name).parts[:-1] if "=" in folder)
-        for file in files
-    ]
+    stated = [re.findall("([^/=]+)=([^/]*)/", file.name) for file in files]
+    rows = [{unquote(name): unquote(value) for name, value in pairs} for pairs in stated]
     text = pd.DataFrame(rows, dtype="str").replace("__HIVE_DEFAULT_PARTITION__", None)
     return pa.table({name: type_key(cells, trim=True, declared_text=False) for name, cells in text.items()})
 

@@ -89,7 +89,7 @@ def open_file(file: File) -> Iterator[IO[bytes]]:
             try:
                 now = _local_stamp(folder / file.name) if folder else _remote_stamp(filesystem.info(path))
             except FileNotFoundError:
-                now = None
+                now = (-1, "removed")
             if now != (file.size, file.stamp):
                 raise _changed(file.source) from None
 

@@ -18,7 +18,7 @@ NO_NUMBER = (
 
 def spell(value: object) -> str:
     """Return a value's text, the same for 1 and 1.0."""
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**63:
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) < 2**63:
         return str(int(value))
     if isinstance(value, np.ndarray):
         value = value.tolist()

@@ -24,7 +24,7 @@ _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
 def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
     """The types are known only once every frame has been seen, so the frames wait in files of their own."""
     with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
-        parts = []
+        parts: list[Path] = []
         for frame in frames:
             parts.append(Path(scratch, str(len(parts))))
             frame.to_parquet(parts[-1], index=False, compression="zstd")

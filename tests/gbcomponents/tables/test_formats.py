@@ -51,6 +51,13 @@ def test_excel_asks_when_several_sheets_fit(read, tmp_path):
     assert read(path, sheet="june").labels.tolist() == read(path, sheet=2).labels.tolist() == ["b"]
 
 
+def test_a_key_keeps_the_zeros_of_its_number_format(read, tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path / "book.xlsx", data=[["key", "label"], [7, "a"], [1234, "b"]]))
+    book.active["A2"].number_format = "0000"
+    book.save(tmp_path / "book.xlsx")
+    assert read(tmp_path / "book.xlsx", top={"id": "key"}).keys.tolist() == ["0007", "1234"]
+
+
 def test_a_formula_without_a_value_is_not_taken_for_a_blank(read, tmp_path):
     with pytest.raises(InputError, match="cell A3"):
         read(workbook(tmp_path / "book.xlsx", data=[["x", "label"], [1, "a"], ["=A2*2", "b"]]))
