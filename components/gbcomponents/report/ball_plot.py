@@ -75,7 +75,7 @@ def plot_balls(
     rows, largest = choose_drawn(len(matrix), max_rows), np.argsort(-balls.radii, kind="stable")[:max_rows]
     names = X.columns if isinstance(X, pd.DataFrame) else ["Feature 1", "Feature 2"]
     plane = lay_on_plane(np.vstack([matrix[rows], balls.centers[largest]]), [shorten(name) for name in names])
-    points, centres = plane.points[: len(rows)], plane.points[len(rows) :]
+    (across, up), centres = plane.points[: len(rows)].T, plane.points[len(rows) :]
 
     legend: list[tuple[Line2D, str]] = []
     for number, label in enumerate(pd.factorize(labels, sort=True)[1]):
@@ -85,11 +85,12 @@ def plot_balls(
             circles = map(Circle, centres[grown], balls.radii[largest][grown])
             ax.add_collection(PatchCollection(list(circles), fc=to_rgba(colour, 0.08), ec=to_rgba(colour, 0.6), lw=0.7))
         else:
-            ax.scatter(*centres[grown].T, s=70, facecolors="none", edgecolors=colour, linewidths=0.7)
+            ax.scatter(centres[grown, 0], centres[grown, 1], s=70, facecolors="none", edgecolors=colour, linewidths=0.7)
         own = labels[rows] == label
-        ax.scatter(*points[own].T, s=14, c=_shades(colour, opacity[rows][own]), marker=marker, linewidths=0)
+        ax.scatter(across[own], up[own], s=14, c=_shades(colour, opacity[rows][own]), marker=marker, linewidths=0)
         legend.append((Line2D([], [], ls="", color=colour, marker=marker), shorten(label, 30)))
-    ax.scatter(*points[balls.is_noise[rows]].T, s=45, color="black", marker="x", linewidths=0.9)
+    noise = balls.is_noise[rows]
+    ax.scatter(across[noise], up[noise], s=45, color="black", marker="x", linewidths=0.9)
 
     legend = [*legend[:_MOST_IN_LEGEND], (Line2D([], [], ls="", color="black", marker="x"), "noise")]
     if not plane.is_exact:

@@ -83,7 +83,7 @@ def _choose_view(facts: RunFacts) -> tuple[np.ndarray, list[str], np.ndarray]:
     matrix, names, features = facts.encoded.matrix, facts.encoded.encoder.names, list(facts.table.schema.features)
     if len(features) == 2 and set(features) < set(names):
         own = np.isin(names, features)
-        complete = ~matrix[:, ~own].any(axis=1)
+        complete = matrix[:, ~own].sum(axis=1) == 0
         if complete.mean() >= 0.5:
             return matrix[:, own], [name for name in names if name in features], complete
     return matrix, names, np.ones(len(matrix), dtype=bool)
