@@ -108,7 +108,7 @@ def _run_stages(run: tracking.Run, given: tasks.Given, settings: Settings) -> di
     guard = tasks.guard(run, split.train, sample, audit, given.confirmed, settings)
     model, baseline = tasks.train(split.train, guard, encoded, given.confirmed, settings)
     evaluation = tasks.evaluate(model, baseline, split.test, settings)
-    gate = tasks.gate(run, model, split.test, settings)
+    gate = tasks.gate(run, model, split, settings)
     version, model_version = tasks.publish(run, given, split, sample, model, settings)
     facts = RunFacts(
         settings=settings,

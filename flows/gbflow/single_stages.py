@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from gbcomponents.errors import require_extra
+from gbcomponents import cluster
 from gbcomponents.results import describe_input, describe_limits, write_document
 from gbcomponents.review import Corrected, apply_corrections, list_suspects
 from gbcomponents.sampling import Audit, Encoded, audit_labels, encode_rows, granulate_rows, sample_rows
@@ -58,13 +58,8 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
 
 def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     """Sample the table: on the workers alone if it is a folder and there is a cluster, and otherwise from here."""
-    if settings.sampling.scheduler:
-        require_extra("distributed", "dask", "--scheduler")
-        if _is_folder(settings):
-            from gbcomponents.cluster import sample_folder
-
-            with show_stage("sample"):
-                return {**sample_folder(settings, out), "out": out}
+    if settings.sampling.scheduler and _is_folder(settings):
+        return _sample_folder(settings, out)
     _check(out, settings)
     with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:
         corrected, encoded, audit, warnings = _read_and_audit(settings)
@@ -80,6 +75,13 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
         "warnings": [*warnings, *sample.warnings, *_write(sample.rows.frame, out, settings)],
         "out": out,
     }
+
+
+def _sample_folder(settings: Settings, out: str | None) -> dict[str, Any]:
+    with thread_budget(settings.n_jobs), show_stage("sample"):
+        pilot, summary = cluster.sample_folder(settings, out)
+    described = describe_input(pilot) | {"labelled_rows": summary["input_rows"], "unlabelled_rows": None}
+    return {**described, **summary, **describe_limits(settings, 0), "out": out}
 
 
 def _read_and_audit(settings: Settings) -> tuple[Corrected, Encoded, Audit, list[str]]:
@@ -101,9 +103,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
     if not address:
         yield None
         return
-    from gbcomponents.cluster import connect
-
-    with connect(address) as client:
+    with cluster.connect(address) as client:
         yield client.get_executor(pure=False)
 
 

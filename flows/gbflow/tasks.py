@@ -11,7 +11,7 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import State
 
-from gbcomponents import results, sampling, tracking, training, versioning
+from gbcomponents import cluster, results, sampling, tracking, training, versioning
 from gbcomponents.drift import Drift, Profile, measure_drift, profile_table
 from gbcomponents.errors import DataRejected, GbflowError, InputError, require_extra
 from gbcomponents.gate import Gate, judge, training_hashes
@@ -50,8 +50,6 @@ def connect(settings: Settings) -> tracking.Store:
     training.check_params(settings)
     if settings.sampling.scheduler:
         require_extra("prefect_dask", "dask", "--scheduler")
-        from gbcomponents import cluster
-
         with cluster.connect(settings.sampling.scheduler):
             get_run_logger().info("The Dask scheduler answers.")
     store = tracking.open_store()
@@ -131,7 +129,8 @@ def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Granulation
         return sampling.granulate_rows(encoded, audit, settings)
     from prefect_dask import DaskTaskRunner
 
-    with DaskTaskRunner(address=settings.sampling.scheduler, client_kwargs={"set_as_default": False}) as runner:
+    address = settings.sampling.scheduler
+    with cluster.connect(address), DaskTaskRunner(address=address, client_kwargs={"set_as_default": False}) as runner:
         return sampling.granulate_rows(encoded, audit, settings, runner.client.get_executor(pure=False))
 
 
@@ -169,11 +168,11 @@ def evaluate(model: Model, baseline: Model, test: Table, settings: Settings) -> 
 
 
 @stage()
-def gate(run: tracking.Run, model: Model, test: Table, settings: Settings) -> Gate:
+def gate(run: tracking.Run, model: Model, split: Split, settings: Settings) -> Gate:
     """Decide whether the model replaces the champion."""
     champion = tracking.load_champion(run.store, run.name)
     rival, rival_rows = (champion.model, champion.training_rows) if champion else (None, None)
-    decision = judge(model, rival, rival_rows, test, settings)
+    decision = judge(model, rival, rival_rows, split.test, settings, training_hashes(split.train))
     run.log(
         metrics=versioning.flatten({"gate": decision.scores}),
         tags={"gbflow.gate_passed": decision.passed, "gbflow.gate_reason": decision.reason},

@@ -199,7 +199,7 @@ def test_a_server_that_is_not_there_is_named(table, start, document):
         address = f"127.0.0.1:{unused.getsockname()[1]}"
         process = start("run", table, *FLAGS, PREFECT_API_URL=f"http://{address}/api")
         assert f"Cannot reach the Prefect server at http://{address}" in finish(process, 1)[0]["error"]
-        assert address in document("run", table, *FLAGS, "--scheduler", f"tcp://{address}", status=1)["error"]
+        assert address in document("run", table, *FLAGS, "--scheduler", f"tcp://{address}", status=2)["error"]
 
 
 def test_a_dask_cluster_gives_the_version_that_this_machine_gives(table):
@@ -213,3 +213,26 @@ def test_a_dask_cluster_gives_the_version_that_this_machine_gives(table):
         there = retrain(table, "outcome", scheduler=cluster.scheduler_address, force=True, **options)
     assert len(stream.data) >= there["partitions"] > 1
     assert (there["dataset_version"], there["dataset_digest"]) == (1, here["dataset_digest"])
+
+
+def test_sample_keeps_the_same_rows_of_a_file_or_a_folder_on_a_cluster(document, tmp_path):
+    from distributed import LocalCluster
+
+    folder, rows = tmp_path / "parts", customers(2000).drop(columns="customer")
+    folder.mkdir()
+    rows[:900].to_parquet(folder / "a.parquet", index=False)
+    rows[900:].to_parquet(folder / "b.parquet", index=False)
+    rows.to_parquet(tmp_path / "whole.parquet", index=False)
+
+    def kept(source, *flags):
+        out = tmp_path / "kept.csv"
+        result = document(
+            "sample", source, "--target", "last", "--set", "sampling.partition_size=200", "--out", out, *flags
+        )
+        return result["labelled_rows"], result["sampled_rows"], result["columns"], out.read_text()
+
+    with LocalCluster(
+        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None
+    ) as cluster:
+        flags = "--scheduler", cluster.scheduler_address
+        assert kept(folder) == kept(folder, *flags) == kept(tmp_path / "whole.parquet", *flags)

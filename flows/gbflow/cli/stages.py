@@ -67,5 +67,5 @@ def sample(data: str | None, out: str | None) -> None:
 
     with show_progress():
         result = sample_only(settings, out)
-    warn(*result.get("warnings", ()))
+    warn(*result["warnings"])
     emit(result, summary.sample_summary(result))

@@ -78,11 +78,9 @@ def init_summary(result: Document, command: str) -> RenderableType:
 
 
 def _input_facts(result: Document) -> dict[str, str]:
-    facts = {}
-    if "labelled_rows" in result:
-        aside = f"; {result['unlabelled_rows']:,} without a label set aside" if result["unlabelled_rows"] else ""
-        facts["Input"] = f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"
-    guesses = result.get("guesses", {})
+    aside = f"; {result['unlabelled_rows']:,} without a label set aside" if result["unlabelled_rows"] else ""
+    facts = {"Input": f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"}
+    guesses = result["guesses"]
     if unusual := [key for key, usual in _USUAL_GUESSES.items() if guesses.get(key, usual) != usual]:
         facts["Read with"] = ", ".join(f"{key}={guesses[key]!r}" for key in unusual)
     by_role: dict[str, list[str]] = {}
