@@ -10,6 +10,7 @@ from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.comparison.grid import Cells, Progress
 from gbcomponents.comparison.significance import PairedTest, compare_samplers
 from gbcomponents.comparison.summary import COORDINATES, METRICS, Summary, records
+from gbcomponents.errors import GbflowError
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.tables.secrets import redact
 
@@ -51,6 +52,9 @@ class Findings:
 def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> Findings:
     """Average, rank, test and advise."""
     summary = Summary(cells.frame, settings)
+    if summary.contests.empty:
+        reason = summary.failures.query("sampler == 'none'").reason.iloc[0]
+        raise GbflowError(f"No classifier can be trained even on all rows: {reason}")
     tests = compare_samplers(summary)
     return Findings(datasets, cells, summary, tests, recommend(summary, tests))
 

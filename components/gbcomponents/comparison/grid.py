@@ -15,11 +15,14 @@ from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.comparison.folds import Fold, FoldRows, list_folds, load_fold
 from gbcomponents.comparison.store import Store, open_store
 from gbcomponents.comparison.workers import Jobs, start_workers
+from gbcomponents.errors import InputError
 from gbcomponents.home import gbflow_home
 from gbcomponents.samplers import DRAWS, check_installed
+from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcomponents.training import make_classifier
+from gbcomponents.settings.training import TrainingSettings
+from gbcomponents.training import check_params
 
 Progress = Callable[[int, int, float | None], None]
 """Is told how many are done, how many there are, and the seconds left once they can be estimated."""
@@ -60,11 +63,15 @@ class Method(NamedTuple):
 
 
 def check_grid(settings: ComparisonSettings) -> None:
-    """Raise an `InputError` for a missing extra or an unknown classifier parameter, before any long work."""
+    """Raise an `InputError` for a missing extra or a bad classifier parameter, before any long work."""
     for sampler in settings.samplers:
         check_installed(sampler)
     for classifier, params in settings.params.items():
-        make_classifier(classifier, params, settings.seed, 1)
+        training = TrainingSettings(classifier=classifier, params=params)
+        try:
+            check_params(Settings(data=settings.data[0], target=settings.target, training=training))
+        except InputError as error:
+            raise InputError(str(error).replace("training.params", f"params.{classifier}")) from None
 
 
 def run_grid(

@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -62,22 +62,31 @@ class Jobs:
     def work(self, *, to_the_end: bool = False) -> None:
         """Run jobs until the workers have room for more, or until all are done."""
         room = 2 * self._workers.count
-        try:
-            while self._ready or len(self._running) >= (1 if to_the_end else room):
-                if self._ready and len(self._running) < room:
-                    key, job = self._ready.pop()  # newest first: a sample's fits free its rows before the next is taken
+        while self._ready or len(self._running) >= (1 if to_the_end else room):
+            if self._ready and len(self._running) < room:
+                key, job = self._ready.pop()  # newest first: a sample's fits free its rows before the next is taken
+                with _naming_lost_workers():
                     self._running[self._workers.executor.submit(job)] = key
-                else:
-                    self._collect()
-        except BrokenExecutor:
-            raise GbflowError(
-                "A worker died, most often for lack of memory. Finished cells are kept: "
-                "run again, with a lower --n-jobs or with --max-rows."
-            ) from None
+            else:
+                self._collect()
 
     def _collect(self) -> None:
         for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-            key, outcome = self._running.pop(future), future.result()
+            with _naming_lost_workers():
+                key, outcome = self._running.pop(future), future.result()
             self._store.put(key, outcome.record)
             for follower in self._followers.pop(key):
                 follower(outcome)
+
+
+@contextmanager
+def _naming_lost_workers() -> Iterator[None]:
+    """Jobs return their failures as reasons, so whatever is raised here is a fault of the workers."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise GbflowError(
+            f"A worker failed ({type(error).__name__}: {cause}). Finished cells are kept, so run the comparison "
+            "again; if memory ran out, with a lower --n-jobs or with --max-rows."
+        ) from error
