@@ -21,6 +21,7 @@ from gbcomponents.tracking.store import Store
 KIND = "gbflow.kind"
 _LONGEST_KEY = 250
 _LONGEST_VALUE = 5000
+_SPELLED = str.maketrans({"<": "lt", ">": "gt", "=": "eq", "+": "plus"})  # often all that tells two classes apart
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def _keyed(values: Mapping[str, Any] | None) -> list[tuple[str, Any]]:
     """Replace what MLflow refuses in keys, and number the keys that then collide."""
     safe: dict[str, Any] = {}
     for key, value in (values or {}).items():
-        stem = re.sub(r"[^\w .-]|^\.", "_", key)[: _LONGEST_KEY - 10] or "_"
+        stem = re.sub(r"[^\w .-]|^\.", "_", key.translate(_SPELLED))[: _LONGEST_KEY - 10] or "_"
         candidate, count = stem, 1
         while candidate in safe:
             count += 1

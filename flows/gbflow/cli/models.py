@@ -38,8 +38,9 @@ def predict(
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
     loaded = tracking.load_model(store, name, version)
-    labelled = _with_predictions(read_for_prediction(data, loaded.model.schema, read), loaded.model, probabilities)
-    for message in write_table(labelled, out, inputs=[data]):
+    rows = read_for_prediction(data, loaded.model.schema, read)
+    labelled = _with_predictions(rows, loaded.model, probabilities)
+    for message in (*rows.attrs.get("warnings", ()), *write_table(labelled, out, inputs=[data])):
         warn(message)
     emit(
         {"model_version": version, "dataset_version": loaded.dataset_version, "rows": len(labelled), "out": out},

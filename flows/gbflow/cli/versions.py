@@ -30,14 +30,6 @@ class _VersionNumber(click.ParamType):
         return int(str(value).removeprefix("v"))
 
 
-class DamagedVersions(GbflowError):
-    """Verification failed. `document` is what `--json` prints with the error."""
-
-    def __init__(self, message: str, document: dict[str, Any]) -> None:
-        super().__init__(message)
-        self.document = document
-
-
 @click.group()
 def versions() -> None:
     """List, show, compare, export and verify a pipeline's samples.
@@ -176,10 +168,11 @@ def verify(name: str, version: int | str | None) -> None:
     results = [
         {"version": found.number, "ok": not problems, "problems": problems} for found, problems in damage.items()
     ]
-    document = {"ok": not lines, "versions": results}
+    intact = f"{name}: {len(chosen)} {'version is' if len(chosen) == 1 else 'versions are'} intact."
+    advice = "Restore the files from a backup, or delete the version in MLflow and run again on the same data."
+    emit({"ok": not lines, "versions": results}, "\n".join([*lines, advice]) if lines else intact)
     if lines:
-        raise DamagedVersions("\n".join([f"{name!r} has damaged files. Restore them from a backup.", *lines]), document)
-    emit(document, f"{name}: {len(chosen)} {'version is' if len(chosen) == 1 else 'versions are'} intact.")
+        raise click.exceptions.Exit(GbflowError.exit_status)
 
 
 def _find(store: "Store", name: str, version: int | str) -> "Version":
