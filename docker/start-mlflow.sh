@@ -12,6 +12,7 @@ export PGPASSWORD="$MLFLOW_DB_PASSWORD"
 export MLFLOW_AUTH_CONFIG_PATH="$(dirname "$0")/mlflow-auth.ini"
 export MLFLOW_AUTH_ADMIN_PASSWORD="$MLFLOW_PASSWORD"
 export MLFLOW_FLASK_SERVER_SECRET_KEY="$MLFLOW_SECRET_KEY"
+export MLFLOW_ENABLE_AI_GATEWAY=false
 export MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false
 
 database=postgresql+psycopg2://mlflow@/mlflow

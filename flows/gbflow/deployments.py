@@ -1,14 +1,13 @@
 """Turns settings files into Prefect deployments of the `retrain` flow, and keeps their runs in order."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import UTC, datetime
+from operator import attrgetter
 from typing import Any, cast
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-import httpx
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
@@ -17,31 +16,45 @@ from prefect.context import FlowRunContext
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.settings import get_current_settings
 from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
 import gbflow
-from gbcomponents.errors import GbflowError, InputError, did_you_mean
+from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import nest
 from gbcomponents.settings.schedule import ScheduleSettings
 from gbcomponents.tables.secrets import has_password, redact
 
 _PAGE = 200  # the most rows that the Prefect API returns at once
 
+# The parameters of `retrain` that each stand for one setting.
+FORM_FIELDS = {
+    "data": "data",
+    "target": "target",
+    "name": "name",
+    "classifier": "training.classifier",
+    "sampler": "sampling.sampler",
+    "rho": "sampling.rho",
+    "budget": "sampling.budget",
+    "corrections": "sampling.corrections",
+    "guard": "guard.enabled",
+    "calibrate": "training.calibrate",
+    "seed": "seed",
+    "n_jobs": "n_jobs",
+    "scheduler": "sampling.scheduler",
+}
+
 
 def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeployment:
-    """Describe one pipeline's deployment, without calling a server.
-
-    All the settings go into one parameter, so that the form's other fields each override one value and no more.
-    """
-    stored = settings.model_dump(mode="json", exclude_defaults=True, exclude={"schedule"})
-    _refuse_passwords(stored)
+    """Describe one pipeline's deployment, without calling a server."""
+    parameters = _parameters(settings)
+    _refuse_passwords(parameters)
     return RunnerDeployment.from_flow(
         gbflow.retrain,
         name=settings.name,
         description=f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`.",
-        parameters={"settings": stored},
+        parameters=parameters,
         schedules=_schedules(settings.schedule),
         concurrency_limit=1,
         paused=False,
@@ -49,6 +62,14 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
         work_pool_name=pool,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+
+
+def _parameters(settings: Settings) -> dict[str, Any]:
+    """Fill each field of the form with its setting, and `settings` with the other changes from the defaults."""
+    fields = {field: attrgetter(setting)(settings) for field, setting in FORM_FIELDS.items()}
+    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule"], True))
+    rest = settings.model_dump(mode="json", exclude_defaults=True, exclude=elsewhere)
+    return {**_given(fields), "settings": {key: value for key, value in rest.items() if value != {}}}
 
 
 def _refuse_passwords(value: Any) -> None:
@@ -73,23 +94,6 @@ def _schedules(schedule: ScheduleSettings) -> list[Any]:
     except ValueError:
         raise InputError(
             f"{schedule.cron!r} is not a cron expression. Give minute, hour, day, month and weekday, as in '0 3 * * *'."
-        ) from None
-
-
-@contextmanager
-def explaining_server_faults() -> Iterator[None]:
-    """Name the cause when the Prefect server is out of reach or refuses the credentials."""
-    url = redact(str(get_current_settings().api.url))
-    try:
-        yield
-    except httpx.TransportError:
-        raise GbflowError(f"The Prefect server at {url} does not answer. Start it, or fix PREFECT_API_URL.") from None
-    except httpx.HTTPStatusError as error:
-        if error.response.status_code not in (401, 403):
-            raise
-        raise InputError(
-            f"The Prefect server at {url} refused the credentials. Set PREFECT_API_AUTH_STRING to user:password, "
-            "or PREFECT_API_KEY for Prefect Cloud."
         ) from None
 
 
@@ -145,5 +149,5 @@ def cancel_missed_runs() -> int:
 
 
 def _given(parameters: dict[str, Any]) -> dict[str, Any]:
-    """Leave out the empty fields, which a form sends and a schedule does not."""
+    """Leave out the empty fields, which change nothing."""
     return {name: value for name, value in parameters.items() if value is not None}

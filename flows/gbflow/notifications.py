@@ -16,7 +16,7 @@ _GBFLOW_RUNS = {"prefect.resource.role": "tag", "prefect.resource.id": "prefect.
 
 
 def notify_through(block: str) -> None:
-    """Create or update the automation, so that it sends to a notification block such as `slack-webhook/alerts`."""
+    """Create or replace the automation, so that it sends to a notification block such as `slack-webhook/alerts`."""
     kind, _, name = block.partition("/")
     if not kind or not name:
         raise InputError(f"{block!r} does not name a block. Give its type and name, such as slack-webhook/alerts.")
@@ -39,7 +39,7 @@ def notify_through(block: str) -> None:
                 )
             ],
         )
-        if existing := client.read_automations_by_name(NAME):
-            client.update_automation(existing[0].id, automation)
-        else:
-            client.create_automation(automation)
+        earlier = client.read_automations_by_name(NAME)
+        client.create_automation(automation)
+        for replaced in earlier:
+            client.delete_automation(replaced.id)

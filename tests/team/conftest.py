@@ -1,5 +1,6 @@
 """The team stack as local processes: the scripts of docker/, with the environment that the Compose file gives them."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -34,6 +35,12 @@ class Stack:
         """Run a command as `docker compose exec worker gbflow` does."""
         env = {**self.environments["worker"], **changes}
         return subprocess.run(["gbflow", *map(str, arguments)], env=env, capture_output=True, text=True, timeout=600)
+
+    def deploy(self, config, *flags):
+        """Deploy a pipeline, and return its deployment's id."""
+        result = self.gbflow("deploy", config, *flags, "--json")
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)[0]["id"]
 
 
 @contextmanager
@@ -88,10 +95,12 @@ def stack(tmp_path_factory):
                     .replace("prefect:4200", f"localhost:{ports['prefect']}")
                     .replace("mlflow:5000", f"localhost:{ports['mlflow']}")
                 )
-        local = {"LISTEN_HOST": "127.0.0.1", "LISTEN_PORT": str(ports[name]), "PREFECT_WORKER_QUERY_SECONDS": "2"}
+        local = {"LISTEN_HOST": "127.0.0.1", "LISTEN_PORT": str(ports[name])}
         return {**env, **local, "PGHOST": "127.0.0.1", "PGPORT": str(ports["postgres"])}
 
     environments = {name: localised(name) for name in ("prefect", "mlflow", "worker")}
+    environments["prefect"]["PREFECT_SERVER_DEPLOYMENTS_CONCURRENCY_SLOT_WAIT_SECONDS"] = "10"
+    environments["worker"].update(PREFECT_WORKER_QUERY_SECONDS="4", PREFECT_WORKER_PREFETCH_SECONDS="0")
     with ExitStack() as cleanup:
 
         def start(*names):

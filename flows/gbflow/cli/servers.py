@@ -56,10 +56,11 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
     """
     pipelines = _load_pipelines(configs, schedule)
 
-    from gbflow.deployments import build_deployment, explaining_server_faults, serve_until_stopped
+    from gbflow.deployments import build_deployment, serve_until_stopped
+    from gbflow.orchestration import connected
 
     deployments = [build_deployment(settings) for settings in pipelines]
-    with _until_stopped(), _prefect_api(prefect_port), explaining_server_faults():
+    with _until_stopped(), _prefect_api(prefect_port), connected():
         _publish(pipelines, deployments, notify)
         stderr.print("Waiting for runs. Ctrl-C stops, and pauses the schedules.")
         serve_until_stopped(deployments, limit)
@@ -77,12 +78,13 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 
     from prefect.settings import get_current_settings
 
-    from gbflow.deployments import build_deployment, check_pool, explaining_server_faults
+    from gbflow.deployments import build_deployment, check_pool
+    from gbflow.orchestration import connected
 
     if not get_current_settings().api.url:
         raise InputError("deploy needs a Prefect server: set PREFECT_API_URL. On one machine, use `gbflow serve`.")
     deployments = [build_deployment(settings, pool) for settings in pipelines]
-    with explaining_server_faults():
+    with connected():
         check_pool(pool)
         _publish(pipelines, deployments, notify)
 

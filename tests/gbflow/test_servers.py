@@ -1,0 +1,89 @@
+"""`gbflow ui` and `gbflow serve` as real processes, on one home that an earlier `gbflow run` has written to."""
+
+import json
+import signal
+import socket
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+
+from tests.team.processes import Api, answers, environment, flow_runs, free_port, running, wait_for, write_pipeline
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("servers")
+
+
+@pytest.fixture(scope="module")
+def env(folder):
+    env = environment(folder / "home", HOME=str(folder), PREFECT_RUNNER_POLL_FREQUENCY="2")
+    del env["PREFECT_HOME"]
+    return env
+
+
+def gbflow(env, *arguments):
+    return subprocess.run(["gbflow", *map(str, arguments)], env=env, capture_output=True, text=True, timeout=600)
+
+
+@contextmanager
+def started(folder, env, *arguments):
+    """Start a command that keeps running, and give its process and its JSON document."""
+    printed = folder / f"{arguments[0]}.json"
+    command, log = ["gbflow", *arguments, "--json"], folder / f"{arguments[0]}.log"
+    with printed.open("w") as output, running(command, log, env=env, stdout=output) as process:
+        yield process, json.loads(wait_for(printed.read_text, "the addresses", process))
+
+
+def test_ui_shows_an_earlier_run_and_ends_its_servers(folder, env):
+    earlier = gbflow(env, "run", "--config", write_pipeline(folder, "earlier"), "--json")
+    assert earlier.returncode == 0, earlier.stderr
+    run_id = json.loads(earlier.stdout)["run_id"]
+
+    with started(folder, env, "ui", "--prefect-port", free_port(), "--mlflow-port", free_port()) as (process, urls):
+        (flow_run,) = Api(urls["prefect_url"]).post("/api/flow_runs/filter")
+        assert flow_run["state_type"] == "COMPLETED"
+        files = Api(urls["mlflow_url"]).get("/api/2.0/mlflow/artifacts/list", run_id=run_id)["files"]
+        assert "report.html" in {file["path"] for file in files}
+        assert json.loads(gbflow(env, "ui", "--json").stdout) == urls
+
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(120) == 0
+        assert not any(answers(url) for url in urls.values())
+
+
+def test_serve_starts_a_server_fires_the_schedule_and_resumes_after_a_stop(folder, env):
+    port = free_port()
+    prefect = Api(f"http://127.0.0.1:{port}/api")
+    often = write_pipeline(folder, "often", schedule={"cron": "0 3 1 1 *"})
+
+    with started(folder, env, "serve", often, "--prefect-port", port) as (process, (first,)):
+        wait_for(lambda: prefect.get(f"/deployments/{first['id']}")["status"] == "READY", "polling", process)
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(120) == 0
+        assert not answers(f"{prefect.url}/health")
+
+    with started(folder, env, "serve", often, "--interval", "10s", "--prefect-port", port) as (process, (second,)):
+        assert second["id"] == first["id"]
+        ended = wait_for(lambda: flow_runs(prefect, first["id"], "COMPLETED", "FAILED", "CRASHED"), "a run", process)
+        assert (ended[0]["state_type"], ended[0]["auto_scheduled"]) == ("COMPLETED", True)
+
+    assert [entry["version"] for entry in json.loads(gbflow(env, "versions", "list", "often", "--json").stdout)] == [1]
+
+
+def test_a_port_in_use_is_named(env):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = gbflow(env, "ui", "--prefect-port", taken.getsockname()[1])
+    assert result.returncode == 2
+    assert "--prefect-port" in result.stderr
+
+
+def test_deploy_needs_a_server_that_answers(folder, env):
+    config = write_pipeline(folder, "nowhere")
+    unset = gbflow(env, "deploy", config)
+    assert (unset.returncode, "set PREFECT_API_URL" in unset.stderr) == (2, True)
+    down = gbflow({**env, "PREFECT_API_URL": f"http://127.0.0.1:{free_port()}/api"}, "deploy", config)
+    assert (down.returncode, "Cannot reach the Prefect server" in down.stderr) == (1, True)
