@@ -2,6 +2,7 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
@@ -144,6 +145,37 @@ def test_a_folder_as_tracking_uri_is_refused(monkeypatch, tmp_path):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", str(tmp_path))
     with pytest.raises(InputError, match="a folder"):
         tracking.open_store()
+
+
+@pytest.mark.parametrize(("code", "advice"), [(401, "MLFLOW_TRACKING_PASSWORD"), (503, "stayed unavailable")])
+def test_a_gateway_that_refuses_is_explained_without_the_password(monkeypatch, code, advice):
+    class Gateway(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(code)
+
+    with HTTPServer(("127.0.0.1", 0), Gateway) as server, ThreadPoolExecutor() as pool:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ann:hunter2@127.0.0.1:{server.server_port}")
+        pool.submit(server.serve_forever, 0.05)
+        try:
+            with pytest.raises(GbflowError, match=advice) as raised:
+                tracking.list_versions(tracking.open_store(patience=0), "any")
+        finally:
+            server.shutdown()
+    assert "hunter2" not in str(raised.value)
+
+
+def test_holders_of_one_lock_take_turns(store, name):
+    events = []
+
+    def hold(_):
+        with store.lock(name):
+            events.append("in")
+            time.sleep(0.1)
+            events.append("out")
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(hold, range(3)))
+    assert events == ["in", "out"] * 3
 
 
 def test_a_deleted_experiment_comes_back(store, name):

@@ -35,7 +35,7 @@ def test_list_and_show_lead_from_the_champion_to_its_sample_and_source(outcomes)
     shown = gbflow("versions", "show", "shop", "champion", "--json")
     assert (shown["digest"], shown["source"]) == (listed[0]["digest"], outcomes[0].table.source)
     assert shown["metrics"]["accuracy"] == outcomes[0].evaluation.metrics["accuracy"]
-    assert "(champion)" in gbflow("versions", "list", "shop")
+    assert "1*" in gbflow("versions", "list", "shop")
     assert ">50K" in gbflow("versions", "show", "shop", 2)
 
 

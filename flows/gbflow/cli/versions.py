@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PATIENCE = 10  # seconds of waiting for MLflow; someone is at the terminal
 _SCORES = ("accuracy", "g_mean", "baseline_accuracy")
+_LEGEND = "* is the champion. Scores are from the latest run on each version."
 _CHANGES = ("added", "removed", "relabelled", "edited")
 
 
@@ -50,7 +51,7 @@ def list_(name: str) -> None:
     rows = [
         (
             entry["version"],
-            entry["digest"][:12],
+            entry["digest"][:8],
             entry["created"][:16].replace("T", " "),
             entry["rows"],
             *(entry["metrics"].get(score) for score in _SCORES),
@@ -58,9 +59,8 @@ def list_(name: str) -> None:
         )
         for entry in entries
     ]
-    emit(
-        entries, _table(("Version", "Digest", "Created UTC", "Rows", "Accuracy", "G-mean", "Baseline", "Models"), rows)
-    )
+    header = ("Version", "Digest", "Created UTC", "Rows", "Accuracy", "G-mean", "Baseline", "Models")
+    emit(entries, Group(_table(header, rows), _LEGEND))
 
 
 @versions.command()
@@ -77,10 +77,11 @@ def show(name: str, version: int | str) -> None:
     document = manifest.model_dump() | entry | {"metrics": manifest.metrics | entry["metrics"]}
     facts = {key: document[key] for key in ("digest", "created", "source", "target", "rows", "run_id")}
     human = Group(
-        _table((f"{name}, version {found.number}", ""), (facts | {"models": _model_list(entry)}).items()),
+        _table(("Version", f"{found.number} of {name}"), (facts | {"models": _model_list(entry)}).items()),
         _table(("Class", "Rows"), manifest.class_counts.items()),
         _table(("Metric", "Value"), sorted(document["metrics"].items())),
         _table(("Setting", "Value"), manifest.settings.items()),
+        _LEGEND,
     )
     emit(document, human)
 
@@ -208,7 +209,7 @@ def _describe(store: "Store", name: str, chosen: list["Version"]) -> list[dict[s
 
 
 def _model_list(entry: Mapping[str, Any]) -> str:
-    return ", ".join(f"{model} (champion)" if model == entry["champion"] else str(model) for model in entry["models"])
+    return ", ".join(f"{model}*" if model == entry["champion"] else str(model) for model in entry["models"])
 
 
 def _diff_for_people(document: Mapping[str, Any], counts: Mapping[str, int], changes: Mapping[str, Any]) -> Group:
