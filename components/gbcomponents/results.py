@@ -58,6 +58,7 @@ def describe_run(facts: "RunFacts", *, decisions: int, calibrated: bool, mlflow_
         "report": str(report_path(facts.settings.name, facts.run_id)),
         "mlflow_url": mlflow_url,
         "metrics": {**facts.sample.metrics, **facts.evaluation.metrics},
+        "intervals": facts.evaluation.intervals,
         "classifier": facts.settings.training.classifier,
         "trained_on": facts.guard.trained_on,
         "trained_on_reason": facts.guard.reason,

@@ -14,7 +14,7 @@ from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
-from gbcomponents.errors import GbflowError
+from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.tables.secrets import redact
 from gbflow.temporary_server import TemporaryServer
 
@@ -31,6 +31,8 @@ class _ProductFlow(Flow[Parameters, Result]):
         return _redacted(super().serialize_parameters(parameters))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if any(hasattr(value, "to_parquet") for value in (*args, *kwargs.values())):
+            raise InputError("A flow takes a path, since Prefect stores its parameters. Save the DataFrame first.")
         with connected():
             return super().__call__(*args, **kwargs)
 
@@ -79,7 +81,7 @@ def connected() -> Iterator[None]:
         with _naming_server_faults():
             yield
         return
-    updates = {
+    updates: dict[Any, str] = {
         PREFECT_API_URL: _temporary_server().api_url(),
         PREFECT_UI_URL: get_current_settings().ui_url or LOCAL_UI_URL,
     }

@@ -51,17 +51,19 @@ class TemporaryServer:
 
     def stop(self) -> None:
         """Let the server store what it has received, and end it."""
+        if not self._api_url:
+            return  # it may be migrating its database, and ends by itself as soon as that is safe
         try:
-            self._process.communicate(timeout=_PATIENCE if self._api_url else 0)
+            self._process.communicate("\n", timeout=_PATIENCE)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.communicate()
 
 
 async def _serve(lock_file: str) -> None:
-    """Print the API's address once it answers, and serve until the parent's end of standard input closes."""
-    parent_gone = threading.Event()
-    threading.Thread(target=_watch_parent, args=(parent_gone,), daemon=True).start()
+    """Print the API's address once it answers, and serve until the parent writes a line or dies."""
+    parent_gone, migrating = threading.Event(), threading.Lock()
+    threading.Thread(target=_watch_parent, args=(parent_gone, migrating), daemon=True).start()
     to_parent, sys.stdout = sys.stdout, sys.stderr
 
     import uvicorn
@@ -71,7 +73,9 @@ async def _serve(lock_file: str) -> None:
     listener = socket.create_server(("127.0.0.1", 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error", lifespan="on"))
-    with FileLock(lock_file):  # starting migrates the database
+    with FileLock(lock_file), migrating:
+        if parent_gone.is_set():
+            return
         serving = asyncio.create_task(server.serve([listener]))
         while not server.started and not serving.done():
             await asyncio.sleep(0.02)
@@ -83,11 +87,12 @@ async def _serve(lock_file: str) -> None:
     await serving
 
 
-def _watch_parent(parent_gone: threading.Event) -> None:
+def _watch_parent(parent_gone: threading.Event, migrating: threading.Lock) -> None:
     os.read(sys.stdin.fileno(), 1)
     parent_gone.set()
     time.sleep(_PATIENCE)
-    os._exit(1)
+    with migrating:
+        os._exit(1)
 
 
 async def _events_consumed() -> None:

@@ -1,5 +1,6 @@
 """Runs `gbflow` in a child process that meets a fault. Children fork from one process that has done the imports."""
 
+import logging
 import multiprocessing
 import os
 import resource
@@ -8,8 +9,14 @@ import sys
 
 from gbflow.cli import main
 
+_LOADED_LATE = [
+    "gbcomponents.validation.engine",
+    "mlflow.store.model_registry.sqlalchemy_store",
+    "mlflow.store.tracking.sqlalchemy_store",
+    "skops.io",
+]
 _children = multiprocessing.get_context("forkserver")
-_children.set_forkserver_preload([__name__, "gbflow.retraining", "gbcomponents.validation.engine"])
+_children.set_forkserver_preload([__name__, "gbflow.retraining", *_LOADED_LATE])
 
 
 def run_doomed(arguments, *, api_url, log, killed_at=None, room=None):
@@ -29,6 +36,7 @@ def _run(arguments, environment, api_url, log, killed_at, room):
             os.kill(os.getpid(), signal.SIGKILL)
 
     os.environ.update(environment)
+    logging.disable(logging.ERROR)  # the libraries were imported before the command could silence them
     with open(log, "w") as sys.stderr, temporary_settings({PREFECT_API_URL: api_url}):
         if room is not None:
             resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))

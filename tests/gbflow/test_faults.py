@@ -44,6 +44,7 @@ def home(tmp_path, monkeypatch):
 def start(tmp_path):
     """Start `gbflow` as a terminal would: in a process group of its own, with no Prefect settings."""
     started = []
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job passes on "ignore"
 
     def popen(*arguments, **environment):
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
@@ -60,6 +61,7 @@ def start(tmp_path):
         return process
 
     yield popen
+    signal.signal(signal.SIGINT, previous)
     for process in started:
         process.kill()
         process.communicate()

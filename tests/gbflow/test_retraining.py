@@ -148,7 +148,7 @@ def test_corrections_protection_and_calibration_reach_the_version_and_the_summar
     store = tracking.open_store()
     version = tracking.get_version(store, table.stem, 1)
     assert tracking.fetch_manifest(store, version).corrections["relabelled"] == 1
-    fates = tracking.fetch_part(store, version, "fates.parquet")
+    fates = tracking.fetch_part(store, version, "fates")
     assert set(fates.loc[fates["label"] == "left", "fate"]) == {"kept", "test"}
 
 
@@ -174,6 +174,11 @@ def test_a_password_reaches_neither_prefect_nor_mlflow_nor_the_terminal(tmp_path
     assert password not in told
     files = [path for path in gbflow_home().parent.rglob("*") if path.is_file()]
     assert [path for path in files if password.encode() in path.read_bytes()] == []
+
+
+def test_a_dataframe_is_refused_before_prefect_tries_to_store_it():
+    with pytest.raises(InputError, match="Save the DataFrame"):
+        retrain(customers(), "outcome")
 
 
 def test_every_form_field_is_described_and_keeps_the_stored_value_by_default():

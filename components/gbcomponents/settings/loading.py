@@ -123,7 +123,7 @@ def parse_value(text: str) -> Any:
 
 def setting_fields(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
     """Return pydantic's description of every setting of a model, by dotted name."""
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, field in model.model_fields.items():
         section = _section(field.annotation)
         fields.update(setting_fields(section, f"{prefix}{name}.") if section else {prefix + name: field})

@@ -41,7 +41,7 @@ def run_summary(result: Document) -> RenderableType:
         Text(f"\n{heading}", "bold"),
         _listing(facts),
         "",
-        _scores(metrics),
+        _scores(metrics, result.get("intervals", {})),
         "",
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
@@ -60,7 +60,8 @@ def audit_summary(result: Document) -> RenderableType:
     top = Table("row", "given", "suggested", "score", box=None, pad_edge=False)
     for row in result["suspects"][:10]:
         top.add_row(*(str(row[key]) for key in ("key", "given_label", "suggested_label")), f"{row['noise_score']:.2f}")
-    shown = Group(_listing(_input_facts(result) | {"Noise": noise}), *(["", top] if top.rows else []))
+    facts = _listing(_input_facts(result) | {"Noise": noise})
+    shown = Group(facts, "", top) if top.rows else facts
     return _with_output(shown, result, "the suspects, to fill in and pass as --corrections")
 
 
@@ -105,13 +106,14 @@ def _sample_facts(result: Document) -> dict[str, str]:
     return {"Noise": "; ".join(noise), "Sample": "; ".join(kept)}
 
 
-def _scores(metrics: Document) -> Table:
-    table = Table("On the test rows", "model", "all rows", "change", box=None, pad_edge=False)
+def _scores(metrics: Document, intervals: Document) -> Table:
+    table = Table("On the test rows", "model", "all rows", "change", "95% interval", box=None, pad_edge=False)
     for column in table.columns[1:]:
         column.justify = "right"
     for key, label in _SCORES.items():
         ours, baseline = metrics[key], metrics[f"baseline_{key}"]
-        table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}")
+        interval = " to ".join(f"{end:+.3f}" for end in intervals.get(f"difference_{key}", ()))
+        table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}", interval)
     return table
 
 
