@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def _audited(request: _Request) -> np.ndarray:
     return _kept_by(AuditedGBABS(budget=request.sampling.budget, **_ball_options(request)), request)
 
 
-def _gbabs(request: _Request, variant: str = "reference") -> np.ndarray:
+def _gbabs(request: _Request, variant: Literal["reference", "printed"] = "reference") -> np.ndarray:
     from gbcore import GBABS
 
     return _kept_by(GBABS(variant=variant, ties=request.sampling.ties, **_ball_options(request)), request)

@@ -15,6 +15,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import parse
 from gbcomponents.tables import Table, frame_digest, read_table
+from gbcomponents.tables.schema import find_column
 
 _TABLE_SUFFIXES = {".arff", ".csv", ".data", ".json", ".jsonl", ".ndjson", ".parquet", ".pq", ".tsv", ".xlsx"}
 
@@ -61,7 +62,8 @@ def read_dataset(name: str, reading: Settings, settings: ComparisonSettings) -> 
     if settings.max_rows and len(codes) > settings.max_rows:
         table = table.take(table.frame.index[draw_by_class(codes, settings.max_rows, settings.seed)])
         codes = pd.factorize(table.labels)[0]
-    groups = pd.factorize(table.frame[settings.group], use_na_sentinel=False)[0] if settings.group else None
+    group = settings.group and find_column(settings.group, table.frame.columns)
+    groups = pd.factorize(table.frame[group], use_na_sentinel=False)[0] if group else None
     _check(name, table, codes, groups, settings.folds)
     return Dataset(name, table, codes, groups, frame_digest(table.frame) + table.schema.model_dump_json())
 

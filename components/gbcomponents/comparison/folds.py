@@ -14,6 +14,7 @@ from gbcomponents.comparison.cells import Rows
 from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.encoding import Encoder
 from gbcomponents.settings.comparison import ComparisonSettings, Encoding
+from gbcomponents.tables import conform
 from gbcore.flips import flip_labels
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
@@ -104,7 +105,7 @@ def _encode(dataset: Dataset, train: np.ndarray, encoding: Encoding) -> tuple[np
     """Return the matrix of all rows, and which of its columns number the levels of a text column."""
     frame, schema = dataset.table.frame, dataset.table.schema
     if encoding == "ordinal":
-        features = frame[list(schema.features)]
+        features = conform(frame, schema)
         return encode_ordinal(features, train), np.array([_is_text(column) for _, column in features.items()])
     matrix = Encoder.fit(frame.iloc[train], schema).transform(frame)
     return matrix, np.zeros(matrix.shape[1], dtype=bool)
