@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import count
 
+import mlflow.pyfunc
 import pytest
 
 from gbcomponents import tracking
@@ -125,6 +126,8 @@ def test_four_machines_share_one_version_on_a_server(remote, outcome, tmp_path, 
     assert tracking.load_version("team").equals(outcome.sample.rows.frame)
     assert tracking.find_result(tracking.open_store(), "team", outcome.fingerprint)["dataset_version"] == 1
     assert capfd.readouterr().out == ""
+    rows = tiny_frame()
+    assert list(mlflow.pyfunc.load_model("models:/team@champion").predict(rows)) == list(outcome.model.predict(rows))
 
 
 def test_a_brief_outage_is_outlasted(remote, tmp_path):

@@ -68,7 +68,8 @@ def add_version(store: Store, entry: str, run_id: str, path: str, tags: dict[str
     Two machines, or a call repeated after a lost answer, can register the same thing twice. Of the versions that
     agree in the tag `identity`, everyone settles on the oldest, and the run removes its own spare ones.
     """
-    source = f"runs:/{run_id}/{path}"
+    # A server that proxies artifacts cannot show a model whose source is a runs:/ address.
+    source = f"{store.client.get_run(run_id).info.artifact_uri}/{path}"
     store.client.create_model_version(entry, source, run_id, tags | {FORMAT: str(FORMAT_VERSION)})
     oldest, *spare = versions_tagged(store, entry, identity, tags[identity])
     for version in spare:

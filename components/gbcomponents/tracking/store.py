@@ -32,6 +32,7 @@ _MLFLOW_DEFAULTS = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_UV_AUTO_DETECT": "false",  # or a uv project in the working directory is copied into the model
 }
+_EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}  # or the UI opens on traces, not runs
 
 
 class Store:
@@ -84,7 +85,7 @@ class Store:
             # Without a location, a database store puts the files under the working directory.
             location = None if self.is_server else (home.artifact_root() / _file_name(name)).as_uri()
             try:
-                return self.client.create_experiment(name, artifact_location=location)
+                return self.client.create_experiment(name, artifact_location=location, tags=_EXPERIMENT_TAGS)
             except AlreadyExists:
                 return self.ensure_experiment(name)
         if experiment.lifecycle_stage == "deleted":
@@ -96,7 +97,7 @@ class Store:
         """Return the address of a run's page: on the server, or else where `gbflow ui` shows it."""
         own = re.sub(r"//[^/]*@", "//", self.uri) if self.is_server else home.LOCAL_MLFLOW_URL
         base = os.environ.get("GBFLOW_MLFLOW_UI_URL") or own
-        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}"
+        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}?workflowType=machine_learning"
 
     def lock_path(self, name: str) -> Path:
         """Return the file that stands for `name` in this store, among the processes that share a home."""
