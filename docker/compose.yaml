@@ -2,9 +2,7 @@
 
 x-gbflow: &gbflow
   image: gbflow:local
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
+  pull_policy: never
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
@@ -37,6 +35,10 @@ services:
 
   prefect:
     <<: *gbflow
+    # Builds the image that the other services share.
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
     command: [start-prefect.sh]
     environment:
       LISTEN_HOST: 0.0.0.0

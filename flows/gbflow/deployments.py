@@ -50,7 +50,7 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
     """Describe one pipeline's deployment, without calling a server."""
     parameters = _parameters(settings)
     _refuse_passwords(parameters)
-    return RunnerDeployment.from_flow(
+    deployment = RunnerDeployment.from_flow(
         gbflow.retrain,
         name=settings.name,
         description=f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`.",
@@ -59,9 +59,10 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
         concurrency_limit=1,
         paused=False,
         tags=["gbflow"],
-        work_pool_name=pool,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
+    return deployment
 
 
 def _parameters(settings: Settings) -> dict[str, Any]:

@@ -62,12 +62,15 @@ def test_serve_starts_a_server_fires_the_schedule_and_resumes_after_a_stop(folde
 
     with started(folder, env, "serve", often, "--prefect-port", port) as (process, (first,)):
         wait_for(lambda: prefect.get(f"/deployments/{first['id']}")["status"] == "READY", "polling", process)
+        prefect.post("/work_pools/", name="earlier", type="process")
+        prefect.call("PATCH", f"/deployments/{first['id']}", json={"work_pool_name": "earlier"})
         process.send_signal(signal.SIGTERM)
         assert process.wait(120) == 0
         assert not answers(f"{prefect.url}/health")
 
     with started(folder, env, "serve", often, "--interval", "10s", "--prefect-port", port) as (process, (second,)):
         assert second["id"] == first["id"]
+        assert prefect.get(f"/deployments/{first['id']}")["work_pool_name"] is None
         ended = wait_for(lambda: flow_runs(prefect, first["id"], "COMPLETED", "FAILED", "CRASHED"), "a run", process)
         assert (ended[0]["state_type"], ended[0]["auto_scheduled"]) == ("COMPLETED", True)
 

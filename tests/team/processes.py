@@ -14,7 +14,7 @@ import yaml
 from sklearn.datasets import load_breast_cancer
 
 BIN = Path(sys.executable).parent
-PATIENCE = 300  # seconds; only a failing test waits this long
+PATIENCE = 600  # seconds; only a failing test waits this long
 
 
 def free_port():

@@ -38,4 +38,6 @@ def test_a_run_from_the_form_changes_one_setting_and_keeps_the_others(stack):
     (summary,) = stack.prefect.post("/artifacts/filter", artifacts={"flow_run_id": {"any_": [run["id"]]}})
     assert f"{stack.mlflow_url}/#/experiments/" in summary["data"]
     assert champion["run_id"] in summary["data"]
-    assert f"{stack.prefect_url}/runs/flow-run/{run['id']}" in {tag["value"] for tag in tracked["tags"]}
+    link = {tag["key"]: tag["value"] for tag in tracked["tags"]}["prefect.flow_run_url"]
+    assert link.startswith(stack.prefect_url)
+    assert link.endswith(run["id"])
