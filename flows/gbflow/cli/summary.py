@@ -93,7 +93,7 @@ def _input_facts(result: Document) -> dict[str, str]:
 
 
 def _sample_facts(result: Document) -> dict[str, str]:
-    noise = [f"{result['noise_count']:,} rows left out as wrongly labelled"]
+    noise = [f"{result['noise_count']:,} labels look wrong"]
     kept = [f"{result['sampled_rows']:,} of {result['input_rows']:,} rows kept ({result['sampling_ratio']:.0%})"]
     if decisions := result.get("decisions"):
         noise.append(f"reviewed rows: {decisions:,}")
