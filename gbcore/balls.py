@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
+from gbcore.engine.tree import TREE_FEATURES
 from gbcore.inputs import class_codes
 from gbcore.partition import Partitions, PartitionSize, group_rows, plan_partitions
 from gbcore.progress import tracked
@@ -126,7 +128,8 @@ def cover_partitions(
     else:
         covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
     whole = Cover(np.zeros(len(X), np.int8), np.full(len(X), -1), np.zeros(len(X)))
-    with thread_budget(n_jobs if len(parts) == 1 else 1):
+    uses_blas = X.shape[1] > TREE_FEATURES  # finding the loaded libraries takes longer than a small table does
+    with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():
         for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
             whole.state[rows], whole.radius[rows] = cover.state, cover.radius
             whole.center[rows] = np.where(cover.center >= 0, rows[cover.center], -1)

@@ -13,44 +13,31 @@ from gbcore.threads import thread_map
 Ties = Literal["all", "one"]
 
 UP, DOWN = 1, 2
-_MIXED = -1
 
 
 def borderline_rows(X: np.ndarray, balls: Balls, lot: np.ndarray, ties: Ties, n_jobs: int | None) -> np.ndarray:
-    """Flag the borderline rows. The balls' labels are class codes; `lot` picks among tied rows."""
-    columns = thread_map(lambda values: facing(values, balls.labels), balls.centers.T, n_jobs if len(X) > 5000 else 1)
+    """Flag the borderline rows. The balls' labels are class codes; `lot` settles ties."""
+    by_lot = np.argsort(lot[balls.center_indices])
+    columns = thread_map(
+        lambda values: facing(values, balls.labels, by_lot), balls.centers.T, n_jobs if len(balls) > 20_000 else 1
+    )
     sides = np.column_stack(list(tracked("Finding borders", columns, X.shape[1])))
     return edge_rows(X, balls.assignment, sides, lot, ties)
 
 
-def facing(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def facing(values: np.ndarray, labels: np.ndarray, by_lot: np.ndarray) -> np.ndarray:
     """Return, for centres along one feature, the sides (`UP`, `DOWN`) on which each has another class next to it.
 
-    Centres with one value have no order, so they are not each other's neighbours: each of them neighbours all the
-    centres at the next value. A constant feature therefore has no borders.
+    Centres with one value stand in the order `by_lot`. That order is the same for every feature, so many one-hot
+    columns repeat the same chance borders instead of adding new ones. A constant feature has no borders.
     """
-    values, sides = np.ascontiguousarray(values), np.zeros(len(values), np.int8)
-    order = np.argsort(values)
-    ordered, ordered_labels, ordered_sides = values[order], labels[order], sides.copy()
-    _mark_side(ordered, ordered_labels, ordered_sides, DOWN)
-    _mark_side(ordered, ordered_labels, ordered_sides, UP)
-    sides[order] = ordered_sides
+    values, sides = values[by_lot], np.zeros(len(values), np.int8)
+    if len(values) and values.min() < values.max():
+        order = by_lot[np.argsort(values, kind="stable")]
+        borders = np.flatnonzero(np.diff(labels[order]))
+        sides[order[borders]] = UP
+        sides[order[borders + 1]] |= DOWN
     return sides
-
-
-@kernel
-def _mark_side(values: np.ndarray, labels: np.ndarray, sides: np.ndarray, side: int) -> None:
-    """Walk away from `side`, marking the centres whose class is not the only one at the value just passed."""
-    passed, current, behind, has_passed = _MIXED, _MIXED, 0, False
-    for step in range(len(values)):
-        place = step if side == DOWN else len(values) - 1 - step
-        if step == 0 or values[place] != values[behind]:
-            passed, current, has_passed = current, labels[place], step > 0
-        elif labels[place] != current:
-            current = _MIXED
-        if has_passed and labels[place] != passed:
-            sides[place] |= side
-        behind = place
 
 
 def edge_rows(X: np.ndarray, assignment: np.ndarray, sides: np.ndarray, lot: np.ndarray, ties: Ties) -> np.ndarray:

@@ -43,4 +43,4 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
     try:
         yield from pool.map(work, items)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -23,9 +23,9 @@ class NoiseAuditor(BaseEstimator):
     Attributes
     ----------
     noise_score_ : ndarray
-        Each row's chance of a wrong label.
+        Each row's chance of a wrong label, with rare classes given the benefit of the doubt.
     is_noise_ : ndarray of bool
-        Whether that chance is above one half.
+        Whether that score is above one half.
     suggested_label_ : ndarray
         The likeliest other class for flagged rows, and the given label for the rest.
     noise_rate_ : float

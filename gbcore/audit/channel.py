@@ -1,25 +1,57 @@
-"""How true classes become given labels."""
+"""How often true classes were turned into other labels.
 
-from typing import NamedTuple
+Wrong labels and overlapping classes look alike, so the estimate rests on an assumption: where the witnesses are
+surest, the classes do not overlap, and any label that disagrees there is wrong.
+"""
 
 import numpy as np
+from scipy.special import gammaln
 
 
-class Channel(NamedTuple):
-    """Flip chances."""
-
-    flips: np.ndarray
-
-    def true_class(self, evidence: np.ndarray) -> np.ndarray:
-        """Return class chances from the features alone."""
-        chances = np.maximum(evidence.mean(axis=0) - self.flips[0, 1], 1e-3)
-        return chances / chances.sum(axis=1, keepdims=True)
-
-
-def fit_channel(evidence: np.ndarray, y: np.ndarray) -> Channel:
-    """Estimate a uniform flip rate from the most confident rows."""
-    chances = evidence.mean(axis=0)
-    sure = np.argsort(-chances.max(axis=1), kind="stable")[: len(y) // 4 + 1]
+def estimate_flips(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the probability of each given label (columns) for each true class (rows)."""
     classes = chances.shape[1]
-    rate = min(np.mean(chances[sure].argmax(axis=1) != y[sure]), 0.45)
-    return Channel(np.where(np.eye(classes), 1 - rate, rate / (classes - 1)))
+    surest_first = np.argsort(-chances.max(axis=1), kind="stable")
+    predicted, given = chances.argmax(axis=1)[surest_first], y[surest_first]
+    common = min(_lowest_rate(predicted != given), 0.9 * (1 - 1 / classes))
+    labels = [given[predicted == code] for code in range(classes)]
+    rates = np.array([_class_rate(found != code, common) for code, found in enumerate(labels)])
+    counts = np.array([np.bincount(found[: len(found) // 2], minlength=classes) for found in labels])
+    return _destinations(counts) * rates[:, None] + np.diag(1 - rates)
+
+
+def _lowest_rate(disagrees: np.ndarray) -> float:
+    """Return the rate among the first rows, taking as many (15% at least) as give the lowest upper confidence bound."""
+    taken = np.arange(1, len(disagrees) + 1)
+    rate = (np.cumsum(disagrees) + 0.25) / (taken + 0.5)
+    bound = rate + 3 * np.sqrt((rate * (1 - rate) + 1 / taken) / taken)
+    least = int(0.15 * len(taken))
+    return float(rate[least + bound[least:].argmin()])
+
+
+def _class_rate(disagrees: np.ndarray, common: float) -> float:
+    """Return a class's own rate where it clearly differs from the common one.
+
+    A higher rate must be level, from the surest rows to the rest: overlap would make it climb.
+    """
+    surer = disagrees[: len(disagrees) // 2]
+    if len(surer) < 20:
+        return common
+    rate, wider = surer.mean(), disagrees[: int(0.9 * len(disagrees))].mean()
+    differs = abs(rate - common) > 2 * np.sqrt((common * (1 - common) + 1e-4) / len(surer))
+    level = rate >= 0.8 * wider and wider < 0.35
+    return max(min(rate, wider), 0.25 / len(surer)) if differs and (rate < common or level) else common
+
+
+def _destinations(counts: np.ndarray) -> np.ndarray:
+    """Return where each class's flips go: the counts, smoothed as far towards uniform as their likelihood asks."""
+    others = 1 - np.eye(len(counts))
+    counts = counts * others
+
+    def likelihood(smoothing: float) -> float:
+        total = smoothing * (len(counts) - 1)
+        cells = gammaln(counts + smoothing) - gammaln(smoothing)
+        return cells.sum() + (gammaln(total) - gammaln(total + counts.sum(axis=1))).sum()
+
+    smoothed = (counts + max((0.1, 0.3, 1, 3, 10, 100, 1e4), key=likelihood)) * others
+    return smoothed / smoothed.sum(axis=1, keepdims=True)

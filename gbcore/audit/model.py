@@ -5,84 +5,103 @@ from typing import NamedTuple
 
 import numpy as np
 from lightgbm import Booster
+from threadpoolctl import threadpool_limits
 
-from gbcore.audit.channel import Channel, fit_channel
-from gbcore.audit.witnesses import FOLDS, boost, neighbour_votes
+from gbcore.audit.blend import Blend, fit_blend
+from gbcore.audit.channel import estimate_flips
+from gbcore.audit.witnesses import FOLDS, boosted_chances, local_chances, train_boosters
 from gbcore.progress import tracked
 from gbcore.seeding import lots, pilot_positions, rank_in_class
-from gbcore.threads import thread_budget
+from gbcore.threads import thread_map
 
-CHUNK = 65_536
+_CHUNK_CELLS = 100_000
+# A rare class suffers more from losing a row than a common one. These powers of class size weigh the classes: 0 would
+# serve accuracy alone, and 1 balanced accuracy alone.
+_FLAG_TILT, _DOUBT_TILT = 0.4, 0.6
+_DOUBT_BELOW = 0.7
+_AMPLE_ROWS = 300  # the witnesses know a smaller class too poorly to doubt its rows as readily
 
 
 class Findings(NamedTuple):
-    """The audit's view of each row."""
+    """The audit's view of each row, and of the table."""
 
-    noise_score: np.ndarray  # the chance that its label is wrong
-    suggested: np.ndarray  # its likeliest true class
-    support: np.ndarray  # the chance of its given class, going by its features alone
+    noise_score: np.ndarray  # the chance that the label is wrong, with rare classes given the benefit of the doubt
+    suggested: np.ndarray  # the likeliest other class for a flagged row, else the given one
+    support: np.ndarray  # the chance of the given class, going by the features alone
+    is_doubtful: np.ndarray  # the features speak clearly for another class, though the label may be right
+    noise_rate: float
 
     @property
     def is_noise(self) -> np.ndarray:
         """Whether the label is likelier wrong than right."""
         return self.noise_score > 0.5
 
-    @property
-    def noise_rate(self) -> float:
-        """The expected share of wrong labels."""
-        return float(self.noise_score.mean(dtype=float))
-
 
 @dataclass(frozen=True)
 class AuditModel:
-    """What was learned from a table's pilot rows; enough to judge any of its rows, anywhere."""
+    """What was learned from a table's pilot rows; enough to judge any of its rows, on any machine."""
 
-    channel: Channel
+    features: np.ndarray
     boosters: list[Booster]
     pilot: np.ndarray
-    pilot_evidence: np.ndarray
+    testimony: np.ndarray  # (witnesses, pilot rows, classes)
+    blend: Blend
+    flips: np.ndarray
+    class_sizes: np.ndarray  # of the true classes among the pilot rows
+    noise_rate: float
 
     def judge(self, X: np.ndarray, y: np.ndarray, positions: np.ndarray) -> Findings:
         """Judge rows, given their positions in the table."""
         place = np.minimum(np.searchsorted(self.pilot, positions), len(self.pilot) - 1)
-        evidence = self.pilot_evidence[:, place]
-        for fold, booster in enumerate(self.boosters):
-            rows = (self.pilot[place] != positions) & (positions % FOLDS == fold)
-            if rows.any():
-                evidence[0, rows] = booster.predict(X[rows], num_threads=1)
-        chances = self.channel.true_class(evidence)
-        posterior = chances * self.channel.flips.T[y]
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        given = np.arange(len(y)), y
+        testimony, unseen = self.testimony[:, place], self.pilot[place] != positions
+        testimony[0, unseen] = boosted_chances(self.boosters, X[unseen][:, self.features], positions[unseen] % FOLDS)
+        chances, given = self.blend(testimony), (np.arange(len(y)), y)
+        posterior = _posterior(chances * self.class_sizes**-_FLAG_TILT, self.flips, y)
         score = (1 - posterior[given]).astype(np.float32)
         posterior[given] = np.where(score > 0.5, -1, 2)
-        return Findings(score, posterior.argmax(axis=1).astype(np.int32), chances[given].astype(np.float32))
+        standing = chances * self.class_sizes**-_DOUBT_TILT
+        bar = _DOUBT_BELOW * np.minimum(1, self.class_sizes / _AMPLE_ROWS) ** 2
+        doubtful = standing[given] < bar[y] * standing.max(axis=1)
+        suggested = posterior.argmax(axis=1).astype(np.int32)
+        return Findings(score, suggested, chances[given].astype(np.float32), doubtful, self.noise_rate)
 
 
-def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int, threads: int) -> AuditModel:
-    """Learn from the pilot rows `X`, `y` of a table with these `labels`."""
-    y, classes = labels[pilot], int(labels.max()) + 1
-    fold = (rank_in_class(y, lots(pilot, seed)) + y) % FOLDS
-    boosters, boosted = [], np.empty((len(y), classes))
-    for number in tracked("Auditing labels", range(FOLDS), FOLDS):
-        held = fold == number
-        boosters.append(boost(X[~held], y[~held], classes, seed, threads))
-        if held.any():
-            boosted[held] = boosters[-1].predict(X[held], num_threads=1)
-    evidence = np.array([boosted, neighbour_votes(X, y, classes, threads)] if len(y) == len(labels) else [boosted])
-    return AuditModel(fit_channel(evidence, y), boosters, pilot, evidence)
+def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int, n_jobs: int | None) -> AuditModel:
+    """Learn from `X`, the rows at the positions `pilot` of a table with these `labels`.
+
+    Where the pilot is not the whole table, the boosters testify alone, for longer: only they can judge the other rows.
+    """
+    y, classes, whole = labels[pilot], int(labels.max()) + 1, len(pilot) == len(labels)
+    varied = np.ptp(X, axis=0) > 0
+    features = np.flatnonzero(varied) if varied.any() else np.arange(1)
+    X, fold = X[:, features], (rank_in_class(y, lots(pilot, seed)) + y) % FOLDS
+    boosters = train_boosters(X, y, fold, classes, 40 if whole else 80, seed, n_jobs)
+    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
+        local = local_chances(X, y, classes, seed) if whole else []
+        testimony = np.array([boosted_chances(boosters, X, fold), *local])
+        flips = estimate_flips(fit_blend(testimony, y, np.eye(classes), sharpness=0.5)(testimony), y)
+        blend = fit_blend(testimony, y, flips, sharpness=2)
+    posterior = _posterior(blend(testimony), flips, y)
+    rate = float(1 - posterior[np.arange(len(y)), y].mean())
+    return AuditModel(features, boosters, pilot, testimony, blend, flips, posterior.sum(axis=0) + 1, rate)
 
 
 def audit_rows(X: np.ndarray, y: np.ndarray, seed: int, n_jobs: int | None) -> Findings:
     """Audit a scaled matrix with classes numbered from 0."""
     pilot = pilot_positions(len(X))
-    with thread_budget(n_jobs) as threads:
-        model = learn_audit(X[pilot], pilot, y, seed, threads)
-        chunks = np.array_split(np.arange(len(X)), -(-len(X) // CHUNK))
-        judged = (model.judge(X[rows], y[rows], rows) for rows in chunks)
-        return join_findings(list(tracked("Scoring labels", judged, len(chunks))))
+    model = learn_audit(X[pilot], pilot, y, seed, n_jobs)
+    chunks = np.array_split(np.arange(len(X)), min(len(X), len(X) * len(model.flips) // _CHUNK_CELLS + 1))
+    judged = thread_map(lambda rows: model.judge(X[rows], y[rows], rows), chunks, n_jobs)
+    return join_findings(list(tracked("Scoring labels", judged, len(chunks))))
 
 
 def join_findings(parts: list[Findings]) -> Findings:
     """Put the findings for consecutive runs of rows together."""
-    return Findings(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+    score, suggested, support, doubtful = (np.concatenate([part[field] for part in parts]) for field in range(4))
+    return Findings(score, suggested, support, doubtful, parts[0].noise_rate)
+
+
+def _posterior(chances: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Apply Bayes' rule: the chance of each true class once the given label is known too."""
+    joint = chances * flips.T[y]
+    return joint / joint.sum(axis=1, keepdims=True)

@@ -8,12 +8,11 @@ import numpy as np
 from gbcore.compiled import inlined, kernel
 from gbcore.engine.products import BATCH, Products, search_products
 from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer
-from gbcore.engine.tree import Tree, build_tree, refresh_reach, search_tree
+from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, refresh_reach, search_tree
 from gbcore.progress import report
 from gbcore.seeding import rank_in_class
 
 OPEN, LOW_DENSITY, HEMMED_IN, IN_BALL, NOISE = range(5)  # a row's state; the first three are undivided
-TREE_FEATURES = 12  # beyond this, boxes rule out too little and matrix products are faster
 
 
 class Rule(NamedTuple):

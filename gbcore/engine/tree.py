@@ -20,6 +20,8 @@ from gbcore.engine.survey import (
     within,
 )
 
+TREE_FEATURES = 12  # beyond this, boxes rule out too little and matrix products are faster
+
 
 class Tree(NamedTuple):
     """A complete binary tree: node 1 is the root, node n has children 2n and 2n + 1, and block b is node leaves + b."""

@@ -1,5 +1,7 @@
 """RD-GBG and GBABS in plain NumPy: the definition that the compiled engine must equal."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from gbcore.seeding import lots
@@ -53,10 +55,11 @@ def rd_gbg(X, y, rho, variant, seed):
 def borderline(X, y, center, ties, seed):
     """Return the ascending positions of the borderline rows."""
     lot, centers, kept = lots(np.arange(len(y)), seed), np.unique(center[center >= 0]), set()
-    for values in np.vstack([X.T, -X.T]):
-        for c in centers:
-            next_value = values[centers][values[centers] > values[c]].min(initial=np.inf)
-            if (y[centers][values[centers] == next_value] != y[c]).any():
-                edge = np.flatnonzero((center == c) & (values == values[center == c].max()))
+    for values in X.T:
+        if len(set(values[centers])) < 2:
+            continue
+        for lower, upper in pairwise(sorted(centers, key=lambda c: (values[c], lot[c]))):
+            for c, extreme in ((lower, max), (upper, min)) if y[lower] != y[upper] else ():
+                edge = np.flatnonzero((center == c) & (values == extreme(values[center == c])))
                 kept.update(edge if ties == "all" else [edge[lot[edge].argmin()]])
     return sorted(kept)

@@ -56,7 +56,7 @@ def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str,
         *selecting.floor_warnings(reasons, folder.y, folder.classes),
         *written,
     ]
-    metrics = selecting.count_rows(evidence, geometry, int(kept.sum()), balls)
+    metrics = selecting.count_rows(evidence, geometry, reasons, int(kept.sum()), balls)
     return folder.pilot, {**metrics, "partitions": plan.total, "warnings": warnings}
 
 

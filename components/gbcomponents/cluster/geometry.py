@@ -42,8 +42,8 @@ def find_geometry(
     del dealt  # Dask frees a result when no future refers to it
     covers = [submit(_cover, bucket, plan, rule, seed) for bucket in buckets]
     pairs = list(zip(buckets, covers, strict=True))
-    labels = [submit(_centers, *pair, None) for pair in pairs]
-    sides = [submit(_sides, [submit(_centers, *pair, feature) for pair in pairs], labels) for feature in features]
+    roster = submit(_join_rosters, [submit(_roster, *pair, seed) for pair in pairs])
+    sides = [submit(_sides, [submit(_centers, *pair, feature) for pair in pairs], roster) for feature in features]
     verdicts = [submit(_verdicts, *pair, sides, number, ties, seed) for number, pair in enumerate(pairs)]
     geometry, balls = Geometry(*np.zeros((3, len(folder.y)), dtype=bool)), 0
     for positions, flags, grown in tracked("Growing balls", (future.result() for future in verdicts), count):
@@ -69,13 +69,22 @@ def _cover(bucket: Bucket, plan: Partitions, rule: Rule, seed: int) -> Cover:
     return cover_partitions(bucket.X, bucket.y, bucket.positions, plan, rule, seed, n_jobs=1)
 
 
-def _centers(bucket: Bucket, cover: Cover, feature: int | None) -> np.ndarray:
-    """Return one feature of the bucket's centres, or their classes for None."""
-    return (bucket.y if feature is None else bucket.X[:, feature])[cover.center_indices]
+def _roster(bucket: Bucket, cover: Cover, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    return bucket.y[cover.center_indices], lots(bucket.positions[cover.center_indices], seed)
 
 
-def _sides(values: list[np.ndarray], labels: list[np.ndarray]) -> list[np.ndarray]:
-    sides = facing(np.concatenate(values), np.concatenate(labels))
+def _join_rosters(rosters: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the classes of all the centres, and their order by lot."""
+    labels, lot = (np.concatenate(arrays) for arrays in zip(*rosters, strict=True))
+    return labels, np.argsort(lot)
+
+
+def _centers(bucket: Bucket, cover: Cover, feature: int) -> np.ndarray:
+    return bucket.X[cover.center_indices, feature]
+
+
+def _sides(values: list[np.ndarray], roster: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
+    sides = facing(np.concatenate(values), *roster)
     return np.split(sides, np.cumsum([len(part) for part in values[:-1]], dtype=int))
 
 

@@ -67,7 +67,7 @@ def sample_rows(rows: Table, encoded: Encoded, audit: Audit, granulation: Balls,
         rows=rows.take(rows.frame.index[positions]),
         fates=describe_fates(audit.rows, reasons, balls.assignment),
         balls=_describe_balls(rows, balls),
-        metrics=count_rows(evidence, geometry, len(positions), len(balls)),
+        metrics=count_rows(evidence, geometry, reasons, len(positions), len(balls)),
         partitions=balls.n_partitions,
         warnings=floor_warnings(reasons, encoded.codes, encoded.classes),
     )
@@ -94,16 +94,15 @@ def decide(evidence: Rows, geometry: Geometry, sampling: SamplingSettings) -> np
     return settle(reasons, evidence, sampling.budget)
 
 
-def count_rows(evidence: Rows, geometry: Geometry, sampled: int, balls: int) -> dict[str, float]:
-    """Return the sample's metrics. `noise_count` counts a row once, whether the audit, the balls or both flagged it."""
-    ball_noise = geometry.is_noise & ~(evidence.protected | evidence.confirmed)
+def count_rows(evidence: Rows, geometry: Geometry, reasons: np.ndarray, sampled: int, balls: int) -> dict[str, float]:
+    """Return the sample's metrics. `noise_count` counts a row once, if the audit flagged it or the balls dropped it."""
     return {
-        "input_rows": len(evidence.y),
+        "input_rows": len(reasons),
         "sampled_rows": sampled,
-        "sampling_ratio": sampled / len(evidence.y),
-        "noise_count": int((evidence.is_noise | ball_noise).sum()),
+        "sampling_ratio": sampled / len(reasons),
+        "noise_count": int((evidence.is_noise | (reasons == Reason.BALL_NOISE)).sum()),
         "audit_noise_count": int(evidence.is_noise.sum()),
-        "ball_noise_count": int(ball_noise.sum()),
+        "ball_noise_count": int((reasons == Reason.BALL_NOISE).sum()),
         "low_density_count": int(geometry.is_low_density.sum()),
         "ball_count": balls,
         "noise_rate": evidence.findings.noise_rate,
