@@ -6,6 +6,7 @@ surest, the classes do not overlap, and any label that disagrees there is wrong.
 
 import numpy as np
 from scipy.special import gammaln
+from scipy.stats import binom
 
 
 def estimate_flips(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -14,8 +15,11 @@ def estimate_flips(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
     surest_first = np.argsort(-chances.max(axis=1), kind="stable")
     predicted, given = chances.argmax(axis=1)[surest_first], y[surest_first]
     common = min(_lowest_rate(predicted != given), 0.9 * (1 - 1 / classes))
-    labels = [given[predicted == code] for code in range(classes)]
-    rates = np.array([_class_rate(found != code, common) for code, found in enumerate(labels)])
+    labels, rates = [given[predicted == code] for code in range(classes)], np.empty(classes)
+    for code, found in enumerate(labels):
+        sure = found[: (chances[:, code] > 0.8).sum()]
+        stray = _stray_rate(sure != code) if len(sure) >= max(20, 0.9 * len(found)) else 0
+        rates[code] = max(_class_rate(found != code, common), stray)
     counts = np.array([np.bincount(found[: len(found) // 2], minlength=classes) for found in labels])
     return _destinations(counts) * rates[:, None] + np.diag(1 - rates)
 
@@ -41,6 +45,15 @@ def _class_rate(disagrees: np.ndarray, common: float) -> float:
     differs = abs(rate - common) > 2 * np.sqrt((common * (1 - common) + 1e-4) / len(surer))
     level = rate >= 0.8 * wider and wider < 0.35
     return max(min(rate, wider), 0.25 / len(surer)) if differs and (rate < common or level) else common
+
+
+def _stray_rate(disagrees: np.ndarray) -> float:
+    """Return the rate in a class that stands apart, unless the disagreements gather at its edge, as overlap would.
+
+    This finds a handful of wrong labels, too few to show in the surest rows.
+    """
+    count, at_edge = int(disagrees.sum()), int(disagrees[int(0.85 * len(disagrees)) :].sum())
+    return count / len(disagrees) if binom.sf(at_edge - 1, count, 0.15) > 0.05 else 0.0
 
 
 def _destinations(counts: np.ndarray) -> np.ndarray:

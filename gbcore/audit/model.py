@@ -80,7 +80,7 @@ def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int,
         local = local_chances(X, y, classes, seed) if whole else []
         testimony = np.array([boosted_chances(boosters, X, fold), *local])
         flips = estimate_flips(fit_blend(testimony, y, np.eye(classes), sharpness=0.5)(testimony), y)
-        blend = fit_blend(testimony, y, flips, sharpness=2)
+        blend = fit_blend(testimony, y, flips, sharpness=3)
     posterior = _posterior(blend(testimony), flips, y)
     rate = float(1 - posterior[np.arange(len(y)), y].mean())
     return AuditModel(features, boosters, pilot, testimony, blend, flips, posterior.sum(axis=0) + 1, rate)
