@@ -1,7 +1,5 @@
 """The paper's sampler."""
 
-from typing import Any, ClassVar
-
 import numpy as np
 
 from gbcore.balls import Variant, grow_balls, make_rule
@@ -49,8 +47,6 @@ class GBABS(RowSampler):
     >>> len(X_kept) < 200
     True
     """
-
-    _parameter_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(
         self,

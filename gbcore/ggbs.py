@@ -20,7 +20,7 @@ class GGBS(RowSampler):
     ----------
     purity : float, default=1.0
         The share of its largest class at which a ball is no longer split.
-    random_state : int, RandomState or None, default=None
+    random_state : int, RandomState or None, default=0
         Seeds the splits.
 
     Attributes
@@ -42,7 +42,7 @@ class GGBS(RowSampler):
         "random_state": ["random_state"],
     }
 
-    def __init__(self, *, purity: float = 1.0, random_state: int | np.random.RandomState | None = None) -> None:
+    def __init__(self, *, purity: float = 1.0, random_state: int | np.random.RandomState | None = 0) -> None:
         self.purity = purity
         self.random_state = random_state
 

@@ -64,9 +64,9 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:
         corrected, encoded, audit, warnings = _read_and_audit(settings)
         with show_stage("granulate"):
-            granulation = granulate_rows(encoded, audit, settings, executor)
+            balls = granulate_rows(encoded, audit, settings, executor)
         with show_stage("sample"):
-            sample = sample_rows(corrected.table, encoded, audit, granulation, settings)
+            sample = sample_rows(corrected.table, encoded, audit, balls, settings)
     return {
         **sample.metrics,
         "partitions": sample.partitions,
@@ -80,8 +80,7 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
 def _sample_folder(settings: Settings, out: str | None) -> dict[str, Any]:
     with thread_budget(settings.n_jobs), show_stage("sample"):
         pilot, summary = cluster.sample_folder(settings, out)
-    described = describe_input(pilot) | {"labelled_rows": summary["input_rows"], "unlabelled_rows": None}
-    return {**described, **summary, **describe_limits(settings, 0), "out": out}
+    return {**describe_input(pilot), **summary, **describe_limits(settings, 0), "out": out}
 
 
 def _read_and_audit(settings: Settings) -> tuple[Corrected, Encoded, Audit, list[str]]:

@@ -17,12 +17,13 @@ from gbcomponents.errors import DataRejected, GbflowError, InputError, require_e
 from gbcomponents.gate import Gate, judge, training_hashes
 from gbcomponents.report import RunFacts, render_run, summary_markdown, verdict
 from gbcomponents.review import apply_corrections
-from gbcomponents.sampling import Audit, Encoded, Granulation, Sample
+from gbcomponents.sampling import Audit, Encoded, Sample
 from gbcomponents.settings import Settings
 from gbcomponents.split import Split, split_table
 from gbcomponents.tables import Table, read_table
 from gbcomponents.training import Evaluation, Guard, Model
 from gbcomponents.validation import Validation, validate_table
+from gbcore import Balls
 from gbflow.events import announce
 from gbflow.secrets import with_secrets
 from gbflow.stage import stage, stage_seconds
@@ -123,7 +124,7 @@ def drift(run: tracking.Run, table: Table, audit: Audit, previous: Profile | Non
 
 
 @stage()
-def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Granulation:
+def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Balls:
     """Cover the rows with balls, here or on a Dask cluster."""
     if not settings.sampling.scheduler:
         return sampling.granulate_rows(encoded, audit, settings)
@@ -135,9 +136,9 @@ def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Granulation
 
 
 @stage()
-def sample(rows: Table, encoded: Encoded, audit: Audit, granulation: Granulation, settings: Settings) -> Sample:
+def sample(rows: Table, encoded: Encoded, audit: Audit, balls: Balls, settings: Settings) -> Sample:
     """Keep the rows at the borders between classes."""
-    return sampling.sample_rows(rows, encoded, audit, granulation, settings)
+    return sampling.sample_rows(rows, encoded, audit, balls, settings)
 
 
 @stage()

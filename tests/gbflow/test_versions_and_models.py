@@ -17,43 +17,43 @@ def gbflow(*arguments, status=0):
 
 @pytest.fixture(scope="module")
 def outcomes():
-    """The pipeline `shop`: version 1 is the champion's, and version 2 has one more row and one changed label."""
+    """The pipeline `till`: version 1 is the champion's, and version 2 has one more row and one changed label."""
     frame = tiny_frame(121).assign(ref=[f"r{n}" for n in range(121)])
     options = {"id": "ref", "sampling": {"sampler": "none"}}
     first = compute(frame[:120], **options)
     row = first.sample.rows.frame.index[0]
     frame.loc[row, "label"] = {">50K": "<50K", "<50K": ">50K"}[frame.loc[row, "label"]]
     second = compute(frame, **options | {"sampling": {"sampler": "none", "rho": 7}})
-    publish(tracking.open_store(), "shop", first)
-    publish(tracking.open_store(), "shop", second, promote=False)
+    publish(tracking.open_store(), "till", first)
+    publish(tracking.open_store(), "till", second, promote=False)
     return first, second
 
 
 def test_list_and_show_lead_from_the_champion_to_its_sample_and_source(outcomes):
-    listed = gbflow("versions", "list", "shop", "--json")
+    listed = gbflow("versions", "list", "till", "--json")
     assert [(entry["version"], entry["models"], entry["champion"]) for entry in listed] == [(1, [1], 1), (2, [2], None)]
-    shown = gbflow("versions", "show", "shop", "champion", "--json")
+    shown = gbflow("versions", "show", "till", "champion", "--json")
     assert (shown["digest"], shown["source"]) == (listed[0]["digest"], outcomes[0].table.source)
     assert shown["metrics"]["accuracy"] == outcomes[0].evaluation.metrics["accuracy"]
-    assert "1*" in gbflow("versions", "list", "shop")
-    assert ">50K" in gbflow("versions", "show", "shop", 2)
+    assert "1*" in gbflow("versions", "list", "till")
+    assert ">50K" in gbflow("versions", "show", "till", 2)
 
 
 def test_diff_reports_rows_settings_and_scores(outcomes):
     old, new = (outcome.sample.rows.frame["ref"] for outcome in outcomes)
-    diff = gbflow("versions", "diff", "shop", 1, "latest", "--json")
+    diff = gbflow("versions", "diff", "till", 1, "latest", "--json")
     assert diff["keys"]["relabelled"] == [old.iloc[0]]
     assert set(diff["keys"]["added"]) == set(new) - set(old)
     assert diff["settings"] == {"sampling.rho": {"old": 5, "new": 7}}
     assert diff["input_changed"]
-    assert "sampling.rho" in gbflow("versions", "diff", "shop", 1, 2)
+    assert "sampling.rho" in gbflow("versions", "diff", "till", 1, 2)
 
 
 def test_export_writes_the_users_rows_or_their_fates(outcomes, tmp_path):
-    gbflow("versions", "export", "shop", 1, "--out", tmp_path / "sample.parquet")
+    gbflow("versions", "export", "till", 1, "--out", tmp_path / "sample.parquet")
     expected = outcomes[0].sample.rows.frame.reset_index(drop=True)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "sample.parquet"), expected)
-    gbflow("versions", "export", "shop", 2, "--part", "fates", "--out", tmp_path / "fates.csv")
+    gbflow("versions", "export", "till", 2, "--part", "fates", "--out", tmp_path / "fates.csv")
     assert pd.read_csv(tmp_path / "fates.csv")["key"].tolist() == [f"r{n}" for n in range(121)]
 
 
@@ -69,10 +69,10 @@ def test_verify_names_a_damaged_file(outcomes):
 def test_predict_follows_promote_and_rollback(outcomes, tmp_path):
     rows = tiny_frame(seed=3).drop(columns="label")
     rows.to_csv(tmp_path / "new.csv", index=False)
-    predict = ("predict", "shop", tmp_path / "new.csv", "--out", tmp_path / "out.csv", "--json")
-    assert gbflow("promote", "shop", 2, "--json") == {"champion": 2, "previous": 1, "dataset_version": 2}
+    predict = ("predict", "till", tmp_path / "new.csv", "--out", tmp_path / "out.csv", "--json")
+    assert gbflow("promote", "till", 2, "--json") == {"champion": 2, "previous": 1, "dataset_version": 2}
     assert gbflow(*predict)["model_version"] == 2
-    assert "replaces model version 2" in gbflow("rollback", "shop")
+    assert "replaces model version 2" in gbflow("rollback", "till")
     assert gbflow(*predict, "--probabilities")["model_version"] == 1
     written = pd.read_csv(tmp_path / "out.csv")
     assert list(written) == [*rows, "prediction", "probability_<50K", "probability_>50K"]
@@ -82,22 +82,22 @@ def test_predict_follows_promote_and_rollback(outcomes, tmp_path):
 def test_predict_keeps_a_column_named_prediction_and_never_its_input(outcomes, tmp_path):
     data = tmp_path / "new.csv"
     tiny_frame().assign(prediction="mine").to_csv(data, index=False)
-    gbflow("predict", "shop", data, "--out", tmp_path / "out.csv")
+    gbflow("predict", "till", data, "--out", tmp_path / "out.csv")
     assert list(pd.read_csv(tmp_path / "out.csv"))[-2:] == ["prediction", "new_prediction"]
-    gbflow("predict", "shop", data, "--out", data, status=2)
+    gbflow("predict", "till", data, "--out", data, status=2)
     tiny_frame().drop(columns="city").to_csv(data, index=False)
-    assert "city" in gbflow("predict", "shop", data, "--out", tmp_path / "none.csv", status=2)
+    assert "city" in gbflow("predict", "till", data, "--out", tmp_path / "none.csv", status=2)
     assert not (tmp_path / "none.csv").exists()
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["versions", "list", "shopp"], "Did you mean 'shop'?"),
-        (["versions", "show", "shop", "9"], "no version 9. The latest is 2"),
-        (["versions", "show", "shop", "new"], "not a version"),
-        (["promote", "shop", "9"], "no model version 9"),
-        (["rollback", "shop"], "no champion before"),
+        (["versions", "list", "shopp"], "Did you mean 'till'?"),
+        (["versions", "show", "till", "9"], "no version 9. The latest is 2"),
+        (["versions", "show", "till", "new"], "not a version"),
+        (["promote", "till", "9"], "no model version 9"),
+        (["rollback", "till"], "no champion before"),
     ],
 )
 def test_a_wrong_name_or_number_is_explained(outcomes, arguments, message):

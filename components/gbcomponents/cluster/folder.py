@@ -27,7 +27,7 @@ from gbcore.selection import Rows, is_kept
 
 
 def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str, Any]]:
-    """Write the sample to `out`. Return the pilot rows, and the metrics with `partitions` and `warnings`."""
+    """Write the sample to `out`. Return the pilot rows, and the metrics with the other figures of the whole table."""
     sampling = settings.sampling
     if sampling.sampler not in selecting.BALL_SAMPLERS or sampling.corrections:
         raise InputError(
@@ -50,6 +50,7 @@ def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str,
         kept = is_kept(reasons)
         written = write_parts(folder.rows(kept), out, inputs=[settings.data]) if out else ()
     unlabelled = sum(part.piece.rows for part in folder.parts) - len(folder.y)
+    counts = {"labelled_rows": len(folder.y), "unlabelled_rows": unlabelled}
     warnings = [
         *([f"Rows without a label are set aside, {unlabelled:,} in all."] if unlabelled else []),
         *(check.message for check in validation.checks if check.status != "pass"),
@@ -57,7 +58,7 @@ def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str,
         *written,
     ]
     metrics = selecting.count_rows(evidence, geometry, reasons, int(kept.sum()), balls)
-    return folder.pilot, {**metrics, "partitions": plan.total, "warnings": warnings}
+    return folder.pilot, {**metrics, **counts, "partitions": plan.total, "warnings": warnings}
 
 
 def _audit(folder: Folder, encoder: Encoder, pilot: np.ndarray, settings: Settings) -> Rows:

@@ -1,7 +1,7 @@
 """A Parquet folder that the workers read piece by piece. Every task can be redone from the files."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,9 +61,8 @@ def open_folder(client: "Client", settings: Settings) -> Folder:
     """Find the columns' roles from pilot rows, then read the labels."""
     pieces = list_pieces(settings.data, settings.read)
     chosen = pilot_positions(sum(piece.rows for piece in pieces))
-    glimpses = [
-        client.submit(_glimpse, piece, settings, chosen[chosen >= piece.start][: piece.rows]) for piece in pieces
-    ]
+    shares = np.split(chosen, np.searchsorted(chosen, [piece.start for piece in pieces[1:]]))
+    glimpses = [client.submit(_glimpse, piece, settings, share) for piece, share in zip(pieces, shares, strict=True)]
     first = table_from_frame(pd.concat(gather("Reading", glimpses)), settings)
     parts = [Part(piece, settings, first.schema) for piece in pieces]
     labels = gather("Reading labels", [client.submit(_labels, part, pure=False) for part in parts])
@@ -79,13 +78,12 @@ def open_folder(client: "Client", settings: Settings) -> Folder:
         in_pilot = np.zeros(len(y), dtype=bool)
         in_pilot[pilot_positions(len(y))] = True
         frames = [client.submit(_take, part, in_pilot[span]) for part, span in zip(parts, spans, strict=True)]
-        first = Table(pd.concat(gather("Reading", frames)), first.schema, first.source, first.unlabelled, first.guesses)
+        first = replace(first, frame=pd.concat(gather("Reading", frames)))
     return Folder(client, parts, spans, first, y, classes)
 
 
 def _glimpse(piece: Piece, settings: Settings, positions: np.ndarray) -> pd.DataFrame:
-    frame = read_piece(piece, settings.read)
-    return frame[frame.index.isin(positions)]
+    return read_piece(piece, settings.read).loc[positions]
 
 
 def _labels(part: Part) -> pd.Categorical:

@@ -2,12 +2,11 @@
 
 from gbcomponents.sampling.auditing import Audit, Encoded, audit_labels, encode_rows
 from gbcomponents.sampling.fates import all_fates
-from gbcomponents.sampling.selecting import Granulation, Sample, granulate_rows, sample_rows
+from gbcomponents.sampling.selecting import Sample, granulate_rows, sample_rows
 
 __all__ = [
     "Audit",
     "Encoded",
-    "Granulation",
     "Sample",
     "all_fates",
     "audit_labels",

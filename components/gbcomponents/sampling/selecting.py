@@ -21,8 +21,6 @@ from gbcore.selection import Geometry, Reason, Rows, audited_reasons, ball_reaso
 
 BALL_SAMPLERS = ("audited", "gbabs", "gbabs-printed")
 
-Granulation = Balls
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -53,9 +51,9 @@ def granulate_rows(encoded: Encoded, audit: Audit, settings: Settings, executor:
     )
 
 
-def sample_rows(rows: Table, encoded: Encoded, audit: Audit, granulation: Balls, settings: Settings) -> Sample:
+def sample_rows(rows: Table, encoded: Encoded, audit: Audit, balls: Balls, settings: Settings) -> Sample:
     """Keep the rows that the sampler, the protected classes, the class floor and the budget call for."""
-    sampling, evidence, balls = settings.sampling, audit.evidence, granulation
+    sampling, evidence = settings.sampling, audit.evidence
     borderline = borderline_rows(encoded.matrix, balls, evidence.lot, tie_rule(sampling), settings.n_jobs)
     geometry = Geometry(borderline, balls.is_noise, balls.is_low_density)
     if sampling.sampler in BALL_SAMPLERS:

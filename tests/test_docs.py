@@ -1,0 +1,83 @@
+"""The README and the manual: examples run, settings validate, commands parse and links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import click
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from gbcomponents.settings import Settings
+from gbflow.cli import main
+from tests.gbflow.customers import customers
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(block, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, block in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
+    ]
+
+
+def commands(text):
+    lines = re.findall(r"^(?:\.venv/bin/)?gbflow (.*?)(?: > \S+)?(?: +#.*)?$", text.replace("\\\n", ""), re.M)
+    return [shlex.split(line) for line in lines]
+
+
+@pytest.fixture(scope="module")
+def demo():
+    assert CliRunner().invoke(main, ["demo"]).exit_code == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples_run(code, demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {"__name__": "example"})
+
+
+@pytest.mark.slow
+def test_the_readmes_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("churn.csv", "new.csv"):
+        customers().rename(columns={"outcome": "churned"}).to_csv(name, index=False)
+    found = [arguments for arguments in commands(PAGES[0].read_text()) if arguments != ["ui"]]
+    assert len(found) >= 2
+    for arguments in found:
+        result = CliRunner().invoke(main, arguments)
+        assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_settings_examples_validate(text):
+    Settings.model_validate({"data": "rows.csv", "target": "label", **yaml.safe_load(text)})
+
+
+@pytest.mark.parametrize("text", [block for block in blocks("sh") if commands(block.values[0])])
+def test_shell_examples_use_real_commands_and_flags(text):
+    for arguments in commands(text):
+        command, context = main, click.Context(main)
+        while isinstance(command, click.Group):
+            command = command.get_command(context, arguments.pop(0))
+        flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        assert {word for word in arguments if word.startswith("--")} <= flags
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
