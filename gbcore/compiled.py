@@ -11,7 +11,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _compile(function: Function, *, inline: bool) -> Function:
     # Kernels allocate nothing, so they run without Numba's reference counting, which would cost more than they do.
     # Sums may be reordered to use vector instructions; infinities keep their meaning.
-    options = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "_nrt": False,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract", "nsz"},
+    }
     try:
         return cast(Function, numba.njit(cache=True, forceinline=inline, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache is writable

@@ -29,7 +29,7 @@ def scaled_matrix(X: Any) -> np.ndarray:
             columns[:, place] = _as_numbers(column)
         matrix = np.ascontiguousarray(columns)
     low, high = matrix.min(axis=0), matrix.max(axis=0)
-    for place in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high))):
+    for place in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high))).tolist():
         values = matrix[:, place]
         known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         low[place], high[place] = known.min(), known.max()

@@ -42,7 +42,8 @@ def plan_partitions(pilot: np.ndarray, rows: int, size: PartitionSize) -> Partit
     elif size is not None and not (isinstance(size, int | np.integer) and size >= 1):
         raise ValueError(f"partition_size must be 'auto', None or a count of rows, not {size!r}.")
     most = len(pilot) if size is None else max(1, size * len(pilot) / rows)
-    features, thresholds, children = [], [], []
+    features: list[int] = []
+    thresholds, children = [], []
     boxes, leaves = [(pilot, [0], 0)], 0
     while boxes:
         points, parent, side = boxes.pop()

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbcore.compiled import inlined, kernel
 from gbcore.engine.products import BATCH, Products, search_products
-from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer
+from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer, new_survey
 from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, refresh_reach, search_tree
 from gbcore.progress import report
 from gbcore.seeding import rank_in_class
@@ -65,8 +65,7 @@ def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, 
     rows, order = len(X), candidate_order(y, lot)
     rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
     cover = Cover(np.zeros(rows, np.int8), np.full(rows, -1), np.zeros(rows))
-    found = np.empty(rule.rho), np.empty(rule.rho), np.empty(rows, np.int64), np.empty(rows), np.zeros(1, np.int64)
-    survey, undivided = Survey(X, y, cover.radius, *found), np.array([rows])
+    survey, undivided = new_survey(X, y, cover.radius, rule.rho), np.array([rows])
     if X.shape[1] <= TREE_FEATURES:
         tree, slots = build_tree(X)
         for batch in _open_batches(order, cover, 2048, reports):
@@ -107,16 +106,16 @@ def _may_grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: in
     """Judge the candidate by its nearest undivided rows. Where classes tie, its own counts as the nearer."""
     survey = work.survey
     examined = max(1, min(work.rule.rho - (not work.rule.printed), work.undivided[0] - 1))
-    _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), np.int64(1), examined, 0.0), np.inf)
+    _search(work, tree, bounds, turn, Query(row, UNDIVIDED, 1, examined, 0.0), np.inf)
     if not nearer(survey.other[0], survey.own[0]):
         return True
     if nearer(survey.other[examined - 1], survey.own[0]):
         _divide(work, tree, row, NOISE, -1)
         return False
     if work.rule.printed:
-        _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), examined - 1, np.int64(2), 0.0), np.inf)
+        _search(work, tree, bounds, turn, Query(row, UNDIVIDED, examined - 1, 2, 0.0), np.inf)
         if not nearer(survey.other[1], survey.own[examined - 2]):
-            for place in range(survey.count[0]):
+            for place in range(survey.measured[0]):
                 if survey.distances[place] == survey.other[0]:
                     _divide(work, tree, survey.rows[place], NOISE, -1)
             survey.other[0] = survey.other[1]
@@ -128,12 +127,12 @@ def _may_grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: in
 @inlined
 def _grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, row: int) -> None:
     """Take in the rows that are nearer than any other class and leave earlier balls untouched."""
-    survey, none = work.survey, np.int64(0)
+    survey = work.survey
     nearest, room, radius = survey.own[0], min(work.room[row], survey.other[0]), 0.0
-    room = _search(work, tree, bounds, turn, Query(row, np.int64(BALLS), none, none, nearest), room)
+    room = _search(work, tree, bounds, turn, Query(row, BALLS, 0, 0, nearest), room)
     if nearest <= room:
-        _search(work, tree, bounds, turn, Query(row, np.int64(UNDIVIDED), none, np.int64(1), 0.0), room)
-        for place in range(survey.count[0]):
+        _search(work, tree, bounds, turn, Query(row, UNDIVIDED, 0, 1, 0.0), room)
+        for place in range(survey.measured[0]):
             if survey.distances[place] <= room and nearer(survey.distances[place], survey.other[0]):
                 radius = max(radius, survey.distances[place])
     if radius > 0:
@@ -142,7 +141,7 @@ def _grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, r
     # Without a radius, the candidate and its duplicates stay undivided: an orphan ball, unless a later one takes them.
     state = IN_BALL if radius > 0 else HEMMED_IN
     _divide(work, tree, row, state, row)
-    for place in range(survey.count[0]):
+    for place in range(survey.measured[0]):
         if survey.distances[place] <= radius and survey.y[survey.rows[place]] == survey.y[row]:
             _divide(work, tree, survey.rows[place], state, row)
 
@@ -150,7 +149,7 @@ def _grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, r
 @kernel
 def _search(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, query: Query, limit: float) -> float:
     if query.kind == UNDIVIDED:
-        work.survey.count[0] = 0
+        work.survey.measured[0] = 0
         for place in range(work.rule.rho):
             work.survey.own[place] = work.survey.other[place] = np.inf
     if tree is not None:
@@ -169,8 +168,8 @@ def _divide(work: Work, tree: Tree | None, row: int, state: int, center: int) ->
 
 
 @inlined
-def _set_reach(work: Work, tree: Tree | None, kind: int, row: int, reach: float) -> None:
+def _set_reach(work: Work, tree: Tree | None, kind: int, row: int, reach: float | np.float32) -> None:
     block, slot = divmod(work.slots.place[row], BLOCK)
     work.slots.reach[kind, block, slot] = reach
     if tree is not None:
-        refresh_reach(tree, work.slots, np.int64(kind), block)
+        refresh_reach(tree, work.slots, kind, block)

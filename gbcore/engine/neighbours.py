@@ -4,7 +4,7 @@ import numpy as np
 
 from gbcore.compiled import kernel
 from gbcore.engine.products import BATCH, Products, search_products
-from gbcore.engine.survey import UNDIVIDED, Query, Slots, Survey
+from gbcore.engine.survey import UNDIVIDED, Query, Slots, Survey, new_survey
 from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, search_tree
 from gbcore.progress import tracked
 
@@ -12,8 +12,7 @@ from gbcore.progress import tracked
 def nearest_rows(X: np.ndarray, count: int) -> np.ndarray:
     """Return the positions of each row's `count` nearest other rows, nearest first. `count` is below `len(X)`."""
     rows = len(X)
-    found = np.empty(count), np.empty(count), np.empty(rows, np.int64), np.empty(rows), np.zeros(1, np.int64)
-    survey, nearest = Survey(X, np.zeros(rows, np.int32), np.zeros(rows), *found), np.empty((rows, count), np.int64)
+    survey, nearest = new_survey(X, np.zeros(rows, np.int32), np.zeros(rows), count), np.empty((rows, count), np.int64)
     if X.shape[1] <= TREE_FEATURES:
         tree, slots = build_tree(X)
         batches = np.array_split(np.argsort(slots.place), rows // 2048 + 1)
@@ -33,15 +32,15 @@ def _find(
 ) -> None:
     count = nearest.shape[1]
     for turn in range(len(batch)):
-        query = Query(batch[turn], np.int64(UNDIVIDED), count, np.int64(0), 1e-300)  # enough duplicates end it
-        survey.count[0] = 0
+        query = Query(batch[turn], UNDIVIDED, count, 0, 1e-300)  # enough duplicates end it
+        survey.measured[0] = 0
         for rank in range(count):
             survey.own[rank], nearest[query.row, rank] = np.inf, -1
         if tree is not None:
             search_tree(tree, survey, slots, query, np.inf)
         if bounds is not None:
             search_products(bounds[turn], survey, slots, query, np.inf)
-        for place in range(survey.count[0]):
+        for place in range(survey.measured[0]):
             if survey.distances[place] <= survey.own[count - 1]:
                 for rank in range(count):
                     if survey.own[rank] == survey.distances[place] and nearest[query.row, rank] < 0:

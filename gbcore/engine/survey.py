@@ -32,7 +32,7 @@ class Survey(NamedTuple):
     other: np.ndarray  # the same for other classes
     rows: np.ndarray  # every undivided row measured
     distances: np.ndarray
-    count: np.ndarray  # one number: how many were measured
+    measured: np.ndarray  # one number: how many
 
 
 class Query(NamedTuple):
@@ -43,6 +43,12 @@ class Query(NamedTuple):
     own: int
     other: int
     enough: float  # the search ends once its limit is below this
+
+
+def new_survey(X: np.ndarray, y: np.ndarray, radius: np.ndarray, depth: int) -> Survey:
+    """Make room for searches that keep up to `depth` least distances."""
+    found = np.empty(len(X), np.int64), np.empty(len(X)), np.zeros(1, np.int64)
+    return Survey(X, y, radius, np.empty(depth), np.empty(depth), *found)
 
 
 def lay_out(rows: np.ndarray, total: int, unit: float) -> Slots:
@@ -113,8 +119,8 @@ def _measure(survey: Survey, query: Query, row: int) -> float:
     distance = np.sqrt(squared)
     if query.kind == BALLS:
         return distance * (1 + TIE) - survey.radius[row]
-    survey.rows[survey.count[0]], survey.distances[survey.count[0]] = row, distance
-    survey.count[0] += 1
+    survey.rows[survey.measured[0]], survey.distances[survey.measured[0]] = row, distance
+    survey.measured[0] += 1
     if survey.y[row] == survey.y[query.row]:
         return _insert(survey.own, query.own, distance)
     return _insert(survey.other, query.other, distance)
