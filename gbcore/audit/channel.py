@@ -36,14 +36,15 @@ def _lowest_rate(disagrees: np.ndarray) -> float:
 def _class_rate(disagrees: np.ndarray, common: float) -> float:
     """Return a class's own rate where it clearly differs from the common one.
 
-    A higher rate must be level, from the surest rows to the rest: overlap would make it climb.
+    A higher rate must be level, from the surest rows to the rest: overlap would make it climb, and fewer than six
+    disagreements cannot show that.
     """
     surer = disagrees[: len(disagrees) // 2]
     if len(surer) < 20:
         return common
     rate, wider = surer.mean(), disagrees[: int(0.9 * len(disagrees))].mean()
     differs = abs(rate - common) > 2 * np.sqrt((common * (1 - common) + 1e-4) / len(surer))
-    level = rate >= 0.8 * wider and wider < 0.35
+    level = surer.sum() >= 6 and rate >= 0.8 * wider and wider < 0.35
     return max(min(rate, wider), 0.25 / len(surer)) if differs and (rate < common or level) else common
 
 
