@@ -1,6 +1,7 @@
 import os
 import signal
 import socket
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 from sklearn.datasets import make_blobs
 
-from gbcomponents.cluster import connect, sample_folder
+from gbcomponents.cluster import connect, geometry, pieces, sample_folder
 from gbcomponents.errors import InputError
 from gbcomponents.sampling import audit_labels, encode_rows, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
@@ -23,8 +24,15 @@ def cluster():
         yield started
 
 
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    """Make each file a piece of its own, and several buckets, without millions of rows."""
+    monkeypatch.setattr(pieces, "list_pieces", partial(pieces.list_pieces, rows=100))
+    monkeypatch.setattr(geometry, "_BUCKET_CELLS", 500_000)
+
+
 def write_folder(folder, rows):
-    X, y = make_blobs(rows, n_features=24, centers=3, cluster_std=9, random_state=0)
+    X, y = make_blobs(rows, n_features=14, centers=3, cluster_std=9, random_state=0)
     frame = pd.DataFrame(X).add_prefix("x").assign(kind=np.where(X[:, 0] > 0, "a", None))
     frame.insert(0, "counter", np.arange(rows))
     frame["label"] = pd.Series(np.array(["ant", "bee", "cat"])[flip_labels(X, y, 0.1)]).mask(frame.index % 97 == 0)
@@ -61,7 +69,7 @@ def test_a_cluster_gives_the_local_rows(cluster, tmp_path, sampling):
 @pytest.mark.slow
 def test_killing_a_worker_changes_nothing(cluster, tmp_path):
     sampling = {"scheduler": cluster.scheduler_address}
-    settings = Settings(data=write_folder(tmp_path / "in", 210_000), target="label", sampling=sampling)
+    settings = Settings(data=write_folder(tmp_path / "in", 120_000), target="label", sampling=sampling)
     with connect(cluster.scheduler_address) as client:
         victims = list(client.run(os.getpid).values())
 
