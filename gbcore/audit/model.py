@@ -61,7 +61,7 @@ class AuditModel:
         posterior[given] = np.where(score > 0.5, -1, 2)
         standing = chances * self.class_sizes**-_DOUBT_TILT
         bar = _DOUBT_BELOW * np.minimum(1, self.class_sizes / _AMPLE_ROWS) ** 2
-        doubtful = standing[given] < bar[y] * standing.max(axis=1)
+        doubtful = (standing[given] < bar[y] * standing.max(axis=1)) & (chances[given] <= 0.5)
         suggested = posterior.argmax(axis=1).astype(np.int32)
         return Findings(score, suggested, chances[given].astype(np.float32), doubtful, self.noise_rate)
 
