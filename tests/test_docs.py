@@ -26,7 +26,7 @@ def blocks(language):
 
 
 def commands(text):
-    lines = re.findall(r"^(?:\.venv/bin/)?gbflow (.*?)(?: > \S+)?(?: +#.*)?$", text.replace("\\\n", ""), re.M)
+    lines = re.findall(r"^gbflow (.*?)(?: > \S+)?(?: +#.*)?$", text.replace("\\\n", ""), re.M)
     return [shlex.split(line) for line in lines]
 
 
@@ -47,7 +47,8 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("churn.csv", "new.csv"):
         customers().rename(columns={"outcome": "churned"}).to_csv(name, index=False)
-    found = [arguments for arguments in commands(PAGES[0].read_text()) if arguments != ["ui"]]
+    shell = "".join(block.values[0] for block in blocks("sh") if block.id.startswith("README"))
+    found = [arguments for arguments in commands(shell) if arguments != ["ui"]]
     assert len(found) >= 2
     for arguments in found:
         result = CliRunner().invoke(main, arguments)
