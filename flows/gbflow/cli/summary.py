@@ -87,7 +87,8 @@ def _input_facts(result: Document) -> dict[str, str]:
     by_role: dict[str, list[str]] = {}
     for column, role in result["columns"].items():
         why = guesses.get("ignored", {}).get(column)
-        by_role.setdefault(role, []).append(f"{column} ({why})" if why else column)
+        name = repr(column) if "," in column else column
+        by_role.setdefault(role, []).append(f"{name} ({why})" if why else name)
     facts["Columns"] = "\n".join(f"{len(names):,} {role}: {_first_few(names)}" for role, names in by_role.items())
     return facts
 
