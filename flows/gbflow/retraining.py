@@ -13,7 +13,7 @@ from gbcomponents.settings.sampling import RowSampler
 from gbcomponents.settings.training import Classifier
 from gbcore.threads import thread_budget
 from gbflow import tasks
-from gbflow.deployments import cancel_missed_runs
+from gbflow.deployments import FORM_FIELDS, cancel_missed_runs
 from gbflow.events import announcing_failure
 from gbflow.orchestration import name_flow_run, prefect_links, product_flow
 from gbflow.stage import timing_stages
@@ -64,22 +64,9 @@ def retrain(
         force: Retrain even if the input and the settings are those of an earlier run.
         settings: Any other settings, nested as in a settings file. The fields above override them.
     """
-    fields = {
-        "data": data,
-        "target": target,
-        "name": name,
-        "training.classifier": classifier,
-        "sampling.sampler": sampler,
-        "sampling.rho": rho,
-        "sampling.budget": budget,
-        "sampling.corrections": corrections,
-        "guard.enabled": guard,
-        "training.calibrate": calibrate,
-        "seed": seed,
-        "n_jobs": n_jobs,
-        "sampling.scheduler": scheduler,
-    }
-    overrides = merge(settings or {}, nest({key: value for key, value in fields.items() if value not in (None, "")}))
+    arguments = locals()
+    fields = {setting: arguments[field] for field, setting in FORM_FIELDS.items() if arguments[field] not in (None, "")}
+    overrides = merge(settings or {}, nest(fields))
     with announcing_failure(str(overrides.get("name", "retrain"))):
         chosen = load_settings(config, overrides)
     with announcing_failure(chosen.name), thread_budget(chosen.n_jobs), timing_stages():
