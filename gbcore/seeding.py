@@ -18,11 +18,14 @@ def resolve_seed(random_state: Seed) -> int:
 def lots(positions: np.ndarray, seed: int) -> np.ndarray:
     """Return one uniform draw in [0, 1) for each position: its term of the seed's SplitMix64 sequence."""
     start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    bits = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + start
+    bits = positions.astype(np.uint64)
+    bits *= np.uint64(0x9E3779B97F4A7C15)
+    bits += start
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(factor)
-    return (bits >> np.uint64(11)) * 2.0**-53
+    bits >>= np.uint64(11)
+    return bits * 2.0**-53
 
 
 def pilot_positions(rows: int) -> np.ndarray:

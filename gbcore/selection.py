@@ -94,9 +94,7 @@ def audited_reasons(rows: Rows, geometry: Geometry) -> np.ndarray:
     reasons[geometry.borderline] = Reason.BORDERLINE
     reasons[aside] = Reason.DOUBTFUL
     reasons[rows.is_noise] = Reason.AUDIT_NOISE
-    passed = np.flatnonzero(~aside)
-    few = floor_rows(is_kept(reasons[passed]), rows.y[passed], rows.lot[passed], _SMALL_CLASS)
-    reasons[passed[few]] = Reason.REPRESENTATIVE
+    reasons[floor_rows(is_kept(reasons), rows.y, rows.lot, _SMALL_CLASS, among=~aside)] = Reason.REPRESENTATIVE
     return reasons
 
 

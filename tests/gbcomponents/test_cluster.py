@@ -92,6 +92,13 @@ def test_an_unreachable_scheduler_is_named():
             pass
 
 
+def test_a_piece_keeps_the_type_of_its_labels(tmp_path):
+    pd.DataFrame({"x": np.arange(9) / 7, "y": np.arange(9, dtype="int8") % 2}).to_parquet(tmp_path / "part.parquet")
+    settings = Settings(data=str(tmp_path), target="y")
+    whole, (piece,) = read_table(settings), pieces.list_pieces(settings.data, settings.read)
+    pd.testing.assert_frame_equal(pieces.Part(piece, settings, whole.schema).read().frame, whole.frame)
+
+
 def test_samplers_that_need_one_machine_are_refused(tmp_path):
     settings = Settings(data=str(tmp_path), target="y", sampling={"sampler": "enn", "scheduler": "tcp://127.0.0.1:1"})
     with pytest.raises(InputError, match="Leave out the scheduler"):

@@ -92,7 +92,7 @@ def read_labels(
     if known and not keep_text and is_text(values):
         odd = text[text.isin([cell for cell, label in classes.items() if isinstance(label, str)])]
         raise InputError(f"The training labels are like {known[0]!r}, but {column.name!r} has {name_cells(odd)}.")
-    if pd.api.types.is_integer_dtype(column.dtype) and not known and len(text) == len(column):
+    if all(map(pd.api.types.is_integer_dtype, (column.dtype, values.dtype))) and len(text) == len(column):
         values = values.astype(getattr(column.dtype, "numpy_dtype", column.dtype))
     return pd.Series(values.array.take(codes), index=text.index, name=column.name), warnings
 

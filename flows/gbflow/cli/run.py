@@ -65,11 +65,11 @@ def demo(force: bool) -> None:
 
 
 def _retrain(settings: "Settings", force: bool) -> None:
-    from gbflow.orchestration import start_temporary_server
-
-    start_temporary_server()
     with show_progress():
         with show_stage("start"):
+            from gbflow.orchestration import start_temporary_server
+
+            start_temporary_server()  # it boots during the next import
             from gbflow.retraining import retrain
 
             start_temporary_server(wait=True)
