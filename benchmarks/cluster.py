@@ -59,7 +59,7 @@ def main() -> None:
             pd.DataFrame(X).add_prefix("x").assign(label=y).to_parquet(data / f"part-{number:04}.parquet")
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        address, worker = f"tcp://127.0.0.1:{port}", ["--nthreads", "1", "--memory-limit", "1GB", "--no-nanny"]
+        address, worker = f"tcp://127.0.0.1:{port}", ["--nthreads", "1", "--memory-limit", "2GB", "--no-nanny"]
         pids = [stack.enter_context(dask("scheduler", "--port", str(port)))]
         pids += [stack.enter_context(dask("worker", address, *worker, "--local-directory", str(scratch))) for _ in "ab"]
         with connect(address) as client:
