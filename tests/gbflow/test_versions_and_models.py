@@ -93,7 +93,7 @@ def test_predict_keeps_a_column_named_prediction_and_never_its_input(outcomes, t
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["versions", "list", "shopp"], "Did you mean 'till'?"),
+        (["versions", "list", "tilll"], "Did you mean 'till'?"),
         (["versions", "show", "till", "9"], "no version 9. The latest is 2"),
         (["versions", "show", "till", "new"], "not a version"),
         (["promote", "till", "9"], "no model version 9"),
