@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from prefect import get_run_logger, task
+from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
-from prefect.runtime import flow_run
 
 from gbcomponents import tracking
 from gbcomponents.comparison.datasets import Dataset, find_tables, read_dataset, reading_settings
@@ -16,8 +14,9 @@ from gbcomponents.settings.comparison import ComparisonSettings, load_comparison
 from gbcomponents.settings.loading import merge
 from gbcomponents.tracking.runs import Run
 from gbflow.countdown import countdown
-from gbflow.orchestration import product_flow
+from gbflow.orchestration import prefect_links, product_flow
 from gbflow.secrets import with_secrets
+from gbflow.stage import stage
 
 
 @product_flow(name="compare")
@@ -58,15 +57,14 @@ def compare(
     check_grid(chosen)
 
     datasets = read(chosen)
-    links = {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": flow_run.ui_url}
-    with tracking.start_run(tracking.open_store(), chosen.name, kind="compare", tags=links) as run:
+    with tracking.start_run(tracking.open_store(), chosen.name, kind="compare", tags=prefect_links()) as run:
         cells = cross_validate(datasets, chosen, force)
         findings = analyse(datasets, cells, chosen)
         report = publish(run, findings)
     return {"run_id": run.id, "run_url": run.url, "report": report, **findings.document()}
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
+@stage()
 def read(settings: ComparisonSettings) -> list[Dataset]:
     datasets = []
     for name, source in find_tables(settings.data).items():
@@ -76,13 +74,13 @@ def read(settings: ComparisonSettings) -> list[Dataset]:
     return datasets
 
 
-@task(name="cross-validate", cache_policy=NO_CACHE, persist_result=False)
+@stage()
 def cross_validate(datasets: list[Dataset], settings: ComparisonSettings, force: bool) -> Cells:
     with countdown("cells", get_run_logger().info) as progress:
         return run_grid(datasets, settings, progress, force=force)
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
+@stage()
 def publish(run: Run, findings: Findings) -> str:
     report = write_page(findings, run.id)
     with countdown("runs logged to MLflow", get_run_logger().info) as progress:

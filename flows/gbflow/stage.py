@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from gbflow.interrupts import honouring_ctrl_c
 from gbflow.terminal import show_stage
 
 Parameters = ParamSpec("Parameters")
@@ -33,7 +34,7 @@ def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Callable[P
             return result
 
         as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **options)
-        return cast(Callable[Parameters, Result], as_task(timed))
+        return cast(Callable[Parameters, Result], honouring_ctrl_c()(as_task(timed)))
 
     return decorate
 

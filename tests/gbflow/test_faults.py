@@ -78,7 +78,8 @@ def wait_for_line(process, text):
 
 def finish(process, status=0):
     output, errors = process.communicate(timeout=900)
-    assert process.returncode == status and "Traceback" not in errors, errors
+    in_a_shell = process.returncode if process.returncode >= 0 else 128 - process.returncode
+    assert in_a_shell == status and "Traceback" not in errors, errors
     return json.loads(output), errors
 
 
@@ -106,7 +107,7 @@ def test_a_kill_at_any_stage_publishes_nothing_by_half_and_leaves_the_champion(t
     document("run", table, *FLAGS)
     customers(260).to_csv(table, index=False)
     for point in KILL_POINTS:
-        status = run_doomed(["run", table, *FLAGS], api_url=prefect.api_url(), log=tmp_path / "log", killed_at=point)
+        status = run_doomed(["run", table, *FLAGS], api_url=prefect.api_url(), log=tmp_path / "log", at=[point])
         assert status == -signal.SIGKILL, (point, (tmp_path / "log").read_text())
         assert champion_of_intact(table.stem) == 1, point
         assert statuses(table.stem).count("RUNNING") <= 1, point
@@ -140,6 +141,20 @@ def test_a_stopped_run_takes_its_temporary_server_with_it(table, start, home, se
     with suppress(psutil.NoSuchProcess):
         prefect.eventually(lambda: server.status() == psutil.STATUS_ZOMBIE)
     assert tracking.champion_version(tracking.open_store(), table.stem) is None
+
+
+@pytest.mark.parametrize(
+    "inside",
+    [("prefect.task_engine", "_create_task_run_locally"), ("weakref", "remove")],
+    ids=["replaced by Prefect", "swallowed by a finaliser"],
+)
+def test_ctrl_c_stops_a_run_whatever_a_library_makes_of_it(table, tmp_path, inside):
+    at, log = [("gbflow.tasks", "validate"), inside], tmp_path / "log"
+    status = run_doomed(["run", table, *FLAGS], api_url=prefect.api_url(), log=log, sent=signal.SIGINT, at=at)
+    assert (status, log.read_text().splitlines()[-1]) == (130, "Interrupted.")
+    assert "Traceback" not in log.read_text()
+    assert statuses(table.stem) == ["KILLED"]
+    assert [run["state_type"] for run in prefect.flow_runs(table.stem)] == ["CRASHED"]
 
 
 def test_a_brief_mlflow_outage_is_outlasted_and_a_long_one_loses_nothing(table, start, document, tmp_path, monkeypatch):

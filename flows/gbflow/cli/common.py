@@ -14,6 +14,7 @@ from rich.console import Console, RenderableType
 
 from gbcomponents.errors import GbflowError
 from gbflow.environment import debugging
+from gbflow.interrupts import honouring_ctrl_c
 
 INTERRUPTED = 130
 
@@ -74,7 +75,8 @@ def _plain(value: Any) -> Any:
 def reporting_failures(*, as_json: bool) -> Iterator[None]:
     """Turn a failure into a message and its exit status. Under `--json` the document is the error."""
     try:
-        yield
+        with honouring_ctrl_c():
+            yield
     except (click.exceptions.Exit, BrokenPipeError):
         raise
     except click.ClickException as error:

@@ -206,7 +206,7 @@ def _prefect_api(port: int) -> Iterator[None]:
 @contextmanager
 def _until_stopped() -> Iterator[None]:
     """Make Ctrl-C, `kill` and a closed terminal the ordinary end of a command, so that its servers end with it."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     before = {number: signal.getsignal(number) for number in numbers}
     for number, handler in before.items():
         if handler != signal.SIG_IGN:  # nohup
