@@ -9,6 +9,8 @@ from typing import Any
 
 import openpyxl
 import pandas as pd
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.xml.functions import iterparse
 
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import ReadSettings
@@ -27,7 +29,7 @@ def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], findings
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             sheet = _choose_sheet(book.worksheets, read.sheet, expected, findings)
             rows = _values(sheet)
-            _check_formulas(file, sheet.title, rows)
+            merged = _explain_blanks(sheet, rows)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on the errors of the zip and XML parsers
@@ -39,6 +41,7 @@ def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], findings
         for line, row in enumerate(rows[: 300 + (read.skip_rows or 0)], start=1)
     }
     layout = find_layout(head, read, expected, findings)
+    _fill_down(rows, [cells for cells in merged if cells.min_row >= layout.first_row])
     body = [row + (None,) * (width - len(row)) for row in rows[layout.first_row - 1 :] if row]
     frame = pd.DataFrame(body[: max(0, len(body) - read.skip_footer)], columns=range(width), dtype=object)
     return tidy_rows(frame, layout, findings)
@@ -87,16 +90,34 @@ def _choose_sheet(sheets: list[Any], wanted: str | int | None, expected: Sequenc
     return fitting[0]
 
 
-def _check_formulas(file: Any, title: str, rows: Values) -> None:
-    """Refuse formulas that were never calculated, as scripts write them; they would pass for blank cells."""
-    width = max(map(len, rows), default=0)
+def _explain_blanks(sheet: Any, rows: Values) -> list[CellRange]:
+    """Return the merged ranges, and refuse formulas that were never calculated, as scripts write them.
+
+    Both would pass for blank cells, and openpyxl's streaming reader tells of neither.
+    """
+    width, merged = max(map(len, rows), default=0), list[CellRange]()
     if all(len(row) == width and None not in row for row in rows):
-        return
-    valued = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
-    written = openpyxl.load_workbook(file, read_only=True)[title]
-    for values, formulas in zip(valued.iter_rows(max_row=300), written.iter_rows(max_row=300), strict=False):
-        for value, formula in zip(values, formulas, strict=False):
-            if formula.data_type == "f" and value.value is None and value.data_type == "n":
-                raise InputError(
-                    f"The formula in cell {formula.coordinate} has no saved value. Open the workbook and save it again."
-                )
+        return merged
+    with sheet._get_source() as xml:
+        for _, element in iterparse(xml):
+            if element.tag.endswith("}mergeCell"):
+                merged.append(CellRange(element.get("ref")))
+            elif element.tag.endswith("}row"):
+                for cell in element.iterfind("{*}c/{*}f/.."):
+                    if cell.get("t", "n") == "n" and not cell.findtext("{*}v"):
+                        where = cell.get("r", f"of row {element.get('r')}")
+                        raise InputError(
+                            f"The formula in cell {where} has no saved value. Open the workbook and save it again."
+                        )
+                element.clear()
+    return merged
+
+
+def _fill_down(rows: Values, merged: list[CellRange]) -> None:
+    """Give the value of a merged cell, which is stored in its first row alone, to every row that it spans."""
+    for cells in merged:
+        column, spanned = cells.min_col - 1, rows[cells.min_row - 1 : cells.max_row]
+        value = spanned[0][column : column + 1] if spanned else ()
+        for line, row in enumerate(spanned[1:], start=cells.min_row):
+            if value and row:
+                rows[line] = (row + (None,) * column)[:column] + value + row[column + 1 :]

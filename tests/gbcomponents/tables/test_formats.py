@@ -59,8 +59,19 @@ def test_a_key_keeps_the_zeros_of_its_number_format(read, tmp_path):
 
 
 def test_a_formula_without_a_value_is_not_taken_for_a_blank(read, tmp_path):
-    with pytest.raises(InputError, match="cell A3"):
-        read(workbook(tmp_path / "book.xlsx", data=[["x", "label"], [1, "a"], ["=A2*2", "b"]]))
+    with pytest.raises(InputError, match="cell A402"):
+        read(workbook(tmp_path / "book.xlsx", data=[["x", "label"], *[[1, "a"]] * 400, ["=A2*2", "b"]]))
+
+
+def test_a_merged_cell_belongs_to_every_row_that_it_spans(read, tmp_path):
+    rows = [["Sales"], ["region", "x", "label"], ["north", 1, "a"], [None, 2], ["south", 3], [None, 4, "b"]]
+    book = openpyxl.load_workbook(workbook(tmp_path / "book.xlsx", data=rows))
+    for cells in ("A1:C1", "A3:A4", "C3:C5"):
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "book.xlsx")
+    table = read(tmp_path / "book.xlsx")
+    assert table.frame["region"].fillna("blank").tolist() == ["north", "north", "south", "blank"]
+    assert table.labels.tolist() == ["a", "a", "a", "b"]
 
 
 def test_json_lines_keep_large_integers_and_flatten_objects(read):
