@@ -33,7 +33,7 @@ def dask(*arguments: str) -> Iterator[int]:
         try:
             yield process.pid
         finally:
-            process.kill()
+            process.terminate()
 
 
 def sample(data: Path, out: Path, *options: str) -> tuple[float, float]:
@@ -59,12 +59,15 @@ def main() -> None:
             pd.DataFrame(X).add_prefix("x").assign(label=y).to_parquet(data / f"part-{number:04}.parquet")
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        address, worker = f"tcp://127.0.0.1:{port}", ["--nthreads", "1", "--memory-limit", "2GB", "--no-nanny"]
+        address, worker = f"tcp://127.0.0.1:{port}", ["--nthreads", "1", "--memory-limit", "1GB"]
         pids = [stack.enter_context(dask("scheduler", "--port", str(port)))]
-        pids += [stack.enter_context(dask("worker", address, *worker, "--local-directory", str(scratch))) for _ in "ab"]
+        for _ in range(2):
+            stack.enter_context(dask("worker", address, *worker, "--local-directory", str(scratch)))
         with connect(address) as client:
             client.wait_for_workers(2, timeout=60)
+            pids += client.run(os.getpid).values()  # a worker is the child of its command
             client.run(exec, "import gbcomponents.cluster.folder")  # so that idle includes the libraries
+            client.run_on_scheduler(exec, "import gbcomponents.cluster.folder")
         with PeakMemory(pids) as memory:
             seconds, peak = sample(data, scratch / "cluster.parquet", "--scheduler", address)
         table = pd.DataFrame({"idle MB": memory.idle, "peak MB": memory.peak}, ["scheduler", "worker 1", "worker 2"])

@@ -1,16 +1,18 @@
 import os
 import signal
 import socket
+import time
 from functools import partial
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
 from sklearn.datasets import make_blobs
 
-from gbcomponents.cluster import connect, geometry, pieces, sample_folder
-from gbcomponents.errors import InputError
+from gbcomponents.cluster import connect, connection, geometry, pieces, sample_folder
+from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.sampling import audit_labels, encode_rows, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import read_table
@@ -81,6 +83,22 @@ def test_killing_a_worker_changes_nothing(cluster, tmp_path):
         summary = sample_folder(settings, str(tmp_path / "out.parquet"))[1]
     assert not victims
     assert_same_sample(tmp_path / "out.parquet", summary, sample_here(settings))
+
+
+@pytest.mark.slow
+def test_workers_that_are_short_of_memory_are_named_instead_of_awaited(monkeypatch):
+    monkeypatch.setattr(connection, "_LOOK_SECONDS", 0.5)
+    worker = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": "1GB"}
+    with (
+        dask.config.set({"distributed.worker.memory.terminate": False}),
+        LocalCluster(**worker, host="127.0.0.1", dashboard_address=None) as small,
+        connect(small.scheduler_address) as client,
+    ):
+        client.run(lambda dask_worker: setattr(dask_worker, "ballast", b"x" * 900_000_000))
+        while client.scheduler_info()["workers"].popitem()[1]["status"] != "paused":
+            time.sleep(0.1)
+        with pytest.raises(GbflowError, match="Raise their --memory-limit"):
+            connection.gather("Adding", [client.submit(sum, [1, 2])])
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 60
+_LOOK_SECONDS, _STALLED_LOOKS = 10, 6
 
 
 @contextmanager
@@ -54,4 +55,20 @@ def _await_worker(client: "Client", shown: str) -> None:
 
 def gather(label: str, futures: Sequence["Future"]) -> list[Any]:
     """Return the futures' results in order, reporting progress."""
-    return list(tracked(label, (future.result() for future in futures), len(futures)))
+    return list(tracked(label, map(result_of, futures), len(futures)))
+
+
+def result_of(future: "Future") -> Any:
+    """Wait for a result, unless the cluster has stalled: Dask pauses a worker that is short of memory, for ever."""
+    stalled = 0
+    while stalled < _STALLED_LOOKS:
+        try:
+            future.exception(timeout=_LOOK_SECONDS)  # unlike `result`, this never raises a task's own TimeoutError
+        except TimeoutError:
+            workers = future.client.scheduler_info(n_workers=-1)["workers"].values()
+            paused = any(worker["status"] == "paused" for worker in workers)
+            busy = any(worker["metrics"]["task_counts"].get("executing") for worker in workers)
+            stalled = stalled + 1 if paused and not busy else 0
+        else:
+            return future.result()
+    raise GbflowError("Dask has paused its workers, which are short of memory. Raise their --memory-limit, and rerun.")

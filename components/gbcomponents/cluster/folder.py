@@ -4,7 +4,6 @@ Whatever is learned from the features (encoding, audit, partitions) comes from t
 The workers apply it, and the calling process decides from a few numbers for each row.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -65,7 +64,7 @@ def _audit(folder: Folder, encoder: Encoder, pilot: np.ndarray, settings: Settin
     y = folder.y
     protected = check_classes(y, folder.classes, settings)
     model = learn_audit(pilot, pilot_positions(len(y)), y, settings.seed, settings.n_jobs)
-    findings = join_findings(gather("Scoring labels", folder.submit(partial(_judge, encoder, model), y)))
+    findings = join_findings(gather("Scoring labels", folder.submit(_judge, (encoder, model), y)))
     return Rows(y, findings, lots(np.arange(len(y)), settings.seed), protected, confirmed=np.zeros_like(protected))
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gbcomponents.cluster.connection import result_of
 from gbcomponents.cluster.pieces import Folder, Part
 from gbcomponents.encoding import Encoder
 from gbcore.balls import cover_partitions
@@ -37,7 +38,7 @@ def find_geometry(
     """Return what the balls say of each row, and how many balls there are."""
     submit, features = partial(folder.client.submit, pure=False), range(len(encoder.names))
     count = min(plan.total, -(-len(folder.y) * len(features) // _BUCKET_CELLS))
-    dealt = folder.submit(partial(_deal, encoder, plan, count), folder.y, skip)
+    dealt = folder.submit(_deal, (encoder, plan, count), folder.y, skip)
     buckets = [submit(_join, *(submit(getitem, hands, number) for hands in dealt)) for number in range(count)]
     del dealt  # Dask frees a result when no future refers to it
     covers = [submit(_cover, bucket, plan, rule, seed) for bucket in buckets]
@@ -46,7 +47,7 @@ def find_geometry(
     sides = [submit(_sides, [submit(_centers, *pair, feature) for pair in pairs], roster) for feature in features]
     verdicts = [submit(_verdicts, *pair, sides, number, ties, seed) for number, pair in enumerate(pairs)]
     geometry, balls = Geometry(*np.zeros((3, len(folder.y)), dtype=bool)), 0
-    for positions, flags, grown in tracked("Growing balls", (future.result() for future in verdicts), count):
+    for positions, flags, grown in tracked("Growing balls", map(result_of, verdicts), count):
         balls += grown
         for whole, part in zip(geometry, flags, strict=True):
             whole[positions] = part
@@ -74,9 +75,10 @@ def _roster(bucket: Bucket, cover: Cover, seed: int) -> tuple[np.ndarray, np.nda
 
 
 def _join_rosters(rosters: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the classes of all the centres, and their order by lot."""
+    """Return the classes of all the centres, and their order by lot, in the narrowest types that hold them."""
     labels, lot = (np.concatenate(arrays) for arrays in zip(*rosters, strict=True))
-    return labels, np.argsort(lot)
+    narrowest = np.min_scalar_type
+    return labels.astype(narrowest(labels.max(initial=0))), np.argsort(lot).astype(narrowest(len(lot)))
 
 
 def _centers(bucket: Bucket, cover: Cover, feature: int) -> np.ndarray:
@@ -84,7 +86,8 @@ def _centers(bucket: Bucket, cover: Cover, feature: int) -> np.ndarray:
 
 
 def _sides(values: list[np.ndarray], roster: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
-    sides = facing(np.concatenate(values), *roster)
+    labels, by_lot = roster
+    sides = facing(np.concatenate(values), labels, by_lot)
     return np.split(sides, np.cumsum([len(part) for part in values[:-1]], dtype=int))
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gbcomponents.cluster.connection import gather
+from gbcomponents.cluster.connection import gather, result_of
 from gbcomponents.errors import DataRejected
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Schema, Table, table_from_frame
@@ -44,17 +45,19 @@ class Folder:
     y: np.ndarray
     classes: list[Any]
 
-    def submit(self, task: Callable[..., Any], *by_row: np.ndarray) -> list["Future"]:
-        """Start `task(part, first position, *its share of each array)` for every part."""
+    def submit(self, task: Callable[..., Any], shared: tuple[Any, ...], *by_row: np.ndarray) -> list["Future"]:
+        """Start `task(*shared, part, first position, *its share of each array)` for every part."""
+        submit = partial(self.client.submit, pure=False)
+        once = [submit(_itself, value) for value in shared]  # not scattered, since that is lost with its worker
         return [
-            self.client.submit(task, part, span.start, *(values[span] for values in by_row), pure=False)
+            submit(task, *once, part, span.start, *(values[span] for values in by_row))
             for part, span in zip(self.parts, self.spans, strict=True)
         ]
 
     def rows(self, wanted: np.ndarray) -> Iterator[pd.DataFrame]:
         """Yield the flagged rows, fetching one part at a time."""
         for part, span in tracked("Writing rows", zip(self.parts, self.spans, strict=True), len(self.parts)):
-            yield self.client.submit(_take, part, wanted[span], pure=False).result()
+            yield result_of(self.client.submit(_take, part, wanted[span], pure=False))
 
 
 def open_folder(client: "Client", settings: Settings) -> Folder:
@@ -80,6 +83,10 @@ def open_folder(client: "Client", settings: Settings) -> Folder:
         frames = [client.submit(_take, part, in_pilot[span]) for part, span in zip(parts, spans, strict=True)]
         first = replace(first, frame=pd.concat(gather("Reading", frames)))
     return Folder(client, parts, spans, first, y, classes)
+
+
+def _itself(value: Any) -> Any:
+    return value
 
 
 def _glimpse(piece: Piece, settings: Settings, positions: np.ndarray) -> pd.DataFrame:
