@@ -73,6 +73,8 @@ def cleaners(trial: Trial) -> Choices:
 
 def everything(trial: Trial) -> Choices:
     yield "all rows", np.arange(len(trial.y)), {}
+    if trial.flipped.any():
+        yield "right labels only", np.flatnonzero(~trial.flipped), {}
     yield "GBABS", GBABS(random_state=trial.seed, n_jobs=1).fit(trial.X, trial.y).sample_indices_, {}
     yield from cleaners(trial)
 

@@ -23,13 +23,13 @@ class Blend(NamedTuple):
 def fit_blend(testimony: np.ndarray, y: np.ndarray, flips: np.ndarray, sharpness: float) -> Blend:
     """Find the blend under which the given labels are likeliest, had the true classes been flipped by `flips`.
 
-    The weights are drawn towards an equal split of `sharpness`, which decides where the data cannot.
+    The weights are drawn towards a split of `sharpness` by the witnesses' credit, which decides where the data cannot.
     """
     _, rows, classes = testimony.shape
     step = max(1, min(rows * classes // _FIT_CELLS, rows // _FIT_ROWS))
     terms, chance_of_label = _terms(testimony[:, ::step]), flips.T[y[::step]]
     count, flat = len(terms), terms.reshape(len(terms), -1)
-    prior = np.r_[np.full(count, sharpness / count), np.zeros(classes)]
+    prior = np.r_[np.tile(sharpness / 2 * _credit(testimony, y), 2), np.zeros(classes)]
     stiffness = np.r_[np.ones(count), np.full(classes, 0.25)]
     unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(chance_of_label)  # conditioning
 
@@ -45,6 +45,14 @@ def fit_blend(testimony: np.ndarray, y: np.ndarray, flips: np.ndarray, sharpness
     bounds = [(0, None)] * count + [(None, None)] * classes
     best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 60, "ftol": 1e-7})
     return Blend(*np.split(best.x * unit, [count]))
+
+
+def _credit(testimony: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return shares that grow with how much of a witness's confidence the labels bear out: the slope between them."""
+    claims = testimony - testimony.mean(axis=1, keepdims=True)
+    slopes = claims[:, np.arange(len(y)), y].sum(axis=1) / ((claims**2).sum(axis=(1, 2)) + 1e-9)
+    credit = np.clip(slopes, 0.02, 1.5) ** 2
+    return credit / credit.sum()
 
 
 def _terms(testimony: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from gbcore.audit.blend import Blend, fit_blend
 from gbcore.audit.channel import estimate_flips
-from gbcore.audit.witnesses import FOLDS, boosted_chances, local_chances, train_boosters
+from gbcore.audit.witnesses import FOLDS, boosted_chances, geometric_chances, train_boosters
 from gbcore.progress import tracked
 from gbcore.seeding import lots, pilot_positions, rank_in_class
 from gbcore.threads import thread_map
@@ -19,6 +19,7 @@ _CHUNK_CELLS = 100_000
 # serve accuracy alone, and 1 balanced accuracy alone.
 _FLAG_TILT, _DOUBT_TILT = 0.4, 0.6
 _DOUBT_BELOW = 0.7
+_LATE_GAIN = 0.02  # trees whose log-loss falls by more in the last quarter of their rounds are still improving
 _AMPLE_ROWS = 300  # the witnesses know a smaller class too poorly to doubt its rows as readily
 
 
@@ -49,6 +50,7 @@ class AuditModel:
     flips: np.ndarray
     class_sizes: np.ndarray  # of the true classes among the pilot rows
     noise_rate: float
+    intricate: bool  # what looks like an exception may be structure, so no row is doubtful
 
     def judge(self, X: np.ndarray, y: np.ndarray, positions: np.ndarray) -> Findings:
         """Judge rows, given their positions in the table."""
@@ -62,6 +64,7 @@ class AuditModel:
         standing = chances * self.class_sizes**-_DOUBT_TILT
         bar = _DOUBT_BELOW * np.minimum(1, self.class_sizes / _AMPLE_ROWS) ** 2
         doubtful = (standing[given] < bar[y] * standing.max(axis=1)) & (chances[given] <= 0.5)
+        doubtful &= not self.intricate
         suggested = posterior.argmax(axis=1).astype(np.int32)
         return Findings(score, suggested, chances[given].astype(np.float32), doubtful, self.noise_rate)
 
@@ -75,15 +78,17 @@ def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int,
     varied = np.ptp(X, axis=0) > 0
     features = np.flatnonzero(varied) if varied.any() else np.arange(1)
     X, fold = X[:, features], (rank_in_class(y, lots(pilot, seed)) + y) % FOLDS
-    boosters = train_boosters(X, y, fold, classes, 40 if whole else 80, seed, n_jobs)
+    rounds = 40 if whole else 80
+    boosters = train_boosters(X, y, fold, classes, rounds, seed, n_jobs)
     with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
-        local = local_chances(X, y, classes, seed) if whole else []
-        testimony = np.array([boosted_chances(boosters, X, fold), *local])
+        geometric = geometric_chances(X, y, classes, seed) if whole else []
+        testimony = np.array([boosted_chances(boosters, X, fold), *geometric])
         flips = estimate_flips(fit_blend(testimony, y, np.eye(classes), sharpness=0.5)(testimony), y)
         blend = fit_blend(testimony, y, flips, sharpness=3)
     posterior = _posterior(blend(testimony), flips, y)
     rate = float(1 - posterior[np.arange(len(y)), y].mean())
-    return AuditModel(features, boosters, pilot, testimony, blend, flips, posterior.sum(axis=0) + 1, rate)
+    intricate = _is_intricate(testimony, boosted_chances(boosters, X, fold, rounds * 3 // 4), y)
+    return AuditModel(features, boosters, pilot, testimony, blend, flips, posterior.sum(axis=0) + 1, rate, intricate)
 
 
 def audit_rows(X: np.ndarray, y: np.ndarray, seed: int, n_jobs: int | None) -> Findings:
@@ -99,6 +104,23 @@ def join_findings(parts: list[Findings]) -> Findings:
     """Put the findings for consecutive runs of rows together."""
     score, suggested, support, doubtful = (np.concatenate([part[field] for part in parts]) for field in range(4))
     return Findings(score, suggested, support, doubtful, parts[0].noise_rate)
+
+
+def _is_intricate(testimony: np.ndarray, younger_trees: np.ndarray, y: np.ndarray) -> bool:
+    """Return whether the witnesses err because they have not learned the borders, rather than because classes overlap.
+
+    Either of two signs will do. The trees are the best witness and still improving. Or the very nearest rows are the
+    best beyond chance, though noise and overlap both favour a witness that averages over more rows.
+    """
+    trees, *circles = testimony[:3].argmax(axis=2) == y
+    given = np.arange(len(y)), y
+    late_gain = np.log((testimony[0][given] + 1e-9) / (younger_trees[given] + 1e-9)).mean()
+    if late_gain > _LATE_GAIN and all(trees.sum() > circle.sum() for circle in circles):
+        return True
+    if not circles:
+        return False
+    nearest, wider = circles
+    return all(nearest.sum() - other.sum() >= 2 * np.sqrt((nearest != other).sum() + 1) for other in (trees, wider))
 
 
 def _posterior(chances: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:

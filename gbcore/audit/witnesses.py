@@ -6,6 +6,8 @@ import numpy as np
 from lightgbm import Booster, Dataset, train
 from lightgbm.callback import CallbackEnv, EarlyStopException
 from scipy.linalg import solve_triangular
+from scipy.optimize import minimize_scalar
+from scipy.special import softmax
 from scipy.stats import rankdata
 from sklearn.metrics.pairwise import euclidean_distances
 
@@ -47,21 +49,21 @@ def train_boosters(
         interrupted.set()
 
 
-def boosted_chances(boosters: list[Booster], X: np.ndarray, fold: np.ndarray) -> np.ndarray:
-    """Ask, for each row, the booster that was trained without its fold."""
+def boosted_chances(boosters: list[Booster], X: np.ndarray, fold: np.ndarray, rounds: int | None = None) -> np.ndarray:
+    """Ask, for each row, the booster that was trained without its fold: as it was after `rounds`, if given."""
     chances = np.empty((len(X), max(2, boosters[0].num_model_per_iteration())))
     for number in np.unique(fold):
-        found = np.asarray(boosters[number].predict(X[fold == number], num_threads=1))
+        found = np.asarray(boosters[number].predict(X[fold == number], num_iteration=rounds, num_threads=1))
         chances[fold == number] = found if found.ndim == 2 else np.column_stack([1 - found, found])
     return chances
 
 
-def local_chances(X: np.ndarray, y: np.ndarray, classes: int, seed: int) -> list[np.ndarray]:
-    """Return the votes of the very nearest rows, those of a wider circle, and for small tables a kernel fit."""
-    space = _standardized(X)
+def geometric_chances(X: np.ndarray, y: np.ndarray, classes: int, seed: int) -> list[np.ndarray]:
+    """Ask the very nearest rows, a wider circle of them, the means of the classes, and on small tables a kernel fit."""
+    space, targets = _standardized(X), np.eye(classes)[y]
     neighbours = y[nearest_rows(space, min(32, len(X) - 1))]
-    votes = [_votes(neighbours, np.bincount(y, minlength=classes) / len(y), reach) for reach in (2, 12)]
-    return [*votes, _kernel_ridge(space, np.eye(classes)[y], seed)] if len(X) <= KERNEL_ROWS else votes
+    chances = [*(_votes(neighbours, targets.mean(axis=0), reach) for reach in (2, 12)), _nearest_mean(space, targets)]
+    return [*chances, _kernel_ridge(space, targets, seed)] if len(X) <= KERNEL_ROWS else chances
 
 
 def _standardized(X: np.ndarray) -> np.ndarray:
@@ -76,6 +78,26 @@ def _votes(neighbours: np.ndarray, shares: np.ndarray, reach: float) -> np.ndarr
     for rank, labels in enumerate(neighbours.T):
         votes[np.arange(len(votes)), labels] += np.exp(-rank / reach)
     return votes / votes.sum(axis=1, keepdims=True)
+
+
+def _nearest_mean(X: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return chances from a row's distance to the mean of each class's other rows, drawn a little towards the centre.
+
+    On a small table, such a mean outlasts an amount of noise that drowns every finer witness.
+    """
+    X = X - X.mean(axis=0)
+    sums, own, sizes = targets.T @ X, (X**2).sum(axis=1, keepdims=True), targets.sum(axis=0) - targets + 3
+    products = X @ sums.T
+    squares = (sums**2).sum(axis=1) - targets * (2 * products - own)
+    closeness = (products - targets * own) / sizes - squares / sizes**2 / 2
+    closeness /= (closeness - closeness.mean(axis=1, keepdims=True)).std() + 1e-12
+    prior = np.log(targets.mean(axis=0) + 1e-12)
+
+    def chances(log_sharpness: float) -> np.ndarray:
+        return softmax(np.exp(log_sharpness) * closeness + prior, axis=1)
+
+    best = minimize_scalar(lambda tried: -np.log(chances(tried)[targets > 0] + 1e-3).sum(), bounds=(-3, 4))
+    return chances(best.x)
 
 
 def _kernel_ridge(X: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:

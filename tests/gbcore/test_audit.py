@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from sklearn.datasets import load_digits, load_iris, make_blobs, make_moons
+from sklearn.datasets import load_breast_cancer, load_digits, load_iris, make_blobs, make_moons
 from sklearn.metrics import f1_score
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.tree import DecisionTreeClassifier
 
 from gbcore import AuditedGBABS, NoiseAuditor
+from gbcore.audit.model import audit_rows
 from gbcore.engine.neighbours import nearest_rows
 from gbcore.flips import flip_labels
 
@@ -35,6 +36,22 @@ def test_finds_flips_their_rate_and_the_true_labels(kind):
 
 def test_overlapping_classes_are_not_noise():
     assert NoiseAuditor().fit(*make_moons(2000, noise=0.35, random_state=0)).is_noise_.mean() < 0.01
+
+
+def test_heavy_noise_on_a_small_table_is_found():
+    X, y = load_breast_cancer(return_X_y=True)
+    flipped = [flip_labels(X, y, 0.4, random_state=seed) for seed in range(6)]
+    assert np.mean([f1_score(noisy != y, NoiseAuditor().fit(X, noisy).is_noise_) for noisy in flipped]) > 0.8
+
+
+def test_exceptions_are_doubted_where_classes_overlap_but_not_where_their_borders_are_intricate():
+    X = np.random.default_rng(0).random((4000, 3))
+    stripes = (X.sum(axis=1) * 6).astype(int) % 2
+    assert not audit_rows(X, stripes, 0, None).is_doubtful.any()  # the nearest rows know best
+    X = np.random.default_rng(0).random((6000, 12))
+    sums = np.digitize(X[:, :3].sum(axis=1), np.linspace(0.8, 2.2, 9))
+    assert not audit_rows(X, sums, 0, None).is_doubtful.any()  # the trees know best, and are still learning
+    assert audit_rows(*make_moons(2000, noise=0.35, random_state=0), 0, None).is_doubtful.mean() > 0.03
 
 
 @pytest.mark.parametrize("flips", [3, 6, 20])
