@@ -6,6 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import pairwise
 
 import httpx
+import pandas as pd
 import pytest
 
 from tests.team.compose import DOCKER
@@ -122,6 +123,10 @@ def test_a_secret_block_opens_the_source_and_the_automation_notifies(stack, web)
     create_block(prefect, "secret", "export-token", value="open-sesame")
     run, note = run_and_hear("gbflow.model.promoted")
     assert run["state_type"] == "COMPLETED"
+
+    rows = pd.read_csv(stack.folder / "tumours.csv")
+    rows[rows.iloc[:, 0] > rows.iloc[:, 0].median()].to_csv(stack.folder / "tumours.csv", index=False)
+    assert "Features drifted" in run_and_hear("gbflow.drift.detected")[1]["body"]
 
     experiment = stack.mlflow.get("/experiments/get-by-name", experiment_name="guarded")["experiment"]
     tracked = stack.mlflow.post("/runs/search", experiment_ids=[experiment["experiment_id"]])
