@@ -21,6 +21,11 @@ def lots(positions: np.ndarray, seed: int) -> np.ndarray:
     bits = positions.astype(np.uint64)
     bits *= np.uint64(0x9E3779B97F4A7C15)
     bits += start
+    return scramble(bits)
+
+
+def scramble(bits: np.ndarray) -> np.ndarray:
+    """Map 64-bit integers, which are overwritten, to evenly spread numbers in [0, 1) by SplitMix64's mixing."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits ^= bits >> np.uint64(shift)
         bits *= np.uint64(factor)

@@ -10,6 +10,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, row_hashes
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.results import some
+from gbcore.seeding import scramble
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +69,8 @@ def row_units(table: Table, settings: Settings) -> np.ndarray:
 
 
 def unit_draws(units: np.ndarray, seed: int) -> np.ndarray:
-    """Map each hash to an evenly spread number in [0, 1), by the SplitMix64 finaliser."""
-    bits = units + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+    """Map each hash to an evenly spread number in [0, 1)."""
+    return scramble(units + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
 
 
 def _places_in_time(table: Table, units: np.ndarray, settings: Settings) -> tuple[np.ndarray, float]:
