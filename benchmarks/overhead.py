@@ -30,14 +30,21 @@ def bare(path):
 
 bare(sys.argv[1])
 """
-QUIET = {
+ENVIRONMENT = {
     "DO_NOT_TRACK": "true",
     "GX_ANALYTICS_ENABLED": "false",
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",  # creating the database can outlast the default 20
 }
+
+
+def run_python(arguments: list[str], folder: str, env: dict[str, str]) -> None:
+    result = subprocess.run([sys.executable, *arguments], cwd=folder, env=env, capture_output=True, text=True)
+    if result.returncode:
+        raise SystemExit(result.stderr)
 
 
 def main() -> None:
@@ -56,10 +63,7 @@ def main() -> None:
         }
         table = pd.DataFrame()
         for name, (command, state) in commands.items():
-            env = os.environ | QUIET | state
-            run = partial(
-                subprocess.run, [sys.executable, *command], cwd=home, env=env, check=True, capture_output=True
-            )
+            run = partial(run_python, command, home, os.environ | ENVIRONMENT | state)
             run()
             table.loc["banana", name] = seconds(run)
     show("overhead", table.assign(ratio=table["gbflow run s"] / table["bare flow s"]))
