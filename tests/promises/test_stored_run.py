@@ -10,7 +10,7 @@ import pytest
 from gbcomponents import tracking
 from gbcomponents.tables import frame_digest
 
-STORED = Path(__file__).with_name("format_1")
+STORED = Path(__file__).with_name("format_1") / "run"
 MANIFEST = (STORED / "version" / "manifest.json").read_bytes()
 
 

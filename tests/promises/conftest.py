@@ -1,0 +1,1 @@
+from tests.gbflow.conftest import command, document  # noqa: F401

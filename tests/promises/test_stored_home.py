@@ -1,0 +1,75 @@
+"""A home that the first release left behind keeps working. Nothing in format_1/ may ever change."""
+
+import json
+import shutil
+import sqlite3
+import tarfile
+from contextlib import closing
+from pathlib import Path
+
+import mlflow.pyfunc
+import pandas as pd
+import pytest
+from prefect.flows import load_flow_from_entrypoint
+
+from gbcomponents.comparison.store import open_store
+from gbcomponents.settings.loading import load_settings
+
+STORED = Path(__file__).with_name("format_1")
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """The pipeline `customers`, with two versions, and model 2 as the champion after model 1."""
+    home = tmp_path / "home"
+    with tarfile.open(STORED / "home.tar.xz") as archive:
+        archive.extractall(home, filter="data")
+    for dump, file in (("mlflow.sql", "mlflow.db"), ("comparisons/cells.sql", "comparisons/cells.sqlite")):
+        with closing(sqlite3.connect(home / file)) as database:
+            database.executescript((home / dump).read_text().replace("/srv/gbflow/home", str(home)))
+    for file in ("customers.csv", "settings.yaml", "suspects.csv"):
+        shutil.copy(STORED / file, tmp_path)
+    monkeypatch.setenv("GBFLOW_HOME", str(home))
+    monkeypatch.chdir(tmp_path)
+    return home
+
+
+def test_the_versions_verify_and_the_trail_rolls_back(home, document):
+    assert [each["ok"] for each in document("versions", "verify", "customers")["versions"]] == [True, True]
+    assert document("versions", "diff", "customers", 1, 2)["added"] > 0
+    assert document("rollback", "customers") == {"champion": 1, "previous": 2, "dataset_version": 1}
+
+
+def test_the_champion_gives_the_answers_that_it_gave(home, document):
+    document("predict", "customers", "customers.csv", "--out", "now.csv", "--probabilities")
+    then = pd.read_csv(STORED / "predictions.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("now.csv")[list(then)].head(len(then)), then)
+
+
+def test_the_models_load_with_their_own_code(home):
+    then = pd.read_csv(STORED / "predictions.csv")
+    folders = [file.parent for file in home.rglob("MLmodel")]
+    assert len(folders) == 2
+    for folder in folders:
+        answers = mlflow.pyfunc.load_model(str(folder)).predict(pd.read_csv("customers.csv").head(len(then)))
+        assert (answers == then["prediction"]).mean() > 0.8
+
+
+def test_the_settings_and_the_review_file_are_read(home, document):
+    assert load_settings("settings.yaml", {}).id == "customer"
+    assert document("sample", "settings.yaml", "--corrections", "suspects.csv")["decisions"] == 3
+
+
+def test_the_cells_of_a_comparison_are_read(home):
+    path = home / "comparisons" / "cells.sqlite"
+    with closing(sqlite3.connect(path)) as database:
+        keys = [key for (key,) in database.execute("SELECT key FROM records")]
+    with open_store(path) as store:
+        assert sum("accuracy" in store.get(key) for key in keys) == 4
+
+
+def test_the_deployment_runs_against_its_champion(home):
+    deployment = json.loads((STORED / "deployment.json").read_text().replace("/srv/gbflow", str(home.parent)))
+    result = load_flow_from_entrypoint(deployment["entrypoint"])(**deployment["parameters"])
+    assert (result["model_version"], result["drifted"]) == (3, False)
+    assert "against the champion's" in result["gate_reason"]
