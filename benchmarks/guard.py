@@ -12,9 +12,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 from workloads import show
 
-from gbcomponents import sampling, training
+from gbcomponents import auditing, sampling, training
 from gbcomponents.settings import Settings
-from gbcomponents.split import split_table
+from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import read_table
 
 CASES = {"audited": {}, "gbabs": {"sampler": "gbabs"}, "audited, 10%": {"budget": 0.1}}
@@ -24,17 +24,17 @@ def measure(path: Path, case: str, classifier: str) -> dict[str, object]:
     warnings.simplefilter("ignore")
     options = {"sampling": CASES[case], "training": {"classifier": classifier}, "n_jobs": 1}
     settings = Settings.model_validate({"data": str(path), "target": "label", **options})
-    split = split_table(read_table(settings), settings)
-    encoded = sampling.encode_rows(split.train)
-    audit = sampling.audit_labels(split.train, encoded, settings)
-    balls = sampling.granulate_rows(encoded, audit, settings)
-    sample = sampling.sample_rows(split.train, encoded, audit, balls, settings)
+    split = split_table(read_table(settings.table), settings.split, settings.seed)
+    encoded = auditing.encode_rows(split.train, 0, 1)
+    audit = auditing.audit_labels(split.train, encoded, settings.sampling)
+    balls = sampling.granulate_rows(encoded, audit, settings.sampling)
+    sample = sampling.sample_rows(split.train, encoded, audit, balls, settings.sampling)
     guard = training.choose_rows(split.train, sample, audit, settings)
     record: dict[str, object] = {"set": path.stem, "sampler": case, "chosen": guard.trained_on}
     scores: dict[int, dict[str, float]] = {}
     for name, rows in (("sample", sample.rows), ("guarded", guard.rows), ("all rows", split.train)):
         if len(rows.frame) not in scores:
-            model = training.train_model(rows, encoded.encoder, settings)
+            model = training.train_model(rows, encoded.encoder, settings.training, 0, 1)
             scores[len(rows.frame)] = training.evaluate_models(model, model, split.test, settings.seed).metrics
         record[name] = "{accuracy:.3f} / {g_mean:.3f}".format(**scores[len(rows.frame)])
     return record

@@ -20,7 +20,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 from workloads import Data, load_all, show
 
-from gbcomponents.samplers import draw_by_class, select_rows
+from gbcomponents.sampling.catalogue import draw_by_class, select_rows
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcore import GBABS, AuditedGBABS
 from gbcore.flips import FlipKind, flip_labels

@@ -23,7 +23,7 @@ from memory import PeakMemory
 from threadpoolctl import threadpool_limits
 from workloads import Data, load_all, scale_workload, show
 
-from gbcomponents.samplers import select_rows
+from gbcomponents.sampling.catalogue import select_rows
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcore import GBABS, AuditedGBABS
 

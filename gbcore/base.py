@@ -9,9 +9,9 @@ from imblearn.base import BaseSampler
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from gbcore.floor import floor_rows, floor_warning
 from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
 from gbcore.seeding import Seed, lots, resolve_seed
+from gbcore.selection.floor import floor_rows, floor_warning
 
 
 class RowSampler(BaseSampler):

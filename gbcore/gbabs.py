@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gbcore.balls import Variant, grow_balls, make_rule
+from gbcore.balls.borderline import Ties, borderline_rows
+from gbcore.balls.growing import Variant, grow_balls, make_rule
+from gbcore.balls.partition import PartitionSize
 from gbcore.base import RowSampler
-from gbcore.borderline import Ties, borderline_rows
-from gbcore.floor import floor_rows
-from gbcore.partition import PartitionSize
 from gbcore.seeding import Seed, lots, resolve_seed
+from gbcore.selection.floor import floor_rows
 
 
 class GBABS(RowSampler):

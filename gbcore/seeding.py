@@ -21,10 +21,15 @@ def lots(positions: np.ndarray, seed: int) -> np.ndarray:
     bits = positions.astype(np.uint64)
     bits *= np.uint64(0x9E3779B97F4A7C15)
     bits += start
-    return scramble(bits)
+    return _scramble(bits)
 
 
-def scramble(bits: np.ndarray) -> np.ndarray:
+def unit_draws(units: np.ndarray, seed: int) -> np.ndarray:
+    """Map each 64-bit hash to an evenly spread number in [0, 1)."""
+    return _scramble(units + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
+
+
+def _scramble(bits: np.ndarray) -> np.ndarray:
     """Map 64-bit integers, which are overwritten, to evenly spread numbers in [0, 1) by SplitMix64's mixing."""
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits ^= bits >> np.uint64(shift)

@@ -9,14 +9,15 @@ from gbcomponents import tracking
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
-from gbcomponents.settings.sampling import RowSampler
+from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import Classifier
+from gbcomponents.versioning.given import Given
 from gbcore.threads import thread_budget
 from gbflow import tasks
-from gbflow.deployments import FORM_FIELDS, cancel_missed_runs
-from gbflow.events import announcing_failure
-from gbflow.orchestration import name_flow_run, prefect_links, product_flow
-from gbflow.stage import timing_stages
+from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs
+from gbflow.plumbing.events import announcing_failure
+from gbflow.plumbing.orchestration import name_flow_run, prefect_links, product_flow
+from gbflow.plumbing.timed_task import timing_stages
 
 
 @product_flow(
@@ -30,7 +31,7 @@ def retrain(
     config: str | Path | None = None,
     *,
     classifier: Classifier | None = None,
-    sampler: RowSampler | None = None,
+    sampler: SamplerName | None = None,
     rho: Annotated[int, Field(ge=2)] | None = None,
     budget: int | float | None = None,
     corrections: str | Path | None = None,
@@ -85,7 +86,7 @@ def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
             return _run_stages(run, given, settings)
 
 
-def _run_stages(run: tracking.Run, given: tasks.Given, settings: Settings) -> dict[str, Any]:
+def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str, Any]:
     validation, previous = tasks.validate(run, given, settings)
     split = tasks.split(given, settings)
     encoded, audit = tasks.audit(split.train, given.confirmed, settings)

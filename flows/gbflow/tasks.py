@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,33 +11,24 @@ from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import State
 
-from gbcomponents import cluster, results, sampling, tracking, training, versioning
-from gbcomponents.drift import Drift, Profile, measure_drift, profile_table
+from gbcomponents import auditing, cluster, sampling, tracking, training, versioning
+from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.errors import DataRejected, GbflowError, InputError, require_extra
-from gbcomponents.gate import Gate, judge, training_hashes
-from gbcomponents.report import RunFacts, render_run, summary_markdown, verdict
-from gbcomponents.review import apply_corrections
-from gbcomponents.sampling import Audit, Encoded, Sample
+from gbcomponents.model.predicting import Model
+from gbcomponents.promotion.gate import Gate, judge, training_hashes
+from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
+from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
-from gbcomponents.split import Split, split_table
-from gbcomponents.tables import Table, read_table
-from gbcomponents.training import Evaluation, Guard, Model
+from gbcomponents.splitting.sides import Split, split_table
+from gbcomponents.tables import Table
+from gbcomponents.training import Evaluation, Guard
 from gbcomponents.validation import Validation, validate_table
-from gbcore import Balls
-from gbflow.events import announce
-from gbflow.secrets import with_secrets
-from gbflow.stage import stage, stage_seconds
-
-
-@dataclass(frozen=True, eq=False)
-class Given:
-    """A run's input, with a person's corrections applied, and the hash of that input and the settings."""
-
-    table: Table
-    test: Table | None
-    confirmed: pd.Index
-    corrections: dict[str, Any]
-    fingerprint: str
+from gbcomponents.validation.drift import Drift, Profile, measure_drift, profile_table
+from gbcomponents.versioning.given import Given, read_given
+from gbcore.steps import Geometry
+from gbflow.plumbing.events import announce
+from gbflow.plumbing.secrets import with_secrets
+from gbflow.plumbing.timed_task import stage, stage_seconds
 
 
 def _may_pass(_task: object, _task_run: object, state: State) -> bool:
@@ -48,7 +39,7 @@ def _may_pass(_task: object, _task_run: object, state: State) -> bool:
 @stage()
 def connect(settings: Settings) -> tracking.Store:
     """Reach MLflow and Dask before any long work, and close the runs that killed processes left open."""
-    training.check_params(settings)
+    training.check_params(settings.training)
     if settings.sampling.scheduler:
         require_extra("prefect_dask", "dask", "--scheduler")
         with cluster.connect(settings.sampling.scheduler):
@@ -62,12 +53,9 @@ def connect(settings: Settings) -> tracking.Store:
 def read(settings: Settings) -> Given:
     """Read the table, the test table and the corrections."""
     with with_secrets(settings):
-        table = read_table(settings)
-        test = read_table(settings, settings.split.test_data, table.schema) if settings.split.test_data else None
-        corrected = apply_corrections(table, settings)
-        fingerprint = versioning.run_fingerprint(table, test, settings)
-    get_run_logger().info("Read %s labelled rows from %s.", f"{len(table.frame):,}", table.source)
-    return Given(corrected.table, test, corrected.confirmed, corrected.record, fingerprint)
+        given = read_given(settings)
+    get_run_logger().info("Read %s labelled rows from %s.", f"{len(given.table.frame):,}", given.table.source)
+    return given
 
 
 @stage()
@@ -76,7 +64,7 @@ def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str
     earlier = tracking.find_result(store, settings.name, given.fingerprint)
     if earlier is None:
         return None
-    page = results.report_path(settings.name, earlier["run_id"])
+    page = documents.report_path(settings.name, earlier["run_id"])
     if not page.exists():
         store.download(earlier["run_id"], page.name, page.parent)
     _show_in_prefect(settings.name, "Skipped: an earlier run had the same input and settings.", earlier["mlflow_url"])
@@ -87,9 +75,11 @@ def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str
 def validate(run: tracking.Run, given: Given, settings: Settings) -> tuple[Validation, Profile | None]:
     """Check the input, also against the last accepted one, and store the evidence whether or not it passes."""
     tracking.log_settings(run, settings)
-    run.log_json("input.json", results.describe_input(given.table))
+    run.log_json("input.json", documents.describe_input(given.table))
     previous = tracking.last_profile(run.store, run.name)
-    validation = validate_table(given.table, settings, previous)
+    validation = validate_table(
+        given.table, settings.validation, settings.table, previous, row_values=settings.report.row_values
+    )
     run.log_json("validation.json", validation.to_json())
     try:
         validation.raise_if_failed()
@@ -101,20 +91,20 @@ def validate(run: tracking.Run, given: Given, settings: Settings) -> tuple[Valid
 @stage()
 def split(given: Given, settings: Settings) -> Split:
     """Hold out test rows before anything is learned."""
-    return split_table(given.table, settings, given.test)
+    return split_table(given.table, settings.split, settings.seed, given.test)
 
 
 @stage()
 def audit(rows: Table, confirmed: pd.Index, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
-    encoded = sampling.encode_rows(rows)
-    return encoded, sampling.audit_labels(rows, encoded, settings, confirmed)
+    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs)
+    return encoded, auditing.audit_labels(rows, encoded, settings.sampling, confirmed)
 
 
 @stage()
 def drift(run: tracking.Run, table: Table, audit: Audit, previous: Profile | None, settings: Settings) -> Drift:
     """Compare features, class shares and the noise rate with the last accepted input."""
-    measured = measure_drift(table, audit.noise_rate, previous, settings)
+    measured = measure_drift(table, audit.noise_rate, previous, settings.drift, settings.split.time)
     run.log_json("drift.json", {"format_version": 1, **asdict(measured)})
     if measured.drifted:
         findings = " ".join(check.message for check in measured.checks if check.status != "pass")
@@ -124,21 +114,21 @@ def drift(run: tracking.Run, table: Table, audit: Audit, previous: Profile | Non
 
 
 @stage()
-def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Balls:
+def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Geometry:
     """Cover the rows with balls, here or on a Dask cluster."""
     if not settings.sampling.scheduler:
-        return sampling.granulate_rows(encoded, audit, settings)
+        return sampling.granulate_rows(encoded, audit, settings.sampling)
     from prefect_dask import DaskTaskRunner
 
     address = settings.sampling.scheduler
     with cluster.connect(address), DaskTaskRunner(address=address, client_kwargs={"set_as_default": False}) as runner:
-        return sampling.granulate_rows(encoded, audit, settings, runner.client.get_executor(pure=False))
+        return sampling.granulate_rows(encoded, audit, settings.sampling, runner.client.get_executor(pure=False))
 
 
 @stage()
-def sample(rows: Table, encoded: Encoded, audit: Audit, balls: Balls, settings: Settings) -> Sample:
+def sample(rows: Table, encoded: Encoded, audit: Audit, balls: Geometry, settings: Settings) -> Sample:
     """Keep the rows at the borders between classes."""
-    return sampling.sample_rows(rows, encoded, audit, balls, settings)
+    return sampling.sample_rows(rows, encoded, audit, balls, settings.sampling)
 
 
 @stage()
@@ -157,8 +147,9 @@ def guard(
 @stage()
 def train(rows: Table, guard: Guard, encoded: Encoded, confirmed: pd.Index, settings: Settings) -> tuple[Model, Model]:
     """Train the model, and the baseline on all training rows."""
-    model = training.train_model(guard.rows, encoded.encoder, settings, guard)
-    baseline = model if guard.trained_on == "all" else training.train_model(rows, encoded.encoder, settings)
+    recipe = encoded.encoder, settings.training, settings.seed, settings.n_jobs
+    model = replace(training.train_model(guard.rows, *recipe), trained_on=guard.trained_on, reason=guard.reason)
+    baseline = model if guard.trained_on == "all" else training.train_model(rows, *recipe)
     return training.calibrate_model(model, rows, settings, confirmed), baseline
 
 
@@ -173,7 +164,7 @@ def gate(run: tracking.Run, model: Model, split: Split, settings: Settings) -> G
     """Decide whether the model replaces the champion."""
     champion = tracking.load_champion(run.store, run.name)
     rival, rival_rows = (champion.model, champion.training_rows) if champion else (None, None)
-    decision = judge(model, rival, rival_rows, split.test, settings, training_hashes(split.train))
+    decision = judge(model, rival, rival_rows, split.test, settings.gate, training_hashes(split.train))
     run.log(
         metrics=versioning.flatten({"gate": decision.scores}),
         tags={"gbflow.gate_passed": decision.passed, "gbflow.gate_reason": decision.reason},
@@ -186,7 +177,7 @@ def publish(
     run: tracking.Run, given: Given, split: Split, sample: Sample, model: Model, settings: Settings
 ) -> tuple[tracking.Version, int]:
     """Give the sample and the model their version numbers."""
-    fates = sampling.all_fates(given.table, split, sample)
+    fates = sampling.all_fates(given.table, sample.fates)
     with tempfile.TemporaryDirectory(prefix="gbflow-") as folder:
         versioning.write_version(Path(folder), given.table, sample, fates, settings, given.corrections)
         version = tracking.publish_version(run, Path(folder))
@@ -196,11 +187,11 @@ def publish(
 @stage()
 def report(run: tracking.Run, facts: RunFacts, model: Model, confirmed: pd.Index) -> dict[str, Any]:
     """Write the run's page, and return its result."""
-    page = results.report_path(run.name, run.id)
-    results.write_document(render_run(facts), page)
+    page = documents.report_path(run.name, run.id)
+    documents.write_document(render_run(facts), page)
     run.log_file(page)
     calibrated = model.calibration is not None
-    return results.describe_run(facts, decisions=len(confirmed), calibrated=calibrated, mlflow_url=run.url)
+    return documents.describe_run(facts, decisions=len(confirmed), calibrated=calibrated, mlflow_url=run.url)
 
 
 @stage()

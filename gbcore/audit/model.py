@@ -10,11 +10,8 @@ from threadpoolctl import threadpool_limits
 from gbcore.audit.blend import Blend, fit_blend
 from gbcore.audit.channel import estimate_flips
 from gbcore.audit.witnesses import FOLDS, boosted_chances, geometric_chances, train_boosters
-from gbcore.progress import tracked
-from gbcore.seeding import lots, pilot_positions, rank_in_class
-from gbcore.threads import thread_map
+from gbcore.seeding import lots, rank_in_class
 
-_CHUNK_CELLS = 100_000
 # A rare class suffers more from losing a row than a common one. These powers of class size weigh the classes: 0 would
 # serve accuracy alone, and 1 balanced accuracy alone.
 _FLAG_TILT, _DOUBT_TILT = 0.4, 0.6
@@ -89,15 +86,6 @@ def learn_audit(X: np.ndarray, pilot: np.ndarray, labels: np.ndarray, seed: int,
     rate = float(1 - posterior[np.arange(len(y)), y].mean())
     intricate = _is_intricate(testimony, boosted_chances(boosters, X, fold, rounds * 3 // 4), y)
     return AuditModel(features, boosters, pilot, testimony, blend, flips, posterior.sum(axis=0) + 1, rate, intricate)
-
-
-def audit_rows(X: np.ndarray, y: np.ndarray, seed: int, n_jobs: int | None) -> Findings:
-    """Audit a scaled matrix with classes numbered from 0."""
-    pilot = pilot_positions(len(X))
-    model = learn_audit(X[pilot], pilot, y, seed, n_jobs)
-    chunks = np.array_split(np.arange(len(X)), min(len(X), len(X) * len(model.flips) // _CHUNK_CELLS + 1))
-    judged = thread_map(lambda rows: model.judge(X[rows], y[rows], rows), chunks, n_jobs)
-    return join_findings(list(tracked("Scoring labels", judged, len(chunks))))
 
 
 def join_findings(parts: list[Findings]) -> Findings:

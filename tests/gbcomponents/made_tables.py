@@ -20,4 +20,4 @@ def settings_of(**given):
 
 
 def table_of(frame, settings=None):
-    return table_from_frame(frame, settings or settings_of())
+    return table_from_frame(frame, (settings or settings_of()).table)

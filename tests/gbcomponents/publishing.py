@@ -13,15 +13,16 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents import tracking, versioning
-from gbcomponents.drift import profile_table
+from gbcomponents.auditing import audit_labels, encode_rows
 from gbcomponents.errors import GbflowError
-from gbcomponents.gate import training_hashes
-from gbcomponents.sampling import all_fates, audit_labels, encode_rows, granulate_rows, sample_rows
+from gbcomponents.promotion.gate import training_hashes
+from gbcomponents.sampling import all_fates, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
-from gbcomponents.split import split_table
+from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import table_from_frame
 from gbcomponents.training import evaluate_models, train_model
 from gbcomponents.validation import validate_table
+from gbcomponents.validation.drift import profile_table
 
 
 def tiny_frame(rows=120, seed=0):
@@ -68,21 +69,25 @@ class Outcome:
 
 def compute(frame=None, **overrides):
     settings = tiny_settings(**overrides)
-    table = table_from_frame(tiny_frame() if frame is None else frame, settings)
-    split = split_table(table, settings)
-    encoded = encode_rows(split.train)
-    audit = audit_labels(split.train, encoded, settings)
-    sample = sample_rows(split.train, encoded, audit, granulate_rows(encoded, audit, settings), settings)
-    model, baseline = (train_model(rows, encoded.encoder, settings) for rows in (sample.rows, split.train))
+    table = table_from_frame(tiny_frame() if frame is None else frame, settings.table)
+    split = split_table(table, settings.split, settings.seed)
+    encoded = encode_rows(split.train, 0, 1)
+    audit = audit_labels(split.train, encoded, settings.sampling)
+    sample = sample_rows(
+        split.train, encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling
+    )
+    model, baseline = (
+        train_model(rows, encoded.encoder, settings.training, 0, 1) for rows in (sample.rows, split.train)
+    )
     return Outcome(
         settings,
         table,
         sample,
-        all_fates(table, split, sample),
+        all_fates(table, sample.fates),
         model,
         evaluate_models(model, baseline, split.test, settings.seed),
         training_hashes(split.train),
-        profile_table(table, validate_table(table, settings), audit.noise_rate),
+        profile_table(table, validate_table(table, settings.validation, settings.table), audit.noise_rate),
     )
 
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits, make_moons
 
 from gbcore import granulate
-from gbcore.borderline import borderline_rows
+from gbcore.balls.borderline import borderline_rows
 from gbcore.progress import watch
 from gbcore.seeding import lots
 from tests.gbcore import statement

@@ -5,7 +5,7 @@ import time
 import httpx
 from prefect.settings import get_current_settings
 
-from gbflow.orchestration import connected
+from gbflow.plumbing.orchestration import connected
 
 
 def api_url():

@@ -2,5 +2,3 @@
 
 from gbcomponents.cluster.connection import connect
 from gbcomponents.cluster.folder import sample_folder
-
-__all__ = ["connect", "sample_folder"]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from gbcomponents.errors import GbflowError, InputError, require_extra
-from gbcomponents.tables import redact
+from gbcomponents.secrets import redact
 from gbcore.progress import tracked
 
 if TYPE_CHECKING:

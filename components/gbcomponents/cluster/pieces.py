@@ -10,11 +10,12 @@ import pandas as pd
 
 from gbcomponents.cluster.connection import gather, result_of
 from gbcomponents.errors import DataRejected
-from gbcomponents.settings import Settings
+from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import Schema, Table, table_from_frame
-from gbcomponents.tables.pieces import Piece, list_pieces, read_piece
+from gbcomponents.tables.encoding import Encoder
+from gbcomponents.tables.formats.parquet import Piece, list_pieces, read_piece
 from gbcore.progress import tracked
-from gbcore.seeding import pilot_positions
+from gbcore.steps import pilot_positions
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -25,7 +26,7 @@ class Part:
     """One piece, with all that a worker needs to read it."""
 
     piece: Piece
-    settings: Settings
+    settings: TableSettings
     schema: Schema
 
     def read(self) -> Table:
@@ -45,22 +46,35 @@ class Folder:
     y: np.ndarray
     classes: list[Any]
 
-    def submit(self, task: Callable[..., Any], shared: tuple[Any, ...], *by_row: np.ndarray) -> list["Future"]:
-        """Start `task(*shared, part, first position, *its share of each array)` for every part."""
-        submit = partial(self.client.submit, pure=False)
-        once = [submit(_itself, value) for value in shared]  # not scattered, since that is lost with its worker
-        return [
-            submit(task, *once, part, span.start, *(values[span] for values in by_row))
-            for part, span in zip(self.parts, self.spans, strict=True)
-        ]
-
     def rows(self, wanted: np.ndarray) -> Iterator[pd.DataFrame]:
         """Yield the flagged rows, fetching one part at a time."""
         for part, span in tracked("Writing rows", zip(self.parts, self.spans, strict=True), len(self.parts)):
             yield result_of(self.client.submit(_take, part, wanted[span], pure=False))
 
 
-def open_folder(client: "Client", settings: Settings) -> Folder:
+@dataclass(frozen=True)
+class EncodedFolder:
+    """Spreads gbcore's tasks over the workers, which encode a part when a task needs it."""
+
+    folder: Folder
+    encoder: Encoder
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> "Future":
+        return self.folder.client.submit(task, *arguments, pure=False)
+
+    def submit_parts(self, task: Callable[..., Any], shared: tuple[Any, ...], *by_row: np.ndarray) -> list["Future"]:
+        # Not scattered, since that is lost with its worker.
+        work, encoder = self.submit(_itself, partial(task, *shared)), self.submit(_itself, self.encoder)
+        return [
+            self.submit(_on_encoded, work, encoder, part, span.start, *(values[span] for values in by_row))
+            for part, span in zip(self.folder.parts, self.folder.spans, strict=True)
+        ]
+
+    def results(self, label: str, futures: list["Future"]) -> Iterator[Any]:
+        return tracked(label, map(result_of, futures), len(futures))
+
+
+def open_folder(client: "Client", settings: TableSettings) -> Folder:
     """Find the columns' roles from pilot rows, then read the labels."""
     pieces = list_pieces(settings.data, settings.read)
     chosen = pilot_positions(sum(piece.rows for piece in pieces))
@@ -89,7 +103,11 @@ def _itself(value: Any) -> Any:
     return value
 
 
-def _glimpse(piece: Piece, settings: Settings, positions: np.ndarray) -> pd.DataFrame:
+def _on_encoded(work: Callable[..., Any], encoder: Encoder, part: Part, *arguments: Any) -> Any:
+    return work(encoder.transform(part.read().frame), *arguments)
+
+
+def _glimpse(piece: Piece, settings: TableSettings, positions: np.ndarray) -> pd.DataFrame:
     return read_piece(piece, settings.read).loc[positions]
 
 

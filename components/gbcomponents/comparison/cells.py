@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbcomponents.samplers import OVERSAMPLERS, oversample, select_rows
+from gbcomponents.sampling.catalogue import OVERSAMPLERS, oversample, select_rows
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.training import make_classifier
 from gbcore.metrics import classification_scores
@@ -18,7 +18,7 @@ Record = dict[str, Any]
 """The figures of a sample or of a fit, or else only the `reason` why there are none."""
 
 
-class Rows(NamedTuple):
+class Arrays(NamedTuple):
     X: np.ndarray
     y: np.ndarray
 
@@ -28,20 +28,20 @@ class Outcome:
     """A record, which is stored, and for a sample the rows, which are not."""
 
     record: Record
-    rows: Rows | None = field(default=None, repr=False)
+    rows: Arrays | None = field(default=None, repr=False)
 
 
 _warmed_up: set[str] = set()
 
 
-def take_sample(name: str, train: Rows, is_categorical: np.ndarray, sampling: SamplingSettings, seed: int) -> Outcome:
+def take_sample(name: str, train: Arrays, is_categorical: np.ndarray, sampling: SamplingSettings, seed: int) -> Outcome:
     """Sample a fold's training rows."""
 
-    def sample(rows: Rows) -> Rows:
+    def sample(rows: Arrays) -> Arrays:
         if name in OVERSAMPLERS:
-            return Rows(*oversample(name, *rows, is_categorical, seed))
+            return Arrays(*oversample(name, *rows, is_categorical, seed))
         kept = select_rows(name, *rows, sampling, seed, n_jobs=1)
-        return Rows(rows.X[kept], rows.y[kept])
+        return Arrays(rows.X[kept], rows.y[kept])
 
     def measure() -> Outcome:
         rows, seconds = _timed(name, sample, train)
@@ -52,7 +52,7 @@ def take_sample(name: str, train: Rows, is_categorical: np.ndarray, sampling: Sa
     return _attempt(measure)
 
 
-def score_classifier(name: str, params: dict[str, Any], train: Rows, test: Rows, seed: int) -> Outcome:
+def score_classifier(name: str, params: dict[str, Any], train: Arrays, test: Arrays, seed: int) -> Outcome:
     """Train on a sample and score on the fold's test rows."""
 
     def measure() -> Outcome:
@@ -73,11 +73,11 @@ def _attempt(work: Callable[[], Outcome]) -> Outcome:
         return Outcome({"reason": message if isinstance(error, ValueError) else f"{type(error).__name__}: {message}"})
 
 
-def _timed(name: str, work: Callable[[Rows], Any], rows: Rows) -> tuple[Any, float]:
+def _timed(name: str, work: Callable[[Arrays], Any], rows: Arrays) -> tuple[Any, float]:
     """Time the work. A process first rehearses it on a few rows, which keeps imports and compilation off the clock."""
     if name not in _warmed_up:
         X = np.random.default_rng(0).random((90, rows.X.shape[1]))
-        _attempt(lambda: Outcome({"result": work(Rows(X, (X[:, 0] > 0.3).astype(rows.y.dtype)))}))
+        _attempt(lambda: Outcome({"result": work(Arrays(X, (X[:, 0] > 0.3).astype(rows.y.dtype)))}))
         _warmed_up.add(name)
     with thread_budget(1):
         start = time.perf_counter()

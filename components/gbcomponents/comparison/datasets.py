@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gbcomponents.errors import DataRejected, InputError
-from gbcomponents.samplers import draw_by_class
+from gbcomponents.sampling.catalogue import draw_by_class
 from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import parse
@@ -55,7 +55,7 @@ def reading_settings(source: str, settings: ComparisonSettings) -> Settings:
 def read_dataset(name: str, reading: Settings, settings: ComparisonSettings) -> Dataset:
     """Read one table, and refuse it unless it can be cross-validated."""
     try:
-        table = read_table(reading)
+        table = read_table(reading.table)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     codes = pd.factorize(table.labels)[0]

@@ -11,8 +11,8 @@ from gbcomponents.comparison.grid import Cells, Progress
 from gbcomponents.comparison.significance import PairedTest, compare_samplers
 from gbcomponents.comparison.summary import COORDINATES, METRICS, Summary, records
 from gbcomponents.errors import GbflowError
+from gbcomponents.secrets import redact
 from gbcomponents.settings.comparison import ComparisonSettings
-from gbcomponents.tables.secrets import redact
 
 if TYPE_CHECKING:
     from gbcomponents.tracking.runs import Run
@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Findings:
+class Comparison:
     datasets: list[Dataset]
     cells: Cells
     summary: Summary
@@ -49,17 +49,17 @@ class Findings:
         }
 
 
-def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> Findings:
+def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> Comparison:
     """Average, rank, test and advise."""
     summary = Summary(cells.frame, settings)
     if summary.contests.empty:
         reason = summary.failures.query("sampler == 'none'").reason.iloc[0]
         raise GbflowError(f"No classifier can be trained even on all rows: {reason}")
     tests = compare_samplers(summary)
-    return Findings(datasets, cells, summary, tests, recommend(summary, tests))
+    return Comparison(datasets, cells, summary, tests, recommend(summary, tests))
 
 
-def log_findings(run: "Run", findings: Findings, report: Path, progress: Progress) -> None:
+def log_findings(run: "Run", findings: Comparison, report: Path, progress: Progress) -> None:
     """Log the settings and files to the parent run, and a child run for each result."""
     document = findings.document()
     grid = {key: value for key, value in document["settings"].items() if key not in COORDINATES}

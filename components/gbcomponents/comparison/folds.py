@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
-from gbcomponents.comparison.cells import Rows
+from gbcomponents.comparison.cells import Arrays
 from gbcomponents.comparison.datasets import Dataset
-from gbcomponents.encoding import Encoder
 from gbcomponents.settings.comparison import ComparisonSettings, Encoding
 from gbcomponents.tables import conform
+from gbcomponents.tables.encoding import Encoder
 from gbcore.flips import flip_labels
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
@@ -39,8 +39,8 @@ class Fold:
 class FoldRows:
     """A fold's rows, encoded with what its training rows teach."""
 
-    train: Rows
-    test: Rows
+    train: Arrays
+    test: Arrays
     is_categorical: np.ndarray
     """For each column of the matrix, whether it holds levels, between which SMOTENC does not interpolate."""
 
@@ -67,7 +67,7 @@ def load_fold(fold: Fold, settings: ComparisonSettings) -> FoldRows:
     truth = flipped if settings.test_labels == "noisy" else dataset.codes
     matrix, is_text = _encode(dataset, train, settings.encoding)
     has_few_levels = np.array([1 < len(pd.unique(column)) <= _FEW_LEVELS for column in matrix[train].T], dtype=bool)
-    return FoldRows(Rows(matrix[train], flipped[train]), Rows(matrix[test], truth[test]), is_text | has_few_levels)
+    return FoldRows(Arrays(matrix[train], flipped[train]), Arrays(matrix[test], truth[test]), is_text | has_few_levels)
 
 
 def encode_ordinal(features: pd.DataFrame, train: np.ndarray) -> np.ndarray:

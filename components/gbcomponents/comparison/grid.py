@@ -17,8 +17,7 @@ from gbcomponents.comparison.store import Store, open_store
 from gbcomponents.comparison.workers import Jobs, start_workers
 from gbcomponents.errors import InputError
 from gbcomponents.home import gbflow_home
-from gbcomponents.samplers import DRAWS, check_installed
-from gbcomponents.settings import Settings
+from gbcomponents.sampling.catalogue import DRAWS, check_installed
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.training import TrainingSettings
@@ -69,7 +68,7 @@ def check_grid(settings: ComparisonSettings) -> None:
     for classifier, params in settings.params.items():
         training = TrainingSettings(classifier=classifier, params=params)
         try:
-            check_params(Settings(data=settings.data[0], target=settings.target, training=training))
+            check_params(training)
         except InputError as error:
             raise InputError(str(error).replace("training.params", f"params.{classifier}")) from None
 

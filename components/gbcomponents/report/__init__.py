@@ -3,5 +3,3 @@
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.run import render_run
 from gbcomponents.report.summary import summary_markdown, verdict
-
-__all__ = ["RunFacts", "render_run", "summary_markdown", "verdict"]

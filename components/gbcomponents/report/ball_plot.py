@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-    from gbcore.balls import Balls
+    from gbcore import Balls
 
 _MARKERS = "os^Dv"  # five shapes and eight colours tell forty classes apart
 _MOST_IN_LEGEND = 40

@@ -4,9 +4,9 @@ import json
 import shlex
 from collections.abc import Iterator
 
+from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import parse_value
-from gbcomponents.tables.secrets import redact
 
 
 def reproducing_command(settings: Settings) -> str:

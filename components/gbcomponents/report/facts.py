@@ -1,20 +1,17 @@
 """What a run's report is made from."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from gbcomponents.drift import Drift
-    from gbcomponents.gate import Gate
-    from gbcomponents.sampling import Audit, Encoded, Sample
-    from gbcomponents.settings import Settings
-    from gbcomponents.split import Split
-    from gbcomponents.tables import Table
-    from gbcomponents.training import Evaluation, Guard
-    from gbcomponents.validation import Validation
+from gbcomponents.auditing import Audit, Encoded
+from gbcomponents.promotion.gate import Gate
+from gbcomponents.sampling import Sample
+from gbcomponents.settings import Settings
+from gbcomponents.splitting.sides import Split
+from gbcomponents.tables import Table
+from gbcomponents.training import Evaluation, Guard
+from gbcomponents.validation import Validation
+from gbcomponents.validation.drift import Drift
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,16 +1,10 @@
 """What became of each row, and why."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from gbcomponents.tables import Table
-from gbcore.selection import Reason, is_kept
-
-if TYPE_CHECKING:
-    from gbcomponents.sampling.selecting import Sample
-    from gbcomponents.split import Split
+from gbcore.steps import Reason, is_kept
 
 
 def describe_fates(audited: pd.DataFrame, reasons: np.ndarray, assignment: np.ndarray) -> pd.DataFrame:
@@ -29,13 +23,13 @@ def describe_fates(audited: pd.DataFrame, reasons: np.ndarray, assignment: np.nd
     )
 
 
-def all_fates(table: Table, split: "Split", sample: "Sample") -> pd.DataFrame:
-    """Return the fate of every input row, in input order: those of the training rows, `test` and `unlabelled`."""
-    held_out = table.take(table.frame.index.difference(split.train.frame.index))
+def all_fates(table: Table, fates: pd.DataFrame) -> pd.DataFrame:
+    """Return the fate of every input row, in input order: the training rows' `fates`, `test` and `unlabelled`."""
+    held_out = table.take(table.frame.index.difference(fates.index))
     unlabelled = table.unlabelled
     keys = unlabelled[table.schema.id] if table.schema.id else unlabelled.index.to_series() + 1
     parts = [
-        sample.fates,
+        fates,
         pd.DataFrame(
             {"key": held_out.keys, "label": held_out.labels, "fate": "test", "reason": "held_out", "ball": -1}
         ),

@@ -1,23 +1,19 @@
 """Growing the balls, and choosing the sample."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.errors import InputError
-from gbcomponents.samplers import select_rows
-from gbcomponents.sampling.auditing import Audit, Encoded
+from gbcomponents.sampling.catalogue import select_rows
 from gbcomponents.sampling.fates import describe_fates
-from gbcomponents.settings import Settings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import Table
-from gbcore.balls import Balls, grow_balls
-from gbcore.borderline import Ties, borderline_rows
-from gbcore.engine.growth import Rule
-from gbcore.floor import floor_warning
-from gbcore.selection import Geometry, Reason, Rows, audited_reasons, ball_reasons, is_kept, set_aside, settle
+from gbcore import Balls, steps
+from gbcore.steps import Evidence, Geometry, Reason, is_kept
 
 BALL_SAMPLERS = ("audited", "gbabs", "gbabs-printed")
 
@@ -36,63 +32,46 @@ class Sample:
     warnings: tuple[str, ...]
 
 
-def granulate_rows(encoded: Encoded, audit: Audit, settings: Settings, executor: Executor | None = None) -> Balls:
-    """Cover the rows with balls. Only the audited sampler acts on the audit; for the others, it informs."""
-    sampling = settings.sampling
-    return grow_balls(
-        encoded.matrix,
-        encoded.codes,
-        ball_rule(sampling),
-        sampling.partition_size,
-        settings.seed,
-        settings.n_jobs,
-        skip=rows_without_balls(audit.evidence, sampling),
-        executor=executor,
+def recipe_of(sampling: SamplingSettings) -> steps.Recipe:
+    """Return how the balls are grown and used. Only the audited sampler acts on the audit."""
+    audited = sampling.sampler == "audited"
+    return steps.Recipe(
+        audited=audited,
+        rho=sampling.rho,
+        variant="printed" if sampling.sampler == "gbabs-printed" else "reference",
+        ties="one" if audited else sampling.ties,
+        partition_size=sampling.partition_size,
+        budget=sampling.budget,
     )
 
 
-def sample_rows(rows: Table, encoded: Encoded, audit: Audit, balls: Balls, settings: Settings) -> Sample:
+def granulate_rows(
+    encoded: Encoded, audit: Audit, sampling: SamplingSettings, executor: Executor | None = None
+) -> Geometry:
+    """Cover the rows with balls, in threads or on an executor."""
+    return steps.granulate(replace(encoded.rows, executor=executor), audit.evidence, recipe_of(sampling))
+
+
+def sample_rows(rows: Table, encoded: Encoded, audit: Audit, geometry: Geometry, sampling: SamplingSettings) -> Sample:
     """Keep the rows that the sampler, the protected classes, the class floor and the budget call for."""
-    sampling, evidence = settings.sampling, audit.evidence
-    borderline = borderline_rows(encoded.matrix, balls, evidence.lot, tie_rule(sampling), settings.n_jobs)
-    geometry = Geometry(borderline, balls.is_noise, balls.is_low_density)
+    evidence, balls = audit.evidence, geometry.balls
+    assert balls is not None
     if sampling.sampler in BALL_SAMPLERS:
-        reasons = decide(evidence, geometry, sampling)
+        reasons = steps.select(evidence, geometry, recipe_of(sampling))
         positions = np.flatnonzero(is_kept(reasons))
     else:
-        reasons, positions = _use_other_sampler(encoded, evidence, settings)
+        reasons, positions = _use_other_sampler(encoded.rows, evidence, sampling)
     return Sample(
         rows=rows.take(rows.frame.index[positions]),
         fates=describe_fates(audit.rows, reasons, balls.assignment),
         balls=_describe_balls(rows, balls),
-        metrics=count_rows(evidence, geometry, reasons, len(positions), len(balls)),
-        partitions=balls.n_partitions,
-        warnings=floor_warnings(reasons, encoded.codes, encoded.classes),
+        metrics=count_rows(evidence, geometry, reasons, len(positions)),
+        partitions=geometry.partitions,
+        warnings=steps.floor_warnings(reasons, evidence.y, encoded.classes),
     )
 
 
-def ball_rule(sampling: SamplingSettings) -> Rule:
-    """Return the RD-GBG rule that the settings ask for."""
-    return Rule(sampling.rho, printed=sampling.sampler == "gbabs-printed")
-
-
-def tie_rule(sampling: SamplingSettings) -> Ties:
-    """Return how many tied extremes the sampler keeps."""
-    return "one" if sampling.sampler == "audited" else sampling.ties
-
-
-def rows_without_balls(evidence: Rows, sampling: SamplingSettings) -> np.ndarray:
-    """Flag the rows that are left out before granulation."""
-    return set_aside(evidence) if sampling.sampler == "audited" else np.zeros(len(evidence.y), dtype=bool)
-
-
-def decide(evidence: Rows, geometry: Geometry, sampling: SamplingSettings) -> np.ndarray:
-    """Return each row's `Reason` under one of the ball samplers."""
-    reasons = audited_reasons(evidence, geometry) if sampling.sampler == "audited" else ball_reasons(geometry)
-    return settle(reasons, evidence, sampling.budget)
-
-
-def count_rows(evidence: Rows, geometry: Geometry, reasons: np.ndarray, sampled: int, balls: int) -> dict[str, float]:
+def count_rows(evidence: Evidence, geometry: Geometry, reasons: np.ndarray, sampled: int) -> dict[str, float]:
     """Return the sample's metrics. `noise_count` counts a row once, if the audit flagged it or the balls dropped it."""
     return {
         "input_rows": len(reasons),
@@ -102,29 +81,24 @@ def count_rows(evidence: Rows, geometry: Geometry, reasons: np.ndarray, sampled:
         "audit_noise_count": int(evidence.is_noise.sum()),
         "ball_noise_count": int((reasons == Reason.BALL_NOISE).sum()),
         "low_density_count": int(geometry.is_low_density.sum()),
-        "ball_count": balls,
+        "ball_count": geometry.ball_count,
         "noise_rate": evidence.findings.noise_rate,
     }
 
 
-def floor_warnings(reasons: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:
-    """Name the classes that needed the floor, if any did."""
-    refilled = np.unique(y[reasons == Reason.CLASS_FLOOR])
-    return (floor_warning(np.array(classes, dtype=object)[refilled]),) if len(refilled) else ()
-
-
-def _use_other_sampler(encoded: Encoded, evidence: Rows, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+def _use_other_sampler(
+    rows: steps.LocalRows, evidence: Evidence, sampling: SamplingSettings
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the reasons and the kept positions, which for a bootstrap repeat."""
-    sampling = settings.sampling
     try:
-        drawn = select_rows(sampling.sampler, encoded.matrix, encoded.codes, sampling, settings.seed, settings.n_jobs)
+        drawn = select_rows(sampling.sampler, rows.X, rows.y, sampling, rows.seed, rows.n_jobs)
     except ValueError as error:
         raise InputError(
             f"The {sampling.sampler} sampler cannot work on these rows: {error} Choose another."
         ) from error
-    reasons = np.full(len(encoded.codes), Reason.NOT_SELECTED, np.int8)
+    reasons = np.full(len(rows.y), Reason.NOT_SELECTED, np.int8)
     reasons[drawn] = Reason.SELECTED
-    reasons = settle(reasons, evidence, sampling.budget)
+    reasons = steps.settle(reasons, evidence, sampling.budget)
     kept = np.flatnonzero(is_kept(reasons))
     repeats = drawn[1:][(drawn[1:] == drawn[:-1]) & is_kept(reasons[drawn[1:]])]
     return reasons, np.sort(np.concatenate([kept, repeats[: max(0, len(drawn) - len(kept))]]))

@@ -9,11 +9,10 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.loading import absolute, merge, parse, read_yaml
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.settings.sampling import Budget, RowSampler
-from gbcomponents.settings.training import Classifier
+from gbcomponents.settings.sampling import Budget, SamplerName
+from gbcomponents.settings.training import Classifier, Score
 
-Sampler = Literal[RowSampler, "smote", "borderline-smote", "smotenc"]
-Score = Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro"]
+Sampler = Literal[SamplerName, "smote", "borderline-smote", "smotenc"]
 NoiseKind = Literal["uniform", "paired", "boundary"]
 HeldOutLabels = Literal["clean", "noisy"]
 Encoding = Literal["pipeline", "ordinal"]

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
-from gbcomponents.settings.reading import ReadSettings
+from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.schedule import ScheduleSettings
 from gbcomponents.settings.training import GateSettings, GuardSettings, SplitSettings, TrainingSettings
@@ -52,6 +52,11 @@ class Settings(Section):
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
 
+    @property
+    def table(self) -> TableSettings:
+        split = self.split
+        return TableSettings(self.data, self.target, self.id, self.sample_weight, split.group, split.time, self.read)
+
     @model_validator(mode="before")
     @classmethod
     def _name_after_data(cls, values: Any) -> Any:
@@ -77,7 +82,7 @@ class Settings(Section):
 def _name_of(source: str) -> str:
     """Return a source's last part without extensions, and nothing of a URL's credentials or query."""
     if "://" in source:
-        from gbcomponents.tables.secrets import redact  # saved models import this module without that one
+        from gbcomponents.secrets import redact  # saved models import this module without that one
 
         source = re.sub(r"://.*@", "://", re.sub(r"[?#].*", "", redact(source)))
     last = re.split(r"[/\\]", source.rstrip("/\\"))[-1]

@@ -1,5 +1,6 @@
 """Settings for reading a table."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import Field
@@ -52,3 +53,16 @@ class ReadSettings(Section):
     """The most columns that a table may have."""
     max_classes: int = Field(1000, ge=2)
     """The most classes that the target may have."""
+
+
+@dataclass(frozen=True)
+class TableSettings:
+    """All that decides how a table is read: where it is, the columns that have a job, and the reader's overrides."""
+
+    data: str
+    target: str
+    id: str | None
+    sample_weight: str | None
+    group: str | None
+    time: str | None
+    read: ReadSettings

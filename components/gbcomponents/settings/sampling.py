@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gbcomponents.settings.base import Section
 
-RowSampler = Literal[
+SamplerName = Literal[
     "audited", "gbabs", "gbabs-printed", "ggbs", "igbs", "srs", "systematic", "stratified", "bootstrap",
     "tomek", "enn", "cleanlab", "none",
 ]  # fmt: skip
@@ -16,7 +16,7 @@ Budget = Annotated[int, Field(ge=1)] | Annotated[float, Field(gt=0, le=1)]
 class SamplingSettings(Section):
     """Which training rows are kept."""
 
-    sampler: RowSampler = "audited"
+    sampler: SamplerName = "audited"
     """The method that selects rows."""
     rho: int = Field(5, ge=2)
     """Density tolerance: how many rows make a neighbourhood."""

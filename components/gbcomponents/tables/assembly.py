@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError, did_you_mean
-from gbcomponents.settings import Settings
-from gbcomponents.settings.reading import Role
+from gbcomponents.settings.reading import Role, TableSettings
 from gbcomponents.tables.cells import Cells, is_unnamed
-from gbcomponents.tables.labels import read_labels
-from gbcomponents.tables.notation import Notation, agreed
-from gbcomponents.tables.roles import detect_kind, reason_to_ignore, remarks, type_feature, type_key
+from gbcomponents.tables.columns.labels import read_labels
+from gbcomponents.tables.columns.notation import Notation, agreed
+from gbcomponents.tables.columns.roles import detect_kind, reason_to_ignore, remarks, type_feature, type_key
+from gbcomponents.tables.columns.text import as_text, name_cells, unbox
 from gbcomponents.tables.schema import Schema, align_columns, find_column
 from gbcomponents.tables.table import Table
-from gbcomponents.tables.text import as_text, name_cells, unbox
 
 
-def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | None) -> Table:
+def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema | None) -> Table:
     """Return the table, typed by `schema` if there is one and by detection otherwise."""
-    read, delimiter = settings.read, cells.findings.guesses.get("delimiter")
+    read, delimiter = settings.read, cells.notes.guesses.get("delimiter")
     if schema is None:
         _drop_row_numbers(cells, settings)
         draft, notation = _draft_schema(cells, settings), Notation(cells.frame, read, delimiter=delimiter)
@@ -34,7 +33,7 @@ def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | Non
 
     given = unbox(raw.pop(draft.target))
     labels, merged = read_labels(given, read, keep_text=cells.declared_text and not cells.trim, known=draft.classes)
-    time = settings.split.time and find_column(settings.split.time, names)
+    time = settings.time and find_column(settings.time, names)
     columns, roles, ignored = {}, dict[str, Role](), {}
     for name in list(raw):
         column, role = unbox(raw.pop(name)), draft.roles.get(name, None if schema is None else "ignored")
@@ -52,14 +51,14 @@ def assemble(cells: Cells, settings: Settings, source: str, schema: Schema | Non
     schema = _without_absent(schema, names) if schema else _finish_schema(draft, roles, labels, notation)
     guesses = {
         "format": cells.format,
-        **cells.findings.guesses,
+        **cells.notes.guesses,
         "target": schema.target,
         "roles": roles,
         "ignored": ignored,
     }
     guesses |= {"decimal": notation.decimals, "day_first": notation.day_orders, "unlabelled_rows": len(unlabelled)}
     warnings = [
-        *cells.findings.warnings,
+        *cells.notes.warnings,
         *notation.warnings,
         *merged,
         *_about_rows(frame, given[unlabelled.index], schema),
@@ -79,7 +78,7 @@ def _require(name: str, columns: Sequence[str], setting: str) -> str:
     return found
 
 
-def _drop_row_numbers(cells: Cells, settings: Settings) -> None:
+def _drop_row_numbers(cells: Cells, settings: TableSettings) -> None:
     """Drop a saved index that only numbers the rows, unless the settings name it."""
     name = cells.frame.columns[0]
     if not is_unnamed(name) or name in (settings.id, settings.target, *settings.read.roles):
@@ -88,10 +87,10 @@ def _drop_row_numbers(cells: Cells, settings: Settings) -> None:
     whole = pd.api.types.is_integer_dtype(numbers.dtype) and not numbers.hasnans
     if whole and len(numbers) and numbers.iloc[0] in (0, 1) and (np.diff(numbers) == 1).all():
         cells.frame = cells.frame.drop(columns=name)
-        cells.findings.guesses["index_column"] = name
+        cells.notes.guesses["index_column"] = name
 
 
-def _draft_schema(cells: Cells, settings: Settings) -> Schema:
+def _draft_schema(cells: Cells, settings: TableSettings) -> Schema:
     """Return a schema with only the roles that the settings or the source state."""
     names = list(cells.frame)
     if len(names) < 2:
@@ -104,7 +103,7 @@ def _draft_schema(cells: Cells, settings: Settings) -> Schema:
     target = target or _require(settings.target, names, "target")
     roles: dict[str, Role] = dict.fromkeys(cells.nominal, "categorical")
     roles |= {_require(name, names, "read.roles"): role for name, role in settings.read.roles.items()}
-    special = {"id": settings.id, "sample_weight": settings.sample_weight, "split.group": settings.split.group}
+    special = {"id": settings.id, "sample_weight": settings.sample_weight, "split.group": settings.group}
     found = {setting: _require(name, names, setting) for setting, name in special.items() if name is not None}
     for setting, name in found.items():
         if name == target:

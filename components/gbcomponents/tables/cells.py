@@ -13,7 +13,7 @@ from gbcomponents.settings.reading import ReadSettings
 
 
 @dataclass
-class Findings:
+class Notes:
     """What a reader decided, and which of that the user should be told."""
 
     guesses: dict[str, Any] = field(default_factory=dict)
@@ -26,7 +26,7 @@ class Cells:
 
     frame: pd.DataFrame
     format: str
-    findings: Findings
+    notes: Notes
     nominal: tuple[str, ...] = ()
     """Columns that the source declares to be categories."""
 
@@ -51,7 +51,7 @@ def is_unnamed(name: str) -> bool:
     return re.fullmatch(r"\s*|Unnamed: \d+|__index_level_\d+__", name) is not None
 
 
-def name_columns(header: Iterable[object], findings: Findings, *, trim: bool = True) -> list[str]:
+def name_columns(header: Iterable[object], notes: Notes, *, trim: bool = True) -> list[str]:
     """Return a distinct name for each column, and warn of names that were repeated."""
     given = [str(name).strip() if trim else str(name) for name in header]
     names, taken, seen = [], set(given), Counter[str]()
@@ -65,7 +65,7 @@ def name_columns(header: Iterable[object], findings: Findings, *, trim: bool = T
             original, copy = name, seen[name]
             while (name := f"{original}_{copy}") in taken:
                 copy += 1
-            findings.warnings.append(
+            notes.warnings.append(
                 f"The column name {original!r} is a duplicate; column {position + 1} is called {name!r}."
             )
         taken.add(name)

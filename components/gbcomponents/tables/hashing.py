@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from gbcomponents.tables.text import as_text, is_number, unbox
+from gbcomponents.tables.columns.text import as_text, is_number, unbox
 
 _MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C61726765696E74), np.uint64(0x74696D657374616D)
 

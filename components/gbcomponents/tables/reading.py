@@ -7,20 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from gbcomponents.errors import InputError
-from gbcomponents.settings import Settings
-from gbcomponents.settings.reading import ReadSettings
+from gbcomponents.secrets import redact
+from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.tables.assembly import assemble
-from gbcomponents.tables.cells import Cells, Findings, check_width, name_columns
-from gbcomponents.tables.formats import read_cells
-from gbcomponents.tables.formulas import unescape_formulas
-from gbcomponents.tables.roles import type_feature, type_key
+from gbcomponents.tables.cells import Cells, Notes, check_width, name_columns
+from gbcomponents.tables.columns.roles import type_feature, type_key
+from gbcomponents.tables.columns.text import as_text, unbox
+from gbcomponents.tables.formats.detection import read_cells
+from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
-from gbcomponents.tables.secrets import redact
 from gbcomponents.tables.table import Table
-from gbcomponents.tables.text import as_text, unbox
 
 
-def read_table(settings: Settings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
+def read_table(settings: TableSettings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
     """Read `settings.data`, or another `source` with the same settings. A `schema` fixes the roles and classes."""
     source = settings.data if source is None else str(source)
     expected = [settings.target] if schema is None else [schema.target, *schema.features]
@@ -31,14 +30,14 @@ def read_table(settings: Settings, source: str | Path | None = None, schema: Sch
         return assemble(cells, settings, redact(source), schema)
 
 
-def table_from_frame(frame: pd.DataFrame, settings: Settings, schema: Schema | None = None) -> Table:
+def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schema | None = None) -> Table:
     """Make a table of rows in memory. An index of distinct integers is kept, and any other becomes positions."""
     check_width(frame.shape[1], settings.read)
-    findings = Findings()
-    names = name_columns(frame.columns, findings, trim=False)
+    notes = Notes()
+    names = name_columns(frame.columns, notes, trim=False)
     if not (pd.api.types.is_integer_dtype(frame.index.dtype) and frame.index.is_unique):
         frame = frame.reset_index(drop=True)
-    cells = Cells(frame.set_axis(names, axis=1), "frame", findings)
+    cells = Cells(frame.set_axis(names, axis=1), "frame", notes)
     return assemble(cells, settings, redact(settings.data), schema)
 
 
@@ -48,14 +47,14 @@ def read_for_prediction(source: str | Path, schema: Schema, read: ReadSettings) 
         cells = read_cells(str(source), read, schema.features)
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
-        notation = schema.notation(frame, read, cells.findings.guesses.get("delimiter"))
+        notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))
         for name in frame:
             role = schema.roles.get(name, "ignored")
             if role == "ignored":
                 frame[name] = type_key(unbox(frame[name]), trim=cells.trim, declared_text=cells.declared_text)
             else:
                 frame[name] = type_feature(unbox(frame[name]), role, notation, trim=cells.trim)
-    if warnings := [*cells.findings.warnings, *notation.warnings]:
+    if warnings := [*cells.notes.warnings, *notation.warnings]:
         frame.attrs["warnings"] = warnings
     return frame
 
@@ -79,15 +78,13 @@ def _naming(source: str) -> Iterator[None]:
 
 def _name_by_position(cells: Cells, schema: Schema) -> None:
     """Give a file without a header the columns of the training data, with or without the target."""
-    if cells.findings.guesses.get("header", True):
+    if cells.notes.guesses.get("header", True):
         return
     for names in (list(schema.columns), list(schema.roles)):
         if len(names) == cells.frame.shape[1]:
             cells.frame = cells.frame.set_axis(names, axis=1)
-            cells.findings.warnings = [warning for warning in cells.findings.warnings if "read.header" not in warning]
-            cells.findings.warnings.append(
-                "There is no header, so the columns are taken to be in their training order."
-            )
+            cells.notes.warnings = [warning for warning in cells.notes.warnings if "read.header" not in warning]
+            cells.notes.warnings.append("There is no header, so the columns are taken to be in their training order.")
             return
     raise InputError(
         f"It has {cells.frame.shape[1]} columns and no header, and the training data has {len(schema.roles)} beside "

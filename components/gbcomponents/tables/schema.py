@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict
 
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import DecimalMark, ReadSettings, Role
-from gbcomponents.tables.notation import Notation
-from gbcomponents.tables.text import unbox
+from gbcomponents.tables.columns.notation import Notation
+from gbcomponents.tables.columns.text import unbox
 
 
 class Schema(BaseModel):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import Schema
-from gbcomponents.tables.text import as_text
 
 
 @dataclass(frozen=True, eq=False)

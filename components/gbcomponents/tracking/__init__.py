@@ -23,35 +23,3 @@ from gbcomponents.tracking.records import (
 )
 from gbcomponents.tracking.runs import Run, start_run
 from gbcomponents.tracking.store import Store, open_store
-
-__all__ = [
-    "LoadedModel",
-    "Run",
-    "Store",
-    "Version",
-    "champion_version",
-    "close_abandoned",
-    "commit_run",
-    "fetch_manifest",
-    "fetch_part",
-    "find_result",
-    "get_model",
-    "get_version",
-    "last_profile",
-    "list_models",
-    "list_versions",
-    "load_champion",
-    "load_model",
-    "load_version",
-    "log_scores",
-    "log_settings",
-    "open_store",
-    "promote",
-    "publish_version",
-    "register_model",
-    "require_champion",
-    "rollback",
-    "start_run",
-    "verify_version",
-    "version_history",
-]

@@ -9,7 +9,7 @@ import requests
 from mlflow.exceptions import MlflowException, RestException
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.tables.secrets import redact
+from gbcomponents.secrets import redact
 
 _NO_ROOM_CODES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 # MLflow flattens many causes into the text of one exception class, so the text is all there is to go by.

@@ -8,12 +8,12 @@ import numpy as np
 from mlflow.entities.model_registry import ModelVersion
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.model.predicting import Model
 from gbcomponents.tracking import packaging, registry
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE, Version
 from gbcomponents.tracking.faults import NotFound, Unreachable
 from gbcomponents.tracking.runs import Run
 from gbcomponents.tracking.store import Store
-from gbcomponents.training.model import Model
 
 MODEL_VERSION = "gbflow.model_version"
 _RUN = "gbflow.run_id"

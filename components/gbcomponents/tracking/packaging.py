@@ -11,9 +11,9 @@ import pandas as pd
 from mlflow.models import ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, ParamSchema, ParamSpec, Schema
 
+from gbcomponents.model.predicting import Model
 from gbcomponents.tracking import serving
 from gbcomponents.tracking.shipped_code import copy_code
-from gbcomponents.training.model import Model
 
 SAVED_MODEL = "data/gbflow"
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.secrets import redact_all
 from gbcomponents.settings import Settings
-from gbcomponents.tables.secrets import redact
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import move_alias
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
@@ -23,8 +23,8 @@ from gbcomponents.tracking.store import Store
 from gbcomponents.versioning import flatten
 
 if TYPE_CHECKING:
-    from gbcomponents.drift import Profile
     from gbcomponents.training import Evaluation
+    from gbcomponents.validation.drift import Profile
 
 _FINGERPRINT = "gbflow.fingerprint"
 _RESULT = "result.json"
@@ -37,7 +37,7 @@ _PACKAGES = (
 
 def log_settings(run: Run, settings: Settings) -> None:
     """Record the settings, free of passwords, and the versions of Python and the main packages."""
-    document = _redacted(settings.model_dump(mode="json"))
+    document = redact_all(settings.model_dump(mode="json"))
     packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     run.log(params=flatten(document), tags=flatten({"package": packages}) | {SOURCE: document["data"]})
     run.log_json("settings.json", document)
@@ -88,7 +88,7 @@ def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | N
 
 def last_profile(store: Store, name: str) -> "Profile | None":
     """Return the profile of the last input that a run accepted."""
-    from gbcomponents.drift import Profile
+    from gbcomponents.validation.drift import Profile
 
     run = next(_committed_runs(store, name, page_size=1), None)
     if run is None:
@@ -128,9 +128,3 @@ def _read_text(store: Store, run: MlflowRun, file: str) -> str | None:
         return None
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         return store.download(run.info.run_id, file, Path(scratch)).read_text(encoding="utf-8")
-
-
-def _redacted(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _redacted(item) for key, item in value.items()}
-    return redact(value) if isinstance(value, str) else value

@@ -12,7 +12,7 @@ from typing import Any
 from mlflow.entities import Metric, Param, RunTag
 
 from gbcomponents.errors import GbflowError
-from gbcomponents.tables.secrets import redact
+from gbcomponents.secrets import redact
 from gbcomponents.tracking import liveness
 from gbcomponents.tracking.faults import Unreachable
 from gbcomponents.tracking.registry import check_name

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbcomponents.training.model import Model
+from gbcomponents.model.predicting import Model
 
 
 class RawRowModel:

@@ -18,7 +18,7 @@ from mlflow import MlflowClient
 
 from gbcomponents import home
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.tables.secrets import redact
+from gbcomponents.secrets import redact
 from gbcomponents.tracking.faults import AlreadyExists, configured_patience, explain, is_passing
 
 T = TypeVar("T")

@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
+from gbcomponents.model.predicting import Calibration, Model
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table
 from gbcomponents.training.evaluation import class_probabilities
 from gbcomponents.training.fitting import train_model
-from gbcomponents.training.model import Calibration, Model
 from gbcomponents.training.trials import run_trials
 
 _ENOUGH_ROWS = 2000
@@ -26,7 +26,9 @@ def calibrate_model(model: Model, train: Table, settings: Settings, confirmed: p
         return model
     shares, truth = [], []
     for trial in run_trials(train, settings, confirmed):
-        rehearsed = train_model(trial.sets[model.trained_on], trial.encoder, settings)
+        rehearsed = train_model(
+            trial.sets[model.trained_on], trial.encoder, settings.training, settings.seed, settings.n_jobs
+        )
         shares.append(class_probabilities(rehearsed, trial.validation, model.classes))
         truth.append(pd.Index(model.classes).get_indexer(trial.validation.labels))
         if sum(map(len, truth)) >= _ENOUGH_ROWS:

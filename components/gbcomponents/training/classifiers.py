@@ -11,8 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.class_weight import compute_sample_weight
 
 from gbcomponents.errors import InputError
-from gbcomponents.settings import Settings
-from gbcomponents.training.estimators import probabilities
+from gbcomponents.model.estimators import probabilities
+from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.params import accepted_params
 from gbcore.threads import thread_count
 
@@ -22,10 +22,10 @@ def make_classifier(name: str, params: Mapping[str, Any], seed: int, n_jobs: int
     return Classifier(name=name, params=accepted_params(name, params), seed=seed, n_jobs=n_jobs)
 
 
-def check_params(settings: Settings) -> None:
+def check_params(training: TrainingSettings) -> None:
     """Raise an `InputError` for a bad name or value before any long work, by fitting a few made-up rows."""
-    name = settings.training.classifier
-    params = accepted_params(name, settings.training.params)
+    name = training.classifier
+    params = accepted_params(name, training.params)
     trial = {key: value for key, value in params.items() if key not in ("class_weight", "max_samples")}
     if isinstance(trial.get("n_estimators"), int):
         trial["n_estimators"] = min(trial["n_estimators"], 2)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbcomponents.model.predicting import Model
 from gbcomponents.tables import Table
-from gbcomponents.training.model import Model
 from gbcore.metrics import scores_from_confusion
 
 RESAMPLES = 400

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from gbcomponents.sampling import Audit, Sample
+from gbcomponents.auditing import Audit
+from gbcomponents.model.predicting import TrainedOn
+from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table
 from gbcomponents.training.evaluation import class_probabilities
 from gbcomponents.training.fitting import train_model
 from gbcomponents.training.losses import Loss, measure_losses
-from gbcomponents.training.model import TrainedOn
 from gbcomponents.training.trials import Trial, audited_rows, run_trials
 from gbcore.metrics import classification_scores
 
@@ -77,7 +78,7 @@ def _predict(trial: Trial, classes: list[object], settings: Settings) -> dict[st
         if twin in codes:
             codes[name] = codes[twin]
         else:
-            model = train_model(rows, trial.encoder, settings)
+            model = train_model(rows, trial.encoder, settings.training, settings.seed, settings.n_jobs)
             codes[name] = class_probabilities(model, trial.validation, classes).argmax(axis=1)
     return codes
 

@@ -2,5 +2,3 @@
 
 from gbcomponents.validation.results import Check, Validation
 from gbcomponents.validation.validate import validate_table
-
-__all__ = ["Check", "Validation", "validate_table"]

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
-from gbcomponents.settings import Settings
 from gbcomponents.tables import Table
 
 Expectation = dict[str, Any]
@@ -17,7 +16,7 @@ MAX_COLUMNS = 20
 MAX_LEVELS = 50
 
 
-def required_expectations(table: Table, settings: Settings) -> list[Expectation]:
+def required_expectations(table: Table, min_rows: int) -> list[Expectation]:
     """Return the expectations behind named checks. Each has its check's name and problem in `meta`."""
     target, key, rows = table.schema.target, table.schema.id, len(table.frame)
     total, limit = rows + len(table.unlabelled), _most_classes(table.labels)
@@ -30,10 +29,10 @@ def required_expectations(table: Table, settings: Settings) -> list[Expectation]
         expect("target", f"No row has a label in {target!r}.", labelled, column=target, min_value=0, strict_min=True),
         expect(
             "few_rows",
-            f"Too few rows have a label: {rows}, where validation.min_rows is {settings.validation.min_rows}.",
+            f"Too few rows have a label: {rows}, where validation.min_rows is {min_rows}.",
             labelled,
             column=target,
-            min_value=min(1.0, (settings.validation.min_rows - 0.5) / total),
+            min_value=min(1.0, (min_rows - 0.5) / total),
             strict_min=True,
         ),
         expect("one_class", f"{target!r} needs at least two different labels.", distinct, column=target, min_value=2),

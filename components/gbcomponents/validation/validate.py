@@ -1,17 +1,16 @@
 """Run every check on a table and give each its status."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from gbcomponents.settings import Settings
+from gbcomponents.settings.checking import ValidationSettings
+from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import Table
-from gbcomponents.validation.findings import RARE_ROWS, compare_schemas, find_problems
+from gbcomponents.validation.drift import Profile
+from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_problems
 from gbcomponents.validation.results import Check, Validation
 from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
-
-if TYPE_CHECKING:
-    from gbcomponents.drift import Profile
 
 _PASSED = {
     "target": "The target has labels.",
@@ -33,32 +32,39 @@ _PASSED = {
 }
 
 
-def validate_table(table: Table, settings: Settings, previous: "Profile | None" = None) -> Validation:
+def validate_table(
+    table: Table,
+    rules: ValidationSettings,
+    reading: TableSettings,
+    previous: Profile | None = None,
+    *,
+    row_values: bool = True,
+) -> Validation:
     """Check the table, also against the user's suite or the last accepted input. Failures are returned, not raised."""
     from gbcomponents.validation.engine import run_expectations
 
-    own = read_suite(settings.validation.suite) if settings.validation.suite else None
+    own = read_suite(rules.suite) if rules.suite else None
     frame = pd.concat([table.frame, table.unlabelled]) if len(table.unlabelled) else table.frame
     if frame.empty:
         return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
 
-    expectations = required_expectations(table, settings)
+    expectations = required_expectations(table, rules.min_rows)
     if own:
         expectations += _tagged(own["expectations"], "suite")
     elif previous:
         expectations += _tagged(_still_apply(previous, table), "previous_suite")
-    actions = settings.validation.checks.model_dump()
+    actions = rules.checks.model_dump()
     evidence = run_expectations(
         frame,
         [each for each in expectations if actions[each["meta"]["check"]] != "off"],
-        row_values=settings.report.row_values,
+        row_values=row_values,
         parameters=own.get("suite_parameters") if own else None,
     )
     problems, minor = _read_evidence(evidence)
     if len(table.frame):
-        problems |= find_problems(table, settings)
+        problems |= find_problems(table, reading)
     if previous:
-        problems |= compare_schemas(table, previous.table_schema, settings)
+        problems |= compare_schemas(table, previous.table_schema, reading)
     checks = [
         Check(name, "warn" if name in minor else actions[name], problem)
         if (problem := problems[name])
@@ -73,7 +79,7 @@ def _tagged(expectations: list[Expectation], check: str) -> list[Expectation]:
     return [{**each, "meta": {"check": check}} for each in expectations]
 
 
-def _still_apply(previous: "Profile", table: Table) -> list[Expectation]:
+def _still_apply(previous: Profile, table: Table) -> list[Expectation]:
     """Leave out columns that are gone or changed role, which the schema checks report, and a suite no longer set."""
     if previous.suite.get("name") != "gbflow":
         return []

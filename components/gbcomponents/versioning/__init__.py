@@ -4,15 +4,3 @@ from gbcomponents.versioning.difference import diff_rows, diff_values
 from gbcomponents.versioning.files import find_damage, read_manifest, read_part, write_version
 from gbcomponents.versioning.identity import flatten, run_fingerprint
 from gbcomponents.versioning.manifest import Manifest
-
-__all__ = [
-    "Manifest",
-    "diff_rows",
-    "diff_values",
-    "find_damage",
-    "flatten",
-    "read_manifest",
-    "read_part",
-    "run_fingerprint",
-    "write_version",
-]

@@ -3,18 +3,16 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, frame_digest
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
-
-if TYPE_CHECKING:
-    from gbcomponents.sampling import Sample
 
 MANIFEST = "manifest.json"
 
@@ -22,7 +20,7 @@ MANIFEST = "manifest.json"
 def write_version(
     folder: Path,
     table: Table,
-    sample: "Sample",
+    sample: Sample,
     fates: pd.DataFrame,
     settings: Settings,
     corrections_record: Mapping[str, Any] | None = None,

@@ -14,7 +14,7 @@ from rich.console import Console, RenderableType
 
 from gbcomponents.errors import GbflowError
 from gbflow.environment import debugging
-from gbflow.interrupts import honouring_ctrl_c
+from gbflow.terminal.interrupts import honouring_ctrl_c
 
 INTERRUPTED = 130
 
@@ -84,7 +84,7 @@ def reporting_failures(*, as_json: bool) -> Iterator[None]:
             click.echo(to_json({"error": error.format_message(), "exit_status": error.exit_code}))
         raise
     except (Exception, KeyboardInterrupt) as error:
-        from gbcomponents.tables.secrets import redact
+        from gbcomponents.secrets import redact
 
         message, status = _describe(error)
         if debugging():

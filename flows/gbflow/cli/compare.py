@@ -68,7 +68,7 @@ def compare(data: tuple[str, ...], force: bool) -> None:
         sources = [source for source in sources if source != config]
     settings = load_comparison(config, given_overrides() | ({"data": sources} if sources else {}))
 
-    from gbflow.orchestration import start_temporary_server
+    from gbflow.plumbing.orchestration import start_temporary_server
 
     start_temporary_server()
     from gbflow.comparing import compare as flow

@@ -9,7 +9,7 @@ import click
 from gbcomponents.errors import InputError
 from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.options import given_settings, name_option, table_options
-from gbflow.cli.summary import init_summary
+from gbflow.terminal.summary import init_summary
 
 
 @click.command()
@@ -22,16 +22,17 @@ from gbflow.cli.summary import init_summary
 def init(data: str, out: str | None, force: bool) -> None:
     """Write a commented settings file with the column roles found."""
     settings = given_settings(data)
-    from gbcomponents.results import describe_input, write_document
+    from gbcomponents.report.documents import describe_input, write_document
+    from gbcomponents.secrets import has_password, redact
     from gbcomponents.settings import Settings
     from gbcomponents.settings.loading import change_paths, merge, parse
     from gbcomponents.settings.template import commented_yaml
-    from gbcomponents.tables import has_password, read_table, redact
+    from gbcomponents.tables import read_table
 
     path = Path(out or f"{settings.name}.yaml").expanduser()
     if path.exists() and not force:
         raise InputError(f"{path} exists. Pass --force to replace it, or --out to name another file.")
-    table = read_table(settings)
+    table = read_table(settings.table)
 
     def as_stored(source: str) -> str:
         if has_password(source):

@@ -11,9 +11,9 @@ from gbflow.cli.versions import PATIENCE
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gbcomponents.model.predicting import Model
     from gbcomponents.settings.reading import ReadSettings
     from gbcomponents.tracking import Store
-    from gbcomponents.training import Model
 
 
 @click.command()

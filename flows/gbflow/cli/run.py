@@ -15,8 +15,8 @@ from gbflow.cli.options import (
     table_options,
     training_options,
 )
-from gbflow.cli.summary import run_summary
-from gbflow.terminal import show_progress, show_stage
+from gbflow.terminal.progress import show_progress, show_stage
+from gbflow.terminal.summary import run_summary
 
 if TYPE_CHECKING:
     from gbcomponents.settings import Settings
@@ -41,7 +41,7 @@ def run(data: str | None, force: bool) -> None:
     if os.path.isabs(settings.data) and "${" not in settings.data and not os.path.exists(settings.data):
         from gbcomponents.tables import read_table
 
-        read_table(settings)  # refuses in the reader's words, without the wait for a server
+        read_table(settings.table)  # refuses in the reader's words, without the wait for a server
     _retrain(settings, force)
 
 
@@ -53,7 +53,7 @@ def demo(force: bool) -> None:
     """Run the main job on real data with labels flipped on purpose."""
     from gbcomponents.home import gbflow_home
     from gbcomponents.settings.loading import load_settings, merge
-    from gbflow.orchestration import start_temporary_server
+    from gbflow.plumbing.orchestration import start_temporary_server
 
     start_temporary_server()
     from gbcomponents.demo import FLIP_RATE, write_demo
@@ -67,7 +67,7 @@ def demo(force: bool) -> None:
 def _retrain(settings: "Settings", force: bool) -> None:
     with show_progress():
         with show_stage("start"):
-            from gbflow.orchestration import start_temporary_server
+            from gbflow.plumbing.orchestration import start_temporary_server
 
             start_temporary_server()  # it boots during the next import
             from gbflow.retraining import retrain

@@ -56,8 +56,8 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
     """
     pipelines = _load_pipelines(configs, schedule)
 
-    from gbflow.deployments import build_deployment, serve_until_stopped
-    from gbflow.orchestration import connected
+    from gbflow.plumbing.deployments import build_deployment, serve_until_stopped
+    from gbflow.plumbing.orchestration import connected
 
     deployments = [build_deployment(settings) for settings in pipelines]
     with _until_stopped(), _prefect_api(prefect_port), connected():
@@ -78,8 +78,8 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 
     from prefect.settings import get_current_settings
 
-    from gbflow.deployments import build_deployment, check_pool
-    from gbflow.orchestration import connected
+    from gbflow.plumbing.deployments import build_deployment, check_pool
+    from gbflow.plumbing.orchestration import connected
 
     if not get_current_settings().api.url:
         raise InputError("deploy needs a Prefect server: set PREFECT_API_URL. On one machine, use `gbflow serve`.")
@@ -101,9 +101,9 @@ def ui(prefect_port: int, mlflow_port: int) -> None:
     from prefect.settings import get_current_settings
 
     from gbcomponents.home import tracking_uri
-    from gbcomponents.tables.secrets import redact
+    from gbcomponents.secrets import redact
     from gbcomponents.tracking import open_store
-    from gbflow.servers import mlflow_server, prefect_server
+    from gbflow.servers.local import mlflow_server, prefect_server
 
     prefect, store = get_current_settings(), tracking_uri()
     urls = {"Prefect": str(prefect.ui_url), "MLflow": os.environ.get("GBFLOW_MLFLOW_UI_URL") or redact(store)}
@@ -156,8 +156,8 @@ def _load_pipelines(configs: Sequence[str], flags: dict[str, str | None]) -> lis
 def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployment], notify: str | None) -> None:
     from prefect.settings import get_current_settings
 
-    from gbflow.deployments import register
-    from gbflow.notifications import notify_through
+    from gbflow.plumbing.deployments import register
+    from gbflow.plumbing.notifications import notify_through
 
     if notify:
         notify_through(notify)
@@ -188,7 +188,7 @@ def _prefect_api(port: int) -> Iterator[None]:
     """Point Prefect, and the flow runs that it starts, at a local server unless one is set."""
     from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
-    from gbflow.servers import prefect_server
+    from gbflow.servers.local import prefect_server
 
     if get_current_settings().api.url:
         yield

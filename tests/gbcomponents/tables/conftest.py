@@ -20,6 +20,6 @@ def read(save):
 
     def read(content, target="label", *, name="table.csv", top=None, schema=None, **options):
         path = save(content, name) if isinstance(content, str | bytes) else content
-        return read_table(Settings(data=str(path), target=target, read=options, **(top or {})), schema=schema)
+        return read_table(Settings(data=str(path), target=target, read=options, **(top or {})).table, schema=schema)
 
     return read

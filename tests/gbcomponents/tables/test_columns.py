@@ -202,7 +202,7 @@ def test_match_label():
 def test_a_frame_in_memory_keeps_its_index_and_is_not_changed():
     frame = pd.DataFrame({0: [1.5, 2, 3], "kind": pd.Categorical([" a", "b", "b"]), "y": [3, None, 7]}, index=[9, 4, 6])
     before = frame.copy()
-    table = table_from_frame(frame, Settings(data="memory", target="y"))
+    table = table_from_frame(frame, Settings(data="memory", target="y").table)
     assert table.labels.to_dict() == {9: 3, 6: 7}
     assert table.frame["kind"].tolist() == [" a", "b"]
     pd.testing.assert_frame_equal(frame, before)

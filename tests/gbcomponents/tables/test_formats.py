@@ -12,12 +12,12 @@ import pyarrow.parquet as pq
 import pytest
 
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.secrets import expand, has_password, redact, scrub
 from gbcomponents.settings import Settings
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables import SourceChanged, has_password, read_table, redact, table_from_frame, write_table
-from gbcomponents.tables.pieces import list_pieces, read_piece
-from gbcomponents.tables.secrets import expand, scrub
-from gbcomponents.tables.sources import fetched
+from gbcomponents.tables import SourceChanged, read_table, table_from_frame, write_table
+from gbcomponents.tables.formats.parquet import list_pieces, read_piece
+from gbcomponents.tables.sources.files import fetched
 
 LARGE = 2**53 + 1
 
@@ -148,7 +148,7 @@ def test_pieces_add_up_to_the_table(read, tmp_path):
     assert [(piece.start, piece.rows) for piece in pieces] == [(0, 4), (4, 2)]
     for size in (4, 1):
         frames = [read_piece(piece, settings.read) for piece in list_pieces(str(folder), settings.read, rows=size)]
-        parts = [table_from_frame(frame, settings, whole.schema).frame for frame in frames]
+        parts = [table_from_frame(frame, settings.table, whole.schema).frame for frame in frames]
         pd.testing.assert_frame_equal(pd.concat(parts), whole.frame)
     pd.DataFrame({"x": [1], "label": ["a"]}).to_parquet(folder / "k=1" / "0.parquet")
     with pytest.raises(SourceChanged):
@@ -164,7 +164,7 @@ def database(tmp_path):
 
 
 def query(url, text):
-    return read_table(Settings(data=url, target="label", read={"query": text}))
+    return read_table(Settings(data=url, target="label", read={"query": text}).table)
 
 
 def test_a_sql_query(database, monkeypatch):
@@ -243,11 +243,11 @@ def check_remote(root):
     frame = pd.DataFrame({"x": [1.5, 2.5], "label": ["a", "b"]})
     for name in ["t.csv.gz", "parts/0.parquet", "parts/1.parquet"]:
         write_table(frame, f"{root}/{name}")
-    pd.testing.assert_frame_equal(read_table(Settings(data=f"{root}/t.csv.gz", target="label")).frame, frame)
-    assert len(read_table(Settings(data=f"{root}/parts/", target="label")).frame) == 4
+    pd.testing.assert_frame_equal(read_table(Settings(data=f"{root}/t.csv.gz", target="label").table).frame, frame)
+    assert len(read_table(Settings(data=f"{root}/parts/", target="label").table).frame) == 4
     assert read_piece(list_pieces(f"{root}/parts", ReadSettings(), rows=2)[1], ReadSettings()).index.tolist() == [2, 3]
     with pytest.raises(InputError, match="does not exist"):
-        read_table(Settings(data=f"{root}/none.csv", target="label"))
+        read_table(Settings(data=f"{root}/none.csv", target="label").table)
     with pytest.raises(GbflowError, match="overwrite"):
         write_table(frame, f"{root}/parts/2.parquet", inputs=[f"{root}/parts"])
 

@@ -39,7 +39,7 @@ def test_values_come_back_exact(tmp_path_factory, ending, rows):
     frame["key"] = "k" + frame["key"]
     path = tmp_path_factory.mktemp("written") / f"table.{ending}"
     write_table(frame, path)
-    table = read_table(Settings(data=str(path), target="label", id="key", read={"roles": ROLES}))
+    table = read_table(Settings(data=str(path), target="label", id="key", read={"roles": ROLES}).table)
     assert cells(table.frame) == cells(frame)
 
 

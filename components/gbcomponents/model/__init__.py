@@ -1,0 +1,1 @@
+"""The trained model. It ships inside MLflow models, so it imports little."""

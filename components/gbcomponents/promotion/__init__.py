@@ -1,0 +1,1 @@
+"""Deciding whether a model becomes the champion."""

@@ -1,0 +1,88 @@
+"""The JSON documents in which commands and flows tell what they read and did."""
+
+import os
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from gbcomponents.errors import InputError
+from gbcomponents.home import gbflow_home
+from gbcomponents.report.facts import RunFacts
+from gbcomponents.settings.sampling import SamplingSettings
+from gbcomponents.tables import Table
+
+
+def report_path(name: str, run_id: str) -> Path:
+    """Return where this machine keeps a run's page."""
+    return gbflow_home() / "reports" / name / run_id / "report.html"
+
+
+def describe_input(table: Table) -> dict[str, Any]:
+    """Return how a table was read: the role of each column and every guess that the reader made."""
+    return {
+        "format_version": 1,
+        "source": table.source,
+        "target": table.schema.target,
+        "labelled_rows": len(table.frame),
+        "unlabelled_rows": len(table.unlabelled),
+        "columns": dict(table.schema.roles),
+        "guesses": table.guesses,
+        "warnings": list(table.warnings),
+    }
+
+
+def describe_limits(sampling: SamplingSettings, decisions: int) -> dict[str, Any]:
+    """Return what the user asked of the sample: its budget, its protected classes and the rows decided by hand."""
+    return {"budget": sampling.budget, "protected": sampling.protect, "decisions": decisions}
+
+
+def describe_run(facts: RunFacts, *, decisions: int, calibrated: bool, mlflow_url: str) -> dict[str, Any]:
+    """Return the result of a run, in plain JSON types."""
+    findings = [check.message for check in (*facts.validation.checks, *facts.drift.checks) if check.status != "pass"]
+    warnings = [*facts.table.warnings, *findings, *facts.split.warnings, *facts.sample.warnings]
+    document = {
+        "name": facts.settings.name,
+        "run_id": facts.run_id,
+        "skipped": False,
+        "dataset_version": facts.dataset_version,
+        "dataset_digest": facts.dataset_digest,
+        "model_version": facts.model_version,
+        "promoted": facts.gate.passed,
+        "gate_reason": facts.gate.reason,
+        "report": str(report_path(facts.settings.name, facts.run_id)),
+        "mlflow_url": mlflow_url,
+        "metrics": {**facts.sample.metrics, **facts.evaluation.metrics},
+        "intervals": facts.evaluation.intervals,
+        "classifier": facts.settings.training.classifier,
+        "trained_on": facts.guard.trained_on,
+        "trained_on_reason": facts.guard.reason,
+        "calibrated": calibrated,
+        **describe_limits(facts.settings.sampling, decisions),
+        "drifted": facts.drift.drifted,
+        "partitions": facts.sample.partitions,
+        "test_rows": len(facts.split.test.frame),
+        **describe_input(facts.table),
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+    return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
+
+
+def write_document(text: str, path: Path, inputs: Iterable[str] = ()) -> None:
+    """Write a text file completely or not at all, and never over one of the `inputs`."""
+    path = path.expanduser()
+    if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
+        raise InputError(f"Writing {path} would overwrite an input. Choose another name.")
+    draft = path.parent / f".gbflow-{uuid.uuid4().hex}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except (PermissionError, FileExistsError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()

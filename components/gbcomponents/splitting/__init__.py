@@ -1,0 +1,1 @@
+"""Holding out test rows."""

@@ -1,0 +1,126 @@
+"""Hold out test rows so that a row keeps its side as the table grows, is reordered or is relabelled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.errors import DataRejected, InputError, did_you_mean
+from gbcomponents.settings.training import SplitSettings
+from gbcomponents.tables import Table, row_hashes
+from gbcomponents.tables.schema import find_column
+from gbcomponents.validation.results import some
+from gbcore.steps import unit_draws
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The two sides of a table."""
+
+    train: Table
+    test: Table
+    warnings: tuple[str, ...] = ()
+
+
+def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | None = None) -> Split:
+    """Split by a hash of each row's features or group, or by time. Given a `test` table, all rows are for training."""
+    if table.frame.empty or (test is not None and test.frame.empty):
+        source = table.source if table.frame.empty or test is None else test.source
+        raise DataRejected(f"{source} has no row with a label in {table.schema.target!r}.")
+    if test is not None:
+        return Split(table, test, _compare_sides(table, test))
+
+    units = row_units(table, settings.group)
+    if settings.time:
+        places, cut = _places_in_time(table, units, settings)
+    else:
+        places, cut = unit_draws(units, seed), 1 - settings.test_size
+    codes = pd.factorize(table.labels, sort=True)[0]
+    held = _adjust(places >= cut, places, units, codes)
+    warnings = []
+    if not held.any():
+        held = _hold_copies(units, codes, settings.test_size)
+        warnings.append("Too few rows or groups differ to keep them on one side, so test scores are optimistic.")
+    if not held.any():
+        raise DataRejected("No row can be held out, since each class has one row. Add rows, or set split.test_data.")
+    if len(held) >= 100 and abs(held.mean() - settings.test_size) > 0.15:
+        warnings.append(
+            f"{held.mean():.0%} of the rows are held out, not {settings.test_size:.0%}, "
+            "because duplicates, groups and equal times each stay on one side."
+        )
+    if untested := table.labels[~np.isin(codes, codes[held])].drop_duplicates().tolist():
+        warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
+    index = table.frame.index
+    return Split(table.take(index[~held]), table.take(index[held]), tuple(warnings))
+
+
+def row_units(table: Table, group: str | None) -> np.ndarray:
+    """Return a hash a row, equal for rows that belong on one side: those of a group, or else duplicates.
+
+    The label, the key and the weight take no part, so correcting them moves no row. Constant and empty columns do,
+    so that no row moves when one of them starts to vary and becomes a feature.
+    """
+    dormant = [name for name, why in table.guesses.get("ignored", {}).items() if why in ("constant", "empty")]
+    units = row_hashes(table.frame[[*table.schema.features, *dormant]])
+    if group is None:
+        return units
+    groups = _column(table, group, "split.group")
+    return np.where(groups.isna(), units, row_hashes(groups.to_frame()))
+
+
+def _places_in_time(table: Table, units: np.ndarray, settings: SplitSettings) -> tuple[np.ndarray, float]:
+    """Rank the rows in time, a group by its latest row and undated rows first, and find the first rank held out."""
+    name = str(settings.time)
+    given = times = _column(table, name, "split.time")
+    if not (pd.api.types.is_numeric_dtype(given) or pd.api.types.is_datetime64_any_dtype(given)):
+        times = pd.to_datetime(given.astype("str"), format="ISO8601", errors="coerce", utc=True)
+    if times.count() < given.count() or times.nunique() < 2:
+        raise InputError(f"split.time: the column {name!r} must hold numbers or dates, and at least two that differ.")
+    ranks = times.rank(method="dense").fillna(0)
+    if settings.group:
+        ranks = ranks.groupby(units).transform("max")
+    places = ranks.to_numpy(dtype=float)
+    starts, counts = np.unique(places, return_counts=True)
+    later_share = counts[::-1].cumsum()[::-1] / len(places)
+    return places, starts[np.abs(later_share - settings.test_size).argmin()]
+
+
+def _adjust(held: np.ndarray, places: np.ndarray, units: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Move as few units as it takes for every class to reach training and for some row to be tested."""
+    held = held.copy()
+    for code in np.setdiff1d(codes[held], codes[~held]):
+        rows = np.flatnonzero(codes == code)
+        if held[rows].all():
+            held[units == units[rows[np.lexsort((units[rows], places[rows]))[0]]]] = False
+    if held.any():
+        return held
+    totals = np.bincount(codes)
+    for unit in pd.unique(units[np.lexsort((units, -places))]):
+        if (np.bincount(codes[units == unit], minlength=len(totals)) < totals).all():
+            return units == unit
+    return held
+
+
+def _hold_copies(units: np.ndarray, codes: np.ndarray, share: float) -> np.ndarray:
+    """Hold out a share of each set of equal rows, never its first."""
+    copies = pd.Series(codes).groupby([units, codes])
+    return (copies.cumcount() >= np.maximum(1, np.floor(copies.transform("size") * (1 - share)))).to_numpy()
+
+
+def _compare_sides(train: Table, test: Table) -> tuple[str, ...]:
+    known = set(train.labels.unique())
+    unknown = [label for label in test.labels.drop_duplicates().tolist() if label not in known]
+    if len(unknown) == test.labels.nunique():
+        raise DataRejected(f"No label of {test.source} is a class of {train.source}: it has {some(unknown)}.")
+    warnings = [f"No model can predict classes that only the test data has: {some(unknown)}."] if unknown else []
+    features = list(train.schema.features)
+    if shared := np.isin(row_hashes(test.frame[features]), row_hashes(train.frame[features])).sum():
+        warnings.append(f"{shared:,} of the test rows are also training rows, so test scores are optimistic.")
+    return tuple(warnings)
+
+
+def _column(table: Table, name: str, setting: str) -> pd.Series:
+    found = find_column(name, table.frame.columns)
+    if found is None:
+        raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
+    return table.frame[found]

@@ -1,0 +1,1 @@
+"""Typing columns: their roles, and the notation of numbers, dates and labels."""

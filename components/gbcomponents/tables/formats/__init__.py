@@ -1,0 +1,1 @@
+"""One reader a format. Each returns cells as the source stores them."""

@@ -1,0 +1,119 @@
+"""Writes frames, one after another, to a local file in each output format."""
+
+import codecs
+import csv
+import datetime
+import gzip
+import json
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gbcomponents.errors import InputError
+from gbcomponents.tables.columns.text import name_cells, spell
+from gbcomponents.tables.output.formulas import escape_formulas, formula_warnings, text_columns
+
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
+
+
+def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    """The types are known only once every frame has been seen, so the frames wait in files of their own."""
+    with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
+        parts: list[Path] = []
+        for frame in frames:
+            parts.append(Path(scratch, str(len(parts))))
+            frame.to_parquet(parts[-1], index=False, compression="zstd")
+        if len(parts) == 1:
+            parts[0].replace(path)
+            return
+        schemas = [pq.read_schema(part).remove_metadata() for part in parts]
+        columns = pa.unify_schemas(schemas, promote_options="permissive")
+        with pq.ParquetWriter(path, columns, compression="zstd") as writer:
+            for part in parts:
+                writer.write_table(pq.read_table(part).cast(columns))
+
+
+def write_csv(frames: Iterable[pd.DataFrame], path: Path, name: str, for_people: bool) -> tuple[str, ...]:
+    """Write with the delimiter and compression that `name` asks for, and return warnings."""
+    warnings: tuple[str, ...] = ()
+    with path.open("wb") as raw, gzip.GzipFile("", "wb", 6, raw, mtime=0) if name.endswith(".gz") else raw as file:
+        if for_people:
+            file.write(codecs.BOM_UTF8)  # Excel needs it to recognise UTF-8
+        written = None
+        for frame in frames:
+            if for_people:
+                frame = escape_formulas(frame)
+            warnings = warnings or formula_warnings(frame, written or 0)
+            # The csv module quotes a lone carriage return only from Python 3.13 on.
+            returns = any(text.str.contains("\r", regex=False).any() for _, text in text_columns(frame))
+            frame.to_csv(
+                file,
+                mode="wb",
+                header=written is None,
+                index=False,
+                sep="\t" if name.removesuffix(".gz").endswith(".tsv") else ",",
+                lineterminator="\n",
+                quoting=csv.QUOTE_NONNUMERIC if returns else csv.QUOTE_MINIMAL,
+            )
+            written = (written or 0) + len(frame)
+    return warnings
+
+
+def _python_rows(frame: pd.DataFrame) -> Iterator[tuple[object, ...]]:
+    for start in range(0, len(frame), 10_000):
+        block = frame.iloc[start : start + 10_000]
+        yield from block.astype(object).where(block.notna(), None).itertuples(index=False, name=None)
+
+
+def write_json_lines(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        for frame in frames:
+            for row in _python_rows(frame):
+                cells = (str(cell) if isinstance(cell, float) and np.isinf(cell) else cell for cell in row)
+                record = dict(zip(frame.columns, cells, strict=True))
+                file.write(json.dumps(record, ensure_ascii=False, default=spell) + "\n")
+
+
+def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    parts = []
+    for frame in frames:
+        parts.append(frame)
+        if sum(map(len, parts)) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
+            raise InputError(f"A sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write .parquet.")
+    frame = pd.concat(parts, ignore_index=True)
+    for name, text in [("names", pd.Series(frame.columns, dtype="str")), *text_columns(frame)]:
+        unfit = text.str.contains("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]") | (text.str.len() > _EXCEL_TEXT)
+        if unfit.any():
+            raise InputError(
+                f"Excel cannot hold control characters or very long text, as in column {name!r}: "
+                f"{name_cells(text[unfit], 1)}. Write .parquet or .csv."
+            )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("data")
+    sheet.freeze_panes = "A2"
+
+    def cell(value: object) -> object:
+        if value is None or isinstance(value, bool) or _is_excel_time(value):
+            return value
+        written = WriteOnlyCell(sheet, str(value))
+        # Excel keeps 15 digits of an integer. Floats go in as their own digits, which openpyxl would cut to 16.
+        fits = (isinstance(value, int) and abs(value) < 10**15) or (isinstance(value, float) and np.isfinite(value))
+        written.data_type = "n" if fits else "s"
+        return written
+
+    sheet.append([cell(name) for name in frame.columns])
+    for row in _python_rows(frame):
+        sheet.append([cell(value) for value in row])
+    book.save(path)
+
+
+def _is_excel_time(value: object) -> bool:
+    return isinstance(value, datetime.datetime) and not value.tzinfo and not value.microsecond and value.year > 1900

@@ -1,0 +1,1 @@
+"""Getting a source's bytes: from anywhere, unpacked and decoded."""

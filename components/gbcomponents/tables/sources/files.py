@@ -1,0 +1,208 @@
+"""Gets at a source's bytes, wherever they are and however they are packed, within the limits on size."""
+
+import bz2
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import fsspec
+
+from gbcomponents.errors import GbflowError, InputError, did_you_mean, require_extra
+from gbcomponents.secrets import expand, redact, scrub
+from gbcomponents.settings.reading import ReadSettings
+
+_MEGABYTE = 2**20
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_STAMPS = ("ETag", "etag", "generation", "mtime")
+
+
+class SourceChanged(GbflowError):
+    """The source was written to while it was read. Trying again may help."""
+
+
+@dataclass(frozen=True)
+class File:
+    """One file of a source, as it was when the source was listed."""
+
+    source: str = field(repr=False)
+    name: str
+    """The path inside a folder, or '' if the source is this file."""
+    size: int
+    stamp: str
+
+
+def open_filesystem(source: str) -> tuple[Any, str]:
+    """Return the fsspec filesystem of a URL, and the path in it."""
+    url = expand(source)
+    if url.startswith(("s3://", "s3a://")):
+        require_extra("s3fs", "team", "An s3:// URL")
+    try:
+        return fsspec.core.url_to_fs(url, skip_instance_cache=True, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        raise InputError(scrub(str(error), source)) from None
+
+
+def local_path(source: str) -> Path | None:
+    """Return the source's path, or None if it is remote."""
+    location = expand(source).removeprefix("file://")
+    return None if "://" in location else Path(location).expanduser()
+
+
+def list_files(source: str) -> list[File]:
+    """Return the one file of a source, or those of a folder in order, without hidden ones and markers."""
+    if (path := local_path(source)) is not None:
+        if not path.exists():
+            hint = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
+            raise InputError(f"There is no such file or folder.{hint if 'Did you mean' in hint else ''}")
+        inside = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+        with _explained(source):
+            names = sorted(filter(_is_data, inside)) if path.is_dir() else [""]
+            return [File(source, name, *_local_stamp(path / name)) for name in names]
+    with _explained(source):
+        filesystem, root = open_filesystem(source)
+        found = {"": filesystem.info(root)}
+        if found[""]["type"] == "directory":
+            listing = filesystem.find(root, detail=True).items()
+            found = {name.removeprefix(root.rstrip("/")).lstrip("/"): info for name, info in listing}
+            found = {name: info for name, info in found.items() if name and _is_data(name)}
+        return [File(source, name, *_remote_stamp(found[name])) for name in sorted(found)]
+
+
+@contextmanager
+def open_file(file: File) -> Iterator[IO[bytes]]:
+    """Yield a listed file's bytes, and raise `SourceChanged` if it is no longer as it was listed."""
+    with _explained(file.source):
+        if (folder := local_path(file.source)) is None:
+            filesystem, root = open_filesystem(file.source)
+            path = f"{root.rstrip('/')}/{file.name}" if file.name else root
+            options = {"block_size": 0} if path.startswith("http") else {}  # not every web server serves ranges
+        try:
+            with (folder / file.name).open("rb") if folder else filesystem.open(path, "rb", **options) as stream:
+                yield stream
+        finally:  # also after a refusal, since a half-written file looks broken
+            try:
+                now = _local_stamp(folder / file.name) if folder else _remote_stamp(filesystem.info(path))
+            except FileNotFoundError:
+                now = (-1, "removed")
+            if now != (file.size, file.stamp):
+                raise _changed(file.source) from None
+
+
+@contextmanager
+def fetched(source: str, scratch: Path, read: ReadSettings) -> Iterator[Path]:
+    """Yield the source as a local file or folder, and raise `SourceChanged` if it changes meanwhile."""
+    path, limit = local_path(source), (read.max_megabytes, "read.max_megabytes")
+    if path and path.exists() and not (path.is_file() or path.is_dir()):  # a pipe can be read only once
+        with path.open("rb") as stream:
+            yield _spool(stream, scratch / "piped" / path.name, *limit)
+        return
+    files = list_files(source)
+    check_size(sum(file.size for file in files), *limit)
+    try:
+        yield path or _download(source, files, scratch / "fetched", read)
+    finally:
+        if (path and not path.exists()) or list_files(source) != files:
+            raise _changed(source) from None
+
+
+def check_size(size: float, megabytes: float, setting: str) -> None:
+    if size > megabytes * _MEGABYTE:
+        raise InputError(f"Its content is larger than the limit of {megabytes:g} MB. Raise {setting} if memory allows.")
+
+
+def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
+    """Return the file itself, or its content if it is compressed. A workbook is not unpacked."""
+    with path.open("rb") as file:
+        magic = file.read(8)
+    limit = min(
+        (read.max_unpacked_megabytes, "read.max_unpacked_megabytes"),
+        (max(256, round(read.max_expansion * path.stat().st_size / _MEGABYTE)), "read.max_expansion"),
+    )
+    folder = scratch / "unpacked"
+    try:
+        for start, open_stream in _STREAMS.items():
+            if magic.startswith(start):
+                with open_stream(path) as stream:
+                    return _spool(stream, folder / path.stem, *limit)
+        if not magic.startswith(b"PK\x03\x04"):
+            return path
+        with zipfile.ZipFile(path) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()), *limit)
+            if "[Content_Types].xml" in archive.namelist():
+                return path
+            member = _only_table(archive)
+            with archive.open(member) as stream:
+                return _spool(stream, folder / PurePosixPath(member).name, *limit)
+    except (EOFError, RuntimeError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"It is truncated, damaged or encrypted ({error}). Export or copy it again.") from None
+
+
+def _is_data(name: str) -> bool:
+    return not any(part.startswith((".", "_")) and "=" not in part for part in name.split("/"))
+
+
+def _only_table(archive: zipfile.ZipFile) -> str:
+    if "mimetype" in archive.namelist():
+        raise InputError("It is an OpenDocument file. Save it as .xlsx or .csv.")
+    names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(name)]
+    tables = [name for name in names if not name.lower().endswith((".md", ".names", ".pdf", "readme.txt"))]
+    if len(tables) != 1:
+        raise InputError(f"The archive must hold one table, and holds {names[:8]}. Unpack the one to read.")
+    return tables[0]
+
+
+def _spool(stream: IO[bytes], path: Path, megabytes: float, setting: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        while block := stream.read(_MEGABYTE):
+            check_size(file.tell() + len(block), megabytes, setting)
+            file.write(block)
+    return path
+
+
+def _changed(source: str) -> SourceChanged:
+    return SourceChanged(f"{redact(source)} changed while it was read. Try again when the export has finished.")
+
+
+def _local_stamp(path: Path) -> tuple[int, str]:
+    stat = path.stat()
+    return stat.st_size, str(stat.st_mtime_ns)
+
+
+def _remote_stamp(info: dict[str, Any]) -> tuple[int, str]:
+    return info["size"] or 0, str(next((info[key] for key in _STAMPS if key in info), ""))
+
+
+def _download(source: str, files: list[File], folder: Path, read: ReadSettings) -> Path:
+    if not files:
+        raise InputError("The folder holds no files.")
+    copy = folder / (PurePosixPath(source.partition("?")[0]).name.strip(".") or "table")
+    for file in files:
+        with open_file(file) as stream:
+            _spool(stream, copy / file.name, read.max_megabytes, "read.max_megabytes")
+    return copy
+
+
+@contextmanager
+def _explained(source: str) -> Iterator[None]:
+    """Tell an outage, which a later try may get past, from a source that cannot be read."""
+    try:
+        yield
+    except (GbflowError, MemoryError):
+        raise
+    except Exception as error:  # each filesystem has errors of its own
+        cause = error.__cause__ or error
+        detail = scrub(f"{type(cause).__name__}: {cause}", source)
+        unreachable = "Connect" in type(cause).__name__ or isinstance(cause, TimeoutError)
+        refused = isinstance(error, FileNotFoundError | PermissionError) or "Credentials" in type(error).__name__
+        if refused and not unreachable:
+            raise InputError(f"It does not exist, or you may not read it ({detail}).") from None
+        if local_path(source):
+            raise InputError(f"It is damaged or unreadable ({detail}).") from None
+        raise GbflowError(f"Cannot fetch {redact(source)} ({detail}). Check the address and credentials.") from None

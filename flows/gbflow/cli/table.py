@@ -1,0 +1,71 @@
+"""`gbflow validate`, `audit` and `sample`: one stage each, with neither Prefect nor MLflow."""
+
+import click
+
+from gbcomponents.errors import DataRejected
+from gbflow.cli.common import emit, json_option, stderr, warn
+from gbflow.cli.options import audit_options, given_settings, sampling_options, table_options
+from gbflow.terminal import summary
+from gbflow.terminal.progress import show_progress
+
+
+@click.command()
+@click.argument("data", required=False)
+@click.option("--out", metavar="FILE", help="Write the evidence as .json, or the checks as a table.")
+@table_options
+@json_option
+def validate(data: str | None, out: str | None) -> None:
+    """Check a table, and show the role of each column.
+
+    The exit status is 3 when a check fails.
+    """
+    settings = given_settings(data)
+    from gbflow.cli.standalone import validate_only
+
+    with show_progress():
+        result = validate_only(settings, out)
+    warn(*result["warnings"])
+    emit(result, summary.validation_summary(result))
+    if failed := [check["name"] for check in result["checks"] if check["status"] == "fail"]:
+        stderr.print(f"Error: The data failed validation: {', '.join(failed)}.", style="red")
+        raise click.exceptions.Exit(DataRejected.exit_status)  # the document just printed must stay the only one
+
+
+@click.command()
+@click.argument("data", required=False)
+@click.option("--out", metavar="FILE", help="Write the suspects for review, such as suspects.xlsx.")
+@table_options
+@audit_options
+@json_option
+def audit(data: str | None, out: str | None) -> None:
+    """List the rows whose labels look wrong, most suspect first.
+
+    Fill in the file's `decision` column, and pass it to `run` or `sample` as --corrections.
+    """
+    settings = given_settings(data)
+    from gbflow.cli.standalone import audit_only
+
+    with show_progress():
+        result = audit_only(settings, out)
+    warn(*result["warnings"])
+    emit(result, summary.audit_summary(result))
+
+
+@click.command()
+@click.argument("data", required=False)
+@click.option("--out", metavar="FILE", help="Write the kept rows; the extension picks the format.")
+@table_options
+@sampling_options
+@json_option
+def sample(data: str | None, out: str | None) -> None:
+    """Keep a smaller, cleaner set of a table's own rows.
+
+    With --scheduler and a folder of Parquet files, no process holds the whole table.
+    """
+    settings = given_settings(data)
+    from gbflow.cli.standalone import sample_only
+
+    with show_progress():
+        result = sample_only(settings, out)
+    warn(*result["warnings"])
+    emit(result, summary.sample_summary(result))

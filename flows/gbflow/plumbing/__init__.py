@@ -1,0 +1,1 @@
+"""How the flows meet Prefect: tasks, deployments, events and secrets."""

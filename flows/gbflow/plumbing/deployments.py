@@ -1,0 +1,154 @@
+"""Turns settings files into Prefect deployments of the `retrain` flow, and keeps their runs in order."""
+
+import asyncio
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from operator import attrgetter
+from typing import Any, cast
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from prefect import get_client
+from prefect.client.schemas import filters
+from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+from prefect.context import FlowRunContext
+from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.runner import Runner
+from prefect.states import Cancelled
+from prefect.types.entrypoint import EntrypointType
+
+import gbflow
+from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.secrets import has_password, redact
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import nest
+from gbcomponents.settings.schedule import ScheduleSettings
+
+_PAGE = 200  # the most rows that the Prefect API returns at once
+
+# The parameters of `retrain` that each stand for one setting.
+FORM_FIELDS = {
+    "data": "data",
+    "target": "target",
+    "name": "name",
+    "classifier": "training.classifier",
+    "sampler": "sampling.sampler",
+    "rho": "sampling.rho",
+    "budget": "sampling.budget",
+    "corrections": "sampling.corrections",
+    "guard": "guard.enabled",
+    "calibrate": "training.calibrate",
+    "seed": "seed",
+    "n_jobs": "n_jobs",
+    "scheduler": "sampling.scheduler",
+}
+
+
+def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeployment:
+    """Describe one pipeline's deployment, without calling a server."""
+    parameters = _parameters(settings)
+    _refuse_passwords(parameters)
+    deployment = RunnerDeployment.from_flow(
+        gbflow.retrain,
+        name=settings.name,
+        description=f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`.",
+        parameters=parameters,
+        schedules=_schedules(settings.schedule),
+        concurrency_limit=1,
+        paused=False,
+        tags=["gbflow"],
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
+    return deployment
+
+
+def _parameters(settings: Settings) -> dict[str, Any]:
+    """Fill each field of the form with its setting, and `settings` with the other changes from the defaults."""
+    fields = {field: attrgetter(setting)(settings) for field, setting in FORM_FIELDS.items()}
+    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule"], True))
+    rest = settings.model_dump(mode="json", exclude_defaults=True, exclude=elsewhere)
+    return {**_given(fields), "settings": {key: value for key, value in rest.items() if value != {}}}
+
+
+def _refuse_passwords(value: Any) -> None:
+    if isinstance(value, dict):
+        for item in value.values():
+            _refuse_passwords(item)
+    elif isinstance(value, str) and has_password(value):
+        raise InputError(
+            f"{redact(value)} holds a password, which Prefect would store and show. Write ${{DB_PASSWORD}} in its "
+            "place, and set that environment variable or create a Prefect Secret block named 'db-password'."
+        )
+
+
+def _schedules(schedule: ScheduleSettings) -> list[Any]:
+    if schedule.interval is not None:
+        monday = datetime(2024, 1, 1, tzinfo=ZoneInfo(schedule.timezone))  # fixed, so a restart shifts no run
+        return [IntervalSchedule(interval=schedule.interval, anchor_date=monday, timezone=schedule.timezone)]
+    if schedule.cron is None:
+        return []
+    try:
+        return [CronSchedule(cron=schedule.cron, timezone=schedule.timezone)]
+    except ValueError:
+        raise InputError(
+            f"{schedule.cron!r} is not a cron expression. Give minute, hour, day, month and weekday, as in '0 3 * * *'."
+        ) from None
+
+
+def check_pool(pool: str) -> None:
+    """Raise an `InputError` unless the work pool exists."""
+    with get_client(sync_client=True) as client:
+        try:
+            client.read_work_pool(pool)
+        except ObjectNotFound:
+            hint = did_you_mean(pool, (known.name for known in client.read_work_pools()))
+            raise InputError(
+                f"There is no work pool {pool!r}.{hint} To create it, run: prefect worker start --type process "
+                f"--pool {pool}"
+            ) from None
+
+
+def register(deployment: RunnerDeployment) -> UUID:
+    """Create the deployment, or update the one of that name and keep its history."""
+    return cast(UUID, deployment.apply())
+
+
+def serve_until_stopped(deployments: Sequence[RunnerDeployment], limit: int) -> None:
+    """Run the deployments' flow runs as child processes, `limit` at a time. Stopping pauses their schedules."""
+    runner = Runner(name="gbflow", limit=limit)
+    for deployment in deployments:
+        runner.add_deployment(deployment)
+    asyncio.run(runner.start())
+
+
+def cancel_missed_runs() -> int:
+    """Cancel the overdue scheduled runs that would only repeat the current one, and return their number.
+
+    Prefect starts every missed run when a worker returns. The first to start reads the latest data, so it stands in
+    for the others. Runs that someone asked for, and runs with other parameters, stay.
+    """
+    context = FlowRunContext.get()
+    current = context.flow_run if context else None
+    if current is None or current.deployment_id is None:
+        return 0
+    overdue = filters.FlowRunFilter(
+        deployment_id=filters.FlowRunFilterDeploymentId(any_=[current.deployment_id]),
+        state=filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=[StateType.SCHEDULED])),
+        expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
+    )
+    with get_client(sync_client=True) as client:
+        runs: list = []
+        while page := client.read_flow_runs(flow_run_filter=overdue, limit=_PAGE, offset=len(runs)):
+            runs += page
+        missed = [run for run in runs if run.auto_scheduled and _given(run.parameters) == _given(current.parameters)]
+        for run in missed:
+            client.set_flow_run_state(run.id, Cancelled(name="Missed", message=f"Covered by the run {current.name}."))
+    return len(missed)
+
+
+def _given(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the empty fields, which change nothing."""
+    return {name: value for name, value in parameters.items() if value is not None}

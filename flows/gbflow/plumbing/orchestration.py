@@ -1,0 +1,110 @@
+"""How gbflow's flows meet a Prefect server: the user's when one is set, and otherwise a temporary one."""
+
+import atexit
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, ParamSpec, TypeVar
+
+import httpx
+from prefect import Flow
+from prefect.context import FlowRunContext
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.runtime import flow_run
+from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
+
+from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.secrets import redact, redact_all
+from gbflow.servers.temporary import TemporaryServer
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+LOCAL_UI_URL = "http://127.0.0.1:4200"  # where `gbflow ui` shows the runs of the temporary server
+
+
+class _ProductFlow(Flow[Parameters, Result]):
+    """A flow that stores no password among its parameters, and finds itself a server when it is called."""
+
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        return redact_all(super().serialize_parameters(parameters))
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if any(hasattr(value, "to_parquet") for value in (*args, *kwargs.values())):
+            raise InputError("A flow takes a path, since Prefect stores its parameters. Save the DataFrame first.")
+        with connected():
+            return super().__call__(*args, **kwargs)
+
+
+def product_flow(**options: Any) -> Callable[[Callable[Parameters, Result]], Flow[Parameters, Result]]:
+    """Return a decorator that works like `prefect.flow`, with the habits that all of gbflow's flows share."""
+    return lambda function: _ProductFlow(function, **{"persist_result": False, **options})
+
+
+def start_temporary_server(*, wait: bool = False) -> None:
+    """Start the temporary server if flows will need it. Unless told to wait, let it boot in the background."""
+    if _needs_server():
+        server = _temporary_server()
+        if wait:
+            server.api_url()
+
+
+def name_flow_run(pipeline: str) -> None:
+    """Put the pipeline's name before the one that Prefect made up, where no deployment tells it already."""
+    context = FlowRunContext.get()
+    if context and context.flow_run and context.flow_run.deployment_id is None:
+        context.client.update_flow_run(context.flow_run.id, name=f"{pipeline}-{context.flow_run.name}")
+
+
+def prefect_links() -> dict[str, str | None]:
+    """Return the tags by which an MLflow run leads to the current flow run."""
+    return {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": flow_run.ui_url}
+
+
+def _needs_server() -> bool:
+    return not get_current_settings().api.url and FlowRunContext.get() is None
+
+
+@cache
+def _temporary_server() -> TemporaryServer:
+    settings = get_current_settings()
+    server = TemporaryServer(settings.home, settings.to_environment_variables(exclude_unset=True))
+    atexit.register(server.stop)
+    return server
+
+
+@contextmanager
+def connected() -> Iterator[None]:
+    """Point Prefect's client, inside this block, at the server that flows use."""
+    if not _needs_server():
+        with _naming_server_faults():
+            yield
+        return
+    updates: dict[Any, str] = {
+        PREFECT_API_URL: _temporary_server().api_url(),
+        PREFECT_UI_URL: get_current_settings().ui_url or LOCAL_UI_URL,
+    }
+    with temporary_settings(updates), _naming_server_faults():
+        try:
+            yield
+        finally:  # logs and the states of tasks travel in the background, and must arrive before the server stops
+            APILogWorker.drain_all(timeout=10)
+            EventsWorker.drain_all(timeout=10)
+
+
+@contextmanager
+def _naming_server_faults() -> Iterator[None]:
+    """Say which server failed and how, in the place of an HTTP client's traceback."""
+    url = redact(str(get_current_settings().api.url))
+    try:
+        yield
+    except (RuntimeError, httpx.HTTPError) as error:
+        cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
+        if isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code in (401, 403):
+            fix = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
+            raise GbflowError(f"The Prefect server at {url} refused the request. {fix}") from error
+        if isinstance(cause, httpx.TransportError):
+            fix = "Start it, or unset PREFECT_API_URL to run without one."
+            raise GbflowError(f"Cannot reach the Prefect server at {url}. {fix}") from error
+        raise

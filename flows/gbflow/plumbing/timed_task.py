@@ -1,0 +1,54 @@
+"""A stage is a Prefect task that shows itself on the terminal and is timed."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from gbflow.terminal.interrupts import honouring_ctrl_c
+from gbflow.terminal.progress import show_stage
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+_seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
+
+
+def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
+    """Return a decorator like `prefect.task`. Tables pass between stages in memory, unhashed and unstored."""
+
+    def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+        name = function.__name__.replace("_", " ")
+
+        @wraps(function)
+        def timed(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+            start = time.perf_counter()
+            with show_stage(name):
+                result = function(*args, **kwargs)
+            stage_seconds()[function.__name__] = time.perf_counter() - start
+            return result
+
+        as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **options)
+        return cast(Callable[Parameters, Result], honouring_ctrl_c()(as_task(timed)))
+
+    return decorate
+
+
+@contextmanager
+def timing_stages() -> Iterator[None]:
+    """Start a fresh record of the time that each stage takes."""
+    token = _seconds.set({})
+    try:
+        yield
+    finally:
+        _seconds.reset(token)
+
+
+def stage_seconds() -> dict[str, float]:
+    """Return the seconds of each stage that has finished in this run."""
+    return _seconds.get({})

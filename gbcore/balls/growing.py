@@ -1,0 +1,136 @@
+"""RD-GBG: covering labelled rows with pure balls that do not overlap."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array
+
+from gbcore.balls.partition import Partitions, PartitionSize, group_rows, plan_partitions
+from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
+from gbcore.engine.tree import TREE_FEATURES
+from gbcore.inputs import class_codes
+from gbcore.progress import tracked
+from gbcore.seeding import Seed, lots, pilot_positions, resolve_seed
+from gbcore.threads import thread_budget, thread_map
+
+Variant = Literal["reference", "printed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Balls:
+    """The balls that cover a table, in the order of their centre rows. Orphans have radius 0."""
+
+    centers: np.ndarray
+    radii: np.ndarray
+    labels: np.ndarray
+    center_indices: np.ndarray
+    """The position of the row at each ball's centre."""
+    assignment: np.ndarray
+    """Each row's ball, or -1."""
+    is_noise: np.ndarray
+    """Rows whose neighbours were all of other classes."""
+    is_low_density: np.ndarray
+    """Rows with a mixed neighbourhood that no grown ball took in."""
+    n_partitions: int
+    """How many spatial partitions were granulated apart; 1 means that the result is exact."""
+
+    def __len__(self) -> int:
+        return len(self.radii)
+
+
+def granulate(
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    rho: int = 5,
+    variant: Variant = "reference",
+    partition_size: PartitionSize = "auto",
+    n_jobs: int | None = None,
+    random_state: Seed = 0,
+) -> Balls:
+    """Cover the rows with granular balls. `X` is numeric, finite and used as given: scale it first.
+
+    The arguments are those of `GBABS`.
+
+    >>> balls = granulate([[0], [1], [2], [10], [11], [12]], ["a", "a", "a", "b", "b", "b"])
+    >>> balls.labels.tolist(), balls.assignment.tolist()
+    (['a', 'b'], [0, 0, 0, 1, 1, 1])
+    """
+    matrix = check_array(X, dtype=np.float64, order="C", force_writeable=True, input_name="X")
+    if max(matrix.max(), -matrix.min()) > 1e150:
+        raise ValueError("X holds values beyond 1e150, whose distances overflow. Scale it first.")
+    codes, classes = class_codes(y, len(matrix))
+    rule, seed = make_rule(rho, variant), resolve_seed(random_state)
+    balls = grow_balls(matrix, codes, rule, partition_size, seed, n_jobs)
+    return replace(balls, labels=classes[balls.labels])
+
+
+def make_rule(rho: int, variant: str) -> Rule:
+    """Check the method's parameters."""
+    if not isinstance(rho, Integral) or rho < 2:
+        raise ValueError(f"rho must be a whole number of at least 2, not {rho!r}.")
+    if variant not in ("reference", "printed"):
+        raise ValueError(f"variant must be 'reference' or 'printed', not {variant!r}.")
+    return Rule(int(rho), variant == "printed")
+
+
+def grow_balls(
+    X: np.ndarray,
+    y: np.ndarray,
+    rule: Rule,
+    partition_size: PartitionSize,
+    seed: int,
+    n_jobs: int | None,
+    *,
+    skip: np.ndarray | None = None,
+    executor: Executor | None = None,
+) -> Balls:
+    """Granulate checked arrays, but for the rows flagged in `skip`; on `executor`, if given, or else in threads."""
+    plan = plan_partitions(X[pilot_positions(len(X))], len(X), partition_size)
+    cover = cover_partitions(X, y, np.arange(len(X)), plan, rule, seed, n_jobs, skip=skip, executor=executor)
+    at, noise, low_density = cover.center_indices, cover.state == NOISE, cover.state == LOW_DENSITY
+    return Balls(X[at], cover.radius[at], y[at], at, cover.assignment, noise, low_density, plan.total)
+
+
+def cover_partitions(
+    X: np.ndarray,
+    y: np.ndarray,
+    positions: np.ndarray,
+    plan: Partitions,
+    rule: Rule,
+    seed: int,
+    n_jobs: int | None,
+    *,
+    skip: np.ndarray | None = None,
+    executor: Executor | None = None,
+) -> Cover:
+    """Granulate whole partitions, given their rows and those rows' ascending positions in the table."""
+    partition, room = plan.locate(X)
+    if skip is not None:
+        partition[skip] = -1
+    order, starts = group_rows(partition, plan.total)
+    parts = [rows for rows in np.split(order, starts[1:-1]) if len(rows)]
+
+    def job(rows: np.ndarray) -> Callable[[], Cover]:
+        points = X if len(rows) == len(X) else X[rows]
+        return partial(cover_rows, points, y[rows], lots(positions[rows], seed), room[rows], rule, len(parts) == 1)
+
+    covers: Iterator[Cover]
+    if executor is not None:
+        covers = (future.result() for future in [executor.submit(job(rows)) for rows in parts])
+    else:
+        covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
+    whole = Cover(np.zeros(len(X), np.int8), np.full(len(X), -1), np.zeros(len(X)))
+    uses_blas = X.shape[1] > TREE_FEATURES  # finding the loaded libraries takes longer than a small table does
+    with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():
+        for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
+            whole.state[rows], whole.radius[rows] = cover.state, cover.radius
+            whole.center[rows] = np.where(cover.center >= 0, rows[cover.center], -1)
+    return whole

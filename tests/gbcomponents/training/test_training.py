@@ -1,0 +1,133 @@
+import json
+import subprocess
+import sys
+from collections import OrderedDict
+from dataclasses import replace
+from fractions import Fraction
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+import skops.io
+from sklearn.metrics import accuracy_score, log_loss
+
+from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.model.predicting import Model
+from gbcomponents.settings.training import Classifier
+from gbcomponents.tables.encoding import Encoder
+from gbcomponents.training import check_params, evaluate_models, make_classifier, train_model
+from tests.gbcomponents.made_tables import blobs, settings_of, table_of
+
+CLASSIFIERS = get_args(Classifier)
+
+
+def train(frame, classifier="dt", params=None, **given):
+    settings = settings_of(training={"classifier": classifier, "params": params or {}}, **given)
+    table = table_of(frame, settings)
+    return train_model(table, Encoder.fit(table.frame, table.schema), settings.training, settings.seed, 1)
+
+
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+@pytest.mark.parametrize("labels", [(3, 70, -1), (False, True)])
+def test_awkward_names_and_labels_survive_training_saving_and_loading(classifier, labels, tmp_path):
+    frame = blobs((40,) * len(labels), labels, spread=0.5).rename(columns={"a": "age<30", "b": "size, km"})
+    frame['{"town"}'] = ["Oslo", None, "Rome", "Oslo"] * (len(frame) // 4)
+    model = train(frame, classifier, {"n_estimators": 10} if classifier == "rf" else {})
+    model.save(tmp_path)
+    loaded, raw = Model.load(tmp_path), frame.drop(columns="label").iloc[::-1, ::-1]
+    assert (loaded.predict(raw) == frame["label"][::-1]).mean() > 0.95
+    assert loaded.predict(raw).dtype == frame["label"].dtype
+    pd.testing.assert_frame_equal(loaded.predict_proba(raw), model.predict_proba(raw))
+    assert loaded.predict(raw.head(0)).empty
+
+
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+def test_weights_decide_between_rows_that_disagree(classifier):
+    frame = pd.DataFrame({"a": [0.0, 0.0, 1.0, 1.0] * 10, "label": ["no", "yes"] * 20})
+    for favourite in ("no", "yes"):
+        weighted = frame.assign(w=np.where(frame["label"] == favourite, 20.0, 1.0))
+        model = train(weighted, classifier, {"n_neighbors": 20} if classifier == "knn" else {}, sample_weight="w")
+        assert set(model.predict(frame)) == {favourite}
+
+
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+def test_three_rows_one_class_and_zero_weights_all_fit(classifier):
+    X, y = np.array([[0.0], [0.1], [1.0]]), np.array([2, 2, 9])
+    assert make_classifier(classifier, {}, 0, 1).fit(X, y).predict_proba(X).sum(axis=1) == pytest.approx(1)
+    assert list(make_classifier(classifier, {}, 0, 1).fit(X, y, np.array([0, 0, 1])).predict(X)) == [9, 9, 9]
+
+
+def test_class_weights_name_the_users_labels():
+    frame = blobs(spread=3)
+    assert set(train(frame, "logistic", {"class_weight": {"yes": 1000}}).predict(frame)) == {"yes"}
+    with pytest.raises(InputError, match="Did you mean 'yes'"):
+        train(frame, params={"class_weight": {"yess": 2}})
+
+
+def test_a_linear_booster_predicts():
+    assert (train(blobs(), "xgboost", {"booster": "gblinear"}).predict(blobs()) == blobs()["label"]).mean() > 0.9
+
+
+def test_parameters_reach_the_learner_under_either_name():
+    booster = train(blobs(), "lightgbm", {"num_iterations": 3, "lambda_l2": "1e-2"}).estimator
+    assert (booster.num_trees(), booster.params["reg_lambda"]) == (3, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("classifier", "params", "message"),
+    [
+        ("rf", {"n_estimator": 5}, "Did you mean 'n_estimators'"),
+        ("lightgbm", {"num_leafs": 5}, "Did you mean 'num_leaves'"),
+        ("lightgbm", {"forcedsplits_filename": "splits"}, "takes no parameter"),
+        ("lightgbm", {"boosting_type": "gbdt num_leaves=2"}, "one word"),
+        ("xgboost", {"callbacks": []}, "takes no parameter"),
+        ("knn", {"n_jobs": 8}, "top-level"),
+        ("dt", {"max_depth": "deep"}, "max_depth"),
+        ("xgboost", {"subsample": 7}, "subsample"),
+        ("lightgbm", {"num_leaves": 1}, "num_leaves"),
+    ],
+)
+def test_bad_parameters_are_refused_before_any_work(classifier, params, message):
+    with pytest.raises(InputError, match=message):
+        check_params(settings_of(training={"classifier": classifier, "params": params}).training)
+
+
+def test_foreign_damaged_and_newer_models_are_not_loaded(tmp_path):
+    train(blobs()).save(tmp_path)
+    skops.io.dump(OrderedDict(share=Fraction(1, 2)), tmp_path / "estimator.skops")
+    with pytest.raises(GbflowError, match="never saves"):
+        Model.load(tmp_path)
+    (tmp_path / "estimator.skops").write_bytes(b"cut off")
+    with pytest.raises(GbflowError, match="damaged"):
+        Model.load(tmp_path)
+    (tmp_path / "model.json").write_text(json.dumps({"format_version": 2}))
+    with pytest.raises(GbflowError, match="Upgrade"):
+        Model.load(tmp_path)
+
+
+def test_the_model_module_imports_none_of_the_pipeline():
+    code = "import sys, gbcomponents.model.predicting; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"gbcore", "numba", "great_expectations", "sklearn", "mlflow"} & set(loaded)
+
+
+def test_scores_match_scikit_learn_and_intervals_match_theory():
+    model, baseline = train(blobs(spread=2), "logistic"), train(blobs(spread=2))
+    test = table_of(blobs((1000, 1000), spread=2, seed=1))
+    result = evaluate_models(model, baseline, test, seed=0)
+    accuracy = accuracy_score(test.labels, model.predict(test.frame))
+    assert result.metrics["accuracy"] == pytest.approx(accuracy)
+    assert result.metrics["log_loss"] == pytest.approx(log_loss(test.labels, model.predict_proba(test.frame)))
+    low, high = result.intervals["accuracy"]
+    assert high - low == pytest.approx(2 * 1.96 * np.sqrt(accuracy * (1 - accuracy) / 2000), rel=0.2)
+    assert result.intervals["difference_accuracy"][0] > 0
+    assert evaluate_models(model, replace(model), test, seed=0).intervals["difference_g_mean"] == (0, 0)
+
+
+def test_a_class_that_only_the_test_rows_have_scores_zero():
+    model = train(blobs())
+    result = evaluate_models(model, model, table_of(blobs((20, 20, 2), seed=1)), seed=0)
+    assert (result.recall["maybe"], result.metrics["g_mean"]) == (0, 0)
+    assert result.confusion.sum(axis=1).tolist() == [20, 20, 2]
+    assert np.isfinite(result.metrics["log_loss"])

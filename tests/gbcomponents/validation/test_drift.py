@@ -1,0 +1,52 @@
+import pytest
+
+from gbcomponents.errors import DataRejected
+from gbcomponents.validation import Validation
+from gbcomponents.validation.drift import Profile, measure_drift, profile_table
+from tests.gbcomponents.made_tables import blobs, settings_of, table_of
+
+
+def rows(sizes=(400, 400), seed=1):
+    frame = blobs(sizes, seed=seed)
+    return frame.assign(colour=[("red", "blue")[n % 2] for n in frame.index])
+
+
+def drift(frame, noise_rate=0.02, before=None, **given):
+    profile = profile_table(table_of(rows(seed=0) if before is None else before), Validation((), {}, {}), 0.02)
+    stored = Profile.model_validate_json(profile.model_dump_json())
+    return measure_drift(table_of(frame), noise_rate, stored, settings_of(drift=given).drift)
+
+
+def found(result):
+    return {check.name: check.message for check in result.checks if check.status != "pass"}
+
+
+def test_more_of_the_same_data_does_not_drift_even_when_small():
+    assert not drift(rows()).drifted
+    assert not any(drift(rows((15, 15), seed), before=rows((15, 15), 0)).drifted for seed in range(1, 6))
+
+
+@pytest.mark.parametrize(
+    ("frame", "column"),
+    [
+        (rows().assign(a=lambda frame: frame["a"] + 2), "'a'"),
+        (rows().assign(b=lambda frame: frame["b"].mask(frame.index % 3 == 0)), "'b'"),
+        (rows().replace("blue", "green"), "'colour'"),
+    ],
+)
+def test_a_moved_feature_is_named(frame, column):
+    assert list(found(drift(frame))) == ["feature_drift"]
+    assert f"drifted: {column}." in found(drift(frame))["feature_drift"]
+
+
+def test_class_shares_new_classes_and_noise_drift():
+    assert "class_drift" in found(drift(rows((520, 280))))
+    assert "'maybe'" in found(drift(rows((400, 400, 3))))["class_drift"]
+    assert "2.0% to 15.0%" in found(drift(rows(), noise_rate=0.15))["noise_drift"]
+
+
+def test_drift_warns_stops_or_is_ignored_as_set():
+    drift(rows(), noise_rate=0.3).raise_if_failed()
+    assert drift(rows(), noise_rate=0.3, action="off").checks == ()
+    with pytest.raises(DataRejected, match="noise_drift"):
+        drift(rows(), noise_rate=0.3, action="fail").raise_if_failed()
