@@ -1,16 +1,41 @@
-"""Granular-ball sampling and label-noise auditing on arrays and DataFrames."""
+"""Label-noise auditing, granular-ball sampling and training on arrays and DataFrames.
+
+Each name is imported on first use, so that a command which needs none of them starts quickly.
+"""
 
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from gbcore.audited_gbabs import AuditedGBABS
-from gbcore.balls import Balls, granulate
-from gbcore.gbabs import GBABS
-from gbcore.ggbs import GGBS
-from gbcore.igbs import IGBS
-from gbcore.noise_auditor import NoiseAuditor
+if TYPE_CHECKING:
+    from gbcore.audited_classifier import AuditedClassifier
+    from gbcore.audited_gbabs import AuditedGBABS
+    from gbcore.balls import Balls, granulate
+    from gbcore.gbabs import GBABS
+    from gbcore.ggbs import GGBS
+    from gbcore.igbs import IGBS
+    from gbcore.noise_auditor import NoiseAuditor
 
-__all__ = ["GBABS", "GGBS", "IGBS", "AuditedGBABS", "Balls", "NoiseAuditor", "granulate"]
+_MODULES = {
+    "AuditedClassifier": "audited_classifier",
+    "AuditedGBABS": "audited_gbabs",
+    "Balls": "balls",
+    "GBABS": "gbabs",
+    "GGBS": "ggbs",
+    "IGBS": "igbs",
+    "NoiseAuditor": "noise_auditor",
+    "granulate": "balls",
+}
+__all__ = list(_MODULES)
 
-# The modules that users' pickles name.
-sys.modules["gbcore.audited"] = sys.modules[AuditedGBABS.__module__]
-sys.modules["gbcore.audit.auditor"] = sys.modules[NoiseAuditor.__module__]
+sys.modules["gbcore.audited"] = sys.modules["gbcore.audit.auditor"] = sys.modules[__name__]  # as older pickles name it
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'gbcore' has no attribute {name!r}")
+    return getattr(import_module(f"gbcore.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,20 +2,20 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from gbcore import steps
 from gbcore.balls.partition import PartitionSize
-from gbcore.base import RowSampler
+from gbcore.base import RowSampler, encode_for
 from gbcore.inputs import class_positions
-from gbcore.seeding import Seed, resolve_seed
-from gbcore.selection.reasons import Budget
+from gbcore.seeding import Seed
+from gbcore.selection.budget import Budget
 
 
 class AuditedGBABS(RowSampler):
-    """Drop the rows whose label is probably wrong, then keep the borderline rows of the rest.
+    """Drop the rows whose label is probably wrong, and draw from the rest, most densely at the borders.
 
     Parameters
     ----------
@@ -30,6 +30,8 @@ class AuditedGBABS(RowSampler):
     ----------
     sample_indices_ : ndarray
         Ascending positions of the kept rows.
+    sample_weight_ : ndarray
+        For each kept row, the inverse of its chance to be kept. With these the sample stands for the whole table.
     is_noise_ : ndarray of bool
         The rows that the audit flagged.
     noise_rate_ : float
@@ -63,20 +65,20 @@ class AuditedGBABS(RowSampler):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _select(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        rows = steps.LocalRows(X, y, resolve_seed(self.random_state), self.n_jobs)
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose the rows and their weights."""
+        rows = encode_for(self, X, y)
         recipe = steps.Recipe(rho=self.rho, partition_size=self.partition_size, budget=self.budget)
-        protected = np.isin(y, class_positions(self.protect, self.classes_))
+        protected = np.isin(rows.y, class_positions(self.protect, self.classes_))
         if self.budget is not None:
-            steps.budget_rows(self.budget, y, protected)
+            steps.budget_rows(self.budget, rows.y, protected)
         evidence = steps.audit(rows, protected)
         geometry = steps.granulate(rows, evidence, recipe)
-        reasons = steps.select(evidence, geometry, recipe)
-        for message in steps.floor_warnings(reasons, y, self.classes_.tolist()):
-            warnings.warn(message, stacklevel=3)
-        self.is_noise_, self.noise_rate_ = evidence.findings.is_noise, evidence.findings.noise_rate
-        self.n_partitions_ = geometry.partitions
-        return np.flatnonzero(steps.is_kept(reasons))
-
-    def _refill(self, kept: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.empty(0, int)  # the selection has applied the floor, within the budget
+        selection = steps.select(evidence, geometry, recipe)
+        for message in steps.floor_warnings(selection.reasons, rows.y, self.classes_.tolist()):
+            warnings.warn(message, stacklevel=2)
+        self.sample_indices_ = np.flatnonzero(selection.weights)
+        self.sample_weight_ = selection.weights[self.sample_indices_]
+        self.is_noise_, self.noise_rate_ = evidence.findings.is_noise, evidence.findings.rate.value
+        self.n_partitions_, self.sampling_strategy_ = geometry.partitions, "auto"
+        return self

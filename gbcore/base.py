@@ -1,4 +1,4 @@
-"""What every sampler that selects rows shares."""
+"""What the estimators share."""
 
 import warnings
 from abc import abstractmethod
@@ -9,9 +9,21 @@ from imblearn.base import BaseSampler
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
+from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
+from gbcore.rows import LocalRows
 from gbcore.seeding import Seed, lots, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
+
+
+def encode_for(estimator: Any, X: Any, y: Any) -> LocalRows:
+    """Check and encode what an audited estimator is fitted on, and give it its `classes_` and feature names."""
+    frame = as_frame(X)
+    codes, estimator.classes_ = class_codes(y, len(frame))
+    require_two_classes(estimator.classes_)
+    validate_data(estimator, X, skip_check_array=True)
+    seed = resolve_seed(estimator.random_state)
+    return LocalRows.encode(frame, find_kinds(frame), codes, len(estimator.classes_), seed, estimator.n_jobs)
 
 
 class RowSampler(BaseSampler):
@@ -19,6 +31,30 @@ class RowSampler(BaseSampler):
 
     _sampling_type = "bypass"
     _parameter_constraints: ClassVar[dict[str, Any]] = {}
+    sample_indices_: np.ndarray
+
+    @abstractmethod
+    def fit(self, X: Any, y: Any) -> Self:
+        """Choose the rows and store their ascending positions in `sample_indices_`."""
+
+    def fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
+        """Return the chosen rows of `X` and `y`, in their order and as the types that came in."""
+        return self._fit_resample(X, y)
+
+    def _fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
+        positions = self.fit(X, y).sample_indices_
+        return _take(X, positions), _take(y, positions)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.sampler_tags.sample_indices = True
+        return tags
+
+
+class PaperSampler(RowSampler):
+    """A sampler that sees the features as the paper does, and leaves no class below the floor."""
+
     random_state: Seed
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -38,14 +74,6 @@ class RowSampler(BaseSampler):
         self.sample_indices_ = np.flatnonzero(kept)
         return self
 
-    def fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
-        """Return the chosen rows of `X` and `y`, in their order and as the types that came in."""
-        return self._fit_resample(X, y)
-
-    def _fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
-        positions = self.fit(X, y).sample_indices_
-        return _take(X, positions), _take(y, positions)
-
     @abstractmethod
     def _select(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return the positions to keep, given features in [0, 1] and classes numbered from 0."""
@@ -54,16 +82,12 @@ class RowSampler(BaseSampler):
         """Return the positions that bring every class up to the floor."""
         return floor_rows(kept, y, lots(np.arange(len(y)), resolve_seed(self.random_state)))
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.string = True
-        tags.sampler_tags.sample_indices = True
-        return tags
-
 
 def _take(rows: Any, positions: np.ndarray) -> Any:
     if hasattr(rows, "iloc"):
         return rows.iloc[positions]
+    if hasattr(rows, "to_pandas") and hasattr(rows, "take"):  # Arrow
+        return rows.take(positions)
     if isinstance(rows, list | tuple):
         return [rows[position] for position in positions]
     return rows.tocsr()[positions].asformat(rows.format) if sparse.issparse(rows) else rows[positions]

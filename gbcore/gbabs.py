@@ -5,12 +5,12 @@ import numpy as np
 from gbcore.balls.borderline import Ties, borderline_rows
 from gbcore.balls.growing import Variant, grow_balls, make_rule
 from gbcore.balls.partition import PartitionSize
-from gbcore.base import RowSampler
+from gbcore.base import PaperSampler
 from gbcore.seeding import Seed, lots, resolve_seed
 from gbcore.selection.floor import floor_rows
 
 
-class GBABS(RowSampler):
+class GBABS(PaperSampler):
     """Granular-ball approximate borderline sampling (Xie, Zhang and Xia, arXiv 2506.02366).
 
     Covers the min-max scaled rows with pure balls, and keeps the rows that face a ball of another class. Every class

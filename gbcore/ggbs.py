@@ -8,10 +8,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from gbcore.balls.kdivision import axis_rows, divide, is_small
-from gbcore.base import RowSampler
+from gbcore.base import PaperSampler
 
 
-class GGBS(RowSampler):
+class GGBS(PaperSampler):
     """Keep small balls whole, and of each large ball the rows at the ends of its axes.
 
     Balls are split by k-division until they are pure enough or small: at most 2p rows for p features.

@@ -8,10 +8,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from gbcore.balls.kdivision import axis_rows, divide, is_small, majority_class
-from gbcore.base import RowSampler
+from gbcore.base import PaperSampler
 
 
-class IGBS(RowSampler):
+class IGBS(PaperSampler):
     """Thin the majority classes as `GGBS` does, and keep the rows of minority classes in their own balls.
 
     A majority class is one that is larger than the average class. One that ends up smaller than the largest

@@ -1,5 +1,7 @@
-"""Turns what callers pass into the float matrix and integer classes that the algorithms take."""
+"""Turns what callers pass to an estimator into what the algorithms take."""
 
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy import sparse
 
 
 def scaled_matrix(X: Any) -> np.ndarray:
-    """Return the features as a new matrix with every column in [0, 1].
+    """Return the features as the paper's samplers see them: a new matrix with every column in [0, 1].
 
     Text levels are coded in order of appearance (ordered categories in their own order), with missing as one more
     level. A missing number becomes its column's median, and an infinite one the column's finite extreme.
@@ -81,3 +83,13 @@ def class_positions(wanted: Any, classes: np.ndarray) -> np.ndarray:
         if label not in known:
             raise ValueError(f"{label!r} is not a class of y. The classes are {known}.")
     return np.array([known.index(label) for label in wanted], dtype=np.int32)
+
+
+def checked_rows(checked: Mapping[int, Any] | None, classes: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ascending positions and the class codes of a mapping from positions to confirmed labels."""
+    labels = {} if checked is None else dict(checked)
+    for position in labels:
+        if not isinstance(position, Integral) or not 0 <= position < rows:
+            raise ValueError(f"checked has the key {position!r}, and takes positions of rows, from 0 to {rows - 1}.")
+    positions = sorted(labels)
+    return np.array(positions, dtype=np.intp), class_positions([labels[at] for at in positions], classes)

@@ -1,18 +1,33 @@
-"""The one sequence from rows to a sample: audit, granulate, select. Estimators, flows and clusters all call it."""
+"""The one sequence from rows to a lesson: audit, granulate, select, teach. Estimators, flows and clusters call it."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gbcore.audit.model import join_findings, learn_audit
+from gbcore.audit.checks import NO_CHECKS, Checked, Tutor
+from gbcore.audit.findings import conclude
+from gbcore.audit.hearing import Hearing, hear
+from gbcore.audit.queue import check_order
+from gbcore.audit.rate import WANTED_MARGIN, NoiseRate
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize
+from gbcore.columns.encoder import Views
+from gbcore.learning.lesson import Lesson
 from gbcore.rows import LocalRows, RemoteRows
 from gbcore.seeding import lots, pilot_positions, unit_draws
-from gbcore.selection import reasons
+from gbcore.selection.budget import Budget, budget_rows
+from gbcore.selection.drawing import Selection, draw_audited, draw_borderline, settle
 from gbcore.selection.floor import floor_warning
-from gbcore.selection.reasons import Budget, Evidence, Reason, budget_rows, is_kept, settle
+from gbcore.selection.reasons import Evidence, Reason, is_kept
+
+Rows = LocalRows | RemoteRows
+
+# How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. More
+# smooths away what trees could have learned; a sample thinned by a budget leans further, on what all rows taught.
+_DISTILLED = 0.3
+_CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
 
 
 @dataclass(frozen=True)
@@ -27,29 +42,83 @@ class Recipe:
     budget: Budget = None
 
 
-def audit(
-    rows: LocalRows | RemoteRows, protected: np.ndarray | None = None, confirmed: np.ndarray | None = None
-) -> Evidence:
-    """Score every label. Rows flagged as `protected` or `confirmed` are never dropped as noise."""
-    y, nobody = rows.y, np.zeros(len(rows.y), dtype=bool)
-    model = learn_audit(rows.pilot, pilot_positions(len(y)), y, rows.seed, rows.n_jobs)
-    vouched = (nobody if flags is None else flags for flags in (protected, confirmed))
-    return Evidence(y, join_findings(rows.judge(model)), lots(np.arange(len(y)), rows.seed), *vouched)
+def audit(rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS) -> Evidence:
+    """Score every label. Rows flagged as `protected`, and `checked` ones, are never dropped as noise."""
+    hearing = hear(rows.pilot, rows.encoder, rows.y, rows.classes, rows.seed, rows.n_jobs)
+    heard = rows.apply("Scoring labels", hearing.chances)
+    return _weigh(rows, hearing, heard, np.zeros(len(rows.y), dtype=bool) if protected is None else protected, checked)
 
 
-def granulate(rows: LocalRows | RemoteRows, evidence: Evidence, recipe: Recipe) -> Geometry:
+def revise(rows: Rows, evidence: Evidence, checked: Checked) -> Evidence:
+    """Return what `audit` would, given other `checked` rows, in a small part of its time."""
+    return _weigh(rows, evidence.hearing, evidence.heard, evidence.protected, checked)
+
+
+def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unchecked rows in the order in which to check them, and which of those are random checks."""
+    findings = evidence.findings
+    lot = lots(np.arange(len(evidence.y)), seed + 2)  # the sample's lots would check only rows that it keeps
+    return check_order(findings.noise_score, findings.is_suspect, lot, evidence.confirmed)
+
+
+def granulate(rows: Rows, evidence: Evidence, recipe: Recipe) -> Geometry:
     """Cover the rows with balls, and find the borders between them."""
-    skip = reasons.set_aside(evidence) & recipe.audited
-    return rows.cover(skip, make_rule(recipe.rho, recipe.variant), recipe.ties, recipe.partition_size)
+    skip, rule = evidence.is_exception & recipe.audited, make_rule(recipe.rho, recipe.variant)
+    return rows.cover(evidence.y, skip, rule, recipe.ties, recipe.partition_size)
 
 
-def select(evidence: Evidence, geometry: Geometry, recipe: Recipe) -> np.ndarray:
-    """Return each row's `Reason`."""
-    found = reasons.audited_reasons(evidence, geometry) if recipe.audited else reasons.ball_reasons(geometry)
-    return settle(found, evidence, recipe.budget)
+def select(evidence: Evidence, geometry: Geometry, recipe: Recipe) -> Selection:
+    """Decide each row's fate and weight."""
+    return (draw_audited if recipe.audited else draw_borderline)(evidence, geometry, recipe.budget)
+
+
+def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool = True) -> Lesson:
+    """Return what a model learns from an audited sample, or without a `selection` from all audited rows.
+
+    A learner that cannot take `soft` labels gets only the rows whose labels are trusted, with those labels.
+    """
+    findings, y = evidence.findings, evidence.y
+    if not soft:
+        weights = selection.weights if selection else (~evidence.is_noise).astype(float)
+        kept = np.flatnonzero(weights)
+        return Lesson.as_given(y, findings.beliefs.shape[1], kept, weights[kept])
+    weights = selection.taught if selection else np.ones(len(y))
+    weights = weights * np.where(evidence.confirmed, _CHECKED_WEIGHT, 1)
+    kept, distilled = np.flatnonzero(weights), 1 - (1 - _DISTILLED) * (selection.thinning if selection else 1)
+    answers = findings.beliefs.copy()
+    answers[evidence.protected] = np.eye(answers.shape[1])[y[evidence.protected]]
+    leaning = np.where(evidence.vouched_for[kept], 0, distilled).astype(np.float32)[:, None]
+    return Lesson(kept, (1 - leaning) * answers[kept] + leaning * findings.chances[kept], weights[kept], answers)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:
     """Name the classes that needed the floor, if any did."""
     refilled = np.unique(y[found == Reason.CLASS_FLOOR])
     return (floor_warning(np.array(classes, dtype=object)[refilled]),) if len(refilled) else ()
+
+
+def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]:
+    """Name the classes about whose labels the features say nothing, if there are any."""
+    unseen = [repr(classes[code]) for code in np.flatnonzero(~evidence.hearing.channel.is_predictable)]
+    if not unseen or evidence.findings.rate.is_measured:
+        return ()
+    names = ", ".join(unseen[:8]) + (f" and {len(unseen) - 8} more" if unseen[8:] else "")
+    return (
+        f"The features cannot predict {names} better than chance, so the audit cannot judge those labels and flags "
+        "none of them. More rows, better columns or checked labels would help.",
+    )
+
+
+def _weigh(rows: Rows, hearing: Hearing, heard: np.ndarray, protected: np.ndarray, checked: Checked) -> Evidence:
+    y, confirmed, opinions = rows.y.copy(), np.zeros(len(rows.y), dtype=bool), None
+    y[checked.positions], confirmed[checked.positions] = checked.truth, True
+    if confirmed.any():
+        space = rows.apply("Reading checked rows", partial(_space_of, checked.positions))
+        tutor = Tutor.fit(space, checked, rows.classes, hearing.scaling)
+        opinions = rows.apply("Learning from checked rows", tutor.opinions)
+    findings = conclude(heard, rows.y, hearing.channel, checked, opinions, rows.seed)
+    return Evidence(y, findings, lots(np.arange(len(y)), rows.seed), protected, confirmed, hearing, heard)
+
+
+def _space_of(wanted: np.ndarray, views: Views, positions: np.ndarray) -> np.ndarray:
+    return views.space[np.isin(positions, wanted)]

@@ -20,7 +20,7 @@ class Workers(Protocol):
         """Start a task, and return its future."""
 
     def submit_parts(self, task: Callable[..., Any], shared: tuple[Any, ...], *by_row: np.ndarray) -> list[Any]:
-        """Start `task(*shared, the part's rows, their first position, *its share of each array)` for every part."""
+        """Start `task(*shared, the part's `Views`, their first position, *its share of each array)` for every part."""
 
     def results(self, label: str, futures: list[Any]) -> Iterator[Any]:
         """Yield the futures' results in order, reporting progress."""

@@ -44,7 +44,8 @@ def _class_rate(disagrees: np.ndarray, common: float) -> float:
         return common
     rate, wider = surer.mean(), disagrees[: int(0.9 * len(disagrees))].mean()
     differs = abs(rate - common) > 2 * np.sqrt((common * (1 - common) + 1e-4) / len(surer))
-    level = surer.sum() >= 6 and rate >= 0.8 * wider and wider < 0.35
+    climb = (wider - rate) / np.sqrt(0.45 * wider * (1 - wider) / len(surer) + 1e-12)  # in standard errors
+    level = surer.sum() >= 6 and rate >= 0.8 * wider and climb < 3 and wider < 0.35
     return max(min(rate, wider), 0.25 / len(surer)) if differs and (rate < common or level) else common
 
 

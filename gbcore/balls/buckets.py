@@ -12,6 +12,7 @@ import numpy as np
 from gbcore.balls.borderline import Geometry, Ties, edge_rows, facing
 from gbcore.balls.growing import cover_partitions
 from gbcore.balls.partition import Partitions
+from gbcore.columns.encoder import Views
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule
 from gbcore.seeding import lots
 from gbcore.threads import Workers
@@ -48,7 +49,8 @@ def find_geometry(
     return Geometry(flags[0], flags[1], flags[2], balls, plan.total)
 
 
-def _deal(plan: Partitions, count: int, X: np.ndarray, start: int, y: np.ndarray, skip: np.ndarray) -> list[Bucket]:
+def _deal(plan: Partitions, count: int, views: Views, start: int, y: np.ndarray, skip: np.ndarray) -> list[Bucket]:
+    X = views.space
     bucket = np.where(skip, -1, plan.locate(X)[0].astype(np.int64) * count // plan.total)
     return [Bucket(X[rows], y[rows], start + rows) for rows in (np.flatnonzero(bucket == n) for n in range(count))]
 

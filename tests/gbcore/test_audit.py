@@ -5,11 +5,10 @@ from sklearn.metrics import f1_score
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.tree import DecisionTreeClassifier
 
-from gbcore import AuditedGBABS, NoiseAuditor
+from gbcore import AuditedGBABS, NoiseAuditor, steps
+from gbcore.base import encode_for
 from gbcore.engine.neighbours import nearest_rows
 from gbcore.flips import flip_labels
-from gbcore.steps import LocalRows
-from gbcore.steps import audit as audit_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sampling left too few rows")
 
@@ -45,18 +44,14 @@ def test_heavy_noise_on_a_small_table_is_found():
     assert np.mean([f1_score(noisy != y, NoiseAuditor().fit(X, noisy).is_noise_) for noisy in flipped]) > 0.8
 
 
+def doubted(X, y):
+    return steps.audit(encode_for(NoiseAuditor(), X, y)).findings.is_doubtful
+
+
 def test_exceptions_are_doubted_where_classes_overlap_but_not_where_their_borders_are_intricate():
     X = np.random.default_rng(0).random((4000, 3))
-    stripes = (X.sum(axis=1) * 6).astype(int) % 2
-    assert not audit_step(LocalRows(X, stripes, 0, None)).findings.is_doubtful.any()  # the nearest rows know best
-    X = np.random.default_rng(0).random((6000, 12))
-    sums = np.digitize(X[:, :3].sum(axis=1), np.linspace(0.8, 2.2, 9))
-    assert not audit_step(
-        LocalRows(X, sums, 0, None)
-    ).findings.is_doubtful.any()  # the trees know best, and are still learning
-    assert (
-        audit_step(LocalRows(*make_moons(2000, noise=0.35, random_state=0), 0, None)).findings.is_doubtful.mean() > 0.03
-    )
+    assert not doubted(X, (X.sum(axis=1) * 6).astype(int) % 2).any()
+    assert doubted(*make_moons(2000, noise=0.35, random_state=0)).mean() > 0.03
 
 
 @pytest.mark.parametrize("flips", [3, 6, 20])

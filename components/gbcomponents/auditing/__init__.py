@@ -1,3 +1,3 @@
 """Encoding rows, scoring their labels, and their review by a person."""
 
-from gbcomponents.auditing.scoring import Audit, Encoded, audit_labels, encode_rows
+from gbcomponents.auditing.scoring import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate

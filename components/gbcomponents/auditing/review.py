@@ -18,10 +18,10 @@ _KEEP, _ACCEPT = ("keep", "confirm"), ("accept", "suggested")
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
-    """The table with the decisions applied, the rows that a person vouched for, and the record for the manifest."""
+    """The table with the decisions applied, the labels that the decided rows came with, and the record for the manifest."""
 
     table: Table
-    confirmed: pd.Index
+    overruled: pd.Series
     record: dict[str, Any] = field(default_factory=dict)
 
 
@@ -48,8 +48,8 @@ def _nearest_disagreeing(rows: Table, encoded: Encoded, positions: np.ndarray) -
     distances, found = [], []
     for code in np.unique(encoded.rows.y):
         members = np.flatnonzero(encoded.rows.y == code)
-        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(members))).fit(encoded.rows.X[members])
-        distance, nearest = search.kneighbors(encoded.rows.X[positions])
+        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(members))).fit(encoded.rows.views.space[members])
+        distance, nearest = search.kneighbors(encoded.rows.views.space[positions])
         distances.append(np.where(encoded.rows.y[positions, None] == code, np.inf, distance))
         found.append(members[nearest])
     best = np.take_along_axis(np.hstack(found), np.hstack(distances).argsort(kind="stable")[:, :NEIGHBOURS], axis=1)
@@ -63,7 +63,7 @@ def _nearest_disagreeing(rows: Table, encoded: Encoded, positions: np.ndarray) -
 def apply_corrections(table: Table, corrections: str | None) -> Corrected:
     """Apply `sampling.corrections`. Every row with a decision counts as confirmed, relabelled or not."""
     if corrections is None:
-        return Corrected(table, table.frame.index[:0])
+        return Corrected(table, table.labels.head(0))
     source = redact(corrections)
     entries = _read_decisions(corrections, source)
     keys = table.keys[table.keys.isin(entries["key"])]
@@ -98,7 +98,7 @@ def apply_corrections(table: Table, corrections: str | None) -> Corrected:
     }
     frame = table.frame.copy(deep=False)
     frame[table.schema.target] = labels
-    return Corrected(replace(table, frame=frame), confirmed, record)
+    return Corrected(replace(table, frame=frame), table.labels[confirmed], record)
 
 
 def _read_decisions(path: str, source: str) -> pd.DataFrame:

@@ -8,14 +8,14 @@ from typing import Any
 
 from gbcomponents.auditing.scoring import check_classes
 from gbcomponents.cluster.connection import connect
-from gbcomponents.cluster.pieces import EncodedFolder, open_folder
+from gbcomponents.cluster.pieces import EncodedFolder, Folder, open_folder
 from gbcomponents.errors import InputError
 from gbcomponents.sampling import selecting
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Table, check_output, write_parts
-from gbcomponents.tables.encoding import Encoder
+from gbcomponents.tables import Table, check_output, conform, write_parts
 from gbcomponents.validation import validate_table
 from gbcore import steps
+from gbcore.columns.encoder import Encoder
 
 
 def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str, Any]]:
@@ -32,13 +32,11 @@ def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str,
         folder = open_folder(client, settings.table)
         validation = validate_table(folder.pilot, settings.validation, settings.table)
         validation.raise_if_failed()
-        encoder = Encoder.fit(folder.pilot.frame, folder.pilot.schema)
-        pilot = encoder.transform(folder.pilot.frame)
-        rows = steps.RemoteRows(EncodedFolder(folder, encoder), pilot, folder.y, settings.seed, settings.n_jobs)
+        rows = _encode(folder, settings.seed, settings.n_jobs)
         recipe = selecting.recipe_of(sampling)
         evidence = steps.audit(rows, check_classes(folder.y, folder.classes, sampling))
         geometry = steps.granulate(rows, evidence, recipe)
-        reasons = steps.select(evidence, geometry, recipe)
+        reasons = steps.select(evidence, geometry, recipe).reasons
         kept = steps.is_kept(reasons)
         written = write_parts(folder.rows(kept), out, inputs=[settings.data]) if out else ()
     unlabelled = sum(part.piece.rows for part in folder.parts) - len(folder.y)
@@ -51,3 +49,11 @@ def sample_folder(settings: Settings, out: str | None) -> tuple[Table, dict[str,
     ]
     metrics = selecting.count_rows(evidence, geometry, reasons, int(kept.sum()))
     return folder.pilot, {**metrics, **counts, "partitions": geometry.partitions, "warnings": warnings}
+
+
+def _encode(folder: Folder, seed: int, n_jobs: int | None) -> steps.RemoteRows:
+    schema, at = folder.pilot.schema, steps.pilot_positions(len(folder.y))
+    features = conform(folder.pilot.frame, schema)
+    encoder = Encoder.fit(features, schema.roles, folder.y[at], at)
+    workers, pilot = EncodedFolder(folder, encoder), encoder.views(features, at)
+    return steps.RemoteRows(workers, encoder, pilot, folder.y, len(folder.classes), seed, n_jobs)

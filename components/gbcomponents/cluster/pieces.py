@@ -11,8 +11,8 @@ import pandas as pd
 from gbcomponents.cluster.connection import gather, result_of
 from gbcomponents.errors import DataRejected
 from gbcomponents.settings.reading import TableSettings
-from gbcomponents.tables import Schema, Table, table_from_frame
-from gbcomponents.tables.encoding import Encoder
+from gbcomponents.tables import Schema, Table, conform, table_from_frame
+from gbcore.columns.encoder import Encoder
 from gbcomponents.tables.formats.parquet import Piece, list_pieces, read_piece
 from gbcore.progress import tracked
 from gbcore.steps import pilot_positions
@@ -103,8 +103,9 @@ def _itself(value: Any) -> Any:
     return value
 
 
-def _on_encoded(work: Callable[..., Any], encoder: Encoder, part: Part, *arguments: Any) -> Any:
-    return work(encoder.transform(part.read().frame), *arguments)
+def _on_encoded(work: Callable[..., Any], encoder: Encoder, part: Part, start: int, *by_row: Any) -> Any:
+    features = conform(part.read().frame, part.schema)
+    return work(encoder.views(features, start + np.arange(len(features))), start, *by_row)
 
 
 def _glimpse(piece: Piece, settings: TableSettings, positions: np.ndarray) -> pd.DataFrame:

@@ -1,13 +1,12 @@
-"""Query, save and load a library's fitted estimator. No format here is a pickle, so loading runs no stored code."""
+"""Save and load a library's fitted estimator. No format here is a pickle, so loading runs no stored code."""
 
 import re
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED
 
-import numpy as np
-
 from gbcomponents.errors import GbflowError
+from gbcore.learning.probabilities import library_of
 
 _FILES = {"lightgbm": "estimator.txt", "xgboost": "estimator.ubj", "sklearn": "estimator.skops"}
 _DISTRIBUTIONS = {"lightgbm": ["lightgbm"], "xgboost": ["xgboost"], "sklearn": ["scikit-learn", "skops"]}
@@ -17,41 +16,9 @@ _TRUSTED = re.compile(
 )
 
 
-def library_of(estimator: Any) -> str:
-    """Return `lightgbm`, `xgboost` or `sklearn`."""
-    return type(estimator).__module__.partition(".")[0]
-
-
 def distributions_for(estimator: Any) -> list[str]:
     """Return the distributions that loading the estimator needs."""
     return _DISTRIBUTIONS[library_of(estimator)]
-
-
-def probabilities(estimator: Any, matrix: np.ndarray) -> np.ndarray:
-    """Return one row of class probabilities for each row of the matrix."""
-    if library_of(estimator) == "lightgbm":
-        shares = estimator.predict(matrix, num_threads=estimator.params.get("num_threads", 0))
-    elif library_of(estimator) == "xgboost":
-        import xgboost
-
-        shares = estimator.predict(xgboost.DMatrix(matrix, nthread=1))
-    elif hasattr(estimator, "predict_proba"):
-        shares = estimator.predict_proba(matrix)
-    elif hasattr(estimator, "decision_function"):
-        margins = estimator.decision_function(matrix)
-        shares = softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
-    else:  # neighbours that average weighted votes
-        shares = estimator.predict(matrix)
-    shares = np.asarray(shares, dtype=np.float64)
-    if shares.ndim == 1:
-        return np.column_stack([1 - shares, shares])
-    return shares / shares.sum(axis=1, keepdims=True)
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    """Turn each row of scores into shares that add up to one."""
-    powers = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return powers / powers.sum(axis=1, keepdims=True)
 
 
 def save_estimator(estimator: Any, folder: Path) -> None:

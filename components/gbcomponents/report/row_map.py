@@ -80,7 +80,11 @@ def _choose_view(facts: RunFacts) -> tuple[np.ndarray, list[str], np.ndarray]:
 
     Two numeric features with gaps have further columns that mark the gaps. The complete rows still lie in one plane.
     """
-    matrix, names, features = facts.encoded.rows.X, facts.encoded.encoder.names, list(facts.table.schema.features)
+    matrix, names, features = (
+        facts.encoded.rows.views.space,
+        facts.encoded.rows.encoder.names,
+        list(facts.table.schema.features),
+    )
     if len(features) == 2 and set(features) < set(names):
         own = np.isin(names, features)
         complete = matrix[:, ~own].sum(axis=1) == 0

@@ -7,7 +7,9 @@ from pydantic import Field, JsonValue
 from gbcomponents.settings.base import Section
 
 Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
-Score = Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro"]
+Score = Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro", "roc_auc", "average_precision"]
+ComparedScore = Literal[Score, "log_loss"]
+Rule = Literal["most_probable", "balanced", "recall", "precision"]
 
 
 class SplitSettings(Section):
@@ -31,7 +33,13 @@ class TrainingSettings(Section):
     params: dict[str, JsonValue] = Field({})
     """Arguments for the classifier's constructor."""
     calibrate: bool = False
-    """Calibrate the probabilities on unsampled rows."""
+    """Calibrate the probabilities on held-out rows."""
+    decision: Rule = "most_probable"
+    """How a class is picked: the likeliest, for balanced accuracy, or for a least recall or precision of `sought`."""
+    sought: str | int | float | bool | None = None
+    """The class that `decision` and `scale_pos_weight` are about; by default the rarest."""
+    at_least: float = Field(0.8, gt=0, le=1)
+    """The recall or precision that `decision` must reach."""
 
 
 class GuardSettings(Section):
@@ -40,7 +48,7 @@ class GuardSettings(Section):
     enabled: bool = True
     """Compare the sample with the audited rows and with all rows, and fall back when it loses."""
     tolerance: float = Field(0.01, ge=0, le=1)
-    """The loss in accuracy or G-mean that is accepted."""
+    """The accepted loss in accuracy, G-mean or AUC; five times this share of log-loss."""
 
 
 class GateSettings(Section):
@@ -48,7 +56,7 @@ class GateSettings(Section):
 
     minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = Field({})
     """Lowest accepted test scores."""
-    compare: list[Score] = Field(["accuracy", "balanced_accuracy"])
+    compare: list[ComparedScore] = Field(["accuracy", "balanced_accuracy", "roc_auc", "log_loss"])
     """The scores that are compared with the champion's."""
     tolerance: float = Field(0.01, ge=0, le=1)
-    """The loss against the champion that is accepted."""
+    """The accepted loss against the champion, if chance explains no more; five times this share of log-loss."""

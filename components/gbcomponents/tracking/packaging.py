@@ -41,10 +41,13 @@ def _signature(model: Model) -> ModelSignature:
 
     MLflow's column types refuse ordinary raw rows: `double` refuses int64, `long` refuses a missing cell, and `string`
     refuses a category or a batch in which the column is empty.
+    And it compares names by type, so it would refuse a frame whose columns are numbers: those stay unnamed too.
     """
+    features = model.schema.features
+    columns = Schema([ColSpec(AnyType(), name) for name in features])
     label_type = {"b": "boolean", "i": "long", "f": "double"}.get(pd.Series(model.classes).dtype.kind, "string")
     return ModelSignature(
-        inputs=Schema([ColSpec(AnyType(), name) for name in model.schema.features]),
+        inputs=None if any(map(str.isdigit, features)) else columns,
         outputs=Schema([ColSpec(label_type, model.schema.target)]),
         params=ParamSchema([ParamSpec("probabilities", "boolean", False)]),
     )

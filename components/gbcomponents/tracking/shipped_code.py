@@ -13,8 +13,8 @@ from types import ModuleType
 
 from gbcomponents.versioning.identity import document_digest
 
-_PACKAGE = "gbcomponents"
-_ROOT = Path(__file__).parents[1]
+_PACKAGES = ("gbcomponents", "gbcore")
+_OWN_NAME = re.compile(rf"\b(?={'|'.join(_PACKAGES)})")
 
 
 def copy_code(entry: str, folder: Path) -> tuple[Path, str]:
@@ -24,21 +24,21 @@ def copy_code(entry: str, folder: Path) -> tuple[Path, str]:
     for file, source in sources.items():
         path = folder / name / file
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(re.sub(rf"\b{_PACKAGE}\b", name, source), encoding="utf-8")
+        path.write_text(_OWN_NAME.sub(f"{name}.", source), encoding="utf-8")
         for parent in Path(file).parents:
             (folder / name / parent / "__init__.py").touch()
-    return folder / name, entry.replace(_PACKAGE, name, 1)
+    return folder / name, f"{name}.{entry}"
 
 
 def _sources(entry: str) -> dict[str, str]:
     sources: dict[str, str] = {}
     pending = [entry]
     while pending:
-        path = Path(str(import_module(pending.pop()).__file__))
-        file = path.relative_to(_ROOT).as_posix()
+        module = import_module(pending.pop())
+        file = module.__name__.replace(".", "/") + ("/__init__.py" if hasattr(module, "__path__") else ".py")
         if file not in sources:
-            sources[file] = path.read_text(encoding="utf-8")
-            pending += [name for name in _imports(ast.parse(sources[file])) if name.partition(".")[0] == _PACKAGE]
+            sources[file] = Path(str(module.__file__)).read_text(encoding="utf-8")
+            pending += [name for name in _imports(ast.parse(sources[file])) if name.startswith(_PACKAGES)]
     return sources
 
 
@@ -46,7 +46,7 @@ def _imports(node: ast.AST) -> Iterator[str]:
     """Yield the modules that some code imports when it runs."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module and node.module.startswith(_PACKAGE):
+    elif isinstance(node, ast.ImportFrom) and node.module and node.module.startswith(_PACKAGES):
         yield node.module
         for alias in node.names:  # a package that loads its names lazily does not state where they come from
             value = getattr(import_module(node.module), alias.name, None)

@@ -1,139 +1,113 @@
-"""Seven classifiers behind one scikit-learn estimator that takes any labels, weights and tiny tables."""
+"""The seven classifiers by name."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.dummy import DummyClassifier
+from sklearn.base import BaseEstimator
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
-from gbcomponents.errors import InputError
-from gbcomponents.model.estimators import probabilities
+from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings.training import TrainingSettings
-from gbcomponents.training.params import accepted_params
+from gbcomponents.training.params import WEIGHTING, accepted_params
+from gbcore.learning.boosters import BOOSTERS, make_booster
+from gbcore.learning.course import Course
+from gbcore.learning.lesson import Lesson
+from gbcore.learning.probabilities import probabilities
 from gbcore.threads import thread_count
 
 
-def make_classifier(name: str, params: Mapping[str, Any], seed: int, n_jobs: int | None) -> "Classifier":
-    """Return the named classifier, unfitted. A parameter that it does not take is an `InputError`."""
-    return Classifier(name=name, params=accepted_params(name, params), seed=seed, n_jobs=n_jobs)
+def make_classifier(name: str, params: Mapping[str, Any], shape: tuple[int, ...], seed: int, n_jobs: int | None) -> Any:
+    """Return the named classifier for a table of this shape, unfitted and without the parameters that weigh classes."""
+    params = {key: value for key, value in accepted_params(name, params).items() if key not in WEIGHTING}
+    threads = thread_count(n_jobs)
+    if name in BOOSTERS:
+        return make_booster(name, params, shape, seed, threads)
+    if name == "knn":
+        return Neighbours({"n_neighbors": 5, "n_jobs": threads, **params})
+    plain = {
+        "dt": DecisionTreeClassifier(),
+        "rf": RandomForestClassifier(n_jobs=threads),
+        "svm": SVC(),
+        "logistic": LogisticRegression(max_iter=1000),
+    }
+    return plain[name].set_params(**{"random_state": seed, **params})
 
 
-def check_params(training: TrainingSettings) -> None:
+def native(estimator: Any) -> Any:
+    """Return the library's own object inside a fitted classifier, which is what a model saves."""
+    if hasattr(estimator, "get_booster"):
+        return estimator.get_booster()[: getattr(estimator, "best_iteration", -1) + 1 or None]
+    return getattr(estimator, "booster_", None) or getattr(estimator, "fitted_", estimator)
+
+
+def check_params(training: TrainingSettings, classes: int = 2) -> None:
     """Raise an `InputError` for a bad name or value before any long work, by fitting a few made-up rows."""
-    name = training.classifier
-    params = accepted_params(name, training.params)
-    trial = {key: value for key, value in params.items() if key not in ("class_weight", "max_samples")}
-    if isinstance(trial.get("n_estimators"), int):
-        trial["n_estimators"] = min(trial["n_estimators"], 2)
-    if trial:
-        make_classifier(name, trial, seed=0, n_jobs=1).fit(np.random.default_rng(0).random((40, 4)), np.arange(40) % 2)
+    params = accepted_params(training.classifier, training.params)
+    if classes > 2 and (
+        binary := params.keys() & {"scale_pos_weight", "is_unbalance", "pos_bagging_fraction", "neg_bagging_fraction"}
+    ):
+        raise InputError(
+            f"training.params.{min(binary)} is for two classes, and the table has {classes}. Use class_weight: "
+            "'balanced', or a number for each class."
+        )
+    if not params.keys() - WEIGHTING:
+        return
+    if isinstance(params.get("max_samples"), int):
+        params["max_samples"] = min(params["max_samples"], 2)
+    if training.classifier in (*BOOSTERS, "rf") and isinstance(rounds := params.get("n_estimators", 2), int):
+        params["n_estimators"] = min(rounds, 2)
+    X, y = np.random.default_rng(0).random((60, 4)), np.arange(60) % min(classes, 3)
+    estimator = make_classifier(training.classifier, params, X.shape, seed=0, n_jobs=1)
+    with naming_params(training):
+        Course(estimator, X, y, np.arange(60, dtype=np.uint64), [], 0).finish(Lesson.as_given(y, 3))
 
 
-class Classifier(ClassifierMixin, BaseEstimator):
-    """Fits the named learner on codes without gaps. `estimator_` is the library's own object, which models save."""
+@contextmanager
+def naming_params(training: TrainingSettings) -> Iterator[None]:
+    """Blame the user's parameters, if there are any, for a fit that fails."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            yield
+    except (MemoryError, GbflowError):
+        raise
+    except Exception as error:  # each library has its own error for a bad value
+        cause = str(error).strip().partition("\n")[0]
+        if training.params:
+            raise InputError(
+                f"{training.classifier} cannot train with training.params {training.params}: {cause}"
+            ) from error
+        if isinstance(error, ValueError):
+            raise InputError(f"{training.classifier} cannot train on these rows: {cause}") from error
+        raise
 
-    def __init__(self, *, name: str, params: dict[str, Any], seed: int, n_jobs: int | None) -> None:
-        self.name = name
+
+class Neighbours(BaseEstimator):
+    """scikit-learn's kNN classifier takes no weights; a regressor on weighted one-hot votes gives that vote.
+
+    It has no `predict_proba`, since the copies of a row that stand for a soft label would crowd out its neighbours.
+    """
+
+    def __init__(self, params: dict[str, Any]) -> None:
         self.params = params
-        self.seed = seed
-        self.n_jobs = n_jobs
 
-    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> "Classifier":
-        """Fit on the rows; those of weight zero take no part."""
-        X, y = np.asarray(X), np.asarray(y)
-        weights = self._weights(y, sample_weight)
-        if weights is not None and not weights.all():
-            X, y, weights = X[weights > 0], y[weights > 0], weights[weights > 0]
-        if not len(y):
-            raise InputError("No row with a weight above zero is left to train on. Check the sample_weight column.")
-        self.classes_, codes = np.unique(y, return_inverse=True)
-        try:
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                self.estimator_ = self._fit_learner(X, codes, weights)
-        except MemoryError:
-            raise
-        except Exception as error:  # each library has its own error for a bad value
-            if not self.params:
-                raise
-            cause = str(error).strip().partition("\n")[0]
-            raise InputError(f"{self.name} cannot train with training.params {self.params}: {cause}") from error
+    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
+        params = dict(self.params)
+        if isinstance(params["n_neighbors"], int):
+            params["n_neighbors"] = min(params["n_neighbors"], len(X))
+        if sample_weight is None:
+            self.fitted_ = KNeighborsClassifier(**params).fit(X, y)
+        else:
+            self.fitted_ = KNeighborsRegressor(**params).fit(X, np.eye(y.max() + 1)[y] * sample_weight[:, None])
         return self
 
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        """Return the probabilities of `classes_`."""
-        return probabilities(self.estimator_, np.asarray(X))
-
     def predict(self, X: np.ndarray) -> np.ndarray:
-        """Return the most probable class of each row."""
-        return self.classes_[self.predict_proba(X).argmax(axis=1)]
-
-    def _weights(self, y: np.ndarray, given: np.ndarray | None) -> np.ndarray | None:
-        class_weight = self.params.get("class_weight")
-        if class_weight is None:
-            return None if given is None else np.asarray(given, dtype=float)
-        if class_weight != "balanced":
-            raise InputError("In a comparison, training.params.class_weight can only be 'balanced'.")
-        return compute_sample_weight("balanced", y) * (1.0 if given is None else given)
-
-    def _fit_learner(self, X: np.ndarray, codes: np.ndarray, weights: np.ndarray | None) -> Any:
-        if len(self.classes_) == 1:
-            return DummyClassifier().fit(X, codes)
-        params = {key: value for key, value in self.params.items() if key != "class_weight"}
-        threads = thread_count(self.n_jobs)
-        if self.name == "knn":
-            return _fit_neighbours(X, codes, weights, {"n_neighbors": 5, "n_jobs": threads, **params})
-        learner = _learner(self.name, len(X), threads).set_params(**{"random_state": self.seed, **params})
-        learner.fit(X, codes, sample_weight=weights)
-        if self.name == "lightgbm":
-            return learner.booster_
-        return learner.get_booster() if self.name == "xgboost" else learner
-
-
-def _learner(name: str, rows: int, threads: int) -> Any:
-    match name:
-        case "lightgbm":
-            from lightgbm import LGBMClassifier
-
-            return LGBMClassifier(
-                reg_lambda=1.0,  # without it, very rare classes make the boosting diverge
-                min_child_samples=int(np.clip(rows // 10, 2, 20)),  # 20 allows no split under 40 rows
-                deterministic=True,
-                force_col_wise=True,
-                verbosity=-1,
-                n_jobs=threads,
-            )
-        case "xgboost":
-            from xgboost import XGBClassifier
-
-            return XGBClassifier(verbosity=0, n_jobs=threads)
-        case "dt":
-            from sklearn.tree import DecisionTreeClassifier
-
-            return DecisionTreeClassifier()
-        case "rf":
-            from sklearn.ensemble import RandomForestClassifier
-
-            return RandomForestClassifier(n_jobs=threads)
-        case "svm":
-            from sklearn.svm import SVC
-
-            return SVC()
-        case _:
-            from sklearn.linear_model import LogisticRegression
-
-            return LogisticRegression(max_iter=1000)
-
-
-def _fit_neighbours(X: np.ndarray, codes: np.ndarray, weights: np.ndarray | None, params: dict[str, Any]) -> Any:
-    """scikit-learn's kNN classifier takes no weights; a regressor on weighted one-hot votes gives that vote."""
-    from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
-
-    if isinstance(params["n_neighbors"], int):
-        params = {**params, "n_neighbors": min(params["n_neighbors"], len(X))}
-    if weights is None:
-        return KNeighborsClassifier(**params).fit(X, codes)
-    return KNeighborsRegressor(**params).fit(X, np.eye(codes.max() + 1)[codes] * weights[:, None])
+        """Return each class's share of the votes."""
+        return probabilities(self.fitted_, X)

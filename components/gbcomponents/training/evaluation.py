@@ -1,16 +1,20 @@
-"""Score a model and its baseline on the test rows, with bootstrap intervals."""
+"""Score a model and its baseline on the test rows, with intervals."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.model.predicting import Model
-from gbcomponents.tables import Table
-from gbcore.metrics import scores_from_confusion
+from gbcomponents.tables import Table, match_label
+from gbcore.metrics import Score, measure, scores_from_confusion
 
 RESAMPLES = 400
+_Z = 1.96
+_OF_PROBABILITIES = ("roc_auc", "average_precision", "log_loss", "adjusted_log_loss")
+_NAMED_CLASSES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,32 +28,82 @@ class Evaluation:
     baseline_confusion: np.ndarray
     recall: dict[Any, float]
     baseline_recall: dict[Any, float]
+    warnings: tuple[str, ...] = ()
 
 
-def evaluate_models(model: Model, baseline: Model, test: Table, seed: int) -> Evaluation:
-    """Score both models on the same rows, each row counting once."""
-    classes = list(dict.fromkeys([*baseline.classes, *model.classes, *test.labels.drop_duplicates().tolist()]))
-    truth = pd.Index(classes).get_indexer(test.labels)
-    shares, baseline_shares = (class_probabilities(each, test, classes) for each in (model, baseline))
-    predicted, baseline_predicted = shares.argmax(axis=1), baseline_shares.argmax(axis=1)
-    confusion = confusion_matrix(truth, predicted, len(classes))
-    baseline_confusion = confusion_matrix(truth, baseline_predicted, len(classes))
-    scores = {**scores_from_confusion(confusion), "log_loss": _log_loss(truth, shares)}
-    baseline_scores = {**scores_from_confusion(baseline_confusion), "log_loss": _log_loss(truth, baseline_shares)}
+@dataclass(frozen=True, eq=False)
+class Exam:
+    """Test rows, with the classes that the training rows had and how their labels seem to be flipped."""
+
+    rows: Table
+    trained_classes: list[Any]
+    trained_flips: np.ndarray
+
+    @cached_property
+    def classes(self) -> list[Any]:
+        return list(dict.fromkeys([*self.trained_classes, *self.rows.labels.drop_duplicates().tolist()]))
+
+    @cached_property
+    def truth(self) -> np.ndarray:
+        return pd.Index(self.classes).get_indexer(self.rows.labels)
+
+    def answers(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """Return a model's probabilities and classes. The last place stands for any class that only the model knows.
+
+        Classes match by their text, since a label may be read as 1 on one day and as "1" on another.
+        """
+        matches = [label if label in self.classes else match_label(str(label), self.classes) for label in model.classes]
+        places = np.array([len(self.classes) if match is None else self.classes.index(match) for match in matches])
+        shares = model.predict_proba(self.rows.frame).to_numpy()
+        return shares @ np.eye(len(self.classes) + 1)[places], places[model.decision.choose(shares)]
+
+    def scores(
+        self, answers: tuple[np.ndarray, np.ndarray], among: np.ndarray | slice = slice(None)
+    ) -> dict[str, Score]:
+        flips, known = np.eye(len(self.classes) + 1), len(self.trained_classes)
+        flips[:known, :known] = self.trained_flips
+        return measure(self.truth[among], answers[0][among], answers[1][among], flips)
+
+
+def evaluate_models(
+    model: Model, baseline: Model, exam: Exam, seed: int, is_checked: np.ndarray | None = None
+) -> Evaluation:
+    """Score both models on the same rows, each row counting once, and again on those that a person has checked."""
+    classes, truth = exam.classes, exam.truth
+    ours, theirs = exam.answers(model), exam.answers(baseline)
+    our, their = exam.scores(ours), exam.scores(theirs)
+    confusion, baseline_confusion = (confusion_matrix(truth, each[1], len(classes)) for each in (ours, theirs))
+    intervals = _intervals(truth, ours[1], theirs[1], len(classes), seed)
+    for name in _OF_PROBABILITIES:
+        difference = Score(our[name].value - their[name].value, our[name].influence - their[name].influence)
+        for prefix, score in (("", our[name]), ("baseline_", their[name]), ("difference_", difference)):
+            intervals[prefix + name] = score.value - _Z * score.error, score.value + _Z * score.error
+    metrics = _values("", our) | _values("baseline_", their)
+    if is_checked is not None and is_checked.any():
+        metrics["checked_test_rows"] = int(is_checked.sum())
+        for prefix, answers in (("checked_", ours), ("baseline_checked_", theirs)):
+            scores = exam.scores(answers, is_checked)
+            metrics |= _values(prefix, {name: scores[name] for name in ("accuracy", "roc_auc", "log_loss")})
+    recalls = _recall(confusion, classes), _recall(baseline_confusion, classes)
     return Evaluation(
-        metrics=scores | {f"baseline_{name}": score for name, score in baseline_scores.items()},
-        intervals=_intervals(truth, predicted, baseline_predicted, len(classes), seed),
-        classes=classes,
-        confusion=confusion,
-        baseline_confusion=baseline_confusion,
-        recall=_recall(confusion, classes),
-        baseline_recall=_recall(baseline_confusion, classes),
+        metrics, intervals, classes, confusion, baseline_confusion, *recalls, _never_predicted(confusion, exam)
     )
 
 
-def class_probabilities(model: Model, rows: Table, classes: list[Any]) -> np.ndarray:
-    """Return the model's probabilities in the order of `classes`, with zero for a class that it does not know."""
-    return model.predict_proba(rows.frame).reindex(columns=classes, fill_value=0.0).to_numpy()
+def _values(prefix: str, scores: dict[str, Score]) -> dict[str, float]:
+    return {prefix + name: score.value for name, score in scores.items()}
+
+
+def _never_predicted(confusion: np.ndarray, exam: Exam) -> tuple[str, ...]:
+    is_missed = (confusion.sum(axis=0) == 0) & (confusion.sum(axis=1) > 0)
+    missed = [repr(label) for label, never in zip(exam.trained_classes, is_missed, strict=False) if never]
+    if not missed:
+        return ()
+    names = ", ".join(missed[:_NAMED_CLASSES]) + (", ..." if missed[_NAMED_CLASSES:] else "")
+    return (
+        f"The model never predicts {names} on the test rows. To find such rows, rank by its probabilities, or set "
+        "training.decision to balanced or recall.",
+    )
 
 
 def confusion_matrix(
@@ -57,10 +111,6 @@ def confusion_matrix(
 ) -> np.ndarray:
     """Count the pairs of class codes as [true, predicted], each once or as often as `counts` says."""
     return np.bincount(truth * size + predicted, counts, size * size).reshape(size, size).astype(np.int64)
-
-
-def _log_loss(truth: np.ndarray, shares: np.ndarray) -> float:
-    return float(-np.log(np.maximum(shares[np.arange(len(truth)), truth], np.finfo(float).eps)).mean())
 
 
 def _recall(confusion: np.ndarray, classes: list[Any]) -> dict[Any, float]:

@@ -1,41 +1,141 @@
-"""Train a model on rows of a table."""
+"""Train models on the rows of one table."""
 
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
+from gbcomponents.auditing import Encoded
 from gbcomponents.errors import InputError, did_you_mean
-from gbcomponents.model.predicting import Model
+from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
-from gbcomponents.tables import Table, match_label
-from gbcomponents.tables.encoding import Encoder
-from gbcomponents.training.classifiers import make_classifier
+from gbcomponents.tables import Schema, Table, match_label
+from gbcomponents.training.answering import fit_calibration, fit_decision
+from gbcomponents.training.classifiers import make_classifier, naming_params, native
+from gbcomponents.training.params import accepted_params
+from gbcore.learning.course import ClassWeight, Course, Redraw, Rehearsal, row_units, view_for
+from gbcore.learning.lesson import Lesson
 
 
-def train_model(rows: Table, encoder: Encoder, training: TrainingSettings, seed: int, n_jobs: int | None) -> Model:
-    """Fit the chosen classifier on the rows, with their weights."""
-    codes, labels = pd.factorize(rows.labels, sort=True)
-    classes = labels.tolist()
-    params, weights = dict(training.params), rows.weights
-    if isinstance(by_class := params.get("class_weight"), dict):
-        del params["class_weight"]
-        weights = _class_weights(by_class, classes)[codes] * (1.0 if weights is None else weights)
-    classifier = make_classifier(training.classifier, params, seed, n_jobs)
-    classifier.fit(encoder.transform(rows.frame), codes, weights)
-    return Model(
-        schema=rows.schema,
-        encoder=encoder,
-        classes=[classes[code] for code in classifier.classes_],
-        estimator=classifier.estimator_,
-    )
+@dataclass(frozen=True, eq=False)
+class Trainer:
+    """The chosen classifier and the training rows. The guard and the final fits share its rehearsals."""
+
+    course: Course
+    encoded: Encoded
+    schema: Schema
+    training: TrainingSettings
+    warnings: list[str] = field(default_factory=list)
+    _rehearsals: dict[TrainedOn, Rehearsal] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, rows: Table, encoded: Encoded, training: TrainingSettings, groups: np.ndarray | None = None) -> Self:
+        """Prepare to train. Rows with the same hash in `groups`, or else duplicates, are held out together."""
+        local, y = encoded.rows, encoded.rows.y.copy()
+        y[encoded.checked.positions] = encoded.checked.truth
+        estimator = make_classifier(
+            training.classifier, training.params, local.views.trees.shape, local.seed, local.n_jobs
+        )
+        course = Course(
+            estimator,
+            getattr(local.views, view_for(estimator)),
+            y,
+            row_units(local.views.trees) if groups is None else groups,
+            local.encoder.categories,
+            local.seed,
+            rows.weights,
+            _class_weight(training, encoded.classes, y),
+        )
+        return cls(course, encoded, rows.schema, training)
+
+    @property
+    def as_given(self) -> Lesson:
+        """All rows with their labels: what a user would train on without gbflow."""
+        return Lesson.as_given(self.course.y, len(self.encoded.classes))
+
+    def rehearse(
+        self, name: TrainedOn, lesson: Lesson, redraw: Redraw | None = None, *, thorough: bool = False
+    ) -> Rehearsal:
+        """Predict held-out rows after learning the lesson. A lesson of the same name is rehearsed only once."""
+        if name not in self._rehearsals:
+            with naming_params(self.training):
+                self._rehearsals[name] = self.course.rehearse(
+                    lesson, thorough=thorough or self._fits_answers, redraw=redraw
+                )
+        return self._rehearsals[name]
+
+    def train(self, name: TrainedOn, lesson: Lesson, reason: str = "") -> Model:
+        """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
+        rehearsal = self.rehearse(name, lesson) if self._fits_answers else self._rehearsals.get(name)
+        with naming_params(self.training):
+            fitted = self.course.finish(lesson, rehearsal)
+        classes = [self.encoded.classes[code] for code in fitted.codes]
+        view = view_for(fitted.estimator)
+        model = Model(self.schema, self.encoded.rows.encoder, view, classes, native(fitted.estimator), name, reason)
+        if not self._fits_answers or rehearsal is None or len(classes) < 2:
+            return model
+        if not len(rehearsal.positions):
+            self.warnings.append(
+                "Too few rows can be held out to fit a calibration or a decision rule, so neither is used."
+            )
+            return model
+        shares, answers = rehearsal.chances[:, fitted.codes], lesson.answers[rehearsal.positions][:, fitted.codes]
+        if self.training.calibrate:
+            calibration = fit_calibration(shares, answers * self.course.class_weights(lesson)[fitted.codes])
+            model, shares = replace(model, calibration=calibration), calibration.apply(shares)
+        sought = int(np.abs(fitted.codes - _sought(self.training, self.encoded.classes, self.course.y)).argmin())
+        decision, best = fit_decision(self.training.decision, shares, answers, sought, self.training.at_least)
+        if best is not None and reason:
+            self.warnings.append(
+                f"No threshold gives {classes[sought]!r} a precision of {self.training.at_least:.0%}; the one in use "
+                f"gave {best:.0%} on held-out rows. Lower training.at_least."
+            )
+        return replace(model, decision=decision)
+
+    def reliance(self, model: Model) -> dict[str, float] | None:
+        """Return each feature's share in the model, largest first, if its kind of classifier tells."""
+        estimator = model.estimator
+        if hasattr(estimator, "feature_importance"):
+            weights = estimator.feature_importance("gain")
+        elif hasattr(estimator, "get_score"):
+            gains = estimator.get_score(importance_type="total_gain")
+            weights = [gains.get(f"f{place}", 0) for place in range(estimator.num_features())]
+        elif hasattr(estimator, "feature_importances_"):
+            weights = estimator.feature_importances_
+        elif hasattr(estimator, "coef_"):
+            weights = np.abs(estimator.coef_).sum(axis=0) * self.course.X[:10_000].std(axis=0)
+        else:
+            return None
+        shares, total = dict.fromkeys(model.schema.features, 0.0), float(np.sum(weights)) or 1.0
+        for columns, weight in zip(model.encoder.sources(model.view), weights, strict=True):
+            for column in columns:
+                shares[column] += weight / len(columns) / total
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    @property
+    def _fits_answers(self) -> bool:
+        return self.training.calibrate or self.training.decision != "most_probable"
 
 
-def _class_weights(by_class: dict[str, Any], classes: list[Any]) -> np.ndarray:
-    weights = np.ones(len(classes))
-    for text, weight in by_class.items():
-        label = match_label(text, classes)
-        if label is None:
-            raise InputError(f"training.params.class_weight: there is no class {text!r}.{did_you_mean(text, classes)}")
-        weights[classes.index(label)] = weight
+def _sought(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> int:
+    if training.sought is None:
+        return len(classes) - 1 - int(np.bincount(y, minlength=len(classes))[::-1].argmin())
+    return _place(training.sought, classes, "training.sought")
+
+
+def _class_weight(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> ClassWeight:
+    params, weights = accepted_params(training.classifier, training.params), np.ones(len(classes))
+    weights[_sought(training, classes, y)] = params.get("scale_pos_weight", 1)
+    by_class = params.get("class_weight")
+    if by_class == "balanced" or params.get("is_unbalance"):
+        return "balanced"
+    for text, weight in (by_class or {}).items():
+        weights[_place(text, classes, "training.params.class_weight")] *= weight
     return weights
+
+
+def _place(name: object, classes: list[Any], setting: str) -> int:
+    label = match_label(str(name), classes)
+    if label is None:
+        raise InputError(f"{setting}: there is no class {name!r}.{did_you_mean(name, classes)}")
+    return classes.index(label)

@@ -1,114 +1,105 @@
-"""Keep a sample that hurts from training the model."""
+"""Keep a sample or an audit that hurts from training the model."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
-import pandas as pd
+from scipy.special import ndtr
 
 from gbcomponents.auditing import Audit
 from gbcomponents.model.predicting import TrainedOn
 from gbcomponents.sampling import Sample
-from gbcomponents.settings import Settings
-from gbcomponents.tables import Table
-from gbcomponents.training.evaluation import class_probabilities
-from gbcomponents.training.fitting import train_model
+from gbcomponents.sampling.selecting import redraw
+from gbcomponents.settings.sampling import SamplingSettings
+from gbcomponents.settings.training import GuardSettings
+from gbcomponents.training.fitting import Trainer
 from gbcomponents.training.losses import Loss, measure_losses
-from gbcomponents.training.trials import Trial, audited_rows, run_trials
-from gbcore.metrics import classification_scores
+from gbcore import steps
+from gbcore.learning.course import Rehearsal, takes_soft_labels
+from gbcore.metrics import Score, lead, measure
 
-CERTAINTY = 0.95
-_FEW_ROWS = 30
-_PAIRS = (("sample", "all"), ("sample", "audited"), ("audited", "all"))
+CERTAINTY = 0.975  # for each of four scores, so that chance alone seldom overrules the sample
 _NAMES = {"sample": "the sample", "audited": "the audited rows", "all": "all rows"}
-_Losses = dict[tuple[str, str], tuple[Loss, Loss]]
+_SHOWN = ("accuracy", "g_mean", "roc_auc", "adjusted_log_loss")
 
 
 @dataclass(frozen=True, eq=False)
 class Guard:
-    """The rows that train the model, why, and the accuracy and G-mean of each set on the validation rows."""
+    """What trains the model, why, and the scores of each candidate that was tried on the validation rows."""
 
     trained_on: TrainedOn
-    rows: Table
+    lesson: steps.Lesson
     reason: str
     scores: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
-def choose_rows(
-    train: Table, sample: Sample, audit: Audit, settings: Settings, confirmed: pd.Index | None = None
+def choose_lesson(
+    trainer: Trainer, sample: Sample, audit: Audit, sampling: SamplingSettings, guard: GuardSettings
 ) -> Guard:
-    """Choose the sample unless it loses on held-out training rows; then the audited rows, unless they lose too.
+    """Choose the sample unless it loses to all rows on held-out ones; then all audited rows, unless they lose too.
 
-    One fold usually settles it. Further folds run only while the answer is in doubt.
+    The fits are those that early stopping needs anyway. They share the audit, which has seen the held-out labels, so
+    this is a safety net; the test rows give the verdict.
     """
-    if not settings.guard.enabled:
-        return Guard("sample", sample.rows, "The guard is switched off.")
-    if sample.rows.frame.index.equals(train.frame.index):
-        return Guard("all", train, "The sample holds every training row.")
+    evidence, is_soft = audit.evidence, takes_soft_labels(trainer.course.estimator)
+    is_audited = sampling.sampler == "audited"
+    lesson = steps.teach(evidence, sample.selection, soft=False) if is_audited and not is_soft else sample.lesson
+    if not guard.enabled:
+        return Guard("sample", lesson, "The guard is switched off.")
+    if not is_audited and np.array_equal(lesson.positions, np.arange(len(evidence.y))):
+        return Guard("all", trainer.as_given, "The sample holds every training row.")
+    baseline = trainer.rehearse("all", trainer.as_given, thorough=not is_audited)
+    if not len(baseline.positions):
+        return Guard("all", trainer.as_given, "There are too few different training rows to check the sample.")
 
-    classes, tolerance = train.labels.drop_duplicates().tolist(), settings.guard.tolerance
-    folds = []
-    for trial in run_trials(train, settings, confirmed):
-        folds.append(_predict(trial, classes, settings))
-        codes = {name: np.concatenate([fold[name] for fold in folds]) for name in folds[0]}
-        losses = {
-            (ours, theirs): measure_losses(codes["truth"], codes[ours], codes[theirs], audit.noise_rate, settings.seed)
-            for ours, theirs in _PAIRS
-        }
-        if not _in_doubt(losses, codes["truth"], tolerance):
+    again = partial(redraw, trainer.encoded.rows, evidence.y, sampling, len(lesson.positions))
+    scores, findings = {"all": _scores(baseline, evidence)}, []
+    chosen: TrainedOn = "all"
+    for name in ("sample", "audited"):
+        lesson = lesson if name == "sample" else steps.teach(evidence, soft=is_soft)
+        ours = trainer.rehearse(
+            name, lesson, None if is_audited or name == "audited" else again, thorough=not is_audited
+        )
+        if len(ours.positions) < len(baseline.positions):
+            findings.append(f"{_NAMES[name]} left nothing to learn from")
+            continue
+        scores[name] = _scores(ours, evidence)
+        harm = _harm(ours, baseline, scores[name], scores["all"], audit, guard.tolerance, trainer.course.seed)
+        if harm is None:
+            chosen = name
             break
-    if not folds:
-        return Guard("all", train, "There are too few different training rows to check the sample.")
-
-    choice, finding = _decide(losses, tolerance)
-    rows = {"sample": sample.rows, "audited": audited_rows(train, audit), "all": train}[choice]
-    scores = {name: classification_scores(codes["truth"], codes[name]) for name in _NAMES}
+        amount = f"{500 * harm.size:.0f}% in" if harm.score == "log-loss" else f"{100 * harm.size:.1f} points of"
+        findings.append(f"{_NAMES[name]} lost {amount} {harm.score} against all rows")
+    finding = ", and ".join(findings) or "the sample lost no more accuracy, G-mean, AUC or log-loss than is allowed"
     return Guard(
-        trained_on="all" if choice == "audited" and len(rows.frame) == len(train.frame) else choice,
-        rows=rows,
-        reason=f"On {len(codes['truth']):,} validation rows, {finding}.",
-        scores={name: {"accuracy": each["accuracy"], "g_mean": each["g_mean"]} for name, each in scores.items()},
+        trained_on=chosen,
+        lesson=trainer.as_given if chosen == "all" else lesson,
+        reason=f"On {len(baseline.positions):,} validation rows, {finding}.",
+        scores={name: {score: each[score].value for score in _SHOWN} for name, each in scores.items()},
     )
 
 
-def _predict(trial: Trial, classes: list[object], settings: Settings) -> dict[str, np.ndarray]:
-    """Return the class codes of the validation rows, as given and as each set's model predicts them."""
-    codes = {"truth": pd.Index(classes).get_indexer(trial.validation.labels)}
-    for name, rows in trial.sets.items():
-        twin = next(other for other in trial.sets if trial.sets[other].frame.index.equals(rows.frame.index))
-        if twin in codes:
-            codes[name] = codes[twin]
-        else:
-            model = train_model(rows, trial.encoder, settings.training, settings.seed, settings.n_jobs)
-            codes[name] = class_probabilities(model, trial.validation, classes).argmax(axis=1)
-    return codes
+def _scores(rehearsal: Rehearsal, evidence: steps.Evidence) -> dict[str, Score]:
+    chances = rehearsal.chances
+    return measure(evidence.y[rehearsal.positions], chances, chances.argmax(axis=1), evidence.findings.flips)
 
 
-def _proven(losses: tuple[Loss, ...], tolerance: float) -> list[Loss]:
-    return [loss for loss in losses if loss.size > tolerance and loss.certainty >= CERTAINTY]
-
-
-def _in_doubt(losses: _Losses, truth: np.ndarray, tolerance: float) -> bool:
-    """More rows are needed for a loss that may be chance, and for a rare class that has hardly been tried."""
-    if _decide(losses, tolerance)[0] == "all":
-        return False
-    counts = np.bincount(truth)
-    has_rare_class = counts.min() < min(_FEW_ROWS, counts.max() / 4)
-    unproven = (loss.size > tolerance and loss.certainty < CERTAINTY for pair in losses.values() for loss in pair)
-    return bool(has_rare_class) or any(unproven)
-
-
-def _decide(losses: _Losses, tolerance: float) -> tuple[TrainedOn, str]:
-    to_all, to_audited = (_proven(losses["sample", other], tolerance) for other in ("all", "audited"))
-    if not to_all and not to_audited:
-        return "sample", "the sample lost no more accuracy or G-mean than the tolerance and chance allow"
-    finding = _sentence("sample", to_all[0], "all") if to_all else _sentence("sample", to_audited[0], "audited")
-    audited = losses["audited", "all"]
-    harm = _proven(audited, tolerance)
-    if not harm and sum(loss.size for loss in audited) > 0:
-        # Behind on balance, and in a score where the sample is proven to lose: no benefit of the doubt.
-        harm = [loss for loss in audited if loss.size > tolerance and loss.score in {each.score for each in to_all}]
-    return ("all", f"{finding}, and {_sentence('audited', harm[0], 'all')}") if harm else ("audited", finding)
-
-
-def _sentence(ours: str, loss: Loss, theirs: str) -> str:
-    return f"{_NAMES[ours]} lost {100 * loss.size:.1f} points of {loss.score} against {_NAMES[theirs]}"
+def _harm(
+    ours: Rehearsal,
+    theirs: Rehearsal,
+    our: dict[str, Score],
+    their: dict[str, Score],
+    audit: Audit,
+    tolerance: float,
+    seed: int,
+) -> Loss | None:
+    """Return a loss beyond the tolerance and chance. G-mean alone, beside a better AUC, is only another threshold."""
+    truth, predicted = audit.evidence.y[ours.positions], (each.chances.argmax(axis=1) for each in (ours, theirs))
+    accuracy, g_mean = measure_losses(truth, next(predicted), next(predicted), audit.noise_rate, seed)
+    auc, log_loss = (lead(name, our[name], their[name]) for name in ("roc_auc", "adjusted_log_loss"))
+    losses = [accuracy, *([] if auc.size > 0 else [g_mean])]
+    losses += [
+        Loss(name, -each.size, ndtr(-each.size / (each.error + 1e-12)))
+        for name, each in (("AUC", auc), ("log-loss", log_loss))
+    ]
+    return next((loss for loss in losses if loss.size > tolerance and loss.certainty >= CERTAINTY), None)

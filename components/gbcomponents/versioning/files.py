@@ -1,4 +1,4 @@
-"""A version as a folder: three Parquet files and a manifest."""
+"""A version as a folder: four Parquet files and a manifest."""
 
 import json
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.sampling import Sample
+from gbcomponents.sampling import Sample, all_fates
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, frame_digest
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
@@ -21,13 +21,18 @@ def write_version(
     folder: Path,
     table: Table,
     sample: Sample,
-    fates: pd.DataFrame,
+    weighted: pd.DataFrame,
     settings: Settings,
     corrections_record: Mapping[str, Any] | None = None,
 ) -> Manifest:
-    """Write a sample of `table`, its balls, every input row's fate and their manifest into a folder."""
+    """Write a sample of `table`, the same with `weighted` soft labels, its balls, every input row's fate and a manifest."""
     folder.mkdir(parents=True, exist_ok=True)
-    parts = {"sample.parquet": sample.rows.frame, "balls.parquet": sample.balls, "fates.parquet": fates}
+    parts = {
+        "sample.parquet": sample.rows.frame,
+        "balls.parquet": sample.balls,
+        "fates.parquet": all_fates(table, sample.fates),
+        "weighted.parquet": weighted,
+    }
     counts = sample.rows.labels.astype(str).value_counts().sort_index()
     manifest = Manifest(
         source=table.source,

@@ -17,7 +17,8 @@ class Given:
 
     table: Table
     test: Table | None
-    confirmed: pd.Index
+    overruled: pd.Series
+    """The label that each decided row came with."""
     corrections: dict[str, Any]
     fingerprint: str
 
@@ -27,4 +28,4 @@ def read_given(settings: Settings) -> Given:
     table = read_table(settings.table)
     test = read_table(settings.table, settings.split.test_data, table.schema) if settings.split.test_data else None
     corrected = apply_corrections(table, settings.sampling.corrections)
-    return Given(corrected.table, test, corrected.confirmed, corrected.record, run_fingerprint(table, test, settings))
+    return Given(corrected.table, test, corrected.overruled, corrected.record, run_fingerprint(table, test, settings))

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from gbcomponents.versioning.identity import document_digest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no weighted.parquet
 
 
 class StoredFile(BaseModel):

@@ -1,0 +1,111 @@
+"""Each row's chance of a wrong label, the two tiers of suspicion, and the share of wrong labels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbcore.audit.checks import Checked, Revision
+from gbcore.audit.hearing import Channel
+from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
+
+# A rare class suffers more from losing a row than a common one. These powers of class size weigh the classes: 0 would
+# serve accuracy alone, and 1 balanced accuracy alone.
+_FLAG_TILT, _DOUBT_TILT = 0.4, 0.6
+_DOUBT_BELOW = 0.7  # of the leading class's standing
+_AMPLE_ROWS = 300  # the witnesses know a smaller class too poorly to doubt its rows as readily
+_SUSPECT_BELOW = 1.15  # times the best other class's chance: real mistakes gather on both sides of a border
+_SUSPECT_ABOVE = 0.35  # a score; about half of the F1 that is within reach, which is where F1 peaks
+_HALF_CONVINCING_CHECKS = 10  # these many settle half of what the features alone could not prove
+
+
+class Findings(NamedTuple):
+    """The audit's view of each row's label as it was given, and of the table."""
+
+    noise_score: np.ndarray  # the chance that the label is wrong, with rare classes given the benefit of the doubt
+    is_suspect: np.ndarray  # worth a look
+    is_doubtful: np.ndarray  # the features speak clearly for another class, though the label may be right
+    rival: np.ndarray  # the likeliest other class
+    chances: np.ndarray  # of each class, going by the features alone
+    beliefs: np.ndarray  # of each class, given the label too
+    flips: np.ndarray  # how `beliefs` turn into given labels
+    rate: NoiseRate
+
+    @property
+    def is_noise(self) -> np.ndarray:
+        """Whether the label is likelier wrong than right."""
+        return self.noise_score > 0.5
+
+
+def conclude(
+    chances: np.ndarray, y: np.ndarray, channel: Channel, checked: Checked, opinions: np.ndarray | None, seed: int
+) -> Findings:
+    """Judge the labels `y`, given the hearing's `chances` and, if rows were checked, the tutor's `opinions`."""
+    own, (at, truth) = (np.arange(len(y)), y), checked
+    beliefs = _posterior(chances, channel.flips, y)
+    sizes = beliefs.sum(axis=0) + 1
+    is_visible = channel.is_predictable[y]
+    is_suspect = chances[own] < _SUSPECT_BELOW * _without_own(chances, y).max(axis=1)
+    is_doubtful = _doubtful(chances, y, sizes) & is_visible & (not channel.is_intricate)
+    unproven = _unproven(channel)
+
+    if opinions is None or _are_hand_picked(truth != y[at], is_suspect[at], len(sizes)):
+        score = _without_own(_posterior(chances * sizes**-_FLAG_TILT, channel.flips, y), y).sum(axis=1)
+        score[~is_visible] *= _SUSPECT_ABOVE  # keeps their order, below both tiers
+        rate = unchecked_rate((1 - beliefs[own]) * is_visible, chances.argmax(axis=1) != y, y, channel, checked)
+    else:
+        revision = Revision.fit(chances[at], y[at], opinions[at], channel.flips, truth)
+        beliefs = revision.beliefs(chances, y, opinions)
+        score = _without_own(beliefs, y).sum(axis=1)
+        rate = checked_rate(revision, score, chances, y, opinions, checked, seed)
+        of_labels = chances @ channel.flips
+        revised = (revision.beliefs(chances, np.full_like(y, code), opinions) for code in range(len(sizes)))
+        chances = sum(of_labels[:, [code]] * each for code, each in enumerate(revised))
+        doubt = _HALF_CONVINCING_CHECKS / (_HALF_CONVINCING_CHECKS + len(at))
+        unproven = doubt * unproven + (1 - doubt) * np.eye(len(sizes))
+
+    rival = _without_own(beliefs + 1e-12, y).argmax(axis=1).astype(np.int32)
+    beliefs, chances = (np.asarray(each @ unproven, dtype=np.float32) for each in (beliefs, chances))
+    is_suspect = (is_suspect & is_visible) | (score > _SUSPECT_ABOVE)
+    is_wrong = truth != y[at]
+    score[at], is_suspect[at], is_doubtful[at] = is_wrong, is_wrong, False
+    beliefs[at], rival[at[is_wrong]] = np.eye(len(sizes))[truth], truth[is_wrong]
+    flips = channel.proven if not rate.is_measured else _counted_flips(beliefs, y)
+    return Findings(score.astype(np.float32), is_suspect, is_doubtful, rival, chances, beliefs, flips, rate)
+
+
+def _posterior(chances: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Apply Bayes' rule: the chance of each true class once the given label is known too."""
+    joint = (chances + 1e-12) * flips.T[y]
+    return joint / joint.sum(axis=1, keepdims=True)
+
+
+def _without_own(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
+    others = chances.copy()
+    others[np.arange(len(y)), y] = 0
+    return others
+
+
+def _doubtful(chances: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    own, standing = (np.arange(len(y)), y), chances * sizes**-_DOUBT_TILT
+    bar = _DOUBT_BELOW * np.minimum(1, sizes / _AMPLE_ROWS) ** 2
+    return (standing[own] < bar[y] * standing.max(axis=1)) & (chances[own] <= 0.5)
+
+
+def _unproven(channel: Channel) -> np.ndarray:
+    """Return the flips that may be overlap after all. Beliefs keep them, or a model would be too sure."""
+    rest = np.clip(channel.flips @ np.linalg.pinv(channel.proven), 0, None)
+    return rest / rest.sum(axis=1, keepdims=True)
+
+
+def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int) -> bool:
+    """Whether rows seem to have been chosen because they were wrong, which says nothing of how many others are.
+
+    The signs: hardly a label was confirmed, or plausible labels were wrong more often than random ones would be.
+    """
+    plausible, by_chance = is_wrong[~is_suspect], 1 - 1 / classes
+    return bool(is_wrong.mean() >= 0.95 or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
+
+
+def _counted_flips(beliefs: np.ndarray, y: np.ndarray) -> np.ndarray:
+    counts = np.array([np.bincount(y, column, beliefs.shape[1]) for column in beliefs.T]) + np.eye(beliefs.shape[1])
+    return counts / counts.sum(axis=1, keepdims=True)

@@ -1,0 +1,91 @@
+"""What the features say of each row's true class, before its own label is looked at."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gbcore.audit.blend import Blend, fit_blend
+from gbcore.audit.channel import estimate_flips
+from gbcore.audit.geometry import Scaling, geometric_chances
+from gbcore.audit.proof import predictable_classes, proven_flips
+from gbcore.audit.trees import FOLDS, Trees, grow_trees
+from gbcore.columns.encoder import Encoder, Views
+from gbcore.seeding import lots, pilot_positions, rank_in_class
+
+# The costly witnesses hear this many rows at most, and the trees judge the others alone. The more rows there are, the
+# less the trees need help, so neither time nor quality jumps.
+_PANEL_ROWS = 16_000
+
+
+class Channel(NamedTuple):
+    """What is known of the table's labels as a whole."""
+
+    flips: np.ndarray  # the chance of each given label (columns) for each true class (rows)
+    proven: np.ndarray  # the same, as far as overlap cannot explain it
+    is_predictable: np.ndarray  # by class
+    is_intricate: bool  # what looks like an exception may be structure
+
+
+@dataclass(frozen=True)
+class Hearing:
+    """What was learned from a table's pilot rows; enough to judge any of its rows, on any machine."""
+
+    channel: Channel
+    scaling: Scaling
+    trees: Trees
+    trees_blend: Blend
+    pilot: np.ndarray
+    pilot_chances: np.ndarray
+
+    def chances(self, views: Views, positions: np.ndarray) -> np.ndarray:
+        """Return the chance of each true class for rows at these positions of the table."""
+        place = np.minimum(np.searchsorted(self.pilot, positions), len(self.pilot) - 1)
+        chances, unseen = self.pilot_chances[place], self.pilot[place] != positions
+        if unseen.any():
+            chances[unseen] = self.trees_blend(self.trees.chances(views.trees[unseen], positions[unseen] % FOLDS)[None])
+        return chances
+
+
+def hear(views: Views, encoder: Encoder, labels: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Hearing:
+    """Learn from the `views` of the pilot rows of a table with these `labels`."""
+    pilot = pilot_positions(len(labels))
+    y, lot = labels[pilot], lots(pilot, seed + 1)
+    fold = (rank_in_class(y, lot) + y) % FOLDS
+    trees = grow_trees(views.trees, y, fold, encoder.categories, classes, seed, n_jobs)
+    boosted = trees.chances(views.trees, fold)
+
+    panel = np.sort(np.argsort(lot)[:_PANEL_ROWS])
+    few, given = views.take(panel), y[panel]
+    smooth = grow_trees(few.trees, given, fold[panel], encoder.categories, classes, seed, n_jobs, random_splits=True)
+    scaling = Scaling.fit(few.space, encoder.is_quantity)
+    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
+        geometric = geometric_chances(scaling(few.space), given, classes, seed, n_jobs)
+        testimony = np.array([boosted[panel], *geometric, smooth.chances(few.trees, fold[panel])])
+
+        def blended(flips: np.ndarray, sharpness: float) -> tuple[np.ndarray, Blend]:
+            alone = fit_blend(boosted[None], y, flips, sharpness)
+            chances = alone(boosted[None])
+            chances[panel] = fit_blend(testimony, given, flips, sharpness)(testimony)
+            return chances, alone
+
+        of_labels = blended(np.eye(classes), sharpness=0.5)[0]
+        flips = estimate_flips(of_labels, y)
+        chances, alone = blended(flips, sharpness=3)
+    is_predictable = predictable_classes(testimony, given) | predictable_classes(boosted[None], y)
+    proven = proven_flips(of_labels, y, flips) if is_predictable.any() else np.eye(classes)
+    channel = Channel(flips, proven, is_predictable, _is_intricate(testimony, given, trees.is_unfinished))
+    return Hearing(channel, scaling, trees, alone, pilot, chances.astype(np.float32))
+
+
+def _is_intricate(testimony: np.ndarray, y: np.ndarray, trees_improve: bool) -> bool:
+    """Return whether the witnesses err because they have not learned the borders, rather than because classes overlap.
+
+    Either of two signs will do. The trees are the best witness and still improving. Or the very nearest rows are the
+    best beyond chance, though noise and overlap both favour a witness that averages over more rows.
+    """
+    trees, nearest, wider = testimony[:3].argmax(axis=2) == y
+    if trees_improve and trees.sum() > max(nearest.sum(), wider.sum()):
+        return True
+    return all(nearest.sum() - other.sum() >= 2 * np.sqrt((nearest != other).sum() + 1) for other in (trees, wider))

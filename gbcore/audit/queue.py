@@ -1,0 +1,17 @@
+"""The order in which to check labels."""
+
+import numpy as np
+
+_RANDOM_EVERY = 2  # every second row is a random one: those measure the rate, and the suspects find the mistakes
+
+
+def check_order(
+    noise_score: np.ndarray, is_suspect: np.ndarray, lot: np.ndarray, is_checked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of the unchecked rows, the most useful first, and which of those were drawn at random."""
+    rows = np.flatnonzero(~is_checked)
+    by_suspicion, by_lot = np.empty((2, len(rows)))
+    by_suspicion[np.lexsort((-noise_score[rows], ~is_suspect[rows]))] = np.arange(len(rows)) / (_RANDOM_EVERY - 1)
+    by_lot[np.argsort(lot[rows])] = np.arange(len(rows)) + 0.99
+    order = np.argsort(np.minimum(by_suspicion, by_lot), kind="stable")
+    return rows[order], (by_lot < by_suspicion)[order]

@@ -1,0 +1,85 @@
+"""The witness that can judge any row: small, cross-fitted LightGBM models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from lightgbm import Booster, Dataset
+
+from gbcore.progress import report
+from gbcore.threads import thread_map
+
+FOLDS = 4
+_ROUNDS_A_STEP = 8  # between looks at the held-out loss
+_MOST_STEPS = 15
+_MOST_TREES = 600  # a fold, over all classes, so that many classes do not multiply the time
+_FEWEST_STEPS = 5  # that many classes are still allowed
+_SMALLEST_GAIN = 0.002  # share of the loss that a step must remove for boosting to go on
+_LATE_GAIN = 0.02  # a larger share removed by the last step means that the borders are not learned yet
+
+
+@dataclass(frozen=True)
+class Trees:
+    """One booster a fold, each trained without that fold."""
+
+    boosters: list[Booster]
+    rounds: int
+    is_unfinished: bool
+
+    def chances(self, X: np.ndarray, fold: np.ndarray) -> np.ndarray:
+        """Ask, for each row, the booster that has not seen it."""
+        chances = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())))
+        for number in np.unique(fold):
+            booster = self.boosters[number]
+            found = np.asarray(booster.predict(X[fold == number], num_iteration=self.rounds, num_threads=1))
+            chances[fold == number] = found if found.ndim == 2 else np.column_stack([1 - found, found])
+        return chances
+
+
+def grow_trees(
+    X: np.ndarray,
+    y: np.ndarray,
+    fold: np.ndarray,
+    categories: list[int],
+    classes: int,
+    seed: int,
+    n_jobs: int | None,
+    *,
+    random_splits: bool = False,
+) -> Trees:
+    """Boost the folds in step until their held-out loss stops falling. Random splits give smoother trees.
+
+    Each booster has one thread and the folds run side by side: the result is then the same for any `n_jobs`, and does
+    not suffer from OpenMP's spinning on busy cores.
+    """
+    width = X.shape[1]
+    params = {
+        **({"objective": "multiclass", "num_class": classes} if classes > 2 else {"objective": "binary"}),
+        "learning_rate": 0.15, "num_leaves": int(np.clip(len(X) // 500, 20, 63)), "lambda_l2": 5,
+        "min_data_in_leaf": 5, "max_bin": 255 if width < 30 else 31, "extra_trees": random_splits,
+        "feature_fraction" if width > 30 else "feature_fraction_bynode": min(0.8, 2.5 / width**0.5),
+        "feature_pre_filter": False, "force_col_wise": True, "num_threads": 1, "seed": seed % 2**31, "verbosity": -1,
+    }  # fmt: skip
+    rows = Dataset(X, y, categorical_feature=categories, params=params).construct()
+
+    def start(number: int) -> Booster:
+        held = fold == number
+        seen, unseen = (np.flatnonzero(side if side.any() else ~side) for side in (~held, held))
+        return Booster(params, rows.subset(seen.tolist())).add_valid(rows.subset(unseen.tolist()), "held out")
+
+    def step(booster: Booster) -> float:
+        Dataset(np.zeros((1, 1)), params={"verbosity": -1}).construct()  # LightGBM keeps its log level by thread
+        for _ in range(_ROUNDS_A_STEP):
+            booster.update()
+        return booster.eval_valid()[0][2]
+
+    boosters, losses = [start(number) for number in range(FOLDS)], [np.inf]
+    steps = int(np.clip(_MOST_TREES // (_ROUNDS_A_STEP * classes), _FEWEST_STEPS, _MOST_STEPS))
+    for done in range(steps):
+        losses.append(sum(thread_map(step, boosters, n_jobs)))
+        report("Auditing labels", done + 1, steps)
+        if losses[-1] > losses[-2] * (1 - _SMALLEST_GAIN):
+            break
+    is_unfinished = losses[-1] < losses[-2] * (1 - _LATE_GAIN)
+    return Trees(
+        [booster.free_dataset() for booster in boosters], int(np.argmin(losses)) * _ROUNDS_A_STEP, is_unfinished
+    )

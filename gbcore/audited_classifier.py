@@ -1,0 +1,166 @@
+"""The whole method as one classifier."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gbcore import steps
+from gbcore.base import encode_for
+from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.inputs import checked_rows, class_positions
+from gbcore.learning.boosters import make_booster
+from gbcore.learning.course import FEWEST_ROWS, ClassWeight, Course, row_units, takes_soft_labels, view_for
+from gbcore.learning.lesson import Lesson
+from gbcore.learning.probabilities import library_of
+from gbcore.seeding import Seed
+from gbcore.selection.budget import Budget
+from gbcore.threads import thread_count
+
+
+class AuditedClassifier(ClassifierMixin, BaseEstimator):
+    """Audit the labels, draw a weighted sample at the borders, and train on what the audit believes.
+
+    It takes a pandas or Polars DataFrame, an Arrow table or an array as it comes: with categories, text, times,
+    embeddings and missing cells.
+
+    Parameters
+    ----------
+    estimator : classifier or None, default=None
+        None is LightGBM, stopped early. So is a booster with `early_stopping_rounds`, or XGBoost without
+        `n_estimators`. A classifier that takes weights and gives probabilities learns soft labels; any other gets the
+        rows whose labels are trusted. A `Pipeline` is given the columns as they came, and the rest encoded ones.
+    budget : float, int or None, default=None
+        The most rows to train on, as a share in (0, 1] or a count.
+    random_state : int, RandomState or None, default=0
+    n_jobs : int or None, default=None
+        Threads; None uses every CPU that the process may.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, sorted, in the order of the columns of `predict_proba`.
+    estimator_ : classifier
+        The fitted copy of `estimator`. Its own classes are numbers from 0.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True, as_frame=True)
+    >>> AuditedClassifier().fit(X, y).predict(X.iloc[[0, 60, 120]]).tolist()
+    [0, 1, 2]
+    """
+
+    classes_: np.ndarray
+
+    def __init__(
+        self, estimator: Any = None, budget: Budget = None, random_state: Seed = 0, *, n_jobs: int | None = None
+    ) -> None:
+        self.estimator = estimator
+        self.budget = budget
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, checked: Mapping[int, Any] | None = None) -> Self:
+        """Train on the table. `checked` maps positions to the labels that a person has confirmed."""
+        if y is None:
+            raise ValueError("AuditedClassifier requires y to be passed, but the target y is None.")
+        y = column_or_1d(y, warn=True) if np.asarray(y).ndim != 1 else y
+        rows = encode_for(self, X, y)
+        weights, frame = _checked_weights(sample_weight, len(rows.y)), as_frame(X)
+        confirmed = steps.Checked(*checked_rows(checked, self.classes_, len(rows.y)))
+        if self.budget is not None:
+            steps.budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
+
+        units = row_units(rows.views.trees)
+        is_tiny = len(pd.unique(units)) < FEWEST_ROWS and len(units) < 4 * FEWEST_ROWS and not len(confirmed.truth)
+        if is_tiny:
+            distinct, weights = _distinct(rows, weights)
+            frame, units = frame.iloc[distinct].reset_index(drop=True), units[distinct]
+            rows = rows.encode(frame, find_kinds(frame), rows.y[distinct], rows.classes, rows.seed, rows.n_jobs)
+
+        estimator, class_weight = self._prepared(rows)
+        lesson, labels = Lesson.as_given(rows.y, rows.classes), rows.y
+        if not is_tiny:
+            recipe, evidence = steps.Recipe(budget=self.budget), steps.audit(rows, checked=confirmed)
+            selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
+            lesson, labels = steps.teach(evidence, selection, soft=takes_soft_labels(estimator)), evidence.y
+        features = self._named(frame) if isinstance(estimator, Pipeline) else getattr(rows.views, view_for(estimator))
+        course = Course(estimator, features, labels, units, rows.encoder.categories, rows.seed, weights, class_weight)
+        self._fitted, self._encoder, self._columns = course.finish(lesson), rows.encoder, frame.columns
+        self.estimator_ = self._fitted.estimator
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each class of `classes_`, and warn of columns that are mostly unseen or missing."""
+        check_is_fitted(self)
+        frame = as_frame(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        frame = frame.set_axis(self._columns, axis=1)
+        if isinstance(self.estimator_, Pipeline):
+            return self._fitted.chances(self._named(frame), len(self.classes_))
+        for message in self._encoder.blind_spots(frame):
+            warnings.warn(message, stacklevel=2)
+        return self._fitted.chances(self._encoder.view(frame, view_for(self.estimator_)), len(self.classes_))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable class of each row."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def _named(self, frame: pd.DataFrame) -> Any:
+        return frame if hasattr(self, "feature_names_in_") else frame.to_numpy()
+
+    def _prepared(self, rows: steps.LocalRows) -> tuple[Any, ClassWeight]:
+        """Return the classifier to fit, and apart from it its class weights, which must go by the user's labels."""
+        shape, threads = rows.views.trees.shape, thread_count(self.n_jobs)
+        if self.estimator is None:
+            return make_booster("lightgbm", {}, shape, rows.seed, threads), None
+        params = self.estimator.get_params(deep=False)
+        if type(self.estimator).__name__ == "XGBClassifier" and library_of(self.estimator) == "xgboost":
+            given = {name: value for name, value in params.items() if value is not None}
+            return make_booster("xgboost", given, shape, rows.seed, threads), None
+        estimator, by_class = clone(self.estimator), None
+        last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+        if "class_weight" in last.get_params():
+            by_class = last.get_params()["class_weight"]
+            last.set_params(class_weight=None)
+        if not isinstance(by_class, Mapping):
+            return estimator, "balanced" if by_class else None
+        class_weight = np.ones(rows.classes)
+        class_weight[class_positions(by_class, self.classes_)] = list(by_class.values())
+        return estimator, class_weight
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
+        return tags
+
+
+def _checked_weights(sample_weight: Any, rows: int) -> np.ndarray | None:
+    if sample_weight is None:
+        return None
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (rows,) or (weights < 0).any():
+        raise ValueError(f"sample_weight must hold a number of zero or more for each of the {rows} rows.")
+    if not weights.any():
+        raise ValueError("Every sample weight is zero. At least one row needs a weight above zero.")
+    return weights
+
+
+def _distinct(rows: steps.LocalRows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return one position for each different row, in a fixed order, with the weight of all its copies.
+
+    A table too small to audit is learned from these, so that a weight of two means exactly what a repeated row does.
+    """
+    weights = np.ones(len(rows.y)) if weights is None else weights
+    used = np.flatnonzero(weights)
+    cells = np.column_stack([np.nan_to_num(rows.views.trees, nan=np.inf), rows.y])[used]
+    _, first, copy_of = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    return used[first], np.bincount(copy_of.ravel(), weights[used])

@@ -1,0 +1,66 @@
+"""What every column transformer shares."""
+
+import base64
+import io
+from abc import abstractmethod
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+# The variance of all the features of one text or embedding together. A column of many levels has as much, and an
+# ordinary number about a tenth of it, so that neither drowns the other.
+BLOCK_VARIANCE = 0.5
+
+
+def _to_text(array: np.ndarray) -> str:
+    file = io.BytesIO()
+    np.save(file, array, allow_pickle=False)
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _from_text(stored: str | np.ndarray) -> np.ndarray:
+    return np.load(io.BytesIO(base64.b64decode(stored)), allow_pickle=False) if isinstance(stored, str) else stored
+
+
+Array = Annotated[np.ndarray, PlainValidator(_from_text), PlainSerializer(_to_text, when_used="json")]
+
+
+class Features(NamedTuple):
+    """One column's cells as numbers."""
+
+    space: np.ndarray  # finite, and scaled so that distances mean something
+    trees: np.ndarray  # for boosters: levels as codes, and NaN where a cell is missing
+    gaps: np.ndarray  # flags the cells that tell the model nothing: missing, or never seen in training
+    terms: Any = None  # a wide, often sparse matrix, which only `Scores` reads
+
+
+class Transformer(BaseModel):
+    """What was learned from one column. It is saved as JSON, and encodes each cell without regard to the others."""
+
+    model_config = ConfigDict(frozen=True)
+
+    column: str
+    usual_gaps: float | None = None
+    """The share of gaps to expect in more rows of the same kind. Models of format 1 do not know it."""
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]:
+        """A name for each feature in `Features.space`."""
+
+    @property
+    def tree_width(self) -> int:
+        """The number of features in `Features.trees`."""
+        return 1
+
+    @abstractmethod
+    def encode(self, cells: pd.Series) -> Features:
+        """Encode cells that `kinds.typed` has typed."""
+
+
+def block_scale(features: np.ndarray) -> float:
+    """Return the factor that gives the features `BLOCK_VARIANCE` together."""
+    variance = float(features.var(axis=0, dtype=float).sum())
+    return (BLOCK_VARIANCE / variance) ** 0.5 if variance > 0 else 0.0

@@ -1,0 +1,178 @@
+"""The one encoder behind the audit, the balls and the models."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from gbcore.columns import scores
+from gbcore.columns.base import Features
+from gbcore.columns.kinds import Kind, shares_words, typed
+from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
+from gbcore.columns.numbers import Numbers
+from gbcore.columns.scores import Scores
+from gbcore.columns.times import Calendar
+from gbcore.columns.vectors import Vectors
+from gbcore.columns.words import Words
+
+View = Literal["space", "trees"]
+_AnyTransformer = Annotated[Numbers | Calendar | Levels | Codes | Words | Vectors, Field(discriminator="kind")]
+
+_BLOCK_ROWS = 20_000  # encoded at a time, which bounds the memory beside the result
+_SCORED_ROWS = 50  # fewer leave a fold's regression too little
+_NEIGHBOURING_VALUES = 4  # that a quantity would give much the same classes
+_CODE_CHANCE = 1e-4  # of taking a quantity for a code
+_BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, are worth a warning
+
+
+class Views(NamedTuple):
+    """The same rows twice: for distances, and for boosters."""
+
+    space: np.ndarray
+    trees: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Views":
+        return Views(self.space[rows], self.trees[rows])
+
+
+class Encoder(BaseModel):
+    """What training rows taught about their columns. It is saved as JSON."""
+
+    model_config = ConfigDict(frozen=True)
+
+    kinds: dict[str, Kind]
+    columns: tuple[_AnyTransformer, ...]
+    scores: tuple[Scores, ...] = ()
+
+    @classmethod
+    def fit(cls, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, positions: np.ndarray) -> Self:
+        """Learn from the rows at these `positions` of a table, whose classes `y` are numbered from 0."""
+        used = {name: kind for name, kind in kinds.items() if kind != "ignored"}
+        cells = {name: typed(frame[name], kind) for name, kind in used.items()}
+        columns = tuple(each for name, kind in used.items() for each in _fit_column(cells[name], kind, y))
+        wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Vectors)]
+        terms = {place: columns[place].encode(cells[columns[place].column]).terms for place in wide}
+        codes = tuple(place for place in wide if isinstance(columns[place], Codes))
+        groups = [(place,) for place in wide] + [codes] * (len(codes) > 1) if len(y) >= _SCORED_ROWS else []
+        fitted = (Scores.fit(group, _joined([terms[at] for at in group]), y, _folds(positions)) for group in groups)
+        return cls(kinds=used, columns=columns, scores=tuple(fitted))
+
+    @property
+    def distributions(self) -> list[str]:
+        """What must be installed to encode rows."""
+        is_wide = any(isinstance(each, Codes | Words) for each in self.columns)
+        return ["numpy", "pandas", "pydantic", *(["scikit-learn", "scipy"] if is_wide else [])]
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each column of the space."""
+        return [name for column in self.columns for name in column.names]
+
+    @property
+    def is_quantity(self) -> np.ndarray:
+        """Flags the columns of the space that were scaled one by one, and so may be scaled again."""
+        return np.array(
+            [isinstance(each, Numbers) and not at for each in self.columns for at in range(len(each.names))]
+        )
+
+    def sources(self, view: View) -> list[tuple[str, ...]]:
+        """Return, for each column of a view, the table's columns that it comes from."""
+        if view == "space":
+            return [(each.column,) for each in self.columns for _ in each.names]
+        own = [(each.column,) for each in self.columns for _ in range(each.tree_width)]
+        sources = [tuple(self.columns[place].column for place in each.sources) for each in self.scores]
+        return own + [names for names, each in zip(sources, self.scores, strict=True) for _ in each.weights.T]
+
+    @property
+    def categories(self) -> list[int]:
+        """The columns of the trees' view that hold native categories."""
+        starts = np.cumsum([0, *(each.tree_width for each in self.columns)]).tolist()
+        return [
+            at for at, each in zip(starts, self.columns, strict=False) if isinstance(each, Levels) and each.is_native
+        ]
+
+    def views(self, frame: pd.DataFrame, positions: np.ndarray | None = None) -> Views:
+        """Encode rows. Training rows give their `positions`, so that their own labels stay out of their features."""
+        return Views(*self._encode(frame, positions, ("space", "trees")))
+
+    def view(self, frame: pd.DataFrame, view: View) -> np.ndarray:
+        """Encode new rows for one kind of learner."""
+        return self._encode(frame, None, (view,))[0]
+
+    def blind_spots(self, frame: pd.DataFrame) -> list[str]:
+        """Name the columns in which far more cells are missing or unseen than in training."""
+        few, found = frame.iloc[:: len(frame) // _BLOCK_ROWS + 1], {}
+        for each in self.columns:
+            cells = typed(few[each.column], self.kinds[each.column])
+            gaps = each.encode(cells).gaps
+            share = (gaps & cells.notna()).mean() if each.usual_gaps is None else gaps.mean()
+            if share > (each.usual_gaps or 0) + _BLIND_SHARE:
+                found[each.column] = (
+                    f"{share:.0%} of column {each.column!r} is missing or was never seen in training, against "
+                    f"{each.usual_gaps or 0:.0%} then. The model is blind there; check the column's spelling."
+                )
+        return list(found.values())
+
+    def _encode(self, frame: pd.DataFrame, positions: np.ndarray | None, wanted: tuple[View, ...]) -> list[np.ndarray]:
+        precision = {"space": np.float64, "trees": np.float32}
+        matrices = [np.empty((len(frame), len(self.sources(view))), precision[view]) for view in wanted]
+        for start in range(0, len(frame), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            cells = {name: typed(frame[name].iloc[rows], kind) for name, kind in self.kinds.items()}
+            features = [each.encode(cells[each.column]) for each in self.columns]
+            fold = None if positions is None else _folds(positions[rows])
+            for view, matrix in zip(wanted, matrices, strict=True):
+                parts = [each.space for each in features] if view == "space" else self._for_trees(features, fold)
+                np.concatenate(parts, axis=1, out=matrix[rows], casting="same_kind")
+        return matrices
+
+    def _for_trees(self, features: list[Features], fold: np.ndarray | None) -> list[np.ndarray]:
+        scored = [each.encode(_joined([features[at].terms for at in each.sources]), fold) for each in self.scores]
+        return [each.trees for each in features] + scored
+
+
+def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray) -> Iterator[Any]:
+    if kind in ("numeric", "datetime"):
+        yield Numbers.fit(cells)
+    if kind == "datetime":
+        yield Calendar.fit(cells)
+    if kind == "categorical":
+        yield Levels.fit(cells)
+    if kind == "embedding" and cells.count():
+        yield Vectors.fit(cells)
+    has_many_levels = kind == "categorical" and cells.nunique() > MANY_LEVELS
+    if has_many_levels or (kind == "numeric" and _acts_as_code(cells, y)):
+        yield Codes.fit(cells)
+    if kind == "text" or (has_many_levels and shares_words(cells)):
+        yield Words.fit(cells)
+
+
+def _acts_as_code(cells: pd.Series, y: np.ndarray) -> bool:
+    """Whether whole numbers name things: by a nested F-test, neighbouring values differ in class more than chance."""
+    if (cells % 1 > 0).any():
+        return False
+    from scipy.stats import f
+
+    value, distinct = pd.factorize(cells, sort=True, use_na_sentinel=False)
+    if not MANY_LEVELS < len(distinct) < 0.8 * len(cells):
+        return False
+    is_common = pd.Series(y == np.bincount(y).argmax(), dtype=float)
+    fine, coarse = (is_common.groupby(key).transform("mean") for key in (value, value // _NEIGHBOURING_VALUES))
+    between, within = len(distinct) - len(distinct) // _NEIGHBOURING_VALUES, len(cells) - len(distinct)
+    ratio = (((fine - coarse) ** 2).sum() / between) / (((is_common - fine) ** 2).sum() / within + 1e-12)
+    return bool(f.sf(ratio, between, within) < _CODE_CHANCE)
+
+
+def _joined(terms: list[Any]) -> Any:
+    if len(terms) == 1:
+        return terms[0]
+    from scipy import sparse
+
+    return sparse.hstack(terms, format="csr")
+
+
+def _folds(positions: np.ndarray) -> np.ndarray:
+    """Deal rows to folds by a hash of their position, since a table may repeat itself with some period."""
+    return (pd.util.hash_array(positions.astype(np.uint64)) % scores.FOLDS).astype(np.intp)

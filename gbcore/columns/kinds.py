@@ -1,0 +1,132 @@
+"""What kind each column of a DataFrame is, and its cells in the one type of that kind."""
+
+import datetime
+import re
+from collections import Counter
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+Kind = Literal["numeric", "categorical", "datetime", "text", "embedding", "ignored"]
+
+UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"  # scripts without spaces between words
+ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|^id[\W_]|^row(?:id)?$)|[a-z]I[dD]$")
+ENOUGH = 20  # fewer distinct values than this prove nothing about a column
+CLOCK = r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
+_ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d.*)?"
+_WORD = re.compile(rf"[{UNSPACED}]|(?<!\w)[^\W\d_{UNSPACED}]{{2,}}(?![^\W{UNSPACED}])")
+_GLANCE = 1000  # cells that tell what a column is
+_SENTENCE = 6  # words
+
+
+def kind_of(column: pd.Series) -> Kind:
+    """Return the kind that the cells' type, or else their plainest spelling, shows."""
+    cells = _glance(column)
+    if len(cells) and cells.dtype == object and all(types.is_list_like(cell) for cell in cells):
+        return "embedding"
+    inferred = types.infer_dtype(cells)
+    if inferred in ("integer", "floating", "mixed-integer-float", "decimal", "timedelta", "timedelta64"):
+        return "numeric"
+    if inferred in ("datetime64", "datetime", "date", "time", "period"):
+        return "datetime"
+    text = cells.astype("str").str.strip()
+    text = text[text != ""]
+    if inferred in ("boolean", "categorical") or text.empty:
+        return "categorical"
+    if text.str.fullmatch(f"{_ISO_DATE}|{CLOCK}").mean() > 0.95:
+        return "datetime"
+    padded = text.str.fullmatch(r"0\d+").any()
+    return "numeric" if pd.to_numeric(text, errors="coerce").notna().mean() > 0.95 and not padded else "categorical"
+
+
+def refine(column: pd.Series, kind: Kind, *, is_first: bool) -> tuple[Kind, str | None]:
+    """Tell free text and row identifiers from other columns. Return the kind, and the reason if it is ignored."""
+    cells, filled = _glance(column), column.count()
+    if filled == 0:
+        return "ignored", "empty"
+    if kind == "embedding":
+        return (kind, None) if _are_vectors(column) else ("ignored", "lists that are not numbers of one length")
+    if filled == len(column) > 1 and cells.nunique() == 1 and column.nunique() == 1:
+        return "ignored", "constant"
+    whole = kind == "numeric" and cells.dtype.kind in "iuf" and bool((cells % 1 == 0).all())
+    if kind == "categorical" and cells.nunique() > 2 * ENOUGH and _words_a_cell(cells) >= _SENTENCE:
+        return "text", None
+    if not (whole or kind == "categorical") or cells.nunique() <= len(cells) / 2:
+        return kind, None
+    distinct = column.nunique() / filled
+    if ID_NAME.search(str(column.name)) and distinct > 0.95 and filled > 2:
+        return "ignored", "id"
+    if filled < ENOUGH:
+        return kind, None
+    if whole:
+        counter = is_first and distinct == 1 and filled >= 50 and _counts_rows(column)
+        serial = distinct == 1 and types.is_integer_dtype(column.dtype) and cells.min() > 2**53
+        return ("ignored", "id") if counter or serial else (kind, None)
+    if distinct > 0.5 and shares_words(cells):
+        return "text", None
+    return ("ignored", "id") if distinct > 0.9 else (kind, None)
+
+
+def shares_words(column: pd.Series) -> bool:
+    """Whether most values have a word that some others have and some lack. Identifiers have none."""
+    words = [set(_WORD.findall(str(value).lower()[:1000])) for value in _glance(column).unique()]
+    rows_with = Counter(word for found in words for word in found)
+    telling = {word for word, rows in rows_with.items() if 1 < rows < 0.95 * len(words)}
+    return sum(not found.isdisjoint(telling) for found in words) > len(words) / 2
+
+
+def typed(column: pd.Series, kind: Kind) -> pd.Series:
+    """Return finite floats, times in UTC without a zone, text or lists; with gaps for cells that are none of that."""
+    if kind == "numeric":
+        if column.dtype.kind not in "iuf" and types.infer_dtype(column) in ("timedelta", "timedelta64"):
+            column = pd.to_timedelta(column).dt.total_seconds()
+        values = pd.to_numeric(column, errors="coerce").astype("float64")
+        infinite = np.isinf(values)
+        return values.mask(infinite) if infinite.any() else values
+    if kind == "datetime":
+        return _as_times(column)
+    if kind == "embedding":
+        return column.map(lambda cell: None if isinstance(cell, list | np.ndarray) and not len(cell) else cell)
+    if isinstance(column.dtype, pd.StringDtype):
+        return column
+    codes, distinct = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
+    levels = pd.Series(distinct).astype("str").str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+    return pd.Series(levels.array.take(codes, allow_fill=True), index=column.index, name=column.name)
+
+
+def _as_times(column: pd.Series) -> pd.Series:
+    """A time of day falls on the first day of 1970."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if not types.is_datetime64_any_dtype(column.dtype):
+        text = column.astype("str").str.strip()
+        is_clock = text.str.fullmatch(CLOCK)
+        spelling = "mixed" if is_clock.any() else "ISO8601"
+        text = text.mask(is_clock, f"{datetime.date(1970, 1, 1)} " + text)
+        column = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
+    elif not isinstance(column.dtype, np.dtype):
+        column = pd.to_datetime(column, utc=True).astype("datetime64[us, UTC]")
+    return (column if column.dt.tz is None else column.dt.tz_convert(None)).dt.as_unit("us")
+
+
+def _glance(column: pd.Series) -> pd.Series:
+    known = column.dropna()
+    return known.iloc[:: len(known) // _GLANCE + 1]
+
+
+def _words_a_cell(cells: pd.Series) -> float:
+    return float(np.mean([len(_WORD.findall(str(cell)[:1000])) for cell in cells]))
+
+
+def _are_vectors(column: pd.Series) -> bool:
+    cells = [cell for cell in column.dropna() if not types.is_list_like(cell) or len(cell)]
+    if not all(isinstance(cell, list | tuple | np.ndarray) for cell in cells) or len(set(map(len, cells))) != 1:
+        return False
+    numbers = ("integer", "floating", "mixed-integer-float", "boolean")
+    return all(types.infer_dtype(cell) in numbers for cell in cells[:: len(cells) // _GLANCE + 1])
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    return (column.astype("float64") - column.index).nunique() == 1

@@ -1,0 +1,1 @@
+"""Training any classifier on a `lesson` of soft labels and weights, and stopping boosters early."""

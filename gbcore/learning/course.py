@@ -1,0 +1,185 @@
+"""Fitting one classifier to lessons on one table: rehearsed on held-out folds, then for good."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn import clone
+from sklearn.dummy import DummyClassifier
+from sklearn.pipeline import Pipeline
+from sklearn.utils import _safe_indexing
+from sklearn.utils.validation import has_fit_parameter
+
+from gbcore.columns.encoder import View
+from gbcore.learning.boosters import BOOSTERS, Examples, boost, patience_of
+from gbcore.learning.lesson import Lesson
+from gbcore.learning.probabilities import library_of, probabilities
+from gbcore.seeding import unit_draws
+
+FEWEST_ROWS = 20  # of fewer, none can be held out
+_FOLDS = 5
+_MOST_FOLD_ROWS = 20_000
+_NEGLIGIBLE_SHARE = 0.05  # when a rehearsal misses no more of the rows, its model is the final one
+_MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than a rehearsal's
+_BLIND_ROUNDS = 100  # where no row can be held out
+# A rehearsal goes on to further folds, up to `_MOST_FOLDS`, until it has held out this many rows, and of each class.
+_ENOUGH_ROWS, _ENOUGH_OF_A_CLASS, _MOST_FOLDS = 1000, 30, 3
+
+ClassWeight = Literal["balanced"] | np.ndarray | None
+Redraw = Callable[[np.ndarray], Lesson]
+
+
+class Fitted(NamedTuple):
+    """An estimator whose own classes, numbered without gaps, stand for the table's `codes`."""
+
+    estimator: Any
+    codes: np.ndarray
+    rounds: int = 0
+
+    def chances(self, X: Any, classes: int) -> np.ndarray:
+        """Return the probability of each of the table's classes."""
+        chances = np.zeros((len(X), classes))
+        chances[:, self.codes] = probabilities(self.estimator, X)
+        return chances
+
+
+class Rehearsal(NamedTuple):
+    """Predictions for held-out rows, and the models that made them."""
+
+    positions: np.ndarray
+    chances: np.ndarray
+    models: list[Fitted]
+
+
+@dataclass(frozen=True)
+class Course:
+    """An unfitted classifier and the table on which it is trained."""
+
+    estimator: Any
+    X: Any
+    y: np.ndarray
+    units: np.ndarray  # a hash a row; rows that share one are held out together
+    categories: list[int]
+    seed: int
+    row_weights: np.ndarray | None = None
+    class_weight: ClassWeight = None
+
+    @cached_property
+    def folds(self) -> np.ndarray:
+        """Deal the units to folds, class by class. A fold that holds a whole class gives it up, as -1."""
+        y, units = self.y, self.units
+        order = np.lexsort((unit_draws(units, self.seed + 1), y, np.bincount(y)[y]))
+        folds = np.empty(len(y), dtype=int)
+        folds[order] = pd.factorize(units[order])[0] % max(_FOLDS, len(y) // _MOST_FOLD_ROWS)
+        is_confined = pd.Series(folds).groupby(y).transform("nunique").to_numpy() == 1
+        return np.where(np.isin(units, units[is_confined]) | (len(y) < FEWEST_ROWS), -1, folds)
+
+    def rehearse(self, lesson: Lesson, *, thorough: bool = False, redraw: Redraw | None = None) -> Rehearsal:
+        """Learn the lesson without one fold after another, and predict that fold. A `thorough` rehearsal takes more.
+
+        Where the choice of a row depends on its neighbours, `redraw` makes the lesson anew from the other folds.
+        """
+        classes, models = lesson.answers.shape[1], []
+        held, chances = [np.empty(0, np.intp)], [np.empty((0, classes))]
+        for fold in self._rehearsed_folds(thorough):
+            rest, rows = (redraw or lesson.only)(self.folds != fold), np.flatnonzero(self.folds == fold)
+            if self._weighed(rest).weights.any():
+                models.append(self._fit(rest, rows))
+                held.append(rows)
+                chances.append(models[-1].chances(_safe_indexing(self.X, rows), classes))
+        return Rehearsal(np.concatenate(held), np.concatenate(chances), models)
+
+    def finish(self, lesson: Lesson, rehearsal: Rehearsal | None = None) -> Fitted:
+        """Learn the whole lesson. A booster that stops early takes its rounds from a rehearsal."""
+        if not patience_of(self.estimator):
+            return self._fit(lesson)
+        models = (rehearsal or self.rehearse(lesson)).models
+        if models and (self.folds == 0).mean() <= _NEGLIGIBLE_SHARE and len(self.y) > _MOST_FOLD_ROWS:
+            return models[0]
+        rounds = _MORE_ROUNDS * np.mean([model.rounds for model in models]) if models else _BLIND_ROUNDS
+        return self._fit(lesson, rounds=int(np.clip(rounds, 1, self.estimator.n_estimators or _BLIND_ROUNDS)))
+
+    def class_weights(self, lesson: Lesson) -> np.ndarray:
+        """Return the weight of each class. Balance goes by the classes that the lesson believes in."""
+        means = np.zeros(lesson.answers.shape[1])
+        means[: self.y.max() + 1] = self._weight_parts[0]
+        if not isinstance(self.class_weight, str):
+            return means if self.class_weight is None else means * self.class_weight
+        sizes = lesson.answers.mean(axis=0, dtype=float) + 1e-12
+        return means * sizes.mean() / sizes
+
+    def _rehearsed_folds(self, thorough: bool) -> list[int]:
+        folds, is_held = [], np.zeros(len(self.y), dtype=bool)
+        for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: _FOLDS if thorough else _MOST_FOLDS]:
+            folds.append(fold)
+            is_held |= self.folds == fold
+            counts = np.bincount(self.y[is_held], minlength=self.y.max() + 1)
+            enough = _MOST_FOLD_ROWS if thorough else _ENOUGH_ROWS
+            if counts.sum() >= enough and counts.min() >= _ENOUGH_OF_A_CLASS:
+                break
+        return folds
+
+    @cached_property
+    def _weight_parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Split the user's weights into a mean for each label and the rest, which stays with the row.
+
+        A weight that is given for a label must follow that class into soft labels, or it would weigh the other class.
+        """
+        if self.row_weights is None:
+            return np.ones(self.y.max() + 1), np.ones(len(self.y))
+        means = np.bincount(self.y, self.row_weights) / np.maximum(np.bincount(self.y), 1)
+        return means, self.row_weights / np.where(means > 0, means, 1)[self.y]
+
+    def _weighed(self, lesson: Lesson) -> Lesson:
+        return lesson._replace(weights=lesson.weights * self._weight_parts[1][lesson.positions])
+
+    def _examples(self, lesson: Lesson, codes: np.ndarray | None = None) -> tuple[Examples, np.ndarray]:
+        """Return the lesson in hard labels, numbered by their place among `codes`, by default those that it has."""
+        positions, y, weights = self._weighed(lesson).copies(self.seed)
+        weights = weights * self.class_weights(lesson)[y]
+        codes = np.unique(y[weights > 0]) if codes is None else codes
+        used = np.isin(y, codes) & (weights > 0)
+        return (_safe_indexing(self.X, positions[used]), np.searchsorted(codes, y[used]), weights[used]), codes
+
+    def _fit(self, lesson: Lesson, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
+        (X, y, weights), codes = self._examples(lesson)
+        if not len(y):
+            raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
+        if len(codes) == 1:
+            return Fitted(DummyClassifier().fit(X, y), codes)
+        estimator = clone(self.estimator)
+        if library_of(estimator) not in BOOSTERS:
+            name = weight_parameter(estimator)
+            estimator.fit(X, y, **({name: weights} if name and (weights != 1).any() else {}))
+            return Fitted(estimator, codes)
+        exam = None
+        if held is not None and patience_of(estimator):
+            exam = self._examples(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers), codes)[0]
+            exam, rounds = (exam, None) if len(exam[1]) else (None, _BLIND_ROUNDS)
+        return Fitted(estimator, codes, boost(estimator, (X, y, weights), exam, rounds, self.categories))
+
+
+def view_for(estimator: Any) -> View:
+    """Return the encoder's view that suits a classifier."""
+    return "trees" if library_of(estimator) in BOOSTERS else "space"
+
+
+def weight_parameter(estimator: Any) -> str | None:
+    """Return the argument of `fit` that takes a weight for each row, if there is one."""
+    if isinstance(estimator, Pipeline):
+        step, last = estimator.steps[-1]
+        return f"{step}__sample_weight" if has_fit_parameter(last, "sample_weight") else None
+    return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
+
+
+def takes_soft_labels(estimator: Any) -> bool:
+    """Whether weighted copies of a row can stand for a soft label. Without probabilities they would only cost time."""
+    return weight_parameter(estimator) is not None and hasattr(estimator, "predict_proba")
+
+
+def row_units(trees: np.ndarray) -> np.ndarray:
+    """Return a hash that equal rows share, so that none is tested on its own copy."""
+    return pd.util.hash_pandas_object(pd.DataFrame(trees, copy=False), index=False).to_numpy()

@@ -1,0 +1,112 @@
+"""Which rows a sample keeps, and their weights. Works on a few values a row, never on the features.
+
+The audited sample is a Poisson draw, weighted by the inverse of each row's chance (Horvitz and Thompson), so that it
+stands for the whole table. A budget cuts it down by priority sampling (Duffield, Lund and Thorup).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbcore.balls.borderline import Geometry
+from gbcore.seeding import rank_in_class
+from gbcore.selection.budget import Budget, budget_rows
+from gbcore.selection.floor import floor_rows
+from gbcore.selection.reasons import Evidence, Reason, is_kept
+
+_SURE_TO_KEEP = 0.15  # uncertainty, as Gini impurity: that of a row whose likeliest class has a chance of 92%
+_LEAST_CHANCE = 0.15  # borders alone mislead learners that look at neighbours or class shares
+_BORDER_FACTOR = 3.0  # on the chance of a row that the balls find at a border
+_DOUBTFUL_CHANCE = 1 / 3  # an exception misleads a learner that ignores weights, though its label may be right
+_RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
+_SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
+_BORDER_PRIORITY = 1.25  # under a budget; more would starve the interior, whose weights then swing
+_LEAST_PRIORITY = 0.05
+_CLASS_TILT = 0.25  # a power of class size, by which a budget favours small classes
+
+
+class Selection(NamedTuple):
+    """The verdict on each row. A weight of zero leaves a row out."""
+
+    reasons: np.ndarray
+    weights: np.ndarray  # in the sample, which is fit to be learned with its labels as they are
+    taught: np.ndarray  # for a learner of soft labels, which also gets the rows that were withheld for their label
+    thinning: float  # the share of the sample that the budget left
+
+
+def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
+    """Draw rows by the audit's uncertainty and the balls' borders.
+
+    The audit is the better judge of labels, so a row that it passed and the balls call mixed marks a border.
+    """
+    y, lot, findings = evidence.y, evidence.lot, evidence.findings
+    uncertainty = 1 - np.einsum("rc,rc->r", findings.chances, findings.chances)
+    surprise = ((findings.beliefs - findings.chances) ** 2).sum(axis=1)
+    at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
+    chance = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
+    chance *= np.where(at_border, _BORDER_FACTOR, 1)
+
+    sizes = np.bincount(y[~evidence.is_noise], minlength=findings.chances.shape[1]) + 1e-9
+    is_rare = (sizes < _RARE_BELOW * sizes.mean())[y]
+    chance = np.where(is_rare | evidence.vouched_for, 1, np.maximum(chance, _SMALL_CLASS / sizes[y]).clip(max=1))
+    is_doubtful = findings.is_doubtful & ~is_rare & ~evidence.vouched_for
+    trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, _DOUBTFUL_CHANCE, 1))
+
+    reasons = np.where(chance < 1, Reason.REPRESENTATIVE, Reason.UNCERTAIN).astype(np.int8)
+    reasons[geometry.borderline] = Reason.BORDERLINE
+    reasons[lot >= chance * trust] = Reason.INTERIOR
+    reasons[(lot >= chance * trust) & is_doubtful] = Reason.DOUBTFUL
+    reasons[evidence.is_noise] = Reason.AUDIT_NOISE
+    reasons = _with_promises(reasons, evidence)
+
+    priority = np.sqrt(uncertainty.clip(0)) + _LEAST_PRIORITY
+    priority *= np.where(at_border, _BORDER_PRIORITY, 1) * (sizes[y] + 1) ** -_CLASS_TILT
+    drawn = is_kept(reasons).sum()
+    cut = _cut_to_budget(reasons, lot / priority, evidence, budget)
+    kept_chance = np.minimum(chance * trust, np.where(evidence.vouched_for, 1, cut * priority))
+    weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_chance, 1 / len(y)))
+    taught = weights if budget is not None else np.where((lot < chance) | is_kept(reasons), 1 / chance, 0)
+    return Selection(reasons, weights, taught, float(is_kept(reasons).sum() / drawn))
+
+
+def draw_borderline(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
+    """Keep the borderline rows, as the paper does."""
+    reasons = np.full(len(geometry.borderline), Reason.INTERIOR, np.int8)
+    reasons[geometry.is_low_density] = Reason.LOW_DENSITY
+    reasons[geometry.is_noise] = Reason.BALL_NOISE
+    reasons[geometry.borderline] = Reason.BORDERLINE
+    return settle(reasons, evidence, budget)
+
+
+def settle(reasons: np.ndarray, evidence: Evidence, budget: Budget) -> Selection:
+    """Apply what the user asked for to the verdicts of a sampler without weights. A budget favours trusted labels."""
+    reasons = _with_promises(reasons, evidence)
+    priority = (1 - evidence.findings.noise_score + 1e-3) * np.bincount(evidence.y)[evidence.y] ** -_CLASS_TILT
+    _cut_to_budget(reasons, evidence.lot / priority, evidence, budget)
+    weights = is_kept(reasons).astype(float)
+    return Selection(reasons, weights, weights, 1.0)
+
+
+def _with_promises(reasons: np.ndarray, evidence: Evidence) -> np.ndarray:
+    """Keep the confirmed rows, the protected classes, and a floor of rows in every class."""
+    reasons = reasons.copy()
+    reasons[evidence.confirmed] = Reason.CONFIRMED
+    reasons[evidence.protected] = Reason.PROTECTED
+    doubt = evidence.findings.noise_score + evidence.lot * 1e-6
+    reasons[floor_rows(is_kept(reasons), evidence.y, doubt)] = Reason.CLASS_FLOOR
+    return reasons
+
+
+def _cut_to_budget(reasons: np.ndarray, key: np.ndarray, evidence: Evidence, budget: Budget) -> float:
+    """Mark the rows beyond the budget, and return the first key that missed it.
+
+    Protected rows come first, then one row of each class, then confirmed rows, then the rest by their key.
+    """
+    kept = np.flatnonzero(is_kept(reasons))
+    room = len(kept) if budget is None else budget_rows(budget, evidence.y, evidence.protected)
+    if room >= len(kept):
+        return np.inf
+    is_further = rank_in_class(evidence.y[kept], key[kept]) > 0
+    beyond = kept[np.lexsort((key[kept], ~evidence.confirmed[kept], is_further, ~evidence.protected[kept]))[room:]]
+    reasons[beyond] = Reason.OVER_BUDGET
+    return float(key[beyond].min())
