@@ -11,7 +11,13 @@ if TYPE_CHECKING:
     from gbcomponents.tables.columns.labels import match_label
     from gbcomponents.tables.hashing import frame_digest, row_hashes
     from gbcomponents.tables.output.saving import check_output, write_parts, write_table
-    from gbcomponents.tables.reading import read_for_prediction, read_table, read_text_cells, table_from_frame
+    from gbcomponents.tables.reading import (
+        read_for_prediction,
+        read_new_rows,
+        read_table,
+        read_text_cells,
+        table_from_frame,
+    )
     from gbcomponents.tables.schema import Schema, conform
     from gbcomponents.tables.sources.files import SourceChanged
     from gbcomponents.tables.table import Table
@@ -19,7 +25,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "hashing": ("frame_digest", "row_hashes"),
     "columns.labels": ("match_label",),
-    "reading": ("read_for_prediction", "read_table", "read_text_cells", "table_from_frame"),
+    "reading": ("read_for_prediction", "read_new_rows", "read_table", "read_text_cells", "table_from_frame"),
     "schema": ("Schema", "conform"),
     "sources.files": ("SourceChanged",),
     "table": ("Table",),

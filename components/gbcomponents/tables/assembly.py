@@ -1,6 +1,7 @@
 """Makes a `Table` of a source's cells: finds the named columns, reads the labels and types the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import Role, TableSettings
 from gbcomponents.tables.cells import Cells, is_unnamed
 from gbcomponents.tables.columns.labels import read_labels
+from gbcomponents.tables.columns.levels import flag_levels
 from gbcomponents.tables.columns.notation import Notation, agreed
-from gbcomponents.tables.columns.roles import detect_kind, reason_to_ignore, remarks, type_feature, type_key
-from gbcomponents.tables.columns.text import as_text, name_cells, unbox
+from gbcomponents.tables.columns.originals import original_text
+from gbcomponents.tables.columns.roles import type_key
+from gbcomponents.tables.columns.text import as_text, name_cells, unbox, unbox_unless_mixed
+from gbcomponents.tables.columns.typed import TypedColumn, type_column
 from gbcomponents.tables.schema import Schema, align_columns, find_column
 from gbcomponents.tables.table import Table
 
@@ -32,29 +36,30 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
     raw, cells.frame = dict(cells.frame.items()), pd.DataFrame()
 
     given = unbox(raw.pop(draft.target))
-    labels, merged = read_labels(given, read, keep_text=cells.declared_text and not cells.trim, known=draft.classes)
+    keep_text, declared = cells.declared_text and not cells.trim, draft.target in cells.nominal
+    labels, merged = read_labels(given, read, keep_text=keep_text, known=draft.classes, declared=declared)
     time = settings.time and find_column(settings.time, names)
-    columns, roles, ignored = {}, dict[str, Role](), {}
+    typed = {}
     for name in list(raw):
-        column, role = unbox(raw.pop(name)), draft.roles.get(name, None if schema is None else "ignored")
+        column, role = raw.pop(name), draft.roles.get(name, None if schema is None else "ignored")
         if name == draft.sample_weight:
-            columns[name], roles[name] = _read_weights(column, labels.index, notation), "ignored"
+            typed[name] = _read_weights(unbox_unless_mixed(column), labels.index, notation)
         elif name == time and role == "ignored":
-            columns[name], roles[name] = _type_column(column, None, cells, notation, names)[0], "ignored"
+            times = type_column(column, None, cells, notation, is_first=name == names[0])
+            typed[name] = replace(times, role="ignored", reason=None)
         else:
-            columns[name], roles[name], reason = _type_column(column, role, cells, notation, names)
-            if reason:
-                ignored[name] = reason
+            typed[name] = type_column(column, role, cells, notation, is_first=name == names[0])
 
-    frame = pd.DataFrame({name: columns.get(name, given) for name in names}, index=index, copy=False)
-    frame, unlabelled = _set_aside(frame, labels)
-    schema = _without_absent(schema, names) if schema else _finish_schema(draft, roles, labels, notation)
+    columns = {name: typed[name].values if name in typed else given for name in names}
+    frame, unlabelled = _set_aside(pd.DataFrame(columns, index=index, copy=False), labels)
+    schema = _without_absent(schema, names) if schema else _finish_schema(draft, typed, labels, notation)
     guesses = {
         "format": cells.format,
         **cells.notes.guesses,
         "target": schema.target,
-        "roles": roles,
-        "ignored": ignored,
+        "roles": {name: column.role for name, column in typed.items()},
+        "ignored": {name: column.reason for name, column in typed.items() if column.reason},
+        "currency": notation.currencies,
     }
     guesses |= {"decimal": notation.decimals, "day_first": notation.day_orders, "unlabelled_rows": len(unlabelled)}
     warnings = [
@@ -65,7 +70,8 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
     ]
     if cells.format == "csv" and names[-1] == schema.target:
         warnings += _about_last_label(labels)
-    return Table(frame, schema, source, unlabelled, guesses, tuple(warnings))
+    written = {name: column.written for name, column in typed.items() if column.written is not None}
+    return Table(frame, schema, source, unlabelled, guesses, tuple(warnings), written)
 
 
 def _require(name: str, columns: Sequence[str], setting: str) -> str:
@@ -114,38 +120,16 @@ def _draft_schema(cells: Cells, settings: TableSettings) -> Schema:
     )
 
 
-def _type_column(
-    column: pd.Series, role: Role | None, cells: Cells, notation: Notation, names: Sequence[str]
-) -> tuple[pd.Series, Role, str | None]:
-    """Return the typed column, its role, and the reason if detection ignores it."""
-    reason = None
-    if role != "ignored":
-        kind = role or detect_kind(column, notation, declared_text=cells.declared_text)
-        noted = len(notation.warnings)
-        typed = type_feature(column, kind, notation, trim=cells.trim)
-        if role is None:
-            first = column.name == names[0]
-            saved_index = first and is_unnamed(names[0]) and typed.is_unique
-            reason = "index" if saved_index else reason_to_ignore(typed, kind, is_first=first)
-        if reason is None:
-            notation.warnings += remarks(column, typed) if kind == "numeric" else []
-            return typed, kind, None
-        if reason == "constant" and cells.trim:
-            return typed, "ignored", reason
-        del notation.warnings[noted:]  # the cells are kept as they are, so none counts as missing
-    return type_key(column, trim=cells.trim, declared_text=cells.declared_text), "ignored", reason
-
-
-def _read_weights(column: pd.Series, labelled: pd.Index, notation: Notation) -> pd.Series:
+def _read_weights(column: pd.Series, labelled: pd.Index, notation: Notation) -> TypedColumn:
     weights = notation.numbers(column)
     used = weights[labelled].astype("float64")
     bad = ~np.isfinite(used) | (used < 0)
     if bad.any():
-        cells = name_cells(as_text(column[labelled][bad]).fillna(""))
-        raise InputError(f"The sample_weight column {column.name!r} needs numbers of zero or more, but has {cells}.")
+        named = name_cells(as_text(column[labelled][bad]).fillna(""))
+        raise InputError(f"The sample_weight column {column.name!r} needs numbers of zero or more, but has {named}.")
     if len(used) and not used.any():
         raise InputError(f"The sample_weight column {column.name!r} is zero in every row.")
-    return weights
+    return TypedColumn(weights, "ignored", written=original_text(column, weights, notation))
 
 
 def _set_aside(frame: pd.DataFrame, labels: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -158,10 +142,12 @@ def _set_aside(frame: pd.DataFrame, labels: pd.Series) -> tuple[pd.DataFrame, pd
     return frame, unlabelled
 
 
-def _finish_schema(draft: Schema, roles: dict[str, Role], labels: pd.Series, notation: Notation) -> Schema:
+def _finish_schema(draft: Schema, typed: dict[str, TypedColumn], labels: pd.Series, notation: Notation) -> Schema:
     classes, missing = labels.drop_duplicates(), notation.read.missing
+    features = {name: column.values for name, column in typed.items() if column.role in ("numeric", "categorical")}
     learned = {
-        "roles": roles,
+        "roles": {name: column.role for name, column in typed.items()},
+        "flags": {name: words for name, values in features.items() if (words := flag_levels(values))},
         "classes": tuple(sorted(classes.tolist())) if len(classes) <= notation.read.max_classes else (),
         "decimal": agreed(notation.decimals.values()),
         "day_first": agreed(notation.day_orders.values()),

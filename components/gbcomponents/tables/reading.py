@@ -11,12 +11,12 @@ from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells, Notes, check_width, name_columns
-from gbcomponents.tables.columns.roles import type_feature, type_key
-from gbcomponents.tables.columns.text import as_text, unbox
+from gbcomponents.tables.columns.text import as_text
+from gbcomponents.tables.columns.typed import type_column
 from gbcomponents.tables.formats.detection import read_cells
 from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
-from gbcomponents.tables.table import Table
+from gbcomponents.tables.table import NewRows, Table, with_written
 
 
 def read_table(settings: TableSettings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
@@ -41,22 +41,28 @@ def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schem
     return assemble(cells, settings, redact(settings.data), schema)
 
 
-def read_for_prediction(source: str | Path, schema: Schema, read: ReadSettings) -> pd.DataFrame:
-    """Return every row and column, with the features typed as in training. `attrs["warnings"]` lists any warnings."""
+def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings) -> NewRows:
+    """Return every row and column, with the features typed as in training."""
     with _naming(str(source)):
         cells = read_cells(str(source), read, schema.features)
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
         notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))
-        for name in frame:
-            role = schema.roles.get(name, "ignored")
-            if role == "ignored":
-                frame[name] = type_key(unbox(frame[name]), trim=cells.trim, declared_text=cells.declared_text)
-            else:
-                frame[name] = type_feature(unbox(frame[name]), role, notation, trim=cells.trim)
-    if warnings := [*cells.notes.warnings, *notation.warnings]:
-        frame.attrs["warnings"] = warnings
-    return frame
+        typed = {
+            str(name): type_column(column, schema.roles.get(str(name), "ignored"), cells, notation)
+            for name, column in frame.items()
+        }
+    frame = pd.DataFrame({name: column.values for name, column in typed.items()}, index=frame.index, copy=False)
+    written = {name: column.written for name, column in typed.items() if column.written is not None}
+    return NewRows(frame, with_written(frame, written), (*cells.notes.warnings, *notation.warnings))
+
+
+def read_for_prediction(source: str | Path, schema: Schema, read: ReadSettings) -> pd.DataFrame:
+    """Return the typed frame of `read_new_rows`. `attrs["warnings"]` lists any warnings."""
+    rows = read_new_rows(source, schema, read)
+    if rows.warnings:
+        rows.frame.attrs["warnings"] = list(rows.warnings)
+    return rows.frame
 
 
 def read_text_cells(source: str | Path) -> pd.DataFrame:

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict
 
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import DecimalMark, ReadSettings, Role
+from gbcomponents.tables.columns.levels import appearance, respell_truth
 from gbcomponents.tables.columns.notation import Notation
-from gbcomponents.tables.columns.text import unbox
+from gbcomponents.tables.columns.text import as_text, unbox_unless_mixed
 
 
 class Schema(BaseModel):
@@ -19,7 +20,8 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
+    """From 2 on there are `flags`, and levels that look the same are one."""
     target: str
     id: str | None = None
     sample_weight: str | None = None
@@ -31,6 +33,8 @@ class Schema(BaseModel):
     decimal: DecimalMark | None = None
     day_first: bool | None = None
     missing: tuple[str | int | float, ...] | None = None
+    flags: dict[str, tuple[str, ...]] = {}
+    """The features that hold truth values, with their spellings of true and false."""
 
     @property
     def features(self) -> list[str]:
@@ -40,7 +44,9 @@ class Schema(BaseModel):
         """Return the notation of later data, which falls back on that of the training data."""
         if read.missing is None and self.missing is not None:
             read = read.model_copy(update={"missing": list(self.missing)})
-        return Notation(frame, read, delimiter=delimiter, decimal=self.decimal, day_first=self.day_first)
+        return Notation(
+            frame, read, delimiter=delimiter, decimal=self.decimal, day_first=self.day_first, flags=self.flags
+        )
 
 
 def find_column(name: str, columns: Iterable[str]) -> str | None:
@@ -71,22 +77,26 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Return the features in training order: finite floats, times in UTC without a zone, and text; or missing."""
     features = align_columns(frame, schema)[schema.features]
     notation = schema.notation(features, ReadSettings())
-    columns = {name: _conform(unbox(cells), schema.roles[name], notation) for name, cells in features.items()}
+    columns = {name: _conform(unbox_unless_mixed(cells), schema, notation) for name, cells in features.items()}
     for message in notation.warnings:
         warnings.warn(message, stacklevel=2)
     return pd.DataFrame(columns, index=frame.index, copy=False)
 
 
-def _conform(column: pd.Series, role: Role, notation: Notation) -> pd.Series:
+def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series:
+    role = schema.roles[str(column.name)]
     if role == "numeric":
         values = notation.numbers(column).astype("float64")
-        infinite = np.isinf(values)
+        infinite = np.isinf(values.to_numpy())
         return values.mask(infinite) if infinite.any() else values
     if role == "datetime":
         times = notation.dates(column)
         return (times if times.dt.tz is None else times.dt.tz_convert(None)).dt.as_unit("us")
     # Each exporter has its own spelling of whole numbers and truth values.
-    codes, distinct = pd.factorize(column)
+    codes, distinct = pd.factorize(as_text(column) if column.dtype == object else column)
     levels = notation.categories(pd.Series(distinct)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
     levels = levels.mask(levels.str.lower().isin(["true", "false"]), levels.str.capitalize())
+    if schema.format_version > 1 and levels.str.contains("[^ -~]|  ").any():
+        levels = levels.map(appearance, na_action="ignore").astype("str")
+    levels = respell_truth(levels, schema.flags.get(str(column.name), ()))
     return pd.Series(levels.array.take(codes, allow_fill=True), index=column.index)

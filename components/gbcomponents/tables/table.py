@@ -24,6 +24,13 @@ class Table:
     guesses: dict[str, Any] = field(default_factory=dict)
     """What the reader decided, as JSON."""
     warnings: tuple[str, ...] = ()
+    written: dict[str, pd.Series] = field(default_factory=dict, repr=False)
+    """The text of the columns that lose something as numbers or dates, such as a leading zero or a stray word."""
+
+    @property
+    def own_rows(self) -> pd.DataFrame:
+        """The rows to export: `frame`, but with the cells as they were written wherever typing lost something."""
+        return with_written(self.frame, self.written)
 
     @property
     def labels(self) -> pd.Series:
@@ -44,3 +51,20 @@ class Table:
     def take(self, index_labels: pd.Index | np.ndarray | Sequence[int]) -> "Table":
         """Return the rows with these index labels, in that order."""
         return replace(self, frame=self.frame.loc[index_labels])
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """Rows that a model is to label: typed in `frame`, and for export in `own_rows`."""
+
+    frame: pd.DataFrame = field(repr=False)
+    own_rows: pd.DataFrame = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+
+def with_written(frame: pd.DataFrame, written: dict[str, pd.Series]) -> pd.DataFrame:
+    """Return the frame with the `written` cells of its rows in place of the typed ones."""
+    frame = frame.copy(deep=False)
+    for name, text in written.items():
+        frame[name] = text.loc[frame.index].array
+    return frame

@@ -20,12 +20,13 @@ def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None
     declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.time])
     columns = [name for name in table.schema.roles if name not in declared]
     constant = [name for name in columns if _is_constant(frame[name])]
-    varied = [name for name in features if name not in constant]
+    varied = list(pd.Index(features).difference(constant, sort=False))
+    unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
-        "id_like_columns": _id_like(table, [name for name in columns if name not in chosen]),
+        "id_like_columns": _id_like(table, [name for name in columns if name not in chosen and name not in unread]),
         "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
         "leakage": _leakage(table, varied),
     }
@@ -37,18 +38,28 @@ def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> 
     before = {name: previous.roles[name] for name in previous.features if name not in declared}
     gone = [name for name in before if name not in now]
     retyped = [name for name in before if now.get(name, "ignored") not in (before[name], "ignored")]
+    understood = [name for name in retyped if _now_understood(name, table, previous)]
+    retyped = [name for name in retyped if name not in understood]
     lost = [name for name in before if now.get(name) == "ignored"]
     changes = [f"{name!r} was {before[name]} and is now {now[name]}" for name in retyped[:5]]
     if gone:
         changes.append(f"missing features: {some(gone)}")
     if table.schema.target != previous.target:
         changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
-    added = [name for name in table.schema.features if name not in previous.features and name not in declared]
-    shifts = [f"{what}: {some(names)}." for what, names in (("New features", added), ("Now ignored", lost)) if names]
+    known = set(previous.features)
+    added = [name for name in table.schema.features if name not in known and name not in declared]
+    moves = (("New features", added), ("Now ignored", lost), ("Now read as amounts or dates", understood))
+    shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {
         "changed_schema": f"Since the last accepted input: {'; '.join(changes)}." if changes else None,
         "new_columns": " ".join(shifts) or None,
     }
+
+
+def _now_understood(name: str, table: Table, previous: Schema) -> bool:
+    """Whether a column may have been categorical only because an earlier gbflow could not read its notation."""
+    readable = table.schema.roles[name] == "datetime" or name in table.guesses.get("currency", ())
+    return previous.format_version == 1 and previous.roles[name] == "categorical" and readable
 
 
 def _declared(table: Table, settings: TableSettings) -> set[str | None]:
@@ -63,7 +74,9 @@ def _spelt(table: Table, names: Iterable[str | None]) -> set[str | None]:
 
 
 def _is_constant(column: pd.Series) -> bool:
-    return all(part.nunique(dropna=False) <= 1 for part in (column.head(100), column))
+    if len(pd.unique(column.array[:100])) > 1:
+        return False
+    return bool(column.nunique(dropna=False) <= 1)
 
 
 def _rare_classes(labels: pd.Series) -> str | None:

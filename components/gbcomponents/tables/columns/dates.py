@@ -1,22 +1,63 @@
 """Dates in their usual spellings."""
 
 import warnings
+from functools import cache
+from zoneinfo import available_timezones
 
+import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
+
+from gbcomponents.tables.columns.date_spellings import PLAIN_ISO, REGION
 
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
 _ZONE = r"(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
-_TIME = rf"(?:(?:T|,? +)\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?i:am|pm)? ?{_ZONE}?)?"
-_YEAR_FIRST = r"[12]\d{3}[-/.]\d{1,2}[-/.]\d{1,2}|(?:19|20)\d\d-(?:0[1-9]|1[0-2])|9999-12-31"
-_YEAR_LAST = r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?[12]\d{3}|\d{1,2}/\d{1,2}/\d\d|[0-3]\d[-.][0-3]\d[-.]\d\d"
+_TIME = rf"(?:(?:T|,? +)\d{{1,2}}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?i:am|pm)? ?(?:{_ZONE}|{REGION})?)?"
+_YEAR_FIRST = r"[12]\d{3}[-/.]\d{1,2}[-/.]\d{1,2}|(?:19|20)\d\d-(?:0[1-9]|1[0-2])|(?:9999|0001)[-/.]\d\d[-/.]\d\d"
+_YEAR_LAST = r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?(?:[12]\d{3}|9999|0001)|\d{1,2}/\d{1,2}/\d\d|[0-3]\d[-.][0-3]\d[-.]\d\d"
 _NAMED = (
     rf"(?:[A-Z][a-z]{{2,8}},? )?(?:{_DAY}[- /]?{_MONTH},?[- /]?(?:\d{{4}}|\d\d)|{_MONTH} {_DAY},? \d{{4}})"
     rf"|{_MONTH}[- ]\d{{4}}"
 )
-_PLAIN_ISO = r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 _PARTS = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?"
+_NO_DATE = r"(?:0+[-/.]0+[-/.]0+|0{8}|9999-99-99|99[/.]99[/.]9999)(?:[T ][0:.]+Z?)?|[/.] +[/.]"
+_ENDLESS = "(?i:[+-]?infinity)"
+_SHORT_YEAR = r"^(\d{1,2}(?:[-/.]\d{1,2}[-/.]| [a-z]{3} ))(\d\d)([ ,T].*)?$"
+_PIVOT = 70
+"""Two-digit years from this one on are in the 1900s."""
+_STAND_INS = ("0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "2999-12-31", "9999-12-31")
+
+
+def is_no_date(text: pd.Series) -> pd.Series:
+    """Flag what databases write for a missing date, such as 0000-00-00."""
+    return text.str.fullmatch(_NO_DATE)
+
+
+def is_endless(text: pd.Series) -> pd.Series:
+    return text.str.fullmatch(_ENDLESS)
+
+
+def stand_ins(dates: pd.Series) -> pd.Series:
+    """Flag real dates that usually stand for `unknown` or `never`."""
+    days = dates.dt.tz_localize(None).to_numpy().astype("datetime64[D]")
+    return pd.Series(np.isin(days, np.array(_STAND_INS, dtype="datetime64[D]")), index=dates.index)
+
+
+def has_short_year(text: pd.Series) -> pd.Series:
+    return text.str.match(_SHORT_YEAR)
+
+
+def with_century(text: pd.Series, latest_year: int | None) -> pd.Series:
+    """Give two-digit years their century, so that none is after `latest_year`; by default from 1970 to 2069."""
+    if not (short := has_short_year(text)).any():
+        return text
+    parts = text[short].str.extract(_SHORT_YEAR).fillna("")
+    years, latest = parts[1].astype("int64") + 2000, latest_year or 1999 + _PIVOT
+    spelled = parts[0] + years.mask(years > latest, years - 100).astype("str") + parts[2]
+    text = text.copy()
+    text[short.to_numpy()] = spelled.to_numpy()
+    return text
 
 
 def looks_like_date(text: pd.Series) -> pd.Series:
@@ -53,8 +94,7 @@ def _to_iso(text: pd.Series, day_first: bool) -> pd.Series:
     order = r"\2-\1" if day_first else r"\1-\2"
     for pattern, iso in (
         (_PARTS + r"(\d{4})", rf"\3-{order}"),
-        (_PARTS + r"([0-6]\d)", rf"20\3-{order}"),
-        (_PARTS + r"(\d\d)", rf"19\3-{order}"),
+        (_PARTS + r"(\d\d)", rf"20\3-{order}"),
         (r"^(\d{4})[/.](\d{1,2})[/.]", r"\1-\2-"),
         (r"-(\d)\b", r"-0\1"),
     ):
@@ -64,10 +104,12 @@ def _to_iso(text: pd.Series, day_first: bool) -> pd.Series:
 
 def parse_dates(text: pd.Series, day_first: bool) -> pd.Series:
     """Parse trimmed cells, in UTC if any names a time zone. What is no date becomes missing."""
-    if (text.str.fullmatch(_PLAIN_ISO) | text.isna()).all():
+    if (text.str.fullmatch(PLAIN_ISO) | text.isna()).all():
         return _parse(text, "ISO8601").dt.tz_localize(None)
     codes, distinct = pd.factorize(text)
     cells = pd.Series(distinct)
+    regions = cells[cells.str.contains(rf":\d\d.* {REGION}$")].str.replace(".* ", "", regex=True)
+    cells = cells.str.replace(rf"(:\d\d.*) {REGION}$", r"\1", regex=True) if len(regions) else cells
     cells = _to_iso(cells.where(looks_like_date(cells) | cells.str.fullmatch(r"[12]\d{3}(?:\d{4})?")), day_first)
     dates = _parse(cells, "ISO8601")
     # Looser parsers would swap an impossible month with the day.
@@ -77,9 +119,24 @@ def parse_dates(text: pd.Series, day_first: bool) -> pd.Series:
             usual = guess_datetime_format(rest.iloc[0])
         dates = dates.fillna(_parse(rest, usual or "mixed"))
         dates = dates.fillna(_parse(rest[dates[rest.index].isna()], "mixed"))
-    if not cells.str.contains(rf":\d\d(?:[.,]\d+)? ?(?i:am|pm)? ?{_ZONE}$").any():
+    for region, rows in regions.groupby(regions).groups.items():
+        dates[rows] = _in_region(dates[rows], str(region))
+    if regions.empty and not cells.str.contains(rf":\d\d(?:[.,]\d+)? ?(?i:am|pm)? ?{_ZONE}$").any():
         dates = dates.dt.tz_localize(None)
     return pd.Series(dates.array.take(codes, allow_fill=True), index=text.index, name=text.name)
+
+
+def _in_region(clock_times: pd.Series, region: str) -> pd.Series:
+    """Return in UTC what the clocks of a region showed. An hour that they showed twice is taken as the first."""
+    if (zone := _zones().get(region.casefold())) is None:
+        return clock_times.mask(clock_times.notna())
+    usual = clock_times.where(clock_times.dt.year.between(1700, 2200)).dt.tz_localize(None)
+    return usual.dt.tz_localize(zone, ambiguous=np.ones(len(usual), dtype=bool), nonexistent="NaT").dt.tz_convert("UTC")
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.casefold(): name for name in available_timezones()}
 
 
 def _parse(cells: pd.Series, spelling: str) -> pd.Series:

@@ -1,7 +1,6 @@
 """Turns the target's cells into classes that keep their meaning."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -11,6 +10,7 @@ import pandas as pd
 
 from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.settings.reading import ReadSettings
+from gbcomponents.tables.columns.levels import appearance, truth_of
 from gbcomponents.tables.columns.numbers import parse_numbers, shown_decimal
 from gbcomponents.tables.columns.text import (
     NO_NUMBER,
@@ -28,13 +28,15 @@ from gbcomponents.tables.columns.text import (
 T = TypeVar("T")
 # A leading zero marks a code, and 1,000 may be one or a thousand: both stay text.
 _NUMBER = re.compile(r"[+-]?(?:0|[1-9][0-9]*)(?:\.[0-9]+(?:[eE][+-]?[0-9]{1,2})?|,[0-9]{1,2}|,[0-9]{4,})?")
+_MAYBE_NO_LABEL = re.compile(r"(?i:n[/.]?a\.?|nan|null)|NaT|None|\.|--|\(null\)|#[A-Z/0]{2,}[!?]?|<[Nn]/?[Aa]>")
+"""What R, SAS, Python, databases and spreadsheets write where they have no value."""
 
 
 def _meaning(text: str, fold: bool = True) -> Decimal | str:
     """Return what two spellings of one class have in common."""
     if _NUMBER.fullmatch(text.strip()):
         return Decimal(text.strip().replace(",", "."))
-    return unicodedata.normalize("NFC", text.strip().replace("\u00a0", " ")).casefold() if fold else text
+    return appearance(text).casefold() if fold else text
 
 
 def match_label(text: object, classes: Iterable[T]) -> T | None:
@@ -46,15 +48,16 @@ def match_label(text: object, classes: Iterable[T]) -> T | None:
 
 
 def read_labels(
-    column: pd.Series, read: ReadSettings, *, keep_text: bool, known: Sequence[Any] = ()
+    column: pd.Series, read: ReadSettings, *, keep_text: bool, known: Sequence[Any] = (), declared: bool = False
 ) -> tuple[pd.Series, list[str]]:
     """Return the labels of the rows that have one, and warnings.
 
     With `keep_text`, text that spells a number stays text. `known` are the classes of the training data.
+    Classes that the source has `declared` stay apart, however alike they are.
     """
     keep_text = keep_text and not is_number(column) and not pd.api.types.is_bool_dtype(column.dtype)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return read_labels(unbox(column.astype(object)), read, keep_text=keep_text, known=known)
+        return read_labels(unbox(column.astype(object)), read, keep_text=keep_text, known=known, declared=True)
     keep_text = isinstance(known[0], str) if known else keep_text
     if column.nunique() > read.max_classes and (quantities := _as_quantities(column)) is not None:
         return quantities, []  # validation refuses a continuous target, with its evidence
@@ -63,6 +66,8 @@ def read_labels(
     _check_class_count(column.name, len(counts), read, spellings=10)
     absent = _words_for_no_label(counts.index, read, known)
     spellings = sorted((cell for cell in counts.index if cell.strip() not in absent), key=counts.to_dict().__getitem__)
+    if _only_case_differs(map(spell, known)) or (declared and _only_case_differs(spellings)):
+        read = read.model_copy(update={"merge_labels": False})
     groups: dict[Decimal | str, list[str]] = defaultdict(list)
     for cell in reversed(spellings):
         groups[_meaning(cell, read.merge_labels)].append(cell)
@@ -72,7 +77,11 @@ def read_labels(
     whole = all(isinstance(meaning, Decimal) and meaning == int(meaning) for meaning in groups)
     truth = not keep_text and {cell.strip() for cell in spellings} <= {"True", "False"}
     trained = {_meaning(spell(label), read.merge_labels): label for label in known}
-    classes, warnings = {}, []
+    truths = {truth_of(label): label for label in known}
+    if len(known) == 2 and truths.keys() == {True, False}:
+        trained = {key: truths[truth] for key in groups if (truth := truth_of(key)) is not None} | trained
+    classes = {}
+    warnings = [] if declared or read.missing_labels is not None else _about_gap_words(counts[spellings], known)
     for meaning, cells in groups.items():
         name = min(cells, key=lambda cell: (-counts[cell], cell)) if len(cells) > 1 else cells[0]
         name = name.strip() if read.merge_labels else name
@@ -95,6 +104,21 @@ def read_labels(
     if all(map(pd.api.types.is_integer_dtype, (column.dtype, values.dtype))) and len(text) == len(column):
         values = values.astype(getattr(column.dtype, "numpy_dtype", column.dtype))
     return pd.Series(values.array.take(codes), index=text.index, name=column.name), warnings
+
+
+def _only_case_differs(classes: Iterable[str]) -> bool:
+    """Whether merging by letter case would join two of these classes."""
+    distinct = {appearance(label) for label in classes if not _NUMBER.fullmatch(label.strip())}
+    return len({label.casefold() for label in distinct}) < len(distinct)
+
+
+def _about_gap_words(counts: pd.Series, known: Sequence[Any]) -> list[str]:
+    return [
+        f"The label {word!r} is read as a class, with {count:,} of the rows. Some tools write it for no value: if so, "
+        "list it in read.missing_labels, and if not, set that to []."
+        for word, count in counts.items()
+        if _MAYBE_NO_LABEL.fullmatch(str(word).strip()) and word not in known
+    ]
 
 
 def _words_for_no_label(cells: Iterable[str], read: ReadSettings, known: Sequence[Any]) -> set[str]:

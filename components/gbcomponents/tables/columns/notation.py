@@ -1,6 +1,8 @@
 """How one source writes numbers, dates and missing cells, and the conversion of its columns by that."""
 
-from collections.abc import Iterable
+import datetime
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeVar
 
@@ -9,6 +11,9 @@ import pandas as pd
 from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import DecimalMark, ReadSettings
 from gbcomponents.tables.columns import dates, numbers
+from gbcomponents.tables.columns.currencies import find_currencies
+from gbcomponents.tables.columns.date_spellings import respell
+from gbcomponents.tables.columns.levels import respell_truth
 from gbcomponents.tables.columns.text import (
     NO_NUMBER,
     NO_VALUE,
@@ -19,9 +24,17 @@ from gbcomponents.tables.columns.text import (
     is_text,
     name_cells,
     spell,
+    stored_numbers,
 )
 
 T = TypeVar("T")
+_BIRTH = re.compile(r"(?i)birth|born|geb(?:urt|oor|\.|$)|naiss|nacim|nasc|(?:^|[\W_])dob(?:$|[\W_])")
+_SURE_CENTURY = (2000, 2039)
+"""Two-digit years in this range need no warning, unless they are births."""
+_GLANCE, _GLANCE_CELLS = 200, 200_000
+"""The cells of each column, and about those of all columns, that speak for a table's notation."""
+_PATTERN = 5
+"""So many numbers with exactly three decimals, and none with another count, are no accident."""
 
 
 class Notation:
@@ -39,23 +52,36 @@ class Notation:
         delimiter: str | None = None,
         decimal: DecimalMark | None = None,
         day_first: bool | None = None,
+        flags: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.read = read
         self.warnings: list[str] = []
         self.decimals: dict[str, DecimalMark] = {}
         self.day_orders: dict[str, bool] = {}
+        self.currencies: dict[str, list[str]] = {}
+        self.strays: dict[str, pd.Index] = {}
+        """The rows whose cells could not be read."""
+        self.in_doubt: set[str] = set()
+        """Columns whose values leave out a currency that varies, or rest on a guessed century."""
+        self.flags = flags or {}
         self._delimiter, self._trained_decimal, self._trained_day_first = delimiter, decimal, day_first
         # Only a glance at each text column is kept, so that the caller can free the columns one by one.
-        self._glances = [glance(cells, 200).str.strip() for _, cells in frame.items() if is_text(cells)]
+        size = max(10, min(_GLANCE, _GLANCE_CELLS // max(1, frame.shape[1])))
+        textual = (cells for _, cells in frame.items() if is_text(cells) or cells.dtype == object)
+        self._glances = [_text_cells(glance(cells, size)) for cells in textual]
 
     @cached_property
     def _usual_decimal(self) -> DecimalMark | None:
-        numeric = (cells for cells in self._glances if numbers.looks_numeric(cells).mean() > 0.5)
-        return agreed(map(numbers.shown_decimal, numeric)) or self._trained_decimal
+        return agreed(numbers.shown_decimals(self._glances)) or self._trained_decimal
+
+    @property
+    def expects_point(self) -> bool:
+        """Whether 1.234 is a little over one, in a column that gives no other sign."""
+        return self._usual_decimal == "." or (self._usual_decimal is None and self._delimiter != ";")
 
     @cached_property
     def _usual_day_first(self) -> bool | None:
-        order = agreed(map(dates.shown_day_first, self._glances))
+        order = agreed(dates.shown_day_first(cells.str.strip()) for cells in self._glances)
         return self._trained_day_first if order is None else order
 
     def filled(self, column: pd.Series, usual: Iterable[str] = NO_NUMBER) -> pd.Series:
@@ -70,23 +96,65 @@ class Notation:
         if pd.api.types.is_bool_dtype(column.dtype):
             return column.astype("Int64")
         if not is_number(column):
-            text = self.filled(column)
-            column = numbers.parse_numbers(text, self._decimal_of(text))
-            self._report_strays(text, column, "number")
-            if len(signs := numbers.currencies(glance(text))) > 1:
-                self.warnings.append(f"Column {text.name!r} mixes {' and '.join(signs)}; amounts are not converted.")
+            column = self._mixed_numbers(column) if column.dtype == object else self._text_numbers(column)
         if self.read.missing:
             codes = pd.to_numeric(pd.Series(self.read.missing, dtype=object), errors="coerce").dropna()
             column = column.mask(column.isin(codes))
         return column
 
+    def _mixed_numbers(self, column: pd.Series) -> pd.Series:
+        """Read the text cells by their notation, and leave the cells that are stored as numbers alone."""
+        stored = stored_numbers(column)
+        exact = numbers.parse_numbers(as_text(column.where(stored)), ".")
+        written = self._text_numbers(column.mask(stored), stored=int(stored.sum()))
+        if not all(pd.api.types.is_integer_dtype(part.dtype) or not part.count() for part in (exact, written)):
+            return exact.astype("float64").where(stored, written.astype("float64"))
+        whole = exact.astype("Int64").where(stored, written.astype("Int64"))
+        return whole if whole.hasnans else whole.astype("int64")
+
+    def _text_numbers(self, column: pd.Series, stored: int = 0) -> pd.Series:
+        name, text = str(column.name), self.filled(column)
+        text = respell_truth(text, self.flags.get(name, ()))
+        if self.read.missing is None and text.hasnans:
+            text = self._with_dashes(as_text(column), text)
+        parsed = numbers.parse_numbers(text, self._decimal_of(text, lenient=stored > 0))
+        self._report_strays(text, parsed, "number", stored)
+        if signs := find_currencies(text.where(parsed.notna())):
+            self.currencies[name] = signs
+        if len(signs) > 1:
+            self.in_doubt.add(name)
+            self.warnings.append(f"Column {name!r} mixes {' and '.join(signs)}; amounts are not converted.")
+        return parsed
+
+    def _with_dashes(self, padded: pd.Series, text: pd.Series) -> pd.Series:
+        """Put in the accounting zeros, and point out other dashes among amounts, which may be zeros too."""
+        zeros = numbers.accounting_zeros(padded)
+        dashes = padded.str.fullmatch(f" *{numbers.DASH} *") & ~zeros
+        if dashes.any() and glance(text).str.contains(r"^[^-+.0-9]|[^0-9%]$|[0-9][., ][0-9]{3}\b|[.,]\d\d$").any():
+            self.warnings.append(
+                f"Column {text.name!r} has dashes, which count as missing: {name_cells(padded[dashes].str.strip())}. "
+                "If they mean zero, as in accounts, export them as 0; if not, list the dash in read.missing."
+            )
+        return text.mask(zeros, "0")
+
     def dates(self, column: pd.Series) -> pd.Series:
         """Return the column as dates. Cells that are none become missing, and are reported."""
         if pd.api.types.is_datetime64_any_dtype(column.dtype):
             return column
-        text = self.filled(column)
-        parsed = dates.parse_dates(text, self._day_first_of(text))
-        self._report_strays(text, parsed, "date")
+        written = self.filled(column)
+        if (absent := dates.is_no_date(written)).any():
+            self.warnings.append(f"Column {column.name!r} has placeholders for no date: {name_cells(written[absent])}.")
+            written = written.mask(absent)
+        text = respell(written)
+        latest_year = datetime.date.today().year if _BIRTH.search(str(column.name)) else None
+        parsed = dates.parse_dates(dates.with_century(text, latest_year), self._day_first_of(text))
+        self._report_strays(written, parsed, "date", int(dates.is_endless(written).sum()))
+        self._report_century(written, parsed[dates.has_short_year(text)].dropna(), is_birth=latest_year is not None)
+        if (stand_in := dates.stand_ins(parsed)).any():
+            self.warnings.append(
+                f"Column {column.name!r} has dates that are often placeholders: {name_cells(written[stand_in], 1)}. "
+                "They are read as dates; to make them missing, list them in read.missing."
+            )
         if len(short := dates.short_years(glance(text)).head(1)):
             self.warnings.append(
                 f"Column {text.name!r} has two-digit years, which are taken to come last: {name_cells(short)}. "
@@ -94,41 +162,63 @@ class Notation:
             )
         return parsed
 
-    def _report_strays(self, text: pd.Series, parsed: pd.Series, kind: str) -> None:
+    def _report_century(self, written: pd.Series, guessed: pd.Series, *, is_birth: bool) -> None:
+        years = guessed.dt.year
+        if years.empty or (years.between(*_SURE_CENTURY).all() and not is_birth):
+            return
+        if not is_birth and years.max() > _SURE_CENTURY[1]:
+            self.in_doubt.add(str(written.name))
+        self.warnings.append(
+            f"Column {written.name!r} has two-digit years, as in {name_cells(written.dropna().head(1))}, so the "
+            f"century is a guess: they are read as {years.min()} to {years.max()}. If that is wrong, export four digits."
+        )
+
+    def _report_strays(self, text: pd.Series, parsed: pd.Series, kind: str, excused: int) -> None:
+        """Refuse a column that is mostly strays. `excused` counts other cells that show it to be of this kind."""
         stray = parsed.isna() & text.notna()
         if not stray.any():
             return
+        self.strays[str(text.name)] = text.index[stray]
         problem = f"Column {text.name!r} has cells that are not {kind}s: {name_cells(text[stray])}."
-        if stray.sum() > max(1, text.count() / 2):
+        if stray.sum() > max(1, text.count() / 2 + excused):
             option = "read.decimal" if kind == "number" else "read.day_first"
             raise InputError(f"{problem} Correct them, or check {option}, read.missing and read.roles.")
         self.warnings.append(f"{problem} They count as missing; read.roles can make the column categorical.")
 
-    def _decimal_of(self, text: pd.Series) -> DecimalMark:
+    def _decimal_of(self, text: pd.Series, *, lenient: bool) -> DecimalMark:
         mark = self.read.decimal or numbers.shown_decimal(glance(text))
         if mark is None and text.str.contains("[.,]").any():
             mark = numbers.shown_decimal(text)
             if mark is None and len(doubtful := numbers.doubtful_numbers(text)):
-                mark = self._assume_decimal(doubtful)
+                mark = self._assume_decimal(text, doubtful, lenient=lenient)
         if mark:
             self.decimals[str(text.name)] = mark
         return mark or "."
 
-    def _assume_decimal(self, doubtful: pd.Series) -> DecimalMark:
-        """Settle 1,234 or 1.234 from outside the column, and warn where that leaves room for doubt."""
+    def _assume_decimal(self, text: pd.Series, doubtful: pd.Series, *, lenient: bool) -> DecimalMark:
+        """Settle 1,234 or 1.234 without proof, and warn where that leaves room for doubt."""
         with_comma, usual = doubtful[doubtful.str.contains(",")], self._usual_decimal
-        if usual == "." or (usual == "," and (self._delimiter == ";" or len(with_comma))):
-            return usual
-        if usual is None and with_comma.empty and self._delimiter != ";":
-            return "."
+        is_money, grouped = bool(find_currencies(glance(doubtful))), numbers.has_short_wholes(text)
         problem = (
             f"In column {doubtful.name!r}, the mark in {name_cells((with_comma if len(with_comma) else doubtful)[:1])} "
             "may start the decimals or separate thousands."
         )
-        if usual is None and self._delimiter != ",":
+        mark: DecimalMark
+        if (usual == "," and (self._delimiter == ";" or len(with_comma))) or (usual == "." and len(with_comma)):
+            return usual
+        if is_money and grouped and self._trained_decimal is None:  # prices have two decimals or none
+            mark = "." if len(with_comma) else ","
+        elif with_comma.empty and self.expects_point:
+            if not is_money and not (grouped and len(doubtful) >= _PATTERN):
+                return "."
+            mark = "."
+        elif usual is None and self._delimiter != "," and not (lenient or is_money):
             raise InputError(f"{problem} Set read.decimal to '.' or ',', whichever starts the decimals.")
-        self.warnings.append(f"{problem} It is read as thousands; if that is wrong, set read.decimal.")
-        return usual or "."
+        else:
+            mark = usual or ("." if len(with_comma) else ",")
+        reading = "decimals" if mark == "." and with_comma.empty else "thousands"
+        self.warnings.append(f"{problem} It is read as {reading}; if that is wrong, set read.decimal.")
+        return mark
 
     def _day_first_of(self, text: pd.Series) -> bool:
         order = self.read.day_first
@@ -144,6 +234,10 @@ class Notation:
         if order is not None:
             self.day_orders[str(text.name)] = order
         return bool(order)
+
+
+def _text_cells(cells: pd.Series) -> pd.Series:
+    return cells if is_text(cells) else cells[[isinstance(cell, str) for cell in cells]].astype("str")
 
 
 def agreed(votes: Iterable[T | None]) -> T | None:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.settings.reading import DecimalMark
+from gbcomponents.tables.columns.currencies import SPACE, without_currency
 
 _GAP = "[ '’\u00a0\u202f\u2009]"
-_CURRENCY = "[$€£¥₹]"
-_SPACE = "[ \u00a0\u202f]*"
+DASH = "[-–—]"
 _EITHER_WAY = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}%?"
 
 
@@ -19,14 +19,22 @@ def _pattern(decimal: str) -> str:
 
 
 def _undress(text: pd.Series) -> pd.Series:
-    """Remove currency signs, and use plain digits and a leading hyphen for every kind of negative."""
-    if not text.str.contains(f"{_CURRENCY}|[−(%０-９]|-$").any():
+    """Remove currencies, and use plain digits and a leading hyphen for every kind of negative."""
+    if not text.str.contains("[^-+0-9.,eE]|-$").any():
         return text
     if text.str.contains("[０-９]").any():
         text = text.mask(text.str.contains("[０-９]"), text.str.normalize("NFKC"))
-    text = text.str.replace(f"{_SPACE}{_CURRENCY}{_SPACE}", "", regex=True).str.replace("−", "-")
-    text = text.str.replace(r"^\((.+)\)$", r"-\1", regex=True).str.replace(r"^([0-9.,]+)-$", r"-\1", regex=True)
-    return text.str.replace(f"{_SPACE}%$", "%", regex=True)
+    bare = without_currency(text.str.replace("[\u200b\u200e\u200f\ufeff]", "", regex=True))
+    text = bare.mask(bare.str.fullmatch(DASH) & (bare != text), "0")  # a spreadsheet's `$ -`
+    for pattern, plain in (
+        (rf"([0-9][.,]){DASH}{{1,2}}$", r"\1"),  # 12,- has no cents
+        ("^[−–]", "-"),
+        (r"^\((.+)\)$", r"-\1"),
+        (r"^([0-9.,]+)[-−]$", r"-\1"),
+        (f"{SPACE}*%$", "%"),
+    ):
+        text = text.str.replace(pattern, plain, regex=True)
+    return text
 
 
 def _cast(text: pd.Series, dtype: str) -> pd.Series:
@@ -43,10 +51,26 @@ def looks_numeric(text: pd.Series) -> pd.Series:
 
 def shown_decimal(text: pd.Series) -> DecimalMark | None:
     """Return the decimal mark that most cells prove, such as the comma of 1,5 or of 1.234.567."""
+    proofs = _proofs(text)
+    return None if not proofs.any() else "." if proofs.sum() >= 0 else ","
+
+
+def shown_decimals(columns: list[pd.Series]) -> set[DecimalMark]:
+    """Return the marks that the columns of numbers among these prove, at a cost that does not grow with their count."""
+    if not columns:
+        return set()
+    text = pd.concat(columns, ignore_index=True).str.strip()
+    proofs = _proofs(text)
+    cells = pd.DataFrame({"numeric": looks_numeric(text), "lead": proofs, "proven": proofs != 0})
+    shares = cells.groupby(np.repeat(np.arange(len(columns)), list(map(len, columns)))).mean()
+    leads = shares["lead"][(shares["numeric"] > 0.5) & (shares["proven"] > 0)]
+    return {"." if lead >= 0 else "," for lead in leads}
+
+
+def _proofs(text: pd.Series) -> pd.Series:
+    """Return 1 for each cell that is a number only with a decimal point, -1 if only with a comma, and else 0."""
     text = _undress(text)
-    point, comma = text.str.fullmatch(_pattern(".")), text.str.fullmatch(_pattern(","))
-    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
-    return None if points == commas == 0 else "." if points >= commas else ","
+    return text.str.fullmatch(_pattern(".")).astype("int64") - text.str.fullmatch(_pattern(",")).astype("int64")
 
 
 def doubtful_numbers(text: pd.Series) -> pd.Series:
@@ -54,8 +78,17 @@ def doubtful_numbers(text: pd.Series) -> pd.Series:
     return text[_undress(text).str.fullmatch(_EITHER_WAY)]
 
 
-def currencies(text: pd.Series) -> list[str]:
-    return [sign for sign in _CURRENCY[1:-1] if text.str.contains(sign, regex=False).any()]
+def has_short_wholes(text: pd.Series) -> bool:
+    """Whether there are numbers such as 950 and none such as 1950, as in a column that groups its thousands."""
+    bare = _undress(text)
+    return bool(bare.str.fullmatch("-?[1-9][0-9]{0,2}").any() and not bare.str.fullmatch("-?[0-9]{4,}").any())
+
+
+def accounting_zeros(padded: pd.Series) -> pd.Series:
+    """Flag the dashes that a spreadsheet's accounting format writes for zero: it alone pads them to the cents."""
+    zeros = padded.str.fullmatch(f" *{DASH} {{2,}}")
+    aligned = zeros.any() and padded.str.contains("[0-9]  +$").any()
+    return zeros & (not aligned)
 
 
 def is_zero_padded(text: pd.Series) -> bool:

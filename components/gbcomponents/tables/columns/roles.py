@@ -7,7 +7,9 @@ import pandas as pd
 from pandas.api import types
 
 from gbcomponents.settings.reading import Role
-from gbcomponents.tables.columns.dates import looks_like_date
+from gbcomponents.tables.columns.date_spellings import respell
+from gbcomponents.tables.columns.dates import is_endless, is_no_date, looks_like_date
+from gbcomponents.tables.columns.levels import merge_lookalikes
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.numbers import is_zero_padded, looks_numeric, parse_numbers
 from gbcomponents.tables.columns.text import as_text, blank_out, glance, is_number, is_text, name_cells
@@ -16,6 +18,13 @@ _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|
 _CODE_NAME = re.compile("zip|post|plz|code|phone|fips|sku|account|number", re.IGNORECASE)
 _ENOUGH = 20
 """Fewer distinct values than this prove nothing about a column."""
+_UNREAD = {
+    "times": r".*\b\d{1,2}:\d\d(?::\d\d)?(?:[^:\d].*)?|.*\b(?:19|20)\d\d[-/.](?:\d\d?[-/.]\d\d?|W\d\d)\b.{0,12}"
+    r"|\d{1,2}\D{1,16}\b(?:19|20)\d\d\b\D{0,5}|/Date\(.+\)/",
+    "amounts": r"\D{0,6}\d+(?:[.,' ]\d{2,3})*[.,]\d+\D{0,8}|-?\d+ \D{1,8}|.{0,3}[$€£¥].{0,3}\d.{0,16}",
+}
+"""What quantities look like in a notation that is not read."""
+_NEVER_QUANTITIES = r"(?:\d{1,3}\.){3}\d{1,3}|(?:[0-9A-Fa-f]{0,4}:){5,}.*|.*@.*|.*://.*|.{61,}"
 
 
 def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -> Role:
@@ -24,7 +33,7 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
         return "numeric"
     if types.is_datetime64_any_dtype(column.dtype):
         return "datetime"
-    if not is_text(column):
+    if not is_text(column := _mixed_as_text(column)):
         return "categorical"
     cells = notation.filled(glance(column)).dropna()
     if len(cells) < 100 < len(column):
@@ -32,7 +41,7 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
     numeric = looks_numeric(cells)
     if _mostly(cells, numeric):
         return "categorical" if _are_codes(cells, declared_text) else "numeric"
-    if _mostly(cells, looks_like_date(cells)):
+    if _are_dates(cells):
         return "datetime"
     if numeric.mean() > 0.5 and cells[numeric].nunique() > _ENOUGH:
         notation.warnings.append(
@@ -47,9 +56,21 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
     return "categorical"
 
 
+def _mixed_as_text(column: pd.Series) -> pd.Series:
+    return as_text(column) if column.dtype == object else column
+
+
+def _are_dates(cells: pd.Series) -> bool:
+    """Placeholders may outnumber the dates, as in a column of closing dates."""
+    cells = cells[~(is_no_date(cells) | is_endless(cells))]
+    return _mostly(cells, looks_like_date(respell(cells)))
+
+
 def _are_codes(digits: pd.Series, declared_text: bool) -> bool:
     """Whether digits are names rather than quantities. Leading zeros alone prove nothing: old exports pad numbers."""
     if digits.str.fullmatch("[0-9]{19,}").any():
+        return True
+    if digits.str.fullmatch("[A-Za-z]+ 0[0-9]+").any():  # CAD 0042 is no amount
         return True
     name, distinct = str(digits.name), len(digits) >= _ENOUGH and digits.is_unique
     named = _ID_NAME.search(name) or _CODE_NAME.search(name)
@@ -65,6 +86,8 @@ def _mostly(cells: pd.Series, fits: pd.Series) -> bool:
 
 def reason_to_ignore(column: pd.Series, kind: Role, *, is_first: bool) -> str | None:
     """Return why a typed column cannot help a model, if it cannot."""
+    if column.dtype.kind in "iuf" and _plainly_useful(column, is_first=is_first):
+        return None
     cells, filled = glance(column), column.count()
     if filled == 0:
         return "empty"
@@ -82,9 +105,31 @@ def reason_to_ignore(column: pd.Series, kind: Role, *, is_first: bool) -> str | 
         counter = is_first and distinct == 1 and filled >= 50 and _counts_rows(column)
         serial = distinct == 1 and types.is_integer_dtype(column.dtype) and cells.min() > 2**53
         return "id" if counter or serial else None
-    if distinct > 0.5 and as_text(cells).str.count(" ").mean() >= 3:
-        return "free text"
-    return "id" if distinct > 0.9 else None
+    text = as_text(cells)
+    if distinct > 0.5 and text.str.count(" ").mean() >= 3:
+        return _unread(text) or "free text"
+    return _unread(text) or "id" if distinct > 0.9 else None
+
+
+def _plainly_useful(numbers: pd.Series, *, is_first: bool) -> bool:
+    """Whether numbers vary and nothing suggests an id. This is far quicker than counting their distinct values."""
+    values = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return bool(low < high <= 2**52) and not is_first and not _ID_NAME.search(str(numbers.name))
+
+
+def _unread(text: pd.Series) -> str | None:
+    """Name what the cells are, if they are quantities in a notation that is not read."""
+    possible = ~text.str.fullmatch(_NEVER_QUANTITIES)
+    kinds = (kind for kind, pattern in _UNREAD.items() if (possible & text.str.fullmatch(pattern)).mean() > 0.8)
+    return next((f"unread {kind}" for kind in kinds), None)
+
+
+def unread_warning(column: pd.Series, reason: str) -> str:
+    return (
+        f"Column {column.name!r} is not used. It seems to hold {reason.removeprefix('unread ')} in a notation that is "
+        f"not read, as in {name_cells(column.dropna().head(1))}. Write plain numbers, or dates like 2024-02-25 15:30."
+    )
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -97,9 +142,14 @@ def type_feature(column: pd.Series, role: Role, notation: Notation, *, trim: boo
         return notation.numbers(column)
     if role == "datetime":
         return notation.dates(column)
-    if not (trim and is_text(column)):
+    if not (is_text(column := _mixed_as_text(column)) and trim):
         return column
-    text = notation.categories(column)
+    text, merged = merge_lookalikes(notation.categories(column))
+    if merged:
+        notation.warnings.append(
+            f"Column {column.name!r} spells {', '.join(map(repr, merged[:3]))} in several ways that look the same. "
+            "Each is read as one level, in its most frequent spelling."
+        )
     if text.count() and (text.isin(["True", "False"]) | text.isna()).all():
         return (text == "True").astype("boolean").mask(text.isna()) if text.hasnans else text == "True"
     return text
@@ -107,7 +157,7 @@ def type_feature(column: pd.Series, role: Role, notation: Notation, *, trim: boo
 
 def type_key(column: pd.Series, *, trim: bool, declared_text: bool) -> pd.Series:
     """Return a column that no model reads, as numbers only where these spell the same text again."""
-    if not (trim and is_text(column)):
+    if not (is_text(column := _mixed_as_text(column)) and trim):
         return column
     text = blank_out(column, ())
     if declared_text or not text.count() or not looks_numeric(glance(text)).all():

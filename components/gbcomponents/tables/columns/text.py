@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,20 @@ def unbox(column: pd.Series) -> pd.Series:
     return column.astype("str") if kind == "string" else as_text(column)
 
 
+def unbox_unless_mixed(column: pd.Series) -> pd.Series:
+    """Like `unbox`, but a column of both stored numbers and text stays as it is, so that the two can be told apart."""
+    unboxed = unbox(column)
+    mixed = column.dtype == object and is_text(unboxed) and types.infer_dtype(column, skipna=True) != "string"
+    return column if mixed and stored_numbers(column).any() else unboxed
+
+
+def stored_numbers(column: pd.Series) -> np.ndarray:
+    """Flag the cells of a column of Python objects that are numbers rather than text."""
+    kinds = (int, float, Decimal, np.number)
+    numbers = np.array([isinstance(cell, kinds) and not isinstance(cell, bool) for cell in column], dtype=bool)
+    return numbers & column.notna().to_numpy()
+
+
 def blank_out(text: pd.Series, words: Iterable[str]) -> pd.Series:
     """Trim the cells, and make blanks and `words` missing."""
     text = text.str.strip()
@@ -80,7 +95,9 @@ def blank_out(text: pd.Series, words: Iterable[str]) -> pd.Series:
 
 def glance(column: pd.Series, size: int = 1000) -> pd.Series:
     """Return up to `size` filled cells, drawn at random so that a periodic column cannot mislead."""
-    filled = np.flatnonzero(column.notna())
+    filled = np.flatnonzero(~pd.isna(column.array))
+    if len(filled) == len(column) <= size:
+        return column
     if len(filled) > size:
         filled = np.sort(np.random.default_rng(0).choice(filled, size, replace=False))
     return column.iloc[filled]

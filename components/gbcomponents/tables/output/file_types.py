@@ -5,7 +5,9 @@ import csv
 import datetime
 import gzip
 import json
+import re
 import tempfile
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -19,6 +21,8 @@ from gbcomponents.tables.columns.text import name_cells, spell
 from gbcomponents.tables.output.formulas import escape_formulas, formula_warnings, text_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
+_ESCAPE_LOOKALIKE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4}_)")
+"""Excel reads the text _x0041_ as the letter A, unless it is stored in two runs that part here."""
 
 
 def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
@@ -32,10 +36,16 @@ def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
             parts[0].replace(path)
             return
         schemas = [pq.read_schema(part).remove_metadata() for part in parts]
-        columns = pa.unify_schemas(schemas, promote_options="permissive")
+        columns = pa.unify_schemas(_text_wins(schemas), promote_options="permissive")
         with pq.ParquetWriter(path, columns, compression="zstd") as writer:
             for part in parts:
                 writer.write_table(pq.read_table(part).cast(columns))
+
+
+def _text_wins(schemas: list[pa.Schema]) -> list[pa.Schema]:
+    """A column is text in every part if it is in one, as when only that part has a stray word among its numbers."""
+    text = {field.name: field for schema in schemas for field in schema if pa.types.is_large_string(field.type)}
+    return [pa.schema([text.get(field.name, field) for field in schema]) for schema in schemas]
 
 
 def write_csv(frames: Iterable[pd.DataFrame], path: Path, name: str, for_people: bool) -> tuple[str, ...]:
@@ -82,6 +92,7 @@ def write_json_lines(frames: Iterable[pd.DataFrame], path: Path) -> None:
 def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.rich_text import CellRichText
 
     parts = []
     for frame in frames:
@@ -89,7 +100,8 @@ def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
         if sum(map(len, parts)) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
             raise InputError(f"A sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write .parquet.")
     frame = pd.concat(parts, ignore_index=True)
-    for name, text in [("names", pd.Series(frame.columns, dtype="str")), *text_columns(frame)]:
+    texts = [("names", pd.Series(frame.columns, dtype="str")), *text_columns(frame)]
+    for name, text in texts:
         unfit = text.str.contains("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]") | (text.str.len() > _EXCEL_TEXT)
         if unfit.any():
             raise InputError(
@@ -103,6 +115,8 @@ def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
     def cell(value: object) -> object:
         if value is None or isinstance(value, bool) or _is_excel_time(value):
             return value
+        if isinstance(value, str) and len(runs := _ESCAPE_LOOKALIKE.split(value)) > 1:
+            return WriteOnlyCell(sheet, CellRichText(runs))
         written = WriteOnlyCell(sheet, str(value))
         # Excel keeps 15 digits of an integer. Floats go in as their own digits, which openpyxl would cut to 16.
         fits = (isinstance(value, int) and abs(value) < 10**15) or (isinstance(value, float) and np.isfinite(value))
@@ -113,6 +127,19 @@ def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
     for row in _python_rows(frame):
         sheet.append([cell(value) for value in row])
     book.save(path)
+    if any(text.str.contains("\r", regex=False).any() for _, text in texts):
+        _protect_returns(path)
+
+
+def _protect_returns(path: Path) -> None:
+    """XML parsers turn a bare carriage return into a line feed, and openpyxl escapes it only if lxml is installed."""
+    draft = path.with_suffix(".escaped")
+    with zipfile.ZipFile(path) as book, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as escaped:
+        for name in book.namelist():
+            content = book.read(name)
+            has_cells = name.startswith(("xl/worksheets/", "xl/sharedStrings"))
+            escaped.writestr(name, content.replace(b"\r", b"&#13;") if has_cells else content)
+    draft.replace(path)
 
 
 def _is_excel_time(value: object) -> bool:
