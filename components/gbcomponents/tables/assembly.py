@@ -15,7 +15,7 @@ from gbcomponents.tables.columns.notation import Notation, agreed
 from gbcomponents.tables.columns.originals import original_text
 from gbcomponents.tables.columns.roles import type_key
 from gbcomponents.tables.columns.text import as_text, name_cells, unbox, unbox_unless_mixed
-from gbcomponents.tables.columns.typed import TypedColumn, type_column
+from gbcomponents.tables.columns.typed import TypedColumn, type_columns
 from gbcomponents.tables.schema import Schema, align_columns, find_column
 from gbcomponents.tables.table import Table
 
@@ -38,17 +38,15 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
     given = unbox(raw.pop(draft.target))
     keep_text, declared = cells.declared_text and not cells.trim, draft.target in cells.nominal
     labels, merged = read_labels(given, read, keep_text=keep_text, known=draft.classes, declared=declared)
+    stated = {name: draft.roles.get(name, None if schema is None else "ignored") for name in raw}
+    weights = {}
+    if (name := draft.sample_weight) and name in raw:
+        weights[name] = _read_weights(unbox_unless_mixed(raw[name]), labels.index, notation)
     time = settings.time and find_column(settings.time, names)
-    typed = {}
-    for name in list(raw):
-        column, role = raw.pop(name), draft.roles.get(name, None if schema is None else "ignored")
-        if name == draft.sample_weight:
-            typed[name] = _read_weights(unbox_unless_mixed(column), labels.index, notation)
-        elif name == time and role == "ignored":
-            times = type_column(column, None, cells, notation, is_first=name == names[0])
-            typed[name] = replace(times, role="ignored", reason=None)
-        else:
-            typed[name] = type_column(column, role, cells, notation, is_first=name == names[0])
+    # An ignored time column still orders the rows, so it needs its type.
+    unused_time = {time: None} if time and time not in weights and stated.get(time) == "ignored" else {}
+    typed = type_columns(raw, stated | unused_time, cells, notation, first=names[0]) | weights
+    typed |= {name: replace(typed[name], role="ignored", reason=None) for name in unused_time}
 
     columns = {name: typed[name].values if name in typed else given for name in names}
     frame, unlabelled = _set_aside(pd.DataFrame(columns, index=index, copy=False), labels)

@@ -17,8 +17,9 @@ _MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C617267656
 def row_hashes(frame: pd.DataFrame) -> np.ndarray:
     """Return one uint64 a row, the same for any column order, and for 1 or 1.0, category or text."""
     total = np.zeros(len(frame), dtype=np.uint64)
-    for name, column in frame.items():
-        total += _mix(_cell_hashes(column) ^ _hash_texts(np.array([str(name)], dtype=object)))
+    names = _hash_texts(np.array([str(name) for name in frame.columns], dtype=object))
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        total += _mix(_cell_hashes(column) ^ name)
     return _mix(total)
 
 
@@ -51,7 +52,7 @@ def _cell_hashes(column: pd.Series) -> np.ndarray:
     else:
         codes, distinct = pd.factorize(as_text(column))
         hashes = np.append(_hash_texts(distinct.to_numpy(dtype=object)), _MISSING)[codes]
-    return np.where(column.isna(), _MISSING, hashes)
+    return np.where(pd.isna(column.array), _MISSING, hashes)
 
 
 def _number_hashes(column: pd.Series) -> np.ndarray:

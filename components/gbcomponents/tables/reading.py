@@ -12,7 +12,7 @@ from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells, Notes, check_width, name_columns
 from gbcomponents.tables.columns.text import as_text
-from gbcomponents.tables.columns.typed import type_column
+from gbcomponents.tables.columns.typed import type_columns
 from gbcomponents.tables.formats.detection import read_cells
 from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
@@ -48,10 +48,8 @@ def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings) -> New
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
         notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))
-        typed = {
-            str(name): type_column(column, schema.roles.get(str(name), "ignored"), cells, notation)
-            for name, column in frame.items()
-        }
+        stated = {name: schema.roles.get(name, "ignored") for name in frame}
+        typed = type_columns(dict(frame.items()), stated, cells, notation, first=frame.columns[0])
     frame = pd.DataFrame({name: column.values for name, column in typed.items()}, index=frame.index, copy=False)
     written = {name: column.written for name, column in typed.items() if column.written is not None}
     return NewRows(frame, with_written(frame, written), (*cells.notes.warnings, *notation.warnings))

@@ -76,11 +76,23 @@ def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Return the features in training order: finite floats, times in UTC without a zone, and text; or missing."""
     features = align_columns(frame, schema)[schema.features]
-    notation = schema.notation(features, ReadSettings())
-    columns = {name: _conform(unbox_unless_mixed(cells), schema, notation) for name, cells in features.items()}
+    is_plain = np.array(
+        [
+            kind.kind in "iuf" and schema.roles[name] == "numeric" and not schema.missing
+            for name, kind in features.dtypes.items()
+        ],
+        dtype=bool,
+    )
+    plain, others = features.loc[:, is_plain], features.loc[:, ~is_plain]
+    # Stored numbers are converted all at once, which matters with thousands of columns.
+    values = plain.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    values[np.isinf(values)] = np.nan
+    notation = schema.notation(others, ReadSettings())
+    columns = {name: _conform(unbox_unless_mixed(cells), schema, notation) for name, cells in others.items()}
     for message in notation.warnings:
         warnings.warn(message, stacklevel=2)
-    return pd.DataFrame(columns, index=frame.index, copy=False)
+    numbers = pd.DataFrame(values, index=frame.index, columns=plain.columns, copy=False)
+    return pd.concat([numbers, pd.DataFrame(columns, index=frame.index, copy=False)], axis=1)[schema.features]
 
 
 def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series:

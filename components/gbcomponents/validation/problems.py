@@ -12,21 +12,23 @@ from gbcomponents.validation.results import some
 
 RARE_ROWS = 10
 _LEAK_ROWS = 5000
+_FIRST_COLUMNS = 100
 
 
 def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None]:
     """Return each check's problem by the check's name."""
-    frame, features = table.frame, list(table.schema.features)
+    frame, roles = table.frame, table.schema.roles
     declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.time])
-    columns = [name for name in table.schema.roles if name not in declared]
-    constant = [name for name in columns if _is_constant(frame[name])]
-    varied = list(pd.Index(features).difference(constant, sort=False))
+    columns = {str(name): column for name, column in frame.items() if name in roles and name not in declared}
+    constant = [name for name, column in columns.items() if _is_constant(column)]
+    varied = list(pd.Index(table.schema.features).difference(constant, sort=False))
     unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
+    unexplained = {name: column for name, column in columns.items() if name not in chosen and name not in unread}
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
-        "id_like_columns": _id_like(table, [name for name in columns if name not in chosen and name not in unread]),
+        "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
         "leakage": _leakage(table, varied),
     }
@@ -85,8 +87,8 @@ def _rare_classes(labels: pd.Series) -> str | None:
     return f"Classes of fewer than {RARE_ROWS} rows, whose scores are rough: {some(rare)}." if rare else None
 
 
-def _id_like(table: Table, columns: list[str]) -> str | None:
-    found = [name for name in columns if _is_id_like(table.frame[name], table.schema.roles[name])]
+def _id_like(table: Table, columns: dict[str, pd.Series]) -> str | None:
+    found = [name for name, column in columns.items() if _is_id_like(column, table.schema.roles[name])]
     if not found:
         return None
     used = [name for name in found if name in table.schema.features]
@@ -96,7 +98,7 @@ def _id_like(table: Table, columns: list[str]) -> str | None:
 
 def _is_id_like(column: pd.Series, role: str) -> bool:
     """Text that never repeats, or whole numbers that never repeat and leave few gaps."""
-    if len(column) < 20 or role == "datetime":
+    if len(column) < 20 or role == "datetime" or column.dtype.kind == "f":
         return False
     if pd.api.types.is_integer_dtype(column):
         return not column.hasnans and int(column.max()) - int(column.min()) < 2 * len(column) and column.is_unique
@@ -104,6 +106,9 @@ def _is_id_like(column: pd.Series, role: str) -> bool:
 
 
 def _conflicts(features: pd.DataFrame, labels: pd.Series) -> str | None:
+    # Rows that differ in the first few columns are no duplicates, which spares most wide tables the rest.
+    if features.shape[1] > _FIRST_COLUMNS and pd.Series(row_hashes(features.iloc[:, :_FIRST_COLUMNS])).is_unique:
+        return None
     hashes = pd.Series(row_hashes(features))
     repeated = hashes.duplicated(keep=False).to_numpy()
     kinds = labels[repeated].groupby(hashes[repeated].to_numpy()).transform("nunique")
@@ -129,7 +134,10 @@ def _lookup_errors(column: pd.Series, codes: np.ndarray, ordered: bool) -> int:
 
     An entry is a level, or a range of ordered values. Charging for them keeps identifiers from looking perfect.
     """
-    values = pd.factorize(column, sort=ordered, use_na_sentinel=False)[0]
+    if ordered and isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        values = np.unique(column.to_numpy(), return_inverse=True)[1]
+    else:
+        values = pd.factorize(column, sort=ordered, use_na_sentinel=False)[0]
     size = codes.max() + 1
     pairs, counts = np.unique(values * size + codes, return_counts=True)
     order = np.lexsort((counts, pairs // size))

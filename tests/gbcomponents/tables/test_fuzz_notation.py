@@ -79,6 +79,6 @@ PLAIN = st.floats().map(repr) | st.integers().map(str) | st.sampled_from(["", "N
 def test_the_quick_path_changes_nothing(cells):
     column = pd.Series(cells, dtype="str", name="x")
     quick, careful = (Notation(column.to_frame(), ReadSettings()) for _ in range(2))
-    if (values := plain_numbers(column, quick)) is not None:
+    if (values := plain_numbers([column], quick).get("x")) is not None:
         pd.testing.assert_series_equal(values, careful.numbers(column), check_exact=True)
         assert (quick.decimals, quick.warnings) == (careful.decimals, careful.warnings)

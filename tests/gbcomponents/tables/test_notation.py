@@ -136,7 +136,7 @@ def test_exports_keep_what_typing_loses(read, name, usual, odd):
 
 def test_weights_and_new_rows_keep_their_cells_too(read, save):
     assert read(column("01", "2"), top={"sample_weight": "x"}).own_rows["x"].tolist() == ["01", "2"]
-    rows = read_new_rows(save("x,note\n007,a\nlots,b\n5,c\n"), read(column(1, 2)).schema, ReadSettings())
+    rows = read_new_rows(save("x,note\n007,a\nlots,b\n5,c\n", "new.csv"), read(column(1, 2)).schema, ReadSettings())
     assert (rows.frame["x"].dropna().tolist(), rows.own_rows["x"].tolist()) == ([7, 5], ["007", "lots", "5"])
 
 

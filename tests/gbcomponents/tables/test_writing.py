@@ -10,7 +10,9 @@ from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
 from gbcomponents.tables import frame_digest, read_table, read_text_cells, row_hashes, write_parts, write_table
 
-AWKWARD = st.sampled_from(["NA", "007", "1.0", "=1+1", "'=1", "a,b", 'a "b"', "a\nb", "a\rb", "a;b\tc", "-", "é"])
+AWKWARD = st.sampled_from(
+    ["NA", "007", "1.0", "=1+1", "'=1", "a,b", 'a "b"', "a\nb", "a\rb", "a;b\tc", "-", "é", "_x000D_"]
+)
 WORDS = AWKWARD | st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=6).filter(
     lambda word: word != "?"
 )

@@ -10,46 +10,12 @@ PLAIN_ISO = r"[12]\d{3}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?"
 REGION = r"[A-Za-z]{3,}/[A-Za-z_/-]+"
 """A time zone such as Europe/Paris."""
 
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
+_MONTHS = (
+    "january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november",
     "december",
-]
+)  # fmt: skip
 _ENGLISH = {word: month[:3] for month in _MONTHS for word in (month, month[:3])} | {"sept": "sep"}
-_LANGUAGES = [
-    "de",
-    "fr",
-    "es",
-    "it",
-    "pt",
-    "nl",
-    "sv",
-    "da",
-    "nb",
-    "fi",
-    "pl",
-    "cs",
-    "sk",
-    "hu",
-    "ro",
-    "tr",
-    "el",
-    "ru",
-    "uk",
-    "bg",
-    "ca",
-    "sl",
-    "hr",
-]
+_LANGUAGES = "de fr es it pt nl sv da nb fi pl cs sk hu ro tr el ru uk bg ca sl hr"
 """Of two languages that fit a column equally well, the earlier one counts."""
 _OFFSETS = {
     "WET": "+00:00", "WEST|BST|CET|MEZ": "+01:00", "CEST|MESZ|EET": "+02:00", "EEST|MSK": "+03:00",
@@ -110,7 +76,7 @@ def _in_english(parts: pd.DataFrame) -> pd.Series:
     folded = {word: _fold(word) for word in parts["month"].dropna().unique()}
     months, words = _ENGLISH, set(folded.values())
     if not words <= months.keys():
-        months = months | max(map(_month_names, _LANGUAGES), key=lambda names: len(words & names.keys()))
+        months = months | max(map(_month_names, _LANGUAGES.split()), key=lambda names: len(words & names.keys()))
     month = parts["month"].map({word: months.get(plain) for word, plain in folded.items()}).astype("str")
     return (parts["day"].fillna("") + " " + month + " " + parts["year"] + parts["time"].fillna("")).str.strip()
 
@@ -121,7 +87,7 @@ def _fold(word: str) -> str:
 
 @cache
 def _month_names(language: str) -> dict[str, str]:
-    """Map a language's names to English ones. Its parser takes milliseconds a cell, so only dateparser's words serve."""
+    """Map a language's names to English ones. dateparser itself would take milliseconds a cell."""
     from dateparser.languages.loader import default_loader
 
     names = default_loader.get_locale(language).info

@@ -1,12 +1,14 @@
 """Dates in their usual spellings."""
 
-import warnings
+import re
+from contextlib import suppress
+from datetime import datetime
 from functools import cache
+from itertools import product
 from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from gbcomponents.tables.columns.date_spellings import PLAIN_ISO, REGION
 
@@ -24,6 +26,10 @@ _PARTS = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?"
 _NO_DATE = r"(?:0+[-/.]0+[-/.]0+|0{8}|9999-99-99|99[/.]99[/.]9999)(?:[T ][0:.]+Z?)?|[/.] +[/.]"
 _ENDLESS = "(?i:[+-]?infinity)"
 _SHORT_YEAR = r"^(\d{1,2}(?:[-/.]\d{1,2}[-/.]| [a-z]{3} ))(\d\d)([ ,T].*)?$"
+_CLOCKS = (
+    "", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M%p", " %I:%M:%S %p", " %I:%M:%S.%f %p",
+    " %I:%M:%S.%f%p",
+)  # fmt: skip
 _PIVOT = 70
 """Two-digit years from this one on are in the 1900s."""
 _STAND_INS = ("0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "2999-12-31", "9999-12-31")
@@ -115,15 +121,22 @@ def parse_dates(text: pd.Series, day_first: bool) -> pd.Series:
     # Looser parsers would swap an impossible month with the day.
     rest = cells[dates.isna() & cells.notna() & ~cells.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)|\d+$")]
     if len(rest):
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            usual = guess_datetime_format(rest.iloc[0])
-        dates = dates.fillna(_parse(rest, usual or "mixed"))
+        dates = dates.fillna(_parse(rest, _format_of(rest.iloc[0])))
         dates = dates.fillna(_parse(rest[dates[rest.index].isna()], "mixed"))
     for region, rows in regions.groupby(regions).groups.items():
         dates[rows] = _in_region(dates[rows], str(region))
     if regions.empty and not cells.str.contains(rf":\d\d(?:[.,]\d+)? ?(?i:am|pm)? ?{_ZONE}$").any():
         dates = dates.dt.tz_localize(None)
     return pd.Series(dates.array.take(codes, allow_fill=True), index=text.index, name=text.name)
+
+
+def _format_of(cell: str) -> str:
+    """Return a format that fits the cell, for speed. pandas' own guess can take the hour for the month."""
+    for parts in product(("%d %b %Y", "%Y-%m-%d"), _CLOCKS, ("", "%z")):
+        with suppress(ValueError):
+            datetime.strptime(re.sub(r"(\.\d{6})\d+", r"\1", cell), "".join(parts))
+            return "".join(parts)
+    return "mixed"
 
 
 def _in_region(clock_times: pd.Series, region: str) -> pd.Series:

@@ -3,9 +3,10 @@
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from gbcomponents.tables.columns.text import is_text, spell
+from gbcomponents.tables.columns.text import as_floats, is_text, spell
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"))
 _SAME_SHAPE = str.maketrans({"\u2010": "-", "\u2011": "-", "’": "'", "\u00b5": "\u03bc", "ﬁ": "fi", "ﬂ": "fl"})
@@ -39,7 +40,8 @@ def truth_of(value: object) -> bool | None:
 def flag_levels(column: pd.Series) -> tuple[str, ...]:
     """Return a column's words for true and false, if it has both and at most one other level, such as `unknown`."""
     if column.dtype.kind in "iuf":
-        values = column.to_numpy(dtype="float64", na_value=0)
+        values = as_floats(column)
+        values = values[~np.isnan(values)]
         return ("0", "1") if ((values == 0) | (values == 1)).all() else ()
     if len(distinct := column.dropna().unique()) > _FLAG_LEVELS:
         return ()

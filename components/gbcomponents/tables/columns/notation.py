@@ -33,6 +33,8 @@ _SURE_CENTURY = (2000, 2039)
 """Two-digit years in this range need no warning, unless they are births."""
 _GLANCE, _GLANCE_CELLS = 200, 200_000
 """The cells of each column, and about those of all columns, that speak for a table's notation."""
+_SHORT = 1000
+"""A table of up to this many rows can stay in memory until its notation is in doubt."""
 _PATTERN = 5
 """So many numbers with exactly three decimals, and none with another count, are no accident."""
 
@@ -65,10 +67,14 @@ class Notation:
         """Columns whose values leave out a currency that varies, or rest on a guessed century."""
         self.flags = flags or {}
         self._delimiter, self._trained_decimal, self._trained_day_first = delimiter, decimal, day_first
-        # Only a glance at each text column is kept, so that the caller can free the columns one by one.
-        size = max(10, min(_GLANCE, _GLANCE_CELLS // max(1, frame.shape[1])))
-        textual = (cells for _, cells in frame.items() if is_text(cells) or cells.dtype == object)
-        self._glances = [_text_cells(glance(cells, size)) for cells in textual]
+        self._texts = frame.loc[:, [isinstance(kind, pd.StringDtype) or kind == "object" for kind in frame.dtypes]]
+        if len(frame) > _SHORT:  # glance now, so that the caller can free the columns one by one
+            self._glances, self._texts = self._glances, pd.DataFrame()
+
+    @cached_property
+    def _glances(self) -> list[pd.Series]:
+        size = max(10, min(_GLANCE, _GLANCE_CELLS // max(1, self._texts.shape[1])))
+        return [_text_cells(glance(cells, size)) for _, cells in self._texts.items()]
 
     @cached_property
     def _usual_decimal(self) -> DecimalMark | None:
@@ -170,7 +176,7 @@ class Notation:
             self.in_doubt.add(str(written.name))
         self.warnings.append(
             f"Column {written.name!r} has two-digit years, as in {name_cells(written.dropna().head(1))}, so the "
-            f"century is a guess: they are read as {years.min()} to {years.max()}. If that is wrong, export four digits."
+            f"century is a guess: they are read as {years.min()} to {years.max()}. Four digits would settle it."
         )
 
     def _report_strays(self, text: pd.Series, parsed: pd.Series, kind: str, excused: int) -> None:

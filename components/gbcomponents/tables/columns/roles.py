@@ -12,7 +12,7 @@ from gbcomponents.tables.columns.dates import is_endless, is_no_date, looks_like
 from gbcomponents.tables.columns.levels import merge_lookalikes
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.numbers import is_zero_padded, looks_numeric, parse_numbers
-from gbcomponents.tables.columns.text import as_text, blank_out, glance, is_number, is_text, name_cells
+from gbcomponents.tables.columns.text import as_floats, as_text, blank_out, glance, is_number, is_text, name_cells
 
 _ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|^id[\W_]|^row(?:id)?$)|[a-z]I[dD]$")
 _CODE_NAME = re.compile("zip|post|plz|code|phone|fips|sku|account|number", re.IGNORECASE)
@@ -48,12 +48,16 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
             f"Column {column.name!r} mixes numbers with text such as {name_cells(cells[~numeric].head(1))}, so it is "
             "not read as numeric. List such words in read.missing, or set its role in read.roles."
         )
-    elif cells.nunique() > _ENOUGH and len(unit := set(cells.str.replace(r"^-?[0-9.,]+ ?", "", regex=True))) == 1:
+    elif cells.nunique() > _ENOUGH and len(unit := _units(cells)) == 1 and "" not in unit:
         notation.warnings.append(
             f"Column {column.name!r} is not read as numeric, because its numbers end in {unit.pop()!r}. "
             "Remove that from the cells to use them as numbers."
         )
     return "categorical"
+
+
+def _units(cells: pd.Series) -> set[str]:
+    return set(cells.str.replace(r"^-?[0-9.,]+ ?", "", regex=True))
 
 
 def _mixed_as_text(column: pd.Series) -> pd.Series:
@@ -113,7 +117,7 @@ def reason_to_ignore(column: pd.Series, kind: Role, *, is_first: bool) -> str | 
 
 def _plainly_useful(numbers: pd.Series, *, is_first: bool) -> bool:
     """Whether numbers vary and nothing suggests an id. This is far quicker than counting their distinct values."""
-    values = numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+    values = as_floats(numbers)
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     return bool(low < high <= 2**52) and not is_first and not _ID_NAME.search(str(numbers.name))
 
@@ -174,7 +178,7 @@ def remarks(raw: pd.Series, typed: pd.Series) -> list[str]:
             f"Column {raw.name!r} has leading zeros and is read as numbers. "
             "If it holds codes, make it categorical in read.roles."
         )
-    infinite = np.isinf(typed.to_numpy(dtype=np.float64, na_value=np.nan))
+    infinite = np.isinf(as_floats(typed))
     if infinite.any():
         found.append(f"Column {raw.name!r} has infinities, which count as missing: {name_cells(typed[infinite])}.")
     return found

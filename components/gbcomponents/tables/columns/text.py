@@ -38,6 +38,13 @@ def is_number(column: pd.Series) -> bool:
     return types.is_integer_dtype(column.dtype) or types.is_float_dtype(column.dtype)
 
 
+def as_floats(numbers: pd.Series) -> np.ndarray:
+    """Return numbers as an array with NaN for the gaps, which may share their memory."""
+    if isinstance(numbers.dtype, np.dtype):
+        return np.asarray(numbers.values, dtype=np.float64)
+    return numbers.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
 def as_text(column: pd.Series) -> pd.Series:
     """Return any column as text; missing cells stay missing."""
     if is_text(column) or types.is_integer_dtype(column.dtype):

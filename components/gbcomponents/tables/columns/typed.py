@@ -1,5 +1,6 @@
 """One column from its cells to its role, its values and what an export needs beside them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +10,7 @@ from gbcomponents.tables.cells import Cells, is_unnamed
 from gbcomponents.tables.columns import roles
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.originals import original_text
-from gbcomponents.tables.columns.plain import plain_numbers
+from gbcomponents.tables.columns.plain import batches, plain_numbers
 from gbcomponents.tables.columns.text import unbox_unless_mixed
 
 
@@ -23,13 +24,24 @@ class TypedColumn:
     """The cells as they were written, if the values say less."""
 
 
-def type_column(
-    column: pd.Series, role: Role | None, cells: Cells, notation: Notation, *, is_first: bool = False
+def type_columns(
+    raw: dict[str, pd.Series], stated: Mapping[str, Role | None], cells: Cells, notation: Notation, first: str
+) -> dict[str, TypedColumn]:
+    """Type the `stated` columns by their roles, or by detection where that is None. Each is removed from `raw`."""
+    typed = {}
+    for names in batches(list(stated), max(map(len, raw.values()), default=0)):
+        maybe_plain = [raw[name] for name in names if cells.trim and stated[name] in (None, "numeric")]
+        plain = plain_numbers(maybe_plain, notation)
+        for name in names:
+            typed[name] = _type_column(raw.pop(name), plain.get(name), stated[name], cells, notation, name == first)
+    return typed
+
+
+def _type_column(
+    column: pd.Series, plain: pd.Series | None, role: Role | None, cells: Cells, notation: Notation, is_first: bool
 ) -> TypedColumn:
-    """Type a column by its role, or by detection if it has none."""
     column, reason = unbox_unless_mixed(column), None
     if role != "ignored":
-        plain = plain_numbers(column, notation) if cells.trim and role in (None, "numeric") else None
         kind: Role = "numeric"
         if plain is None:
             kind = role or roles.detect_kind(column, notation, declared_text=cells.declared_text)
