@@ -204,3 +204,8 @@ def test_a_column_that_is_now_understood_does_not_fail_an_older_pipeline(read, c
 def test_a_workbook_keeps_returns_and_what_looks_like_an_escape(read, tmp_path, text):
     write_table(pd.DataFrame({"x": [text, "c"], "label": ["a", "b"]}), tmp_path / "out.xlsx")
     assert read(tmp_path / "out.xlsx").frame["x"].tolist() == [text, "c"]
+
+
+def test_large_integers_beside_a_gap_stay_exact(read):
+    table = read(column(1 - 2**63, "", 2**53 + 1), roles={"x": "numeric"})
+    assert table.own_rows["x"].dropna().tolist() == [1 - 2**63, 2**53 + 1]

@@ -115,7 +115,9 @@ def _parse_plain(text: pd.Series) -> pd.Series:
     if np.array_equal(values, np.floor(values), equal_nan=True):
         try:
             whole = _cast(text.str.removeprefix("+"), "Int64")
-            return whole.astype("Int64" if whole.hasnans else "int64")
+            # Casting Arrow's integers with gaps would pass through floats.
+            exact = pd.Series(whole.fillna(0).to_numpy(dtype=np.int64), index=text.index, name=text.name)
+            return exact.astype("Int64").mask(whole.isna()) if whole.hasnans else exact
         except (ValueError, OverflowError, TypeError):  # written as 1.0, or beyond 64 bits
             pass
     return pd.Series(values, index=text.index, name=text.name, copy=False)
