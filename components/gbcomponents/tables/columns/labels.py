@@ -79,7 +79,7 @@ def read_labels(
     trained = {_meaning(spell(label), read.merge_labels): label for label in known}
     truths = {truth_of(label): label for label in known}
     if len(known) == 2 and truths.keys() == {True, False}:
-        trained = {key: truths[truth] for key in groups if (truth := truth_of(key)) is not None} | trained
+        trained = {key: truths[truth_of(key)] for key in groups if truth_of(key) is not None} | trained
     classes = {}
     warnings = [] if declared or read.missing_labels is not None else _about_gap_words(counts[spellings], known)
     for meaning, cells in groups.items():

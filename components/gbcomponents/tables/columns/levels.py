@@ -1,5 +1,6 @@
 """Levels that differ in spelling alone: text that looks the same, and the words for true and false."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ from gbcomponents.tables.columns.text import as_floats, is_text, spell
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"))
 _SAME_SHAPE = str.maketrans({"\u2010": "-", "\u2011": "-", "’": "'", "\u00b5": "\u03bc", "ﬁ": "fi", "ﬂ": "fl"})
+_SPACES = re.compile("[ \u00a0\u2000-\u200a\u202f\u205f\u3000]+")
 _TRUE = "true t yes y 1 on .true. .t. ja j oui o sí si sì sim s tak да wahr vrai verdadero verdadeiro vero waar v"
 _FALSE = "false f no n 0 off .false. .f. nein nee nej nei non não nao nie нет falsch faux falso onwaar"
 _TRUTH = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
@@ -19,7 +21,8 @@ _FLAG_LEVELS = 8
 
 def appearance(level: str) -> str:
     """Return what all texts that look like this one have in common."""
-    return " ".join(unicodedata.normalize("NFC", level.translate(_INVISIBLE)).translate(_SAME_SHAPE).split())
+    visible = unicodedata.normalize("NFC", level.translate(_INVISIBLE)).translate(_SAME_SHAPE)
+    return _SPACES.sub(" ", visible).strip()
 
 
 def merge_lookalikes(text: pd.Series) -> tuple[pd.Series, list[str]]:

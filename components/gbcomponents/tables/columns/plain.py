@@ -42,7 +42,7 @@ def plain_numbers(columns: Sequence[pd.Series], notation: Notation) -> dict[str,
         return {}
     cells = pc.if_else(is_plain, cells, None)
     points = by_column(pc.match_substring(cells, ".")).sum(axis=1)
-    exponents = by_column(pc.match_substring(pc.ascii_lower(cells), "e")).any(axis=1)
+    exponents = by_column(pc.match_substring(pc.ascii_lower(cells), "e")).sum(axis=1)
     if points.any() and notation.read.decimal is None:
         in_doubt = (points > 0) & (by_column(pc.match_substring_regex(cells, _MAYBE_THOUSANDS)).sum(axis=1) == points)
         if (fits & in_doubt).any():
