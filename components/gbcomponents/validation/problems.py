@@ -12,20 +12,23 @@ from gbcomponents.validation.results import some
 
 RARE_ROWS = 10
 _LEAK_ROWS = 5000
+_FIRST_COLUMNS = 100
 
 
 def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None]:
     """Return each check's problem by the check's name."""
-    frame, features = table.frame, list(table.schema.features)
+    frame, roles = table.frame, table.schema.roles
     declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.time])
-    columns = [name for name in table.schema.roles if name not in declared]
-    constant = [name for name in columns if _is_constant(frame[name])]
-    varied = [name for name in features if name not in constant]
+    columns = {str(name): column for name, column in frame.items() if name in roles and name not in declared}
+    constant = [name for name, column in columns.items() if _is_constant(column)]
+    varied = list(pd.Index(table.schema.features).difference(constant, sort=False))
+    unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
+    unexplained = {name: column for name, column in columns.items() if name not in chosen and name not in unread}
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
-        "id_like_columns": _id_like(table, [name for name in columns if name not in chosen]),
+        "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
         "leakage": _leakage(table, varied),
     }
@@ -37,18 +40,28 @@ def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> 
     before = {name: previous.roles[name] for name in previous.features if name not in declared}
     gone = [name for name in before if name not in now]
     retyped = [name for name in before if now.get(name, "ignored") not in (before[name], "ignored")]
+    understood = [name for name in retyped if _now_understood(name, table, previous)]
+    retyped = [name for name in retyped if name not in understood]
     lost = [name for name in before if now.get(name) == "ignored"]
     changes = [f"{name!r} was {before[name]} and is now {now[name]}" for name in retyped[:5]]
     if gone:
         changes.append(f"missing features: {some(gone)}")
     if table.schema.target != previous.target:
         changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
-    added = [name for name in table.schema.features if name not in previous.features and name not in declared]
-    shifts = [f"{what}: {some(names)}." for what, names in (("New features", added), ("Now ignored", lost)) if names]
+    known = set(previous.features)
+    added = [name for name in table.schema.features if name not in known and name not in declared]
+    moves = (("New features", added), ("Now ignored", lost), ("Now read as amounts or dates", understood))
+    shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {
         "changed_schema": f"Since the last accepted input: {'; '.join(changes)}." if changes else None,
         "new_columns": " ".join(shifts) or None,
     }
+
+
+def _now_understood(name: str, table: Table, previous: Schema) -> bool:
+    """Whether a column may have been categorical only because an earlier gbflow could not read its notation."""
+    readable = table.schema.roles[name] == "datetime" or name in table.guesses.get("currency", ())
+    return previous.format_version == 1 and previous.roles[name] == "categorical" and readable
 
 
 def _declared(table: Table, settings: TableSettings) -> set[str | None]:
@@ -63,7 +76,9 @@ def _spelt(table: Table, names: Iterable[str | None]) -> set[str | None]:
 
 
 def _is_constant(column: pd.Series) -> bool:
-    return all(part.nunique(dropna=False) <= 1 for part in (column.head(100), column))
+    if len(pd.unique(column.array[:100])) > 1:
+        return False
+    return bool(column.nunique(dropna=False) <= 1)
 
 
 def _rare_classes(labels: pd.Series) -> str | None:
@@ -72,8 +87,8 @@ def _rare_classes(labels: pd.Series) -> str | None:
     return f"Classes of fewer than {RARE_ROWS} rows, whose scores are rough: {some(rare)}." if rare else None
 
 
-def _id_like(table: Table, columns: list[str]) -> str | None:
-    found = [name for name in columns if _is_id_like(table.frame[name], table.schema.roles[name])]
+def _id_like(table: Table, columns: dict[str, pd.Series]) -> str | None:
+    found = [name for name, column in columns.items() if _is_id_like(column, table.schema.roles[name])]
     if not found:
         return None
     used = [name for name in found if name in table.schema.features]
@@ -83,7 +98,7 @@ def _id_like(table: Table, columns: list[str]) -> str | None:
 
 def _is_id_like(column: pd.Series, role: str) -> bool:
     """Text that never repeats, or whole numbers that never repeat and leave few gaps."""
-    if len(column) < 20 or role == "datetime":
+    if len(column) < 20 or role == "datetime" or column.dtype.kind == "f":
         return False
     if pd.api.types.is_integer_dtype(column):
         return not column.hasnans and int(column.max()) - int(column.min()) < 2 * len(column) and column.is_unique
@@ -91,6 +106,9 @@ def _is_id_like(column: pd.Series, role: str) -> bool:
 
 
 def _conflicts(features: pd.DataFrame, labels: pd.Series) -> str | None:
+    # Rows that differ in the first few columns are no duplicates, which spares most wide tables the rest.
+    if features.shape[1] > _FIRST_COLUMNS and pd.Series(row_hashes(features.iloc[:, :_FIRST_COLUMNS])).is_unique:
+        return None
     hashes = pd.Series(row_hashes(features))
     repeated = hashes.duplicated(keep=False).to_numpy()
     kinds = labels[repeated].groupby(hashes[repeated].to_numpy()).transform("nunique")
@@ -116,7 +134,10 @@ def _lookup_errors(column: pd.Series, codes: np.ndarray, ordered: bool) -> int:
 
     An entry is a level, or a range of ordered values. Charging for them keeps identifiers from looking perfect.
     """
-    values = pd.factorize(column, sort=ordered, use_na_sentinel=False)[0]
+    if ordered and isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        values = np.unique(column.to_numpy(), return_inverse=True)[1]
+    else:
+        values = pd.factorize(column, sort=ordered, use_na_sentinel=False)[0]
     size = codes.max() + 1
     pairs, counts = np.unique(values * size + codes, return_counts=True)
     order = np.lexsort((counts, pairs // size))
