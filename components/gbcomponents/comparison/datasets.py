@@ -16,8 +16,12 @@ from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import parse
 from gbcomponents.tables import Table, frame_digest, read_table
 from gbcomponents.tables.schema import find_column
+from gbcomponents.tables.sources.parts import is_export
 
-_TABLE_SUFFIXES = {".arff", ".csv", ".data", ".json", ".jsonl", ".ndjson", ".parquet", ".pq", ".tsv", ".xlsx"}
+_TABLE_SUFFIXES = {
+    ".arff", ".arrow", ".csv", ".data", ".feather", ".json", ".jsonl", ".ndjson", ".ods", ".parquet", ".pq", ".tsv",
+    ".xls", ".xlsb", ".xlsx",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -86,9 +90,9 @@ def _check(name: str, table: Table, codes: np.ndarray, groups: np.ndarray | None
 
 
 def _tables_in(source: str) -> list[str]:
-    """Return the tables in a folder, unless it is itself one table in Parquet parts."""
+    """Return the tables in a folder, unless it is itself one table in parts."""
     folder = Path(source)
-    if "://" in source or not folder.is_dir():
+    if "://" in source or not folder.is_dir() or is_export(folder):
         return [source]
     files = sorted(
         file

@@ -5,43 +5,18 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, get_origin
+from typing import Any, TypeVar, get_origin
 
-import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.settings.documents import parse_value, read_yaml
 from gbcomponents.settings.pipeline import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 
 PATH_SETTINGS = ("data", "validation.suite", "split.test_data", "sampling.corrections")
-
-
-class _Loader(yaml.SafeLoader):
-    """YAML with JSON's scalars, so that `off`, `no` and `007` stay text and `1e-3` is a number."""
-
-    yaml_implicit_resolvers: ClassVar[dict] = {}  # type: ignore[misc]
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"{key.value!r} is set twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
-
-
-_SCALARS = {
-    "null": r"~|null|",
-    "bool": r"true|True|false|False",
-    "int": r"-?(0|[1-9]\d*)",
-    "float": r"-?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?",
-    "merge": r"<<",
-}
-for _tag, _pattern in _SCALARS.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
 
 
 def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Settings:
@@ -51,22 +26,6 @@ def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Se
     """
     stored = change_paths(read_yaml(config), partial(absolute, folder=Path(config).parent)) if config else {}
     return parse(Settings, merge(stored, change_paths(overrides, partial(absolute, folder=Path()))))
-
-
-def read_yaml(path: str | Path) -> dict[str, Any]:
-    """Return the mapping in a settings file."""
-    try:
-        document = yaml.load(Path(path).expanduser().read_bytes(), _Loader)
-    except OSError as error:
-        raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line} is not valid YAML: {error.problem}.") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path} is not a text file. A settings file is YAML; `gbflow init` writes one.") from None
-    if not isinstance(document, dict):
-        raise InputError(f"{path} holds no `key: value` settings. `gbflow init` writes a settings file.")
-    return document
 
 
 def parse(model: type[Model], mapping: Mapping[str, Any]) -> Model:
@@ -110,17 +69,6 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return nest(dotted)
 
 
-def parse_value(text: str) -> Any:
-    """Read a number, `true`, `null`, a quoted text, a `[list]` or a `{mapping}`; anything else is the text itself."""
-    scalar = any(re.fullmatch(_SCALARS[tag], text) for tag in ("null", "bool", "int", "float"))
-    if not scalar and not text.startswith(("[", "{", "'", '"')):
-        return text
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.YAMLError:
-        return text
-
-
 def setting_fields(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
     """Return pydantic's description of every setting of a model, by dotted name."""
     fields: dict[str, Any] = {}
@@ -134,6 +82,10 @@ def absolute(source: str, folder: Path) -> str:
     """Return a local path as seen from `folder`. URLs and `${VARIABLE}` references stay as they are."""
     if not source or "://" in source or source.startswith("${"):
         return source
+    if "\0" in source:
+        raise InputError(
+            f"The path {source!r} holds a zero byte. In YAML, put a path with backslashes in single quotes."
+        )
     return os.path.abspath(folder.expanduser() / os.path.expanduser(source))
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from gbcomponents.settings.base import Section
 
 Role = Literal["numeric", "categorical", "datetime", "ignored"]
-Format = Literal["csv", "parquet", "excel", "jsonl", "arff"]
+Format = Literal["csv", "parquet", "arrow", "excel", "jsonl", "arff"]
 DecimalMark = Literal[".", ","]
 
 
@@ -18,7 +18,7 @@ class ReadSettings(Section):
     roles: dict[str, Role] = {}
     """Column roles that replace the detected ones."""
     format: Format | None = None
-    """The file's format; `csv` covers any delimiter and `arff` covers KEEL. By default its content tells."""
+    """The format; `csv` covers any delimiter, `jsonl` any JSON and `excel` any workbook. By default content tells."""
     sheet: str | int | None = None
     """The Excel sheet, by name or by number from 1; by default the one that has the target."""
     query: str | None = None

@@ -12,6 +12,10 @@ from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import ReadSettings
 
 
+class NoRows(InputError):
+    """The source is empty, which one part of a table may be."""
+
+
 @dataclass
 class Notes:
     """What a reader decided, and which of that the user should be told."""
@@ -38,12 +42,21 @@ class Cells:
     @property
     def trim(self) -> bool:
         """Whether the space around a cell is padding."""
-        return self.format not in ("parquet", "sql", "frame")
+        return self.format not in ("parquet", "arrow", "sql", "frame")
 
 
 def check_width(columns: int, read: ReadSettings) -> None:
     if columns > read.max_columns:
         raise InputError(f"It has {columns:,} columns, and the limit is {read.max_columns:,}. Raise read.max_columns.")
+
+
+def check_cells(count: int, read: ReadSettings) -> None:
+    """Refuse a table that its file stores sparsely, and that would not fit once each cell takes its eight bytes."""
+    if 8 * count > read.max_unpacked_megabytes * 2**20:
+        raise InputError(
+            f"Its cells take more than the limit of {read.max_unpacked_megabytes:g} MB. "
+            "Raise read.max_unpacked_megabytes if memory allows."
+        )
 
 
 def is_unnamed(name: str) -> bool:

@@ -15,11 +15,13 @@ import pyarrow.csv
 from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.cells import Notes
-from gbcomponents.tables.formats.layout import VALUE, Layout, Row, find_layout, tidy_rows
+from gbcomponents.tables.formats.added_rows import is_added, note_added
+from gbcomponents.tables.formats.dialects import double_quotes, find_ruler, has_escaped_quotes, split_aligned
+from gbcomponents.tables.formats.layout import HEAD_ROWS, VALUE, Layout, Row, find_layout, tidy_rows
 
 _NAMED = {"tab": "\t", "\\t": "\t", "space": " "}
-_CANDIDATES = ",\t;|"
-_HEAD_LINES, _HEAD_BYTES = 300, 2**22
+_CANDIDATES = ",\t;|\x01"
+_HEAD_BYTES = 2**22
 
 csv.field_size_limit(max(csv.field_size_limit(), 2**26))
 
@@ -28,14 +30,16 @@ def read_delimited(
     path: Path, scratch: Path, read: ReadSettings, expected: Sequence[str], notes: Notes
 ) -> pd.DataFrame:
     """Return the data rows of a UTF-8 file as text."""
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        head = file.readlines(_HEAD_BYTES)[: _HEAD_LINES + (read.skip_rows or 0)]
-    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', head[0]) if head else None  # Excel's own marker
-    if declared:
-        head[0] = "\n"
-    stated = read.delimiter or (declared and declared[1])
+    head, declared = _head(path, read)
+    stated = read.delimiter or declared
+    if not stated and (ruler := find_ruler(head)):
+        path, stated = split_aligned(path, scratch / "split.csv", *ruler), ","
+        head, notes.guesses["aligned"] = _head(path, read)[0], True
     delimiter = _NAMED.get(stated, stated) if stated else _find_delimiter(head[read.skip_rows or 0 :])
     notes.guesses["delimiter"] = delimiter
+    if has_escaped_quotes(path, delimiter):
+        path = double_quotes(path, scratch / "doubled.csv", delimiter)
+        head, notes.guesses["escape"] = _head(path, read)[0], "\\"
     rows = dict(_records(head, delimiter, skip=read.skip_rows or 0, check_quotes=False))
     layout = find_layout(rows, read, expected, notes)
 
@@ -51,8 +55,19 @@ def read_delimited(
     return tidy_rows(table.to_pandas(), layout, notes)
 
 
+def _head(path: Path, read: ReadSettings) -> tuple[list[str], str | None]:
+    """Return the first lines, and the delimiter if the first is Excel's marker for it."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        head = file.readlines(_HEAD_BYTES)[: HEAD_ROWS + (read.skip_rows or 0)]
+    declared = re.fullmatch(r'"?sep=([\t !#-~])"?[,;\s]*', head[0]) if head else None
+    return (["\n", *head[1:]], declared[1]) if declared else (head, None)
+
+
 def _find_delimiter(head: list[str]) -> str:
     """Choose the delimiter that gives rows of one width, whose cells are values or hold no other delimiter."""
+    head = [line for line in head if not is_added([line])]
+    if head and re.fullmatch(r'"[^",;\t|]*"(?: "[^",;\t|]*")+\s*', head[0]):  # the header of R's write.table
+        return " "
 
     def fit(delimiter: str) -> float:
         rows = [row for _, row in _records(head[:100], delimiter, check_quotes=False) if any(map(str.strip, row))]
@@ -141,7 +156,7 @@ def _parse(path: Path, delimiter: str, width: int, *, skip: int) -> pa.Table | N
 
 def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int, notes: Notes) -> Path:
     """Copy the data rows as regular CSV below one spare line, or refuse the file and name its ragged lines."""
-    ragged, longer, count, width = [], [], 0, layout.width
+    ragged, longer, added, count, width = [], [], [], 0, layout.width
     pending: deque[tuple[int, Row]] = deque()
     with path.open(encoding="utf-8-sig", newline="") as file, copy.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out)
@@ -151,7 +166,9 @@ def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int
                 pending.append(record)
             if len(pending) > footer:
                 line, row = pending.popleft()
-                if len(row) >= width and not "".join(row[width:]).strip():
+                if len(row) != width and is_added(row):
+                    added.append(row)
+                elif len(row) >= width and not "".join(row[width:]).strip():
                     writer.writerow(row[:width])
                     if len(row) not in (width, layout.usual_width):
                         longer.append(line)
@@ -165,6 +182,7 @@ def _rewrite(path: Path, copy: Path, delimiter: str, layout: Layout, footer: int
             f"Repair them, and quote cells that hold {delimiter!r}. A short last line may mean a truncated file; "
             "read.skip_rows and read.skip_footer leave out notes above and below the table."
         )
+    note_added(added, notes)
     if longer:
         notes.warnings.append(
             f"Some lines end with extra blank cells, which are left out: {', '.join(map(str, longer[:5]))}"

@@ -1,11 +1,9 @@
 """Reads Parquet in pieces of whole row groups, which separate processes can fetch by themselves."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import groupby
-from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
@@ -13,10 +11,12 @@ import pyarrow.parquet as pq
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables.cells import Notes, check_width, is_unnamed, name_columns
+from gbcomponents.tables.cells import Notes, check_width
 from gbcomponents.tables.columns.roles import type_key
-from gbcomponents.tables.columns.text import unbox
-from gbcomponents.tables.sources.files import File, check_size, list_files, open_file
+from gbcomponents.tables.formats.arrow import flat_columns, to_frame
+from gbcomponents.tables.formats.delta import Snapshot, find_snapshot, scan
+from gbcomponents.tables.sources.files import File, check_size, open_file
+from gbcomponents.tables.sources.parts import folder_cells, is_delta, list_parts
 
 
 @dataclass(frozen=True)
@@ -43,16 +43,37 @@ class Piece:
         return sum(group.rows for group in self.groups)
 
 
+def are_parquet(files: list[File]) -> bool:
+    """Whether the parts of a table are Parquet, by a name or else by the first one's content."""
+    if any(file.name.endswith(".parquet") for file in files):
+        return True
+    with open_file(files[0]) as stream:
+        return stream.read(5) == b"PAR1\x15"
+
+
 def read_parquet(source: str, read: ReadSettings, notes: Notes) -> pd.DataFrame:
-    """Return the rows of a file, or of all files in a folder in the order of their names."""
-    groups, columns = _survey(source, read)
+    """Return the rows of a file, of a Delta table, or of all files in a folder in the order of their names."""
+    snapshot = _find_files(source)
+    if [file.name for file in snapshot.files] != [""]:  # one file was measured before it was unpacked
+        check_size(sum(file.size for file in snapshot.files), read.max_megabytes, "read.max_megabytes")
+    if not snapshot.is_plain:
+        return to_frame(flat_columns(scan(source, snapshot, read)), read, notes)
+    groups, columns = _survey(snapshot, read)
     check_size(sum(group.size for group in groups), read.max_unpacked_megabytes, "read.max_unpacked_megabytes")
-    return _load(Piece(0, tuple(groups), columns), notes)
+    return _load(Piece(0, tuple(groups), columns), read, notes)
 
 
 def list_pieces(source: str, read: ReadSettings, rows: int = 250_000) -> list[Piece]:
     """Divide a table of any size into pieces of about `rows` rows, from its metadata alone."""
-    groups, columns = _survey(source, read)
+    snapshot = _find_files(source)
+    if not snapshot.is_plain:
+        raise InputError(
+            "A Delta table with deletion vectors or column mapping cannot be read in pieces. "
+            "Read it without a cluster, or export it as Parquet."
+        )
+    if snapshot.files and not are_parquet(snapshot.files):
+        raise InputError("Only Parquet and Delta tables are read in pieces. Read this one without a cluster.")
+    groups, columns = _survey(snapshot, read)
     pieces, run, start, end = [], [], 0, 0
     for group in groups:
         run.append(group)
@@ -68,7 +89,7 @@ def list_pieces(source: str, read: ReadSettings, rows: int = 250_000) -> list[Pi
 def read_piece(piece: Piece, read: ReadSettings) -> pd.DataFrame:
     """Return the piece's rows, indexed by their position in the table. Raises `SourceChanged` if a file has."""
     check_size(sum(group.size for group in piece.groups), read.max_unpacked_megabytes, "read.max_unpacked_megabytes")
-    frame = _load(piece, Notes())
+    frame = _load(piece, read, Notes())
     return frame.set_axis(pd.RangeIndex(piece.start, piece.start + piece.rows))
 
 
@@ -82,11 +103,15 @@ def _opened(file: File) -> Iterator[pq.ParquetFile]:
             raise InputError(f"{which} is truncated, damaged or not Parquet ({error}).") from None
 
 
-def _survey(source: str, read: ReadSettings) -> tuple[list[_RowGroup], pa.Schema]:
-    files = list_files(source)
+def _find_files(source: str) -> Snapshot:
+    return find_snapshot(source) if is_delta(source) else Snapshot(list_parts(source))
+
+
+def _survey(snapshot: Snapshot, read: ReadSettings) -> tuple[list[_RowGroup], pa.Schema]:
+    files = snapshot.files
     if not files:
-        raise InputError("The folder holds no Parquet files.")
-    folders = _folder_columns(files)
+        raise InputError("It is empty: there are no data rows.")
+    folders = _folder_columns(files) if snapshot.partitions is None else snapshot.partitions
     groups, schemas = [], list[pa.Schema]()
     for position, file in enumerate(files):
         with _opened(file) as opened:
@@ -94,6 +119,8 @@ def _survey(source: str, read: ReadSettings) -> tuple[list[_RowGroup], pa.Schema
         cells = {name: folders[name][position].as_py() for name in folders.column_names if name not in columns.names}
         for name in cells:
             columns = columns.append(folders.field(name))
+        if snapshot.columns is not None:  # the log also knows the columns that were added after a file was written
+            columns = snapshot.columns
         check_width(len(columns), read)
         if schemas and (odd := set(columns.names) ^ set(schemas[0].names)):
             raise InputError(f"The file {file.name} differs from {files[0].name} in the columns {sorted(odd)}.")
@@ -111,41 +138,23 @@ def _survey(source: str, read: ReadSettings) -> tuple[list[_RowGroup], pa.Schema
 
 def _folder_columns(files: list[File]) -> pa.Table:
     """Return a row for each file, with what the names of its folders state."""
-    stated = [re.findall("([^/=]+)=([^/]*)/", file.name) for file in files]
-    rows = [{unquote(name): unquote(value) for name, value in pairs} for pairs in stated]
-    text = pd.DataFrame(rows, dtype="str").replace("__HIVE_DEFAULT_PARTITION__", None)
+    text = folder_cells(files)
     return pa.table({name: type_key(cells, trim=True, declared_text=False) for name, cells in text.items()})
 
 
-def _load(piece: Piece, notes: Notes) -> pd.DataFrame:
+def _load(piece: Piece, read: ReadSettings, notes: Notes) -> pd.DataFrame:
     parts = [_read_groups(list(groups), piece.columns) for _, groups in groupby(piece.groups, lambda group: group.file)]
-    table = _index_first(pa.concat_tables(parts) if parts else piece.columns.empty_table())
-    columns = dict(zip(name_columns(table.column_names, notes, trim=False), table.columns, strict=True))
-    del parts, table  # so that each column's buffers are freed once it is converted
-    return pd.DataFrame({name: _to_series(columns.pop(name)) for name in list(columns)}, copy=False)
+    columns = flat_columns(pa.concat_tables(parts) if parts else piece.columns.empty_table())
+    del parts  # so that each column's buffers are freed once it is converted
+    return to_frame(columns, read, notes)
 
 
 def _read_groups(groups: list[_RowGroup], columns: pa.Schema) -> pa.Table:
     with _opened(groups[0].file) as opened:
         part = opened.read_row_groups([group.number for group in groups], use_threads=False)
-        for name, cell in groups[0].folder_cells.items():
-            part = part.append_column(name, pa.repeat(pa.scalar(cell, columns.field(name).type), len(part)))
+        stored = set(part.column_names)
+        for field in columns:
+            if field.name not in stored:
+                cell = pa.scalar(groups[0].folder_cells.get(field.name), field.type)
+                part = part.append_column(field.name, pa.repeat(cell, len(part)))
         return (part if part.column_names == columns.names else part.select(columns.names)).cast(columns)
-
-
-def _index_first(table: pa.Table) -> pa.Table:
-    """Move the index that pandas saved from the end to the start, or drop it if it is nameless row numbers."""
-    saved = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    for name in reversed([name for name in saved if name in table.column_names]):
-        column, table = table[name], table.drop_columns(name)
-        if not (is_unnamed(name) and pa.types.is_integer(column.type)):
-            table = table.add_column(0, name, column)
-    return table
-
-
-def _to_series(column: pa.ChunkedArray) -> pd.Series:
-    """Convert without losing digits: by default, integers with a gap would become floats."""
-    if column.null_count and pa.types.is_integer(column.type):
-        nullable = pd.api.types.pandas_dtype(str(column.type).replace("uint", "UInt").replace("int", "Int"))
-        return column.to_pandas(types_mapper=lambda _: nullable)
-    return unbox(column.to_pandas(date_as_object=False))
