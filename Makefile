@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test test-slow test-team lint pins
+.PHONY: install demo test test-slow test-team fuzz lint pins
 
 install: $(READY)
 
@@ -10,7 +10,7 @@ $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt \
-		--editable '.[dask,team,bench,dev]'
+		--editable '.[dask,delta,team,bench,dev]'
 	touch $@
 
 demo: $(READY)
@@ -24,6 +24,9 @@ test-slow: $(READY)
 
 test-team: $(READY)
 	$(BIN)/pytest -m team
+
+fuzz: $(READY)
+	$(BIN)/pytest --hypothesis-profile fuzz tests/gbcomponents/tables/test_fuzz_*.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import os
 import tempfile
 
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 _scratch = tempfile.TemporaryDirectory(prefix="gbflow-tests-", ignore_cleanup_errors=True)
 for _name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFECT_"))]:
@@ -21,4 +21,16 @@ os.environ.update(
 )
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, max_examples=50)
-settings.load_profile("repeatable")
+settings.register_profile(  # make fuzz: new inputs on every run
+    "fuzz",
+    derandomize=False,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", "20000")),
+    print_blob=True,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+
+
+def pytest_configure(config):
+    settings.load_profile(config.getoption("--hypothesis-profile") or "repeatable")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
-from gbcomponents.settings.loading import parse_value
+from gbcomponents.settings.documents import parse_value
 
 
 def reproducing_command(settings: Settings) -> str:

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
-from gbcomponents.settings.loading import absolute, merge, parse, read_yaml
+from gbcomponents.settings.documents import read_yaml
+from gbcomponents.settings.loading import absolute, merge, parse
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.settings.sampling import Budget, SamplerName
 from gbcomponents.settings.training import Classifier, Score

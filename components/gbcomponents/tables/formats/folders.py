@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
@@ -83,7 +84,7 @@ def _join(parts: dict[File, Cells], read: ReadSettings) -> Cells:
                 f"The file {file.name} differs from {first_file.name} in the columns {sorted(odd)[:8]}. "
                 "Choose the files of one table with a pattern, or set read.header to false if none has a header."
             )
-        added = {name: stated[name].array.take([at] * len(frame)) for name in stated if name not in frame}
+        added = {name: stated[name].array.take(np.full(len(frame), at)) for name in stated if name not in frame}
         frames.append(pd.concat([frame, pd.DataFrame(added, index=frame.index)], axis=1) if added else frame)
         for warning in cells.notes.warnings:
             warnings.setdefault(warning, f"{file.name}: {warning}")

@@ -11,5 +11,5 @@ def settle(column: pd.Series) -> pd.Series:
     if column.dtype != object:
         return column
     kinds = set(map(type, column.dropna()))
-    is_mixed = str in kinds and len(kinds) > 1
+    is_mixed = str in kinds and bool(kinds & {int, float})
     return column if is_mixed or kinds & {list, np.ndarray} else unbox(column)
