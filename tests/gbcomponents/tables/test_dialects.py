@@ -64,6 +64,8 @@ def test_other_tools_dialects(read, text):
     [
         (r'"24\" monitor"', '24" monitor'),
         (r'"24\""', '24"'),
+        ('"a\\""\nb"', 'a\\"\nb'),
+        ('"a\nb\\""', 'a\nb"'),
         (r'"{\"a\": \"b,\\c\"}"', r'{"a": "b,\c"}'),
         ('"C:\\dir\\"', "C:\\dir\\"),
         (r'"say \""hi\"""', r"say \"hi\""),

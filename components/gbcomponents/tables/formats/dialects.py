@@ -3,35 +3,35 @@
 import csv
 import mmap
 import re
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 from gbcomponents.errors import InputError
 from gbcomponents.tables.formats.added_rows import is_added
 
-_WITNESSES = 200
-"""Lines with a backslash before a quote that decide what it means."""
+_DOUBLING = rb'"(?:[^"]++|"")*+"'
+_ESCAPING = rb'"(?:[^"\\]++|\\.)*+"'
 
 
 def has_escaped_quotes(path: Path, delimiter: str) -> bool:
     r"""Whether `\"` is a quote inside a cell, as Spark and MySQL write it, and not the end of one such as "C:\"."""
+    ends, padding = re.escape(delimiter.encode()) + rb"\r\n", b"" if delimiter == " " else b" *+"
+
+    def sound_length(quoted: bytes) -> int:
+        cell = rb'%b(?:%b%b|(?!")[^%b]*+)' % (padding, quoted, padding, ends)
+        found = re.match(rb"(?s)(?:\xef\xbb\xbf)?+(?:%b(?:[%b]|\Z))*+" % (cell, ends), text)
+        return found.end() if found else 0
+
     with path.open("rb") as file:
         if not any(b"\\" in block for block in iter(lambda: file.read(2**20), b"")):
-            return False
-    with path.open(encoding="utf-8-sig") as file:
-        lines = list(islice((line.rstrip("\n") for line in file if '\\"' in line), _WITNESSES))
-    mark = re.escape(delimiter)
-
-    def count_sound(quoted: str) -> int:
-        cell = rf'(?:{quoted}|(?!")[^{mark}]*+)'
-        return sum(re.fullmatch(rf"{cell}(?:{mark}{cell})*+", line) is not None for line in lines)
-
-    return count_sound(r'"(?:[^"\\]|\\.)*+"') > count_sound(r'"(?:[^"]|"")*+"')
+            return False  # found without mapping the file, which would count as memory
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            return text.find(b'\\"') >= 0 and sound_length(_ESCAPING) > sound_length(_DOUBLING)
 
 
 def double_quotes(path: Path, copy: Path, delimiter: str) -> Path:
     """Copy the file with the quotes in its quoted cells doubled. Other backslashes, as in `\\N`, stay."""
-    quoted = re.compile(rb'(?<![^%b\r\n\xbf])"(?:[^"\\]|\\.)*+"' % re.escape(delimiter.encode()), re.DOTALL)
+    quoted = re.compile(rb"(?<![^%b\r\n\xbf])%b" % (re.escape(delimiter.encode()), _ESCAPING), re.DOTALL)
     plain = {b'\\"': b'""', b"\\\\": b"\\"}
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text, copy.open("wb") as out:
         done = 0
