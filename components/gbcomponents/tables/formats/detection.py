@@ -46,8 +46,6 @@ def read_cells(source: str, read: ReadSettings, expected: Sequence[str], *, allo
 
 def _read_one(source: str, read: ReadSettings, expected: Sequence[str]) -> Cells:
     with tempfile.TemporaryDirectory(prefix="gbflow-") as folder, fetched(source, Path(folder), read) as path:
-        if path.is_dir():  # the listing of a web server
-            return read_parts(str(path), read, expected)
         return read_file(path, Path(folder), read, expected)
 
 
