@@ -75,7 +75,7 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
     except InputError as error:
-        raise InputError(f"Cannot read the settings file {path}: {error} `gbflow init` writes one.") from None
+        raise InputError(f"Cannot read the settings file {path}: {error}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = "it has a tab where spaces are needed" if "'\\t'" in str(error.problem) else error.problem
