@@ -1,7 +1,9 @@
 """Keeps the secrets in a source's URL out of everything that is shown or stored."""
 
+import html
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -13,11 +15,12 @@ _SECRETS = (
     re.compile(r"((?!https?://[^\s:/]*:\d+/|file:)\b\w+://[^\s:/]*:)(\S+|(?!\d+\b)[^\n@/]+)(?=@)"),
     re.compile(r"(https?://)([^\s:/@]+)(?=@[^\s@/]*(?:/|\s|$))"),
     re.compile(
-        r"((?:[?&;]|%3B)[\w-]*(?:password|passwd|pwd|secret|token|signature|sig|credential|key)(?:=|%3D))"
+        r"((?:[?&;]|%3[BF]|%26)[\w-]*(?:password|passwd|pwd|secret|token|signature|sig|credential|key)(?:=|%3D))"
         r"([^\s&;'\"]+)",
         re.IGNORECASE,
     ),
 )
+_DISTINCT_LENGTH = 8  # a text this long is hidden even inside a word; a shorter one could be there by chance
 
 
 def redact(text: str) -> str:
@@ -45,14 +48,48 @@ def expand(source: str) -> str:
 
 
 def scrub(message: str, source: str) -> str:
-    """Redact a library's `message` about `source`, also where it quotes a secret outside a URL."""
+    """Redact a library's `message` about `source`, also where it quotes a secret outside a URL or escapes it anew.
+
+    Any variable may hold a secret, so each value gives way to the variable's name.
+    """
     url = expand(source)
-    message = message.replace(url, redact(source))
+    hidden = dict.fromkeys(_secret_parts(url, source), "***")
+    for name in _VARIABLE.findall(source):
+        hidden.setdefault(os.environ[name].strip(), f"${{{name}}}")
+    hidden[url] = redact(source)
+    texts = sorted(filter(None, hidden), key=len, reverse=True)
+    any_text = "|".join(f"({_spellings(text)})" for text in texts)
+    return redact(re.sub(any_text, lambda found: hidden[texts[(found.lastindex or 1) - 1]], message, flags=re.I))
+
+
+def _secret_parts(url: str, source: str) -> Iterator[str]:
+    """Yield what a library may quote by itself: passwords, tokens, and the parts of a web address in a variable."""
     for pattern in _SECRETS:
         for _, secret in pattern.findall(url):
-            for spelling in (secret, unquote(secret)):
-                message = re.sub(rf"(?<!\w){re.escape(spelling)}(?!\w)", "***", message)
-    return redact(message)
+            yield secret
+            # A parser cuts a password that is not escaped at these characters.
+            yield from (piece for piece in re.split(r"[@:/?#]", secret) if len(piece) > 3)
+    if url.lower().startswith("http"):
+        for name in _VARIABLE.findall(source):
+            after_host = re.sub(r"^\w+://[^/?]*", "", os.environ[name])
+            pieces = (after_host, *re.split(r"[/?&#]", after_host), *re.split(r"[/?&#=]", after_host))
+            yield from (piece for piece in pieces if len(piece) >= _DISTINCT_LENGTH)
+
+
+def _spellings(text: str) -> str:
+    """Return a pattern for `text` with any of its characters escaped for a URL, a Python string or HTML."""
+    decoded = text
+    while unquote(decoded) != decoded:
+        decoded = unquote(decoded)
+    pattern = f"{re.escape(text)}|{''.join(map(_character_spellings, decoded))}"
+    return pattern if len(decoded) >= _DISTINCT_LENGTH else rf"(?:(?<!\w)|(?<=%\w\w))(?:{pattern})(?!\w)"
+
+
+def _character_spellings(character: str) -> str:
+    alike = " +" if character in " +" else character  # a query writes a space as a plus
+    written = {form for one in alike for form in (one, html.escape(one), ascii(one)[1:-1], f"\\{one}")}
+    escaped = ["".join(f"%(?:25)*{byte:02X}" for byte in one.encode(errors="surrogateescape")) for one in alike]
+    return f"(?:{'|'.join([*escaped, *map(re.escape, sorted(written, key=len, reverse=True))])})"
 
 
 def redact_all(value: Any) -> Any:

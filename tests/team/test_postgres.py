@@ -34,7 +34,7 @@ def test_a_query_keeps_its_types_and_hides_its_password(stack, tmp_path):
     assert (rows["id"][0], float(rows["price"][0]), set(rows["offer"])) == (9007199254740994, 5.29, {"NA", "5% off"})
 
     refused = stack.gbflow(*command, SHOP_PASSWORD="not-the-password")
-    assert refused.returncode == 1 and "Cannot connect" in refused.stderr
+    assert refused.returncode == 2 and "Cannot connect" in refused.stderr
     assert "not-the-password" not in refused.stdout + refused.stderr
 
 

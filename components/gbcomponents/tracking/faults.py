@@ -1,14 +1,14 @@
 """Which MLflow failures pass by themselves, and what to tell the user about the others."""
 
 import errno
-import os
 import re
-from collections.abc import Iterator
+import traceback
 
 import requests
 from mlflow.exceptions import MlflowException, RestException
 
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.outages import causes, is_passing_status, is_refusing_status
 from gbcomponents.secrets import redact
 
 _NO_ROOM_CODES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
@@ -17,9 +17,11 @@ _NO_ROOM = re.compile(r"No space left|quota exceeded|File too large|disk is full
 _RACE = re.compile(r"database is locked|IntegrityError|deadlock detected")
 _OUTAGE = re.compile(
     r"Max retries exceeded|Connection (refused|reset|aborted|broken)|timed out|Could not connect to the endpoint"
-    r"|error code (429|50[0234]) |(429|50[0234]) (Client|Server) Error|server closed the connection"
+    r"|server closed the connection|\((SlowDown|ServiceUnavailable|InternalError|RequestTimeout)\)"
 )
-_REFUSED = re.compile(r"error code 40[13] |40[13] Client Error|UNAUTHENTICATED|PERMISSION_DENIED")
+_REFUSED = re.compile(r"UNAUTHENTICATED|PERMISSION_DENIED|\((AccessDenied|InvalidAccessKeyId|ExpiredToken)\)")
+_STATUS = re.compile(r"error code (\d{3}) |\b(\d{3}) (?:Client|Server) Error|An error occurred \((\d{3})\)")
+_FAILED_FILES = re.compile(r"The following failures occurred while downloading.*\n##### File (.*) #####\n")
 _BUSY_CODES = {"INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "REQUEST_LIMIT_EXCEEDED"}
 
 
@@ -37,8 +39,10 @@ class Unreachable(GbflowError):
 
 def is_passing(error: BaseException) -> bool:
     """Tell whether the same call may succeed a moment later."""
-    if is_disk_full(error) or _REFUSED.search(str(error)) or _code(error).startswith("RESOURCE_"):
+    if is_disk_full(error) or _is_refusal(error) or _code(error).startswith("RESOURCE_"):
         return False
+    if (status := _status(error)) is not None:
+        return is_passing_status(status) or bool(_RACE.search(str(error)))
     if isinstance(error, RestException) and error.error_code in _BUSY_CODES:
         return True
     return isinstance(error, requests.ConnectionError | requests.Timeout) or any(
@@ -49,29 +53,29 @@ def is_passing(error: BaseException) -> bool:
 def is_disk_full(error: BaseException) -> bool:
     """Tell whether a write failed for lack of room."""
     return any(
-        getattr(cause, "errno", None) in _NO_ROOM_CODES or _NO_ROOM.search(str(cause)) for cause in _causes(error)
+        getattr(cause, "errno", None) in _NO_ROOM_CODES or _NO_ROOM.search(str(cause)) for cause in causes(error)
     )
 
 
 def explain(error: Exception, uri: str, patience: float) -> GbflowError:
     """Return the error to raise in place of MLflow's."""
-    where, detail = f"MLflow at {redact(uri)}", redact(str(error)).strip().split("\n")[0][:400]
+    where, detail = f"MLflow at {redact(uri)}", _first_line(error)
     if is_disk_full(error):
         return GbflowError(
             f"There is no room to write to {where}: the disk is full or failing ({detail}). "
             "Published versions and the champion are intact. Free some space and run again."
         )
-    if _code(error) == "RESOURCE_DOES_NOT_EXIST":
+    if _code(error) == "RESOURCE_DOES_NOT_EXIST" or (_FAILED_FILES.match(str(error)) and _status(error) == 404):
         return NotFound(f"{where} reports: {detail}")
     if _code(error) == "RESOURCE_ALREADY_EXISTS":
         return AlreadyExists(f"{where} reports: {detail}")
-    if _REFUSED.search(str(error)):
+    if _is_refusal(error):
         return InputError(
             f"{where} refused the request ({detail}). Check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, "
             "that user's permissions, and the server's --allowed-hosts."
         )
     if is_passing(error):
-        reason = redact(str(list(_causes(error))[-1])).strip().split("\n")[0][:200]
+        reason = _first_line(list(causes(error))[-1])
         return Unreachable(
             f"{where} stayed unavailable for {patience:g} s ({reason}). Published versions are intact. "
             "Check the server and MLFLOW_TRACKING_URI, then run again."
@@ -79,19 +83,28 @@ def explain(error: Exception, uri: str, patience: float) -> GbflowError:
     return GbflowError(f"{where} failed: {detail}")
 
 
-def configured_patience(default: float) -> float:
-    """Return for how many seconds a failing call is tried again."""
-    text = os.environ.get("GBFLOW_MLFLOW_PATIENCE") or str(default)
-    if not re.fullmatch(r"\d+(\.\d+)?", text):
-        raise InputError(f"GBFLOW_MLFLOW_PATIENCE is {text!r}. Set it to a number of seconds, such as 60.")
-    return float(text)
+def _is_refusal(error: BaseException) -> bool:
+    return is_refusing_status(_status(error) or 0) or bool(_REFUSED.search(str(error)))
+
+
+def _status(error: BaseException) -> int | None:
+    """Return the HTTP status behind an error, if a server answered."""
+    if isinstance(error, RestException):
+        # It keeps only the JSON body, and calls a gateway's an internal error. The reply is where it was raised.
+        for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
+            if isinstance(reply := frame.f_locals.get("response"), requests.Response):
+                return reply.status_code
+    found = _STATUS.search(str(error))
+    return int(found[found.lastindex or 0]) if found else None
+
+
+def _first_line(error: BaseException) -> str:
+    text = _FAILED_FILES.sub(r"\1: ", str(error))
+    text = re.sub(r"API request to .*\(Caused by (.*)\)", r"\1", text)  # the cause would come after two long URLs
+    line = redact(text).strip().split("\n")[0][:400]
+    status = _status(error)
+    return f"HTTP {status}, {line}" if status and str(status) not in line else line
 
 
 def _code(error: BaseException) -> str:
     return error.error_code if isinstance(error, MlflowException) else ""
-
-
-def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error is not None:
-        yield error
-        error = error.__cause__

@@ -11,7 +11,7 @@ from gbcomponents.errors import GbflowError
 from gbcomponents.model.predicting import Model
 from gbcomponents.tracking import packaging, registry
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE, Version
-from gbcomponents.tracking.faults import NotFound, Unreachable
+from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.runs import Run
 from gbcomponents.tracking.store import Store
 
@@ -84,15 +84,20 @@ def load_model(store: Store, name: str, version: int) -> LoadedModel:
         try:
             saved = store.download(record.run_id, f"{_FOLDER}/{packaging.SAVED_MODEL}", Path(scratch))
             rows = store.download(record.run_id, _TRAINING_ROWS, Path(scratch))
+        except NotFound as error:  # any other failure of a download says nothing about the model
+            raise _does_not_open(record, error) from error
+        try:
             return LoadedModel(version, record.dataset_version, Model.load(saved), np.load(rows))
-        except Unreachable:
-            raise
         except (GbflowError, OSError, ValueError) as error:
-            raise GbflowError(
-                f"Model version {version} of {name!r} does not open: {error}\nRestore the files of MLflow run "
-                f"{record.run_id}, or use another model: see `gbflow promote` and `gbflow rollback`. "
-                "Deleting this model version in MLflow lets retraining go on without it."
-            ) from error
+            raise _does_not_open(record, error) from error
+
+
+def _does_not_open(record: ModelRecord, error: Exception) -> GbflowError:
+    return GbflowError(
+        f"Model version {record.version} of {record.name!r} does not open: {error}\nRestore the files of MLflow run "
+        f"{record.run_id}, or use another model: see `gbflow promote` and `gbflow rollback`. "
+        "Deleting this model version in MLflow lets retraining go on without it."
+    )
 
 
 def _record(found: ModelVersion) -> ModelRecord:

@@ -15,11 +15,13 @@ from urllib.parse import urlparse
 import tenacity
 from filelock import FileLock, Timeout
 from mlflow import MlflowClient
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
 from gbcomponents import home
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.outages import configured_patience
 from gbcomponents.secrets import redact
-from gbcomponents.tracking.faults import AlreadyExists, configured_patience, explain, is_passing
+from gbcomponents.tracking.faults import AlreadyExists, explain, is_passing
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -71,7 +73,9 @@ class Store:
     def download(self, run_id: str, path: str, folder: Path) -> Path:
         """Copy a file or folder of a run into `folder`, and return the copy."""
         self.call(folder.mkdir, parents=True, exist_ok=True)
-        return Path(self.client.download_artifacts(run_id, path, str(folder)))
+        # The client's own `download_artifacts` reports every failure, an outage too, as a missing file.
+        files = self.call(get_artifact_repository, self.client.get_run(run_id).info.artifact_uri, self.uri)
+        return Path(self.call(files.download_artifacts, path, str(folder)))
 
     def find_experiment(self, name: str) -> str | None:
         """Return the id of the experiment of that name, if there is one."""
@@ -148,7 +152,7 @@ def open_store(patience: float = 60) -> Store:
             raise InputError(f"Cannot keep state in {home.gbflow_home()} ({error}). Set GBFLOW_HOME.") from error
         except Exception as error:
             raise explain(error, uri, 0) from error
-    return Store(uri, configured_patience(patience))
+    return Store(uri, configured_patience("GBFLOW_MLFLOW_PATIENCE", patience))
 
 
 def _create_database(path: Path) -> None:

@@ -6,7 +6,7 @@ import math
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any
 
 import click
@@ -77,6 +77,7 @@ def reporting_failures(*, as_json: bool) -> Iterator[None]:
     try:
         with honouring_ctrl_c():
             yield
+            _settle_killed_runs()
     except (click.exceptions.Exit, BrokenPipeError):
         raise
     except click.ClickException as error:
@@ -93,6 +94,17 @@ def reporting_failures(*, as_json: bool) -> Iterator[None]:
         if as_json:
             click.echo(to_json({"error": redact(message), "exit_status": status}))
         raise click.exceptions.Exit(status) from None
+
+
+def _settle_killed_runs() -> None:
+    """Tell Prefect of runs that were killed. The command has done its work, and does not fail over this."""
+    from gbflow.plumbing.run_marks import abandoned_marks
+
+    with suppress(GbflowError, OSError):
+        if abandoned_marks():
+            from gbflow.plumbing.orchestration import settle_after_command
+
+            settle_after_command()
 
 
 def _describe(error: BaseException) -> tuple[str, int]:

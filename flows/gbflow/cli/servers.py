@@ -98,11 +98,12 @@ def ui(prefect_port: int, mlflow_port: int) -> None:
 
     Where a server is set or already running, its address is shown and no other starts.
     """
-    from prefect.settings import get_current_settings
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     from gbcomponents.home import tracking_uri
     from gbcomponents.secrets import redact
     from gbcomponents.tracking import open_store
+    from gbflow.plumbing.killed_runs import settle_killed_runs
     from gbflow.servers.local import mlflow_server, prefect_server
 
     prefect, store = get_current_settings(), tracking_uri()
@@ -118,6 +119,8 @@ def ui(prefect_port: int, mlflow_port: int) -> None:
             stderr.print(f"Waiting for the {server.name} server...")
             server.wait_until_ready()
             urls[server.name] = server.url
+        with temporary_settings({PREFECT_API_URL: prefect.api.url or f"{urls['Prefect']}/api"}):
+            settle_killed_runs()
         emit(
             {f"{name.lower()}_url": url for name, url in urls.items()},
             "\n".join(f"{name:8} {url}" for name, url in urls.items()),
@@ -154,11 +157,12 @@ def _load_pipelines(configs: Sequence[str], flags: dict[str, str | None]) -> lis
 
 
 def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployment], notify: str | None) -> None:
-    from prefect.settings import get_current_settings
-
     from gbflow.plumbing.deployments import register
+    from gbflow.plumbing.killed_runs import settle_killed_runs
     from gbflow.plumbing.notifications import notify_through
+    from gbflow.plumbing.orchestration import ui_link
 
+    settle_killed_runs()  # one of them may hold its deployment's only slot
     if notify:
         notify_through(notify)
     rows = []
@@ -169,7 +173,7 @@ def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployme
                 "name": deployment.full_name,
                 "id": str(identifier),
                 "schedule": _describe(settings.schedule),
-                "url": f"{get_current_settings().ui_url}/deployments/deployment/{identifier}",
+                "url": ui_link("deployment", identifier),
             }
         )
     emit(rows, "\n".join(f"{row['name']} runs {row['schedule']}\n  {row['url']}" for row in rows))

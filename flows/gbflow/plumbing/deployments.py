@@ -25,8 +25,7 @@ from gbcomponents.secrets import has_password, redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import nest
 from gbcomponents.settings.schedule import ScheduleSettings
-
-_PAGE = 200  # the most rows that the Prefect API returns at once
+from gbflow.plumbing.killed_runs import read_all
 
 # The parameters of `retrain` that each stand for one setting.
 FORM_FIELDS = {
@@ -61,6 +60,7 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
         tags=["gbflow"],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    deployment.name = settings.name  # Prefect takes a name that ends in .py for a file's, and cuts that off
     deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
     return deployment
 
@@ -140,9 +140,7 @@ def cancel_missed_runs() -> int:
         expected_start_time=filters.FlowRunFilterExpectedStartTime(before_=datetime.now(UTC)),
     )
     with get_client(sync_client=True) as client:
-        runs: list = []
-        while page := client.read_flow_runs(flow_run_filter=overdue, limit=_PAGE, offset=len(runs)):
-            runs += page
+        runs = read_all(client.read_flow_runs, flow_run_filter=overdue)
         missed = [run for run in runs if run.auto_scheduled and _given(run.parameters) == _given(current.parameters)]
         for run in missed:
             client.set_flow_run_state(run.id, Cancelled(name="Missed", message=f"Covered by the run {current.name}."))

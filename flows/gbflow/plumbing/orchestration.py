@@ -3,8 +3,8 @@
 import atexit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, ParamSpec, TypeVar
+from functools import cache, wraps
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import httpx
 from prefect import Flow
@@ -13,9 +13,13 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
+from prefect.utilities.urls import url_for
 
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.outages import is_passing_status
 from gbcomponents.secrets import redact, redact_all
+from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
+from gbflow.plumbing.run_marks import abandoned_marks
 from gbflow.servers.temporary import TemporaryServer
 
 Parameters = ParamSpec("Parameters")
@@ -33,13 +37,36 @@ class _ProductFlow(Flow[Parameters, Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if any(hasattr(value, "to_parquet") for value in (*args, *kwargs.values())):
             raise InputError("A flow takes a path, since Prefect stores its parameters. Save the DataFrame first.")
-        with connected():
+        with connected(), calling_flow():
             return super().__call__(*args, **kwargs)
 
 
 def product_flow(**options: Any) -> Callable[[Callable[Parameters, Result]], Flow[Parameters, Result]]:
     """Return a decorator that works like `prefect.flow`, with the habits that all of gbflow's flows share."""
-    return lambda function: _ProductFlow(function, **{"persist_result": False, **options})
+
+    def decorate(function: Callable[Parameters, Result]) -> Flow[Parameters, Result]:
+        @wraps(function)
+        def watched(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+            if FlowRunContext.get():
+                mark_alive(_server_name())
+                settle_killed_runs()
+            return function(*args, **kwargs)
+
+        return _ProductFlow(watched, **{"persist_result": False, **options})
+
+    return decorate
+
+
+def settle_after_command() -> None:
+    """Settle killed runs for a command that runs no flow. It reaches for a server only if that has such a run."""
+    if any(mark.server == _server_name() for mark in abandoned_marks()):
+        with connected():
+            settle_killed_runs()
+
+
+def ui_link(kind: Literal["flow-run", "deployment"], identifier: object) -> str | None:
+    """Return the address of a page in the Prefect UI, as Prefect itself links to it."""
+    return url_for(kind, obj_id=str(identifier)) if identifier else None
 
 
 def start_temporary_server(*, wait: bool = False) -> None:
@@ -59,7 +86,14 @@ def name_flow_run(pipeline: str) -> None:
 
 def prefect_links() -> dict[str, str | None]:
     """Return the tags by which an MLflow run leads to the current flow run."""
-    return {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": flow_run.ui_url}
+    return {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": ui_link("flow-run", flow_run.id)}
+
+
+def _server_name() -> str:
+    """Return the API's address, or '' for the temporary server, whose port is another each time."""
+    url = get_current_settings().api.url or ""
+    is_temporary = _temporary_server.cache_info().currsize and url == _temporary_server().known_url
+    return "" if is_temporary else redact(url)
 
 
 def _needs_server() -> bool:
@@ -103,7 +137,10 @@ def _naming_server_faults() -> Iterator[None]:
         cause = error if isinstance(error, httpx.HTTPError) else error.__cause__
         if isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code in (401, 403):
             fix = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
-            raise GbflowError(f"The Prefect server at {url} refused the request. {fix}") from error
+            raise InputError(f"The Prefect server at {url} refused the request. {fix}") from error
+        if isinstance(cause, httpx.HTTPStatusError) and is_passing_status(status := cause.response.status_code):
+            fix = "Check the server, then run again."
+            raise GbflowError(f"The Prefect server at {url} stayed unavailable (HTTP {status}). {fix}") from error
         if isinstance(cause, httpx.TransportError):
             fix = "Start it, or unset PREFECT_API_URL to run without one."
             raise GbflowError(f"Cannot reach the Prefect server at {url}. {fix}") from error

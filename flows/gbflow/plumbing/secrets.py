@@ -1,5 +1,7 @@
 """Lets `${NAME}` in a source stand for a Prefect Secret block as well as for an environment variable."""
 
+import json
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -9,6 +11,8 @@ from prefect.blocks.system import Secret
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
+
+log = logging.getLogger("gbcomponents.secrets")  # the logger that commands show
 
 
 @contextmanager
@@ -31,9 +35,15 @@ def with_secrets(settings: Settings) -> Iterator[None]:
 def _load(variable: str) -> str:
     block = variable.lower().replace("_", "-")
     try:
-        return str(Secret.load(block, _sync=True).get())  # type: ignore[union-attr, call-arg]
+        # Not `get`, which decodes text as JSON and so turns 1234.50 into 1234.5.
+        value = Secret.load(block, _sync=True).value.get_secret_value()  # type: ignore[union-attr, call-arg]
     except ValueError:
         raise InputError(
             f"${{{variable}}} has no value. Set that environment variable, or create a Prefect Secret block "
             f"named {block!r}."
         ) from None
+    if isinstance(value, float):
+        log.warning(
+            "The Secret block %r holds a number, which may have lost digits. Save it as text, in quotes.", block
+        )
+    return value if isinstance(value, str) else json.dumps(value)

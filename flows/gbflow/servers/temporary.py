@@ -23,7 +23,7 @@ class TemporaryServer:
 
     def __init__(self, home: Path, environment: dict[str, str]) -> None:
         self._log = home / "temporary-server.log"
-        self._api_url = ""
+        self.known_url = ""
         try:
             home.mkdir(parents=True, exist_ok=True)
             self._log.touch()
@@ -43,15 +43,15 @@ class TemporaryServer:
     def api_url(self) -> str:
         """Wait until the server answers, and return its address."""
         assert self._process.stdout
-        self._api_url = self._api_url or self._process.stdout.readline().strip()
-        if not self._api_url:
+        self.known_url = self.known_url or self._process.stdout.readline().strip()
+        if not self.known_url:
             last = "".join(self._log.read_text(errors="replace").strip().splitlines()[-1:])
             raise GbflowError(f"Prefect's temporary server did not start; is the disk full? See {self._log}. {last}")
-        return self._api_url
+        return self.known_url
 
     def stop(self) -> None:
         """Let the server store what it has received, and end it."""
-        if not self._api_url:
+        if not self.known_url:
             return  # it may be migrating its database, and ends by itself as soon as that is safe
         try:
             self._process.communicate("\n", timeout=_PATIENCE)

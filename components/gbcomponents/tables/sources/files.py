@@ -5,21 +5,25 @@ import gzip
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import fsspec
 
 from gbcomponents.errors import GbflowError, InputError, did_you_mean, require_extra
 from gbcomponents.secrets import expand, redact, scrub
 from gbcomponents.settings.reading import ReadSettings
+from gbcomponents.tables.sources import web
+from gbcomponents.tables.sources.faults import SourceUnavailable, explained, patiently
+from gbcomponents.tables.sources.remote_file import RemoteFile
 
 _MEGABYTE = 2**20
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _STAMPS = ("ETag", "etag", "generation", "mtime")
+_FOLDER_MARKERS = ("/", "_$folder$")  # the empty objects by which consoles and Hadoop make a folder on S3
 
 
 class SourceChanged(GbflowError):
@@ -54,6 +58,16 @@ def local_path(source: str) -> Path | None:
     return None if "://" in location else Path(location).expanduser()
 
 
+def is_folder(source: str) -> bool:
+    """Whether the source is a folder of files."""
+    if (path := local_path(source)) is not None:
+        return path.is_dir()
+    try:
+        return any(file.name for file in list_files(source))
+    except InputError as error:
+        raise InputError(f"Cannot read {redact(source)}: {error}") from None
+
+
 def list_files(source: str) -> list[File]:
     """Return the one file of a source, or those of a folder in order, without hidden ones and markers."""
     if (path := local_path(source)) is not None:
@@ -64,34 +78,27 @@ def list_files(source: str) -> list[File]:
         with _explained(source):
             names = sorted(filter(_is_data, inside)) if path.is_dir() else [""]
             return [File(source, name, *_local_stamp(path / name)) for name in names]
-    with _explained(source):
-        filesystem, root = open_filesystem(source)
-        found = {"": filesystem.info(root)}
-        if found[""]["type"] == "directory":
-            listing = filesystem.find(root, detail=True).items()
-            found = {name.removeprefix(root.rstrip("/")).lstrip("/"): info for name, info in listing}
-            found = {name: info for name, info in found.items() if name and _is_data(name)}
-        return [File(source, name, *_remote_stamp(found[name])) for name in sorted(found)]
+    if web.is_web(source):
+        return [File(source, "", 0, "")]  # to ask would make the server compute an export twice
+    return patiently(source, _list_remote, source)
 
 
 @contextmanager
 def open_file(file: File) -> Iterator[IO[bytes]]:
     """Yield a listed file's bytes, and raise `SourceChanged` if it is no longer as it was listed."""
+    folder = local_path(file.source)
     with _explained(file.source):
-        if (folder := local_path(file.source)) is None:
-            filesystem, root = open_filesystem(file.source)
-            path = f"{root.rstrip('/')}/{file.name}" if file.name else root
-            options = {"block_size": 0} if path.startswith("http") else {}  # not every web server serves ranges
-        try:
-            with (folder / file.name).open("rb") if folder else filesystem.open(path, "rb", **options) as stream:
-                yield stream
-        finally:  # also after a refusal, since a half-written file looks broken
-            try:
-                now = _local_stamp(folder / file.name) if folder else _remote_stamp(filesystem.info(path))
-            except FileNotFoundError:
-                now = (-1, "removed")
-            if now != (file.size, file.stamp):
-                raise _changed(file.source) from None
+        if web.is_web(file.source):
+            with web.download(file.source) as reply:
+                yield cast(IO[bytes], reply.raw)
+            if web.has_changed(file.source, reply):
+                raise _changed(file.source)
+            return
+        with (
+            _unchanged(file.source, lambda: _stamp_now(file) == (file.size, file.stamp)),
+            (folder / file.name).open("rb") if folder else RemoteFile(file.source, *_locate(file)) as stream,
+        ):
+            yield cast(IO[bytes], stream)
 
 
 @contextmanager
@@ -104,11 +111,8 @@ def fetched(source: str, scratch: Path, read: ReadSettings) -> Iterator[Path]:
         return
     files = list_files(source)
     check_size(sum(file.size for file in files), *limit)
-    try:
+    with _unchanged(source, lambda: (not path or path.exists()) and list_files(source) == files):
         yield path or _download(source, files, scratch / "fetched", read)
-    finally:
-        if (path and not path.exists()) or list_files(source) != files:
-            raise _changed(source) from None
 
 
 def check_size(size: float, megabytes: float, setting: str) -> None:
@@ -141,6 +145,57 @@ def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
                 return _spool(stream, folder / PurePosixPath(member).name, *limit)
     except (EOFError, RuntimeError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"It is truncated, damaged or encrypted ({error}). Export or copy it again.") from None
+
+
+def _locate(file: File) -> tuple[Any, str]:
+    filesystem, root = open_filesystem(file.source)
+    return filesystem, f"{root.rstrip('/')}/{file.name}" if file.name else root
+
+
+def _list_remote(source: str) -> list[File]:
+    filesystem, root = open_filesystem(source)
+    found = {"": filesystem.info(root)}
+    if found[""]["type"] == "directory":
+        listing = filesystem.find(root, detail=True).items()
+        found = {name.removeprefix(root.rstrip("/")).lstrip("/"): info for name, info in listing}
+        folders = {str(parent) for name in found for parent in PurePosixPath(name).parents}
+        found = {
+            name: info
+            for name, info in found.items()
+            if name and _is_data(name) and name not in folders and not name.endswith(_FOLDER_MARKERS)
+        }
+    return [File(source, name, *_remote_stamp(found[name])) for name in sorted(found)]
+
+
+@contextmanager
+def _unchanged(source: str, is_same: Callable[[], bool]) -> Iterator[None]:
+    """Raise `SourceChanged` after the block, also in the place of a refusal, since a half-written file looks broken."""
+    try:
+        yield
+    except (SourceUnavailable, SourceChanged):
+        raise
+    except Exception:
+        if is_same():
+            raise
+        raise _changed(source) from None
+    if not is_same():
+        raise _changed(source)
+
+
+def _stamp_now(file: File) -> tuple[int, str] | None:
+    """Return the file's size and stamp, or None if it is gone."""
+
+    def look() -> tuple[int, str] | None:
+        try:
+            if folder:
+                return _local_stamp(folder / file.name)
+            filesystem, path = _locate(file)
+            return _remote_stamp(filesystem.info(path))
+        except FileNotFoundError:
+            return None
+
+    folder = local_path(file.source)
+    return look() if folder else patiently(file.source, look)
 
 
 def _is_data(name: str) -> bool:
@@ -184,25 +239,30 @@ def _download(source: str, files: list[File], folder: Path, read: ReadSettings) 
         raise InputError("The folder holds no files.")
     copy = folder / (PurePosixPath(source.partition("?")[0]).name.strip(".") or "table")
     for file in files:
-        with open_file(file) as stream:
-            _spool(stream, copy / file.name, read.max_megabytes, "read.max_megabytes")
+        patiently(source, _copy, file, copy / file.name, read)
     return copy
+
+
+def _copy(file: File, path: Path, read: ReadSettings) -> None:
+    limit = read.max_megabytes, "read.max_megabytes"
+    with open_file(file) as stream:
+        check_size(getattr(stream, "length_remaining", None) or 0, *limit)  # what a web server announces
+        _spool(stream, path, *limit)
 
 
 @contextmanager
 def _explained(source: str) -> Iterator[None]:
-    """Tell an outage, which a later try may get past, from a source that cannot be read."""
+    """Name the cause of a failure. On this machine, none passes by itself."""
+    if local_path(source) is None:
+        with explained(source):
+            yield
+        return
     try:
         yield
     except (GbflowError, MemoryError):
         raise
-    except Exception as error:  # each filesystem has errors of its own
-        cause = error.__cause__ or error
-        detail = scrub(f"{type(cause).__name__}: {cause}", source)
-        unreachable = "Connect" in type(cause).__name__ or isinstance(cause, TimeoutError)
-        refused = isinstance(error, FileNotFoundError | PermissionError) or "Credentials" in type(error).__name__
-        if refused and not unreachable:
+    except Exception as error:
+        detail = scrub(f"{type(error).__name__}: {error}", source)
+        if isinstance(error, FileNotFoundError | PermissionError):
             raise InputError(f"It does not exist, or you may not read it ({detail}).") from None
-        if local_path(source):
-            raise InputError(f"It is damaged or unreadable ({detail}).") from None
-        raise GbflowError(f"Cannot fetch {redact(source)} ({detail}). Check the address and credentials.") from None
+        raise InputError(f"It is damaged or unreadable ({detail}).") from None
