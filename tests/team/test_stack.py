@@ -28,7 +28,7 @@ def test_both_servers_refuse_a_request_without_the_credentials(stack, auth):
 def test_deploy_explains_wrong_credentials_pools_and_blocks(stack):
     config = write_pipeline(stack.folder, "refused")
     for result, status, message in [
-        (stack.gbflow("deploy", config, PREFECT_API_AUTH_STRING="admin:wrong"), 1, "PREFECT_API_AUTH_STRING"),
+        (stack.gbflow("deploy", config, PREFECT_API_AUTH_STRING="admin:wrong"), 2, "PREFECT_API_AUTH_STRING"),
         (stack.gbflow("deploy", config, "--pool", "gbflw"), 2, "Did you mean 'gbflow'"),
         (stack.gbflow("deploy", config, "--notify", "slack-webhook/absent"), 2, "no block 'slack-webhook/absent'"),
     ]:

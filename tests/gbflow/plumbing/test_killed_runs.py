@@ -31,7 +31,7 @@ from gbflow.plumbing.orchestration import product_flow
 @task
 def work():
     with get_client(sync_client=True) as client:
-        while not any(str(run.flow_run_id) == flow_run.id and run.state.is_running() for run in client.read_task_runs()):
+        while flow_run.id not in [str(run.flow_run_id) for run in client.read_task_runs() if run.state.is_running()]:
             time.sleep(0.1)
     print(flow_run.id, flush=True)
     os.kill(os.getpid(), signal.SIGKILL)

@@ -19,7 +19,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 _PATIENCE = 30  # seconds: enough for a server's restart, and little enough for a person who mistyped a port
-_PAUSES = tenacity.wait_exponential_jitter(0.5, max=15, jitter=0.25)
+_PAUSES = tenacity.wait_exponential(multiplier=0.5, max=15) + tenacity.wait_random(0, 0.25)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Each filesystem has exception classes of its own, and most are optional imports.
 _BROKEN_LINK = ("Connect", "Disconnect", "Timeout", "Incomplete", "Payload", "ProtocolError", "Streaming", "SSLError")

@@ -86,19 +86,25 @@ def list_files(source: str) -> list[File]:
 @contextmanager
 def open_file(file: File) -> Iterator[IO[bytes]]:
     """Yield a listed file's bytes, and raise `SourceChanged` if it is no longer as it was listed."""
-    folder = local_path(file.source)
-    with _explained(file.source):
-        if web.is_web(file.source):
-            with web.download(file.source) as reply:
+    source, listed = file.source, (file.size, file.stamp)
+    with _explained(source):
+        if (folder := local_path(source)) is not None:
+            local = folder / file.name
+            with _unchanged(source, lambda: local.exists() and _local_stamp(local) == listed), local.open("rb") as own:
+                yield own
+        elif web.is_web(source):
+            with web.download(source) as reply:
                 yield cast(IO[bytes], reply.raw)
-            if web.has_changed(file.source, reply):
-                raise _changed(file.source)
-            return
-        with (
-            _unchanged(file.source, lambda: _stamp_now(file) == (file.size, file.stamp)),
-            (folder / file.name).open("rb") if folder else RemoteFile(file.source, *_locate(file)) as stream,
-        ):
-            yield cast(IO[bytes], stream)
+            if web.has_changed(source, reply):
+                raise _changed(source)
+        else:
+            filesystem, root = open_filesystem(source)
+            path = f"{root.rstrip('/')}/{file.name}" if file.name else root
+            with (
+                _unchanged(source, lambda: patiently(source, _stamp_now, filesystem, path) == listed),
+                RemoteFile(source, filesystem, path) as stream,
+            ):
+                yield cast(IO[bytes], stream)
 
 
 @contextmanager
@@ -147,11 +153,6 @@ def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
         raise InputError(f"It is truncated, damaged or encrypted ({error}). Export or copy it again.") from None
 
 
-def _locate(file: File) -> tuple[Any, str]:
-    filesystem, root = open_filesystem(file.source)
-    return filesystem, f"{root.rstrip('/')}/{file.name}" if file.name else root
-
-
 def _list_remote(source: str) -> list[File]:
     filesystem, root = open_filesystem(source)
     found = {"": filesystem.info(root)}
@@ -182,20 +183,12 @@ def _unchanged(source: str, is_same: Callable[[], bool]) -> Iterator[None]:
         raise _changed(source)
 
 
-def _stamp_now(file: File) -> tuple[int, str] | None:
-    """Return the file's size and stamp, or None if it is gone."""
-
-    def look() -> tuple[int, str] | None:
-        try:
-            if folder:
-                return _local_stamp(folder / file.name)
-            filesystem, path = _locate(file)
-            return _remote_stamp(filesystem.info(path))
-        except FileNotFoundError:
-            return None
-
-    folder = local_path(file.source)
-    return look() if folder else patiently(file.source, look)
+def _stamp_now(filesystem: Any, path: str) -> tuple[int, str] | None:
+    """Return a remote file's size and stamp, or None if it is gone."""
+    try:
+        return _remote_stamp(filesystem.info(path))
+    except FileNotFoundError:
+        return None
 
 
 def _is_data(name: str) -> bool:
