@@ -21,7 +21,7 @@ from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables import SourceChanged, read_table
 from gbcomponents.tables.formats.parquet import list_pieces, read_piece
 from gbcomponents.tables.sources import web
-from gbcomponents.tables.sources.files import is_folder
+from gbcomponents.tables.sources.files import list_files
 from tests.gbcomponents.unruly_server import unruly_server
 
 CSV = b"x,label\n1,a\n2,b\n3,a\n"
@@ -85,7 +85,6 @@ def test_a_server_that_asks_for_a_long_pause_is_left_alone(server):
 
 def test_a_reply_without_a_length_is_fetched_once(server):
     server.respond = lambda request: request.answer(200, gzip.compress(CSV), {"Content-Encoding": "gzip"}, length=False)
-    assert not is_folder(f"{server.url}/export")
     assert (rows(f"{server.url}/export"), len(server.seen)) == (3, 1)
 
 
@@ -215,7 +214,8 @@ def s3(monkeypatch):
 @pytest.mark.slow
 def test_s3_folder_markers_are_no_files_and_its_faults_are_named(s3, monkeypatch):
     source, relay = "s3://faults/parts", s3.respond
-    assert (is_folder(source), rows(source), rows(f"{source}/")) == (True, 4, 4)
+    assert [file.name for file in list_files(f"{source}/")] == ["year=2024/0.parquet", "year=2025/0.parquet"]
+    assert rows(source) == 4
     (piece,) = list_pieces(source, ReadSettings())
 
     faults = [429] * 2
@@ -227,7 +227,7 @@ def test_s3_folder_markers_are_no_files_and_its_faults_are_named(s3, monkeypatch
     monkeypatch.setenv("GBFLOW_SOURCE_PATIENCE", "0")
     for status, exit_status in [(503, 1), (403, 2)]:
         s3.respond = lambda request, status=status: request.answer(status)
-        for action in (lambda: rows(source), lambda: is_folder(source), lambda: read_piece(piece, ReadSettings())):
+        for action in (lambda: rows(source), lambda: read_piece(piece, ReadSettings())):
             with pytest.raises(GbflowError, match=f"HTTP {status}") as caught:
                 action()
             assert caught.value.exit_status == exit_status

@@ -58,16 +58,6 @@ def local_path(source: str) -> Path | None:
     return None if "://" in location else Path(location).expanduser()
 
 
-def is_folder(source: str) -> bool:
-    """Whether the source is a folder of files."""
-    if (path := local_path(source)) is not None:
-        return path.is_dir()
-    try:
-        return any(file.name for file in list_files(source))
-    except InputError as error:
-        raise InputError(f"Cannot read {redact(source)}: {error}") from None
-
-
 def list_files(source: str) -> list[File]:
     """Return the one file of a source, or those of a folder in order, without hidden ones and markers."""
     if (path := local_path(source)) is not None:
