@@ -60,9 +60,9 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
         tags=["gbflow"],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    deployment.name = settings.name  # Prefect takes a name that ends in .py for a file's, and cuts that off
     deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
-    return deployment
+    # Prefect's validation takes a name that ends in .py for a file's, and cuts that off. A copy is not validated.
+    return deployment.model_copy(update={"name": settings.name})
 
 
 def _parameters(settings: Settings) -> dict[str, Any]:

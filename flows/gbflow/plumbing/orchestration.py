@@ -4,6 +4,7 @@ import atexit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
+from importlib.metadata import version
 from typing import Any, Literal, ParamSpec, TypeVar
 
 import httpx
@@ -52,7 +53,7 @@ def product_flow(**options: Any) -> Callable[[Callable[Parameters, Result]], Flo
                 settle_killed_runs()
             return function(*args, **kwargs)
 
-        return _ProductFlow(watched, **{"persist_result": False, **options})
+        return _ProductFlow(watched, **{"persist_result": False, "version": version("gbflow"), **options})
 
     return decorate
 
