@@ -20,6 +20,8 @@ class Request(BaseHTTPRequestHandler):
         """Answer what another loopback server answers."""
         connection = HTTPConnection(urlsplit(url).netloc)
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        while "Transfer-Encoding" in self.headers and not body.endswith(b"0\r\n\r\n"):  # how an empty file is sent
+            body += self.rfile.readline()
         connection.request(self.command, self.path, body, dict(self.headers))
         reply = connection.getresponse()
         headers = {name: value for name, value in reply.getheaders() if name.lower() != "transfer-encoding"}
