@@ -233,6 +233,23 @@ def test_s3_folder_markers_are_no_files_and_its_faults_are_named(s3, monkeypatch
             assert caught.value.exit_status == exit_status
 
 
+@pytest.mark.slow
+def test_a_dask_worker_waits_out_an_outage_and_names_a_lasting_one(s3, monkeypatch):
+    from distributed import LocalCluster
+
+    from gbcomponents.cluster.connection import connect, result_of
+
+    (piece,), relay, faults = list_pieces("s3://faults/parts", ReadSettings()), s3.respond, [429]
+    s3.respond = lambda request: request.answer(faults.pop()) if faults else relay(request)
+    cluster = LocalCluster(n_workers=1, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None)
+    with cluster, connect(cluster.scheduler_address) as client:
+        assert len(result_of(client.submit(read_piece, piece, ReadSettings(), pure=False))) == 4
+        monkeypatch.setenv("GBFLOW_SOURCE_PATIENCE", "0")
+        s3.respond = lambda request: request.answer(503)
+        with pytest.raises(GbflowError, match=r"s3://faults/parts is unavailable .*HTTP 503"):
+            result_of(client.submit(read_piece, piece, ReadSettings(), pure=False))
+
+
 @pytest.mark.team
 def test_postgres_drops_logins_and_binary_cells(tmp_path, monkeypatch):
     import psycopg2

@@ -46,11 +46,12 @@ def _request(method: str, source: str, silent_seconds: float) -> requests.Respon
     url = expand(source)
     try:
         parts = urlsplit(url)
-        login = unquote_to_bytes(parts.username or ""), unquote_to_bytes(parts.password or "")
+        # requests sends a login as Latin-1, which passes any bytes through.
+        user, password = (unquote_to_bytes(part or "").decode("latin-1") for part in (parts.username, parts.password))
         return requests.request(
             method,
             url,
-            auth=login if any(login) else None,  # by itself, requests drops a token that has no password
+            auth=(user, password) if user or password else None,  # requests drops a token that has no password
             headers={"Accept-Encoding": "identity"},
             stream=True,
             timeout=(_CONNECT_SECONDS, silent_seconds),
