@@ -11,12 +11,14 @@ from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import Classifier
+from gbcomponents.tracking.status import noting_failure
 from gbcomponents.versioning.given import Given
 from gbcore.threads import thread_budget
 from gbflow import tasks
 from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs
 from gbflow.plumbing.events import announcing_failure
-from gbflow.plumbing.orchestration import name_flow_run, prefect_links, product_flow
+from gbflow.plumbing.orchestration import prefect_links, product_flow
+from gbflow.plumbing.run_names import name_result, name_start, naming_failure
 from gbflow.plumbing.timed_task import timing_stages
 
 
@@ -68,22 +70,30 @@ def retrain(
     arguments = locals()
     fields = {setting: arguments[field] for field, setting in FORM_FIELDS.items() if arguments[field] not in (None, "")}
     overrides = merge(settings or {}, nest(fields))
-    with announcing_failure(str(overrides.get("name", "retrain"))):
+    provisional_name = str(overrides.get("name", "retrain"))
+    with announcing_failure(provisional_name), naming_failure(provisional_name):
         chosen = load_settings(config, overrides)
-    with announcing_failure(chosen.name), thread_budget(chosen.n_jobs), timing_stages():
-        return _retrain_if_changed(chosen, force)
+    with announcing_failure(chosen.name), naming_failure(chosen.name), thread_budget(chosen.n_jobs), timing_stages():
+        result = _retrain_if_changed(chosen, force)
+    name_result(chosen.name, result)
+    return result
 
 
 def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
-    name_flow_run(settings.name)
+    name_start(settings.name)
     cancel_missed_runs()
-    store = tasks.connect(settings)
+    with noting_failure(settings.name):
+        store = tasks.connect(settings)
     with store.lock(settings.name):
-        given = tasks.read(settings)
-        if not force and (earlier := tasks.look_up(store, given, settings)):
-            return earlier
+        with noting_failure(settings.name):
+            given = tasks.read(settings)
+            if not force and (earlier := tasks.look_up(store, given, settings)):
+                return earlier
         with tracking.start_run(store, settings.name, tags=prefect_links()) as run:
-            return _run_stages(run, given, settings)
+            result = _run_stages(run, given, settings)
+        if settings.retention.is_set:
+            result["warnings"] += tasks.prune(store, settings)
+        return result
 
 
 def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str, Any]:

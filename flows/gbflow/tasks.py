@@ -21,6 +21,8 @@ from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split, split_table
 from gbcomponents.tables import Table
+from gbcomponents.tracking import pruning
+from gbcomponents.tracking.status import note_skip
 from gbcomponents.training import Evaluation, Guard
 from gbcomponents.validation import Validation, validate_table
 from gbcomponents.validation.drift import Drift, Profile, measure_drift, profile_table
@@ -29,6 +31,7 @@ from gbcore.steps import Geometry
 from gbflow.plumbing.events import announce
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage, stage_seconds
+from gbflow.terminal.pruned import describe_pruning
 
 
 def _may_pass(_task: object, _task_run: object, state: State) -> bool:
@@ -67,6 +70,7 @@ def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str
     page = documents.report_path(settings.name, earlier["run_id"])
     if not page.exists():
         store.download(earlier["run_id"], page.name, page.parent)
+    note_skip(store, settings.name, earlier)
     _show_in_prefect(settings.name, "Skipped: an earlier run had the same input and settings.", earlier["mlflow_url"])
     return {**earlier, "skipped": True, "promoted": False, "report": str(page)}
 
@@ -208,6 +212,19 @@ def commit(run: tracking.Run, facts: RunFacts, fingerprint: str, result: dict[st
     if champion is not None:
         message = f"Model version {champion} is the champion of {run.name}. {facts.gate.reason}"
         announce("gbflow.model.promoted", run.name, message, model_version=champion, run_id=run.id)
+
+
+@stage()
+def prune(store: tracking.Store, settings: Settings) -> list[str]:
+    """Delete what `retention` lets go. The run is committed by now, so a failure is returned as a warning."""
+    try:
+        done = pruning.prune(store, pruning.plan_pruning(store, settings.name, settings.retention))
+    except GbflowError as error:
+        warning = f"Pruning stopped, and the next run that trains will take it up again. {error}"
+        get_run_logger().warning("%s", warning)
+        return [warning]
+    get_run_logger().info("%s", describe_pruning(done, done=True))
+    return []
 
 
 def _show_in_prefect(name: str, markdown: str, mlflow_url: str) -> None:

@@ -27,7 +27,7 @@ def eventually(look):
 
 
 def flow_runs(pipeline):
-    return search("flow_runs", flow_runs={"name": {"like_": f"{pipeline}-"}}, sort="START_TIME_ASC")
+    return search("flow_runs", flow_runs={"name": {"like_": f"{pipeline} "}}, sort="START_TIME_ASC")
 
 
 def task_runs(flow_run_id):

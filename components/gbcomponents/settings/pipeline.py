@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
 from gbcomponents.settings.reading import ReadSettings, TableSettings
+from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.schedule import ScheduleSettings
 from gbcomponents.settings.training import GateSettings, GuardSettings, SplitSettings, TrainingSettings
@@ -51,6 +52,7 @@ class Settings(Section):
     gate: GateSettings = GateSettings()
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    retention: RetentionSettings = RetentionSettings()
 
     @property
     def table(self) -> TableSettings:

@@ -5,6 +5,7 @@ champion on the trail, where it is passed over.
 """
 
 import json
+from contextlib import AbstractContextManager
 
 from gbcomponents.errors import InputError
 from gbcomponents.tracking import registry
@@ -13,12 +14,22 @@ from gbcomponents.tracking.store import Store
 
 ALIAS = "champion"
 _TRAIL = "gbflow.earlier_champions"
-_LONGEST_TRAIL = 200
+ROLLBACK_STEPS = 5  # pruning spares the trail, so a long one would keep every night's model
 
 
 def champion_version(store: Store, name: str) -> int | None:
     """Return the number of the champion model, if there is one."""
     return _state(store, name)[0]
+
+
+def rollback_trail(store: Store, name: str) -> list[int]:
+    """Return the numbers of the earlier champions that `rollback` can reach, oldest first."""
+    return _state(store, name)[1]
+
+
+def champion_lock(store: Store, name: str) -> AbstractContextManager[None]:
+    """Keep the other processes of this home from moving the champion."""
+    return store.lock(f"{name}@{ALIAS}")
 
 
 def require_champion(store: Store, name: str) -> int:
@@ -44,17 +55,17 @@ def promote(store: Store, name: str, version: int) -> int | None:
 
 def move_alias(store: Store, name: str, version: int) -> int | None:
     """Make a model the champion, and return the number of the one that it replaces."""
-    with store.lock(f"{name}@{ALIAS}"):
+    with champion_lock(store, name):
         current, trail = _state(store, name)
         if current is not None and current != version:
-            _write_trail(store, name, [*trail, current])
+            _write_trail(store, name, [*trail, current][-ROLLBACK_STEPS:])
         store.client.set_registered_model_alias(name, ALIAS, str(version))
     return current
 
 
 def rollback(store: Store, name: str) -> tuple[int, int]:
     """Give the alias back to the champion before this one. Return the numbers of the old and the new champion."""
-    with store.lock(f"{name}@{ALIAS}"):
+    with champion_lock(store, name):
         current = require_champion(store, name)
         trail = _state(store, name)[1]
         candidates = {record.version for record in list_models(store, name)} - {current}
@@ -80,4 +91,4 @@ def _state(store: Store, name: str) -> tuple[int | None, list[int]]:
 
 
 def _write_trail(store: Store, name: str, trail: list[int]) -> None:
-    store.client.set_registered_model_tag(name, _TRAIL, json.dumps(trail[-_LONGEST_TRAIL:]))
+    store.client.set_registered_model_tag(name, _TRAIL, json.dumps(trail))

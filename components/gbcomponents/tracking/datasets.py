@@ -25,7 +25,7 @@ DIGEST = "gbflow.dataset_digest"
 SOURCE = "gbflow.source"
 _MANIFEST_HASH = "gbflow.manifest_sha256"
 _ROWS = "gbflow.sampled_rows"
-_FOLDER = "version"
+VERSION_FOLDER = "version"
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,14 @@ def publish_version(run: Run, folder: Path) -> Version:
     if equal := registry.versions_tagged(store, entry, DIGEST, manifest.digest):
         version = _version(run.name, equal[0])
     else:
-        store.client.log_artifacts(run.id, str(folder), _FOLDER)
+        store.client.log_artifacts(run.id, str(folder), VERSION_FOLDER)
         tags = {
             DIGEST: manifest.digest,
             SOURCE: manifest.source[:5000],
             _MANIFEST_HASH: file_digest(folder / MANIFEST),
             _ROWS: str(manifest.files["sample.parquet"].rows),
         }
-        version = _version(run.name, registry.add_version(store, entry, run.id, _FOLDER, tags, DIGEST))
+        version = _version(run.name, registry.add_version(store, entry, run.id, VERSION_FOLDER, tags, DIGEST))
     _record_input(run, version)
     return version
 
@@ -121,9 +121,9 @@ def load_version(name: str, version: int | None = None) -> pd.DataFrame:
 
 def _fetch(store: Store, version: Version, file: str, sha256: str, folder: Path) -> str | None:
     """Put a file of the version into `folder`, and return what is wrong with it, if anything."""
-    path = f"{_FOLDER}/{file}"
+    path = f"{VERSION_FOLDER}/{file}"
     try:
-        if path in {stored.path for stored in store.client.list_artifacts(version.run_id, _FOLDER)}:
+        if path in {stored.path for stored in store.client.list_artifacts(version.run_id, VERSION_FOLDER)}:
             shutil.move(store.download(version.run_id, path, folder / "incoming"), folder / file)
     except NotFound:
         return f"{file} is missing, with the run {version.run_id} that held it"
@@ -143,7 +143,7 @@ def _record_input(run: Run, version: Version) -> None:
         name=version.name + registry.SAMPLE_SUFFIX,
         digest=version.digest[:32],  # MLflow's field holds 36 characters; the tag below has the whole digest
         source_type="runs",
-        source=json.dumps({"uri": f"runs:/{version.run_id}/{_FOLDER}/sample.parquet"}),
+        source=json.dumps({"uri": f"runs:/{version.run_id}/{VERSION_FOLDER}/sample.parquet"}),
         profile=json.dumps({"num_rows": version.rows}),
     )
     tags = [InputTag("mlflow.data.context", "training"), InputTag(DATASET_VERSION, str(version.number))]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mlflow.entities import Run as MlflowRun
+from mlflow.entities import ViewType
 
 from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact_all
@@ -18,7 +19,8 @@ from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import move_alias
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
 from gbcomponents.tracking.models import MODEL_VERSION, list_models
-from gbcomponents.tracking.runs import Run
+from gbcomponents.tracking.outcomes import outcome_tags
+from gbcomponents.tracking.runs import KIND, RETRAIN, Run
 from gbcomponents.tracking.store import Store
 from gbcomponents.versioning import flatten
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from gbcomponents.training import Evaluation
     from gbcomponents.validation.drift import Profile
 
+PRUNED = "gbflow.pruned"
 _FINGERPRINT = "gbflow.fingerprint"
 _RESULT = "result.json"
 _PROFILE = "profile.json"
@@ -70,7 +73,8 @@ def commit_run(
     run.store.client.set_terminated(run.id)
     if champion is not None:
         move_alias(run.store, run.name, champion)
-    run.log(tags={_FINGERPRINT: fingerprint, registry.FORMAT: registry.FORMAT_VERSION})
+    shown = outcome_tags(run.name, {**result, "promoted": champion is not None})
+    run.log(tags={**shown, _FINGERPRINT: fingerprint, registry.FORMAT: registry.FORMAT_VERSION})
 
 
 def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | None:
@@ -111,14 +115,30 @@ def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
     return dict(sorted(history.items()))
 
 
+def is_committed(run: MlflowRun) -> bool:
+    """Tell whether `commit_run` completed a run."""
+    return run.info.status == "FINISHED" and _FINGERPRINT in run.data.tags
+
+
+def retraining_runs(
+    store: Store, name: str, *, page_size: int = 1000, view: int = ViewType.ACTIVE_ONLY
+) -> Iterator[MlflowRun]:
+    """Yield a pipeline's retraining runs, however they ended, latest first."""
+    return _search_runs(store, name, f"tags.`{KIND}` = '{RETRAIN}'", page_size, view)
+
+
 def _committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
+    condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
+    return _search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
+
+
+def _search_runs(store: Store, name: str, condition: str, page_size: int, view: int) -> Iterator[MlflowRun]:
     experiment_id = store.find_experiment(name)
     if experiment_id is None:
         return
-    condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
     order = ["attributes.start_time DESC"]
-    for run in store.pages(store.client.search_runs, [experiment_id], condition, max_results=page_size, order_by=order):
+    for run in store.pages(store.client.search_runs, [experiment_id], condition, view, page_size, order):
         registry.check_format(run.data.tags, f"MLflow run {run.info.run_id}")
         yield run
 

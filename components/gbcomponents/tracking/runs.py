@@ -15,10 +15,12 @@ from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact
 from gbcomponents.tracking import liveness
 from gbcomponents.tracking.faults import Unreachable
+from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.registry import check_name
 from gbcomponents.tracking.store import Store
 
 KIND = "gbflow.kind"
+RETRAIN = "retrain"
 _LONGEST_KEY = 250
 _LONGEST_VALUE = 5000
 _SPELLED = str.maketrans({"<": "lt", ">": "gt", "=": "eq", "+": "plus"})  # often all that tells two classes apart
@@ -87,7 +89,7 @@ class Run:
 
 @contextmanager
 def start_run(
-    store: Store, name: str, *, kind: str = "retrain", tags: Mapping[str, object] | None = None
+    store: Store, name: str, *, kind: str = RETRAIN, tags: Mapping[str, object] | None = None
 ) -> Iterator[Run]:
     """Open a run in the experiment `name`. It ends as FINISHED, or on an exception as FAILED or KILLED."""
     check_name(name)
@@ -96,24 +98,25 @@ def start_run(
     with liveness.ownership(store) as owner:
         given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
         own = {KIND: kind, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
-        created = store.client.create_run(experiment_id, tags=given | own)
+        run_name = f"started · {name}" if kind == RETRAIN else None
+        created = store.client.create_run(experiment_id, tags=given | own, run_name=run_name)
         run = Run(store, name, experiment_id, created.info.run_id, owner)
         try:
             with liveness.heartbeat(store, run.id):
                 yield run
         except BaseException as error:
-            _record_failure(run, error)
+            _record_failure(run, error, failure_tags(name) if kind == RETRAIN else {})
             raise
         store.client.set_terminated(run.id)
         liveness.forget_owner(store, owner)
 
 
-def _record_failure(run: Run, error: BaseException) -> None:
+def _record_failure(run: Run, error: BaseException, tags: Mapping[str, str]) -> None:
     """Close the run if MLflow allows it. If not, the next run closes it."""
     if isinstance(error, Unreachable):
         return
     with suppress(GbflowError):
-        run.log(tags={liveness.ERROR: redact(str(error)) or type(error).__name__})
+        run.log(tags={**tags, liveness.ERROR: redact(str(error)) or type(error).__name__})
         run.store.client.set_terminated(run.id, "FAILED" if isinstance(error, Exception) else "KILLED")
         liveness.forget_owner(run.store, run.owner)
 

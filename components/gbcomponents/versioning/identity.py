@@ -17,6 +17,7 @@ _INCIDENTAL = {
     "name",
     "n_jobs",
     "schedule",
+    "retention",
     "sampling.scheduler",
     "sampling.corrections",
     "split.test_data",

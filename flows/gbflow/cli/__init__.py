@@ -17,6 +17,7 @@ _MODULES = {
     "audit": "table",
     "sample": "table",
     "compare": "compare",
+    "status": "status",
     "versions": "versions",
     "predict": "models",
     "promote": "models",

@@ -10,6 +10,7 @@ from rich.table import Table
 
 from gbcomponents.errors import GbflowError
 from gbflow.cli.common import emit, json_option, warn
+from gbflow.cli.prune import prune
 
 if TYPE_CHECKING:
     from gbcomponents.tracking import Store, Version
@@ -37,6 +38,9 @@ def versions() -> None:
 
     A version is a number, `latest`, or `champion` for the sample of the champion model.
     """
+
+
+versions.add_command(prune)
 
 
 @versions.command("list")

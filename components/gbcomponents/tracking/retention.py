@@ -1,0 +1,138 @@
+"""Decides which versions, models and run files a retention rule lets go. Nothing here changes the store."""
+
+import time
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from mlflow.entities import Run as MlflowRun
+from mlflow.entities import ViewType
+from mlflow.entities.model_registry import ModelVersion
+
+from gbcomponents.settings.retention import RetentionSettings
+from gbcomponents.tracking import registry
+from gbcomponents.tracking.champion import ALIAS, rollback_trail
+from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.outcomes import OUTCOME
+from gbcomponents.tracking.records import PRUNED, is_committed, retraining_runs
+from gbcomponents.tracking.store import Store
+
+Key = TypeVar("Key")
+
+_RUNS_PER_SEARCH = 50  # their ids travel in a URL
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What may go, and why each version and model that is past the rule stays."""
+
+    versions: dict[int, ModelVersion]
+    models: dict[int, ModelVersion]
+    runs: dict[str, MlflowRun]
+    """The runs whose files may go."""
+    sample_holders: set[str]
+    """The runs that hold the files of a version that stays."""
+    protected_versions: dict[int, str]
+    protected_models: dict[int, str]
+
+
+def choose(
+    store: Store,
+    name: str,
+    rule: RetentionSettings,
+    *,
+    only_versions: Collection[int] | None = None,
+    only_models: Collection[int] | None = None,
+) -> Choice:
+    """Apply a rule to a pipeline as it is now. The `only_` arguments limit it to what a person has agreed to."""
+    sample_entry = registry.require_entry(store, name, registry.SAMPLE_SUFFIX)
+    versions, models = _numbered(store, sample_entry.name), _numbered(store, name)
+    runs = {run.info.run_id: run for run in retraining_runs(store, name, view=ViewType.ALL)}
+    old_versions = _past(rule, {number: each.creation_timestamp for number, each in versions.items()})
+    old_models = _past(rule, {number: each.creation_timestamp for number, each in models.items()})
+    old_runs = _past(rule, {run_id: run.info.start_time for run_id, run in runs.items()})
+    newest_model_of = {_sample_of(model): number for number, model in models.items()}
+    old_models -= {model for version, model in newest_model_of.items() if version not in old_versions}
+    old_versions.intersection_update(versions if only_versions is None else only_versions)
+    old_models.intersection_update(models if only_models is None else only_models)
+
+    needed_runs = _registered_elsewhere(store, name, list(runs)) | _needed_runs(list(runs.values()))
+    needed_models = {number: needed_runs[each.run_id] for number, each in models.items() if each.run_id in needed_runs}
+    needed_models |= _named_models(store, name)
+    going_models = {number: models[number] for number in sorted(old_models - needed_models.keys())}
+    kept_models = {number: model for number, model in models.items() if number not in going_models}
+
+    needed_versions = {
+        int(runs[run_id].data.tags[DATASET_VERSION]): reason
+        for run_id, reason in needed_runs.items()
+        if DATASET_VERSION in runs[run_id].data.tags
+    }
+    needed_versions |= {_sample_of(model): f"sample of model {number}" for number, model in kept_models.items()}
+    needed_versions |= {int(number): f"alias {alias}" for alias, number in sample_entry.aliases.items()}
+    going_versions = {number: versions[number] for number in sorted(old_versions - needed_versions.keys())}
+
+    begun = {run_id for run_id, run in runs.items() if PRUNED in run.data.tags}
+    emptied = {each.run_id for each in (*going_models.values(), *going_versions.values())}
+    whole = needed_runs.keys() | {model.run_id for model in kept_models.values()}
+    going_runs = (old_runs | begun | emptied) - whole
+    return Choice(
+        versions=going_versions,
+        models=going_models,
+        runs={run_id: run for run_id, run in runs.items() if run_id in going_runs},
+        sample_holders={str(each.run_id) for number, each in versions.items() if number not in going_versions},
+        protected_versions={number: needed_versions[number] for number in sorted(old_versions - going_versions.keys())},
+        protected_models={number: needed_models[number] for number in sorted(old_models - going_models.keys())},
+    )
+
+
+def _numbered(store: Store, entry: str) -> dict[int, ModelVersion]:
+    found = registry.entry_versions(store, entry)
+    for each in found:
+        registry.check_format(each.tags, f"Version {each.version} of {entry!r}")
+    return {int(each.version): each for each in found}
+
+
+def _sample_of(model: ModelVersion) -> int:
+    return int(model.tags[DATASET_VERSION])
+
+
+def _past(rule: RetentionSettings, created_ms: Mapping[Key, int]) -> set[Key]:
+    """Return what is past both the count and the age. The newest always stays."""
+    if not rule.is_set:
+        return set()
+    beyond_count = sorted(created_ms, key=created_ms.__getitem__)[: -(rule.keep or 1)]
+    if rule.older_than is None:
+        return set(beyond_count)
+    cutoff_ms = (time.time() - rule.older_than.total_seconds()) * 1000
+    return {key for key in beyond_count if created_ms[key] < cutoff_ms}
+
+
+def _needed_runs(latest_first: list[MlflowRun]) -> dict[str, str]:
+    """Return the runs that are at work or that the next run reads, with the reason."""
+    active = [run for run in latest_first if run.info.lifecycle_stage == "active"]
+    visible = active or latest_first  # the next run restores a deleted experiment
+    committed = [run for run in visible if is_committed(run)]
+    accepted = [run for run in committed if run.data.tags.get(OUTCOME) != "held"]
+    needed = {run.info.run_id: "still running" for run in visible if run.info.status == "RUNNING"}
+    needed |= {run.info.run_id: "drift reference" for run in accepted[:1]}
+    return needed | {run.info.run_id: "latest run" for run in committed[:1]}
+
+
+def _named_models(store: Store, name: str) -> dict[int, str]:
+    entry = registry.find_entry(store, name)
+    named = dict.fromkeys(rollback_trail(store, name), "rollback trail")
+    for alias, number in (entry.aliases if entry else {}).items():
+        named[int(number)] = ALIAS if alias == ALIAS else f"alias {alias}"
+    return named
+
+
+def _registered_elsewhere(store: Store, name: str, run_ids: list[str]) -> dict[str, str]:
+    """Return the runs whose files someone has registered by hand, for instance under another model's name."""
+    own_entries = (name, name + registry.SAMPLE_SUFFIX)
+    found = {}
+    for start in range(0, len(run_ids), _RUNS_PER_SEARCH):
+        listed = ", ".join(f"'{run_id}'" for run_id in run_ids[start : start + _RUNS_PER_SEARCH])
+        for each in store.pages(store.client.search_model_versions, f"run_id IN ({listed})"):
+            if each.name not in own_entries or registry.FORMAT not in each.tags:
+                found[each.run_id] = f"registered as {each.name} {each.version}"
+    return found

@@ -1,0 +1,172 @@
+"""The state of pipelines at a glance: their champions and how their latest runs ended.
+
+A run that is skipped, or fails before it has read its table, has no MLflow run. The latest of those are noted in a tag
+of the pipeline's experiment.
+"""
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any, cast
+
+from mlflow.entities import Experiment
+from mlflow.entities import Run as MlflowRun
+
+from gbcomponents.errors import GbflowError, did_you_mean
+from gbcomponents.secrets import redact
+from gbcomponents.tracking import liveness, registry
+from gbcomponents.tracking.champion import champion_version
+from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.faults import NotFound, Unreachable
+from gbcomponents.tracking.models import MODEL_VERSION, get_model
+from gbcomponents.tracking.outcomes import MAIN_SCORE, OUTCOME, Outcome, main_score
+from gbcomponents.tracking.records import is_committed, retraining_runs
+from gbcomponents.tracking.store import Store, open_store
+
+_NOTES = "gbflow.untracked_runs"
+_MOST_NOTES = 10  # as many as `gbflow status NAME` shows by default
+_LONGEST_REASON = 150  # so that the notes fit the 5,000 characters of a tag
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    """How one run ended. A skipped run has the numbers of the run that it would have repeated."""
+
+    time: datetime
+    outcome: Outcome
+    reason: str = ""
+    dataset_version: int | None = None
+    model_version: int | None = None
+    accuracy: float | None = None
+    run_id: str | None = None
+
+
+@dataclass(frozen=True)
+class ChampionStatus:
+    """The champion, with the accuracy that its own run measured."""
+
+    model_version: int
+    dataset_version: int
+    accuracy: float | None
+
+
+@dataclass(frozen=True)
+class PipelineStatus:
+    """A pipeline's champion, and its runs from the latest back."""
+
+    name: str
+    champion: ChampionStatus | None
+    runs: list[RunStatus]
+
+
+def all_statuses(store: Store, runs: int) -> list[PipelineStatus]:
+    """Return the state of every pipeline, by name."""
+    return [_status(store, experiment, runs) for experiment in _pipelines(store)]
+
+
+def pipeline_status(store: Store, name: str, runs: int) -> PipelineStatus:
+    """Return the state of one pipeline, or say which there are."""
+    registry.check_name(name)
+    if _has_runs(store, name):
+        return _status(store, store.client.get_experiment_by_name(name), runs)
+    names = [experiment.name for experiment in _pipelines(store)]
+    hint = did_you_mean(name, names) or " `gbflow status` lists those that have."
+    raise NotFound(f"No pipeline named {name!r} has run.{hint}")
+
+
+def note_skip(store: Store, name: str, earlier: Mapping[str, Any]) -> None:
+    """Note that a run was skipped in favour of an earlier result."""
+    numbers = {key: earlier[key] for key in ("dataset_version", "model_version")}
+    with suppress(GbflowError):
+        _note(store, name, {"outcome": "skipped", **numbers, "accuracy": main_score(earlier)})
+
+
+@contextmanager
+def noting_failure(name: str) -> Iterator[None]:
+    """Note a failure of the block, which runs before there is an MLflow run, if MLflow answers."""
+    try:
+        yield
+    except Exception as error:
+        if not isinstance(error, Unreachable):
+            _note_failure(name, error)
+        raise
+
+
+def _note_failure(name: str, error: Exception) -> None:
+    reason = " ".join(redact(str(error)).split()) or type(error).__name__
+    if len(reason) > _LONGEST_REASON:
+        reason = f"{reason[:_LONGEST_REASON]}..."
+    with suppress(GbflowError):
+        _note(open_store(patience=0), name, {"outcome": "failed", "reason": reason})
+
+
+def _note(store: Store, name: str, note: dict[str, Any]) -> None:
+    experiment = store.client.get_experiment_by_name(name)
+    if experiment is None:  # a mistyped file name makes no pipeline
+        return
+    notes = [*_notes(experiment), {"time": round(time.time(), 3), **note}][-_MOST_NOTES:]
+    text = json.dumps({"format_version": registry.FORMAT_VERSION, "runs": notes}, ensure_ascii=False)
+    store.client.set_experiment_tag(experiment.experiment_id, _NOTES, text)
+
+
+def _notes(experiment: Experiment) -> list[dict[str, Any]]:
+    if _NOTES not in experiment.tags:
+        return []
+    document = json.loads(experiment.tags[_NOTES])
+    registry.check_format({registry.FORMAT: document["format_version"]}, f"The tag {_NOTES} of {experiment.name!r}")
+    return document["runs"]
+
+
+def _pipelines(store: Store) -> list[Experiment]:
+    experiments = store.pages(store.client.search_experiments)
+    return sorted((each for each in experiments if _has_runs(store, each.name)), key=lambda each: each.name)
+
+
+def _has_runs(store: Store, name: str) -> bool:
+    return next(retraining_runs(store, name, page_size=1), None) is not None
+
+
+def _status(store: Store, experiment: Experiment, count: int) -> PipelineStatus:
+    name = experiment.name
+    with suppress(GbflowError):  # someone who may only read sees a killed run as running
+        liveness.close_abandoned(store, name)
+    tracked = [_tracked(run) for run in islice(retraining_runs(store, name, page_size=count), count)]
+    noted = [RunStatus(**note | {"time": datetime.fromtimestamp(note["time"], UTC)}) for note in _notes(experiment)]
+    runs = sorted(tracked + noted, key=lambda run: run.time, reverse=True)
+    return PipelineStatus(name, _champion(store, name), runs[:count])
+
+
+def _champion(store: Store, name: str) -> ChampionStatus | None:
+    number = champion_version(store, name)
+    if number is None:
+        return None
+    model, accuracy = get_model(store, name, number), None
+    with suppress(NotFound):
+        accuracy = store.client.get_run(model.run_id).data.metrics.get(MAIN_SCORE)
+    return ChampionStatus(number, model.dataset_version, accuracy)
+
+
+def _tracked(run: MlflowRun) -> RunStatus:
+    tags, outcome = run.data.tags, _outcome(run)
+    return RunStatus(
+        time=datetime.fromtimestamp(run.info.start_time / 1000, UTC),
+        outcome=outcome,
+        reason=tags.get(liveness.ERROR if outcome == "failed" else "gbflow.gate_reason", ""),
+        dataset_version=int(tags[DATASET_VERSION]) if DATASET_VERSION in tags else None,
+        model_version=int(tags[MODEL_VERSION]) if MODEL_VERSION in tags else None,
+        accuracy=run.data.metrics.get(MAIN_SCORE),
+        run_id=run.info.run_id,
+    )
+
+
+def _outcome(run: MlflowRun) -> Outcome:
+    if run.info.status == "RUNNING":
+        return "running"
+    if not is_committed(run):
+        return "failed"
+    by_gate = "promoted" if run.data.tags.get("gbflow.gate_passed") == "true" else "kept"
+    return cast(Outcome, run.data.tags.get(OUTCOME, by_gate))  # the first release recorded only the gate's answer

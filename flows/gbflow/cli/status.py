@@ -1,0 +1,92 @@
+"""`gbflow status`: the champions, and how the latest runs ended."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+from rich.console import Group, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from gbflow.cli.common import emit, json_option
+from gbflow.cli.versions import PATIENCE
+
+if TYPE_CHECKING:
+    from gbcomponents.tracking.status import PipelineStatus, RunStatus
+
+_RUNS_OF_ONE = 10
+_RUN_HEADER = ("Outcome", "Version", "Accuracy")
+_STYLES = {"promoted": "green", "held": "yellow", "failed": "red", "skipped": "dim"}
+
+
+@click.command()
+@click.argument("name", required=False)
+@click.option(
+    "--runs",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help=f"How many runs to show of a pipeline; by default 1, or {_RUNS_OF_ONE} with NAME.",
+)
+@json_option
+def status(name: str | None, runs: int | None) -> None:
+    """Show every pipeline's champion and latest run, or the latest runs of NAME.
+
+    A run is promoted, kept (it trained a model, and the champion stays), held, skipped, failed or running.
+    """
+    from gbcomponents import tracking
+    from gbcomponents.tracking.status import all_statuses, pipeline_status
+
+    store = tracking.open_store(PATIENCE)
+    if name is None:
+        pipelines = all_statuses(store, runs or 1)
+        emit([_document(pipeline) for pipeline in pipelines], _overview(pipelines))
+    else:
+        pipeline = pipeline_status(store, name, runs or _RUNS_OF_ONE)
+        emit(_document(pipeline), _details(pipeline))
+
+
+def _document(pipeline: "PipelineStatus") -> dict[str, Any]:
+    runs = [asdict(run) | {"time": run.time.isoformat(timespec="seconds")} for run in pipeline.runs]
+    return asdict(pipeline) | {"runs": runs}
+
+
+def _overview(pipelines: list["PipelineStatus"]) -> RenderableType:
+    if not pipelines:
+        return "No pipeline has run yet. Start with `gbflow demo`, or `gbflow run DATA --target COLUMN`."
+    table = _table("Pipeline", "Run UTC", *_RUN_HEADER, "Champion")
+    for pipeline in pipelines:
+        champion = pipeline.champion
+        shown = f"model {champion.model_version}, {_score(champion.accuracy)}" if champion else "none"
+        latest, *earlier = pipeline.runs
+        table.add_row(pipeline.name, *_cells(latest), shown)
+        for run in earlier:
+            table.add_row("", *_cells(run))
+    return table
+
+
+def _details(pipeline: "PipelineStatus") -> RenderableType:
+    heading = f"{pipeline.name} has no champion."
+    if champion := pipeline.champion:
+        heading = (
+            f"The champion of {pipeline.name} is model {champion.model_version}, "
+            f"from version {champion.dataset_version}, with accuracy {_score(champion.accuracy)}."
+        )
+    table = _table("Run UTC", *_RUN_HEADER, "Model")
+    for run in pipeline.runs:
+        table.add_row(*_cells(run), str(run.model_version or "-"))
+    latest_reasons = {run.outcome: run.reason for run in reversed(pipeline.runs) if run.reason}
+    reasons = [f"\nLatest {outcome}: {reason}" for outcome, reason in latest_reasons.items() if outcome != "promoted"]
+    return Group(heading, "", table, *reasons)
+
+
+def _table(*header: str) -> Table:
+    return Table(*(Column(title, overflow="fold") for title in header), box=None, pad_edge=False)
+
+
+def _cells(run: "RunStatus") -> tuple[RenderableType, ...]:
+    outcome = Text(run.outcome, style=_STYLES.get(run.outcome, ""))
+    return f"{run.time:%Y-%m-%d %H:%M}", outcome, str(run.dataset_version or "-"), _score(run.accuracy)
+
+
+def _score(score: float | None) -> str:
+    return "-" if score is None else f"{score:.3f}"

@@ -1,0 +1,40 @@
+"""Names a flow run so that Prefect's list shows its pipeline, version, outcome and score."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import httpx
+from prefect.context import FlowRunContext
+from prefect.exceptions import PrefectException
+
+from gbcomponents.tracking.outcomes import MAIN_SCORE, main_score, outcome_of
+
+
+def name_start(pipeline: str) -> None:
+    """Name the current flow run after its pipeline."""
+    _rename(f"{pipeline} started")
+
+
+def name_result(pipeline: str, result: Mapping[str, Any]) -> None:
+    """Name the current flow run after its result."""
+    score = main_score(result)
+    shown_score = "" if score is None else f", {MAIN_SCORE} {score:.3f}"
+    _rename(f"{pipeline} v{result['dataset_version']} {outcome_of(result)}{shown_score}")
+
+
+@contextmanager
+def naming_failure(pipeline: str) -> Iterator[None]:
+    """Name the current flow run as failed when the block raises."""
+    try:
+        yield
+    except Exception:
+        _rename(f"{pipeline} failed")
+        raise
+
+
+def _rename(name: str) -> None:
+    context = FlowRunContext.get()
+    if context and context.flow_run:
+        with suppress(httpx.HTTPError, PrefectException):  # a name is not worth a run, or its real error
+            context.client.update_flow_run(context.flow_run.id, name=name)
