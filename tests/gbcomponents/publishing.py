@@ -91,14 +91,14 @@ def compute(frame=None, **overrides):
     )
 
 
-def publish(store, name, outcome, promote=True):
+def publish(store, name, outcome, promote=True, **extra):
     with tracking.start_run(store, name) as run, tempfile.TemporaryDirectory() as folder:
         tracking.log_settings(run, outcome.settings)
         outcome.write(folder)
         version = tracking.publish_version(run, Path(folder))
         model = tracking.register_model(run, outcome.model, version, outcome.training_rows)
         tracking.log_scores(run, outcome.sample.metrics, outcome.evaluation, {"read": 0.25})
-        result = {"run_id": run.id, "dataset_version": version.number, "model_version": model}
+        result = {"run_id": run.id, "dataset_version": version.number, "model_version": model, **extra}
         champion = model if promote else None
         tracking.commit_run(
             run, fingerprint=outcome.fingerprint, result=result, profile=outcome.profile, champion=champion

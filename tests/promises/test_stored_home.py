@@ -40,6 +40,14 @@ def test_the_versions_verify_and_the_trail_rolls_back(home, document):
     assert document("rollback", "customers") == {"champion": 1, "previous": 2, "dataset_version": 1}
 
 
+def test_the_status_is_told_and_pruning_spares_the_trail(home, document):
+    (pipeline,) = [each for each in document("status", "--runs", 5) if each["name"] == "customers"]
+    assert pipeline["champion"]["model_version"] == 2
+    assert [(run["outcome"], run["dataset_version"]) for run in pipeline["runs"]] == [("promoted", 2), ("promoted", 1)]
+    pruned = document("versions", "prune", "customers", "--keep", 1, "--yes")
+    assert (pruned["bytes"], pruned["protected"]["models"]) == (0, {"1": "rollback trail"})
+
+
 def test_the_champion_gives_the_answers_that_it_gave(home, document):
     document("predict", "customers", "customers.csv", "--out", "now.csv", "--probabilities")
     then = pd.read_csv(STORED / "predictions.csv")

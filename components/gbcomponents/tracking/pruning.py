@@ -6,7 +6,7 @@ whole at every moment, and the marks lead the next prune to the files that an in
 
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlflow.entities import FileInfo
 from mlflow.entities import Run as MlflowRun
@@ -80,9 +80,14 @@ def prune(store: Store, plan: Pruning) -> Pruning:
                     store.client.delete_model_version(entry, str(number))
     for run_id, run in runs.items():
         _delete_files(store, name, run, holds_sample=run_id in choice.sample_holders)
-    run_bytes = {run_id: plan.run_bytes[run_id] for run_id in runs}
-    versions, models = list(choice.versions), list(choice.models)
-    return Pruning(name, plan.rule, versions, models, run_bytes, choice.protected_versions, choice.protected_models)
+    return replace(
+        plan,
+        versions=list(choice.versions),
+        models=list(choice.models),
+        run_bytes={run_id: plan.run_bytes[run_id] for run_id in runs},
+        protected_versions=plan.protected_versions | choice.protected_versions,
+        protected_models=plan.protected_models | choice.protected_models,
+    )
 
 
 def _delete_files(store: Store, name: str, run: MlflowRun, *, holds_sample: bool) -> None:

@@ -27,7 +27,7 @@ from gbcomponents.tracking.outcomes import MAIN_SCORE, OUTCOME, Outcome, main_sc
 from gbcomponents.tracking.records import is_committed, retraining_runs
 from gbcomponents.tracking.store import Store, open_store
 
-_NOTES = "gbflow.untracked_runs"
+_NOTES = "mlflow.gbflow.untracked_runs"  # without the prefix, the list of experiments shows the raw JSON
 _MOST_NOTES = 10  # as many as `gbflow status NAME` shows by default
 _LONGEST_REASON = 150  # so that the notes fit the 5,000 characters of a tag
 

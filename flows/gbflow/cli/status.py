@@ -74,9 +74,8 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
     table = _table("Run UTC", *_RUN_HEADER, "Model")
     for run in pipeline.runs:
         table.add_row(*_cells(run), str(run.model_version or "-"))
-    latest_reasons = {run.outcome: run.reason for run in reversed(pipeline.runs) if run.reason}
-    reasons = [f"\nLatest {outcome}: {reason}" for outcome, reason in latest_reasons.items() if outcome != "promoted"]
-    return Group(heading, "", table, *reasons)
+    reasons = [f"\n{run.time:%Y-%m-%d %H:%M}, {run.outcome}: {run.reason}" for run in pipeline.runs if run.reason]
+    return Group(heading, "", table, *reasons[:1])
 
 
 def _table(*header: str) -> Table:
