@@ -43,7 +43,7 @@ def test_the_versions_verify_and_the_trail_rolls_back(home, document):
 def test_the_status_is_told_and_pruning_spares_the_trail(home, document):
     (pipeline,) = [each for each in document("status", "--runs", 5) if each["name"] == "customers"]
     assert pipeline["champion"]["model_version"] == 2
-    assert [(run["outcome"], run["dataset_version"]) for run in pipeline["runs"]] == [("promoted", 2), ("promoted", 1)]
+    assert [(run["outcome"], run["dataset_version"]) for run in pipeline["runs"]] == [("kept", 2), ("promoted", 1)]
     pruned = document("versions", "prune", "customers", "--keep", 1, "--yes")
     assert (pruned["bytes"], pruned["protected"]["models"]) == (0, {"1": "rollback trail"})
 

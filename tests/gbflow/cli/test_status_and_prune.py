@@ -93,7 +93,7 @@ def test_prefect_mlflow_and_status_tell_each_outcome(table, command, document):
     assert [run["outcome"] for run in runs] == ["failed", "kept", "failed", "skipped", "promoted"]
     assert runs[1]["reason"] == second["gate_reason"]
     assert "Cannot read" in runs[2]["reason"]
-    assert "is model 1, from version 1" in command("status", name).stdout
+    assert "is model 1, from version 1" in " ".join(command("status", name).stdout.split())
 
 
 @pytest.mark.slow
