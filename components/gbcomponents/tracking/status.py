@@ -71,8 +71,9 @@ def all_statuses(store: Store, runs: int) -> list[PipelineStatus]:
 def pipeline_status(store: Store, name: str, runs: int) -> PipelineStatus:
     """Return the state of one pipeline, or say which there are."""
     registry.check_name(name)
-    if _has_runs(store, name):
-        return _status(store, store.client.get_experiment_by_name(name), runs)
+    found = store.client.get_experiment_by_name(name)
+    if found and _has_runs(store, name):
+        return _status(store, found, runs)
     names = [experiment.name for experiment in _pipelines(store)]
     hint = did_you_mean(name, names) or " `gbflow status` lists those that have."
     raise NotFound(f"No pipeline named {name!r} has run.{hint}")
@@ -135,7 +136,7 @@ def _status(store: Store, experiment: Experiment, count: int) -> PipelineStatus:
     with suppress(GbflowError):  # someone who may only read sees a killed run as running
         liveness.close_abandoned(store, name)
     tracked = [_tracked(run) for run in islice(retraining_runs(store, name, page_size=count), count)]
-    noted = [RunStatus(**note | {"time": datetime.fromtimestamp(note["time"], UTC)}) for note in _notes(experiment)]
+    noted = [_noted(**note) for note in _notes(experiment)]
     runs = sorted(tracked + noted, key=lambda run: run.time, reverse=True)
     return PipelineStatus(name, _champion(store, name), runs[:count])
 
@@ -148,6 +149,10 @@ def _champion(store: Store, name: str) -> ChampionStatus | None:
     with suppress(NotFound):
         accuracy = store.client.get_run(model.run_id).data.metrics.get(MAIN_SCORE)
     return ChampionStatus(number, model.dataset_version, accuracy)
+
+
+def _noted(time: float, **facts: Any) -> RunStatus:
+    return RunStatus(datetime.fromtimestamp(time, UTC), **facts)
 
 
 def _tracked(run: MlflowRun) -> RunStatus:
