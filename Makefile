@@ -17,10 +17,10 @@ demo: $(READY)
 	$(BIN)/gbflow demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-slow: $(READY)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
 
 test-team: $(READY)
 	$(BIN)/pytest -m team

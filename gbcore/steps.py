@@ -24,9 +24,9 @@ from gbcore.selection.reasons import Evidence, Reason, is_kept
 
 Rows = LocalRows | RemoteRows
 
-# How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. More
-# smooths away what trees could have learned; a sample thinned by a budget leans further, on what all rows taught.
-_DISTILLED = 0.3
+# How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. It
+# grows with the blend's edge over trees alone, since without one it would only blur what trees can learn themselves.
+_LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_EDGE = 0.15, 0.75, 0.12
 _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
 
 
@@ -84,11 +84,15 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
         return Lesson.as_given(y, findings.beliefs.shape[1], kept, weights[kept])
     weights = selection.taught if selection else np.ones(len(y))
     weights = weights * np.where(evidence.confirmed, _CHECKED_WEIGHT, 1)
-    kept, distilled = np.flatnonzero(weights), 1 - (1 - _DISTILLED) * (selection.thinning if selection else 1)
+    kept, channel = np.flatnonzero(weights), evidence.hearing.channel
+    distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])
+    if selection:  # a sample that a budget has thinned leans further on what all rows taught the blend
+        distilled = 1 - (1 - distilled) * selection.thinning
     answers = findings.beliefs.copy()
     answers[evidence.protected] = np.eye(answers.shape[1])[y[evidence.protected]]
     leaning = np.where(evidence.vouched_for[kept], 0, distilled).astype(np.float32)[:, None]
-    return Lesson(kept, (1 - leaning) * answers[kept] + leaning * findings.chances[kept], weights[kept], answers)
+    targets = (1 - leaning) * answers[kept] + leaning * findings.chances[kept]
+    return Lesson(kept, targets, weights[kept], answers, channel.is_smooth)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:

@@ -6,12 +6,16 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gbcomponents import tracking
+from gbcomponents.promotion.gate import Entrant, training_hashes
+from gbcomponents.promotion.holding import hold
 from gbcomponents.report import RunFacts
+from gbcomponents.sampling import weighted_rows
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import Classifier
 from gbcomponents.tracking.status import noting_failure
+from gbcomponents.training import Exam, Trainer
 from gbcomponents.versioning.given import Given
 from gbcore.threads import thread_budget
 from gbflow import tasks
@@ -36,7 +40,7 @@ def retrain(
     sampler: SamplerName | None = None,
     rho: Annotated[int, Field(ge=2)] | None = None,
     budget: int | float | None = None,
-    corrections: str | Path | None = None,
+    corrections: str | Path | list[str] | None = None,
     guard: bool | None = None,
     calibrate: bool | None = None,
     seed: Annotated[int, Field(ge=0)] | None = None,
@@ -58,9 +62,9 @@ def retrain(
         sampler: The method that selects rows.
         rho: Density tolerance: how many rows make a neighbourhood.
         budget: The most rows to keep: a share such as 0.25, or a count.
-        corrections: A suspects file from `gbflow audit` with decisions filled in.
+        corrections: Review files with decisions: one, several, or a folder.
         guard: Train on more rows when the sample loses on validation rows.
-        calibrate: Calibrate the probabilities on unsampled rows.
+        calibrate: Calibrate the probabilities on held-out rows.
         seed: Seeds every random choice.
         n_jobs: Threads for kernels, BLAS and learners; by default every usable CPU.
         scheduler: Address of a Dask scheduler that granulates the partitions.
@@ -98,16 +102,24 @@ def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
 
 def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str, Any]:
     validation, previous = tasks.validate(run, given, settings)
+    given = given.succeeding(previous.table_schema) if previous else given
     split = tasks.split(given, settings)
-    encoded, audit = tasks.audit(split.train, given.confirmed, settings)
-    drift = tasks.drift(run, given.table, audit, previous, settings)
+    encoded, audit = tasks.audit(split.train, given, settings)
+    drift = tasks.drift(run, given, audit, previous, settings)
     balls = tasks.granulate(encoded, audit, settings)
     sample = tasks.sample(split.train, encoded, audit, balls, settings)
-    guard = tasks.guard(run, split.train, sample, audit, given.confirmed, settings)
-    model, baseline = tasks.train(split.train, guard, encoded, given.confirmed, settings)
-    evaluation = tasks.evaluate(model, baseline, split.test, settings)
-    gate = tasks.gate(run, model, split, settings)
-    version, model_version = tasks.publish(run, given, split, sample, model, settings)
+    trainer = Trainer.of(split.train, encoded, settings.training, settings.split.group)
+    guard = tasks.guard(run, trainer, sample, audit, settings)
+    model, baseline = tasks.train(trainer, guard)
+    exam = Exam(split.test, encoded.classes, audit.evidence.findings.flips)
+    evaluation = tasks.evaluate(model, baseline, exam, given, settings)
+    scored = Entrant(model, training_hashes(split.train))
+    gate = tasks.gate(run, scored, exam, settings)
+    if settings.split.time and not settings.split.test_data:
+        shipped, weighted = tasks.refit(given, guard, settings)
+    else:
+        shipped, weighted = model, weighted_rows(split.train, encoded.classes, sample.lesson)
+    version, model_version = tasks.publish(run, given, sample, weighted, shipped, scored, settings)
     facts = RunFacts(
         settings=settings,
         table=given.table,
@@ -119,13 +131,18 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
         sample=sample,
         guard=guard,
         evaluation=evaluation,
-        gate=gate,
+        model=model,
+        reliance=trainer.reliance(model),
+        training_warnings=tuple(trainer.warnings),
+        is_refitted=shipped is not model,
+        decisions=len(given.overruled),
+        gate=hold(gate, drift.checks[-1].message, run.name, model_version) if drift.is_held else gate,
         run_id=run.id,
         dataset_version=version.number,
         dataset_digest=version.digest,
         model_version=model_version,
         history=tracking.version_history(run.store, run.name),
     )
-    result = tasks.report(run, facts, model, given.confirmed)
-    tasks.commit(run, facts, given.fingerprint, result)
+    result = tasks.report(run, facts)
+    tasks.commit(run, facts, previous, given, result)
     return result

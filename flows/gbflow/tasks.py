@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +13,23 @@ from prefect.states import State
 
 from gbcomponents import auditing, cluster, sampling, tracking, training, versioning
 from gbcomponents.auditing import Audit, Encoded
-from gbcomponents.errors import DataRejected, GbflowError, InputError, require_extra
+from gbcomponents.errors import DataRejected, GbflowError, require_extra
 from gbcomponents.model.predicting import Model
-from gbcomponents.promotion.gate import Gate, judge, training_hashes
+from gbcomponents.promotion.gate import Entrant, Gate, judge
+from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
+from gbcomponents.report.command import accepting_command
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split, split_table
-from gbcomponents.tables import Table
-from gbcomponents.tracking import pruning
+from gbcomponents.tables import SourceChanged, Table
+from gbcomponents.tracking import memory, pruning
 from gbcomponents.tracking.status import note_skip
-from gbcomponents.training import Evaluation, Guard
+from gbcomponents.training import Evaluation, Exam, Guard, Trainer
+from gbcomponents.training.refitting import refit_on_all
 from gbcomponents.validation import Validation, validate_table
-from gbcomponents.validation.drift import Drift, Profile, measure_drift, profile_table
+from gbcomponents.validation.batches import Ledger, judge_batch
+from gbcomponents.validation.drift import Drift, Profile, measure_drift, next_origin, profile_table
 from gbcomponents.versioning.given import Given, read_given
 from gbcore.steps import Geometry
 from gbflow.plumbing.events import announce
@@ -35,8 +39,8 @@ from gbflow.terminal.pruned import describe_pruning
 
 
 def _may_pass(_task: object, _task_run: object, state: State) -> bool:
-    """A source that is unreachable or still being written is worth another try. Bad data is not."""
-    return isinstance(state.data, GbflowError) and not isinstance(state.data, InputError | DataRejected)
+    """A source that is still being written is worth another try. The reader waits out outages by itself."""
+    return isinstance(state.data, SourceChanged)
 
 
 @stage()
@@ -80,15 +84,14 @@ def validate(run: tracking.Run, given: Given, settings: Settings) -> tuple[Valid
     """Check the input, also against the last accepted one, and store the evidence whether or not it passes."""
     tracking.log_settings(run, settings)
     run.log_json("input.json", documents.describe_input(given.table))
-    previous = tracking.last_profile(run.store, run.name)
-    validation = validate_table(
-        given.table, settings.validation, settings.table, previous, row_values=settings.report.row_values
-    )
+    previous, row_values = memory.last_profile(run.store, run.name), settings.report.row_values
+    validation = validate_table(given.table, settings.validation, settings.table, previous, row_values=row_values)
     run.log_json("validation.json", validation.to_json())
     try:
         validation.raise_if_failed()
     except DataRejected as error:
         raise DataRejected(f"{error}\nThe evidence is validation.json in {run.url}") from None
+    training.check_params(settings.training, given.table.labels.nunique())
     return validation, previous
 
 
@@ -99,21 +102,37 @@ def split(given: Given, settings: Settings) -> Split:
 
 
 @stage()
-def audit(rows: Table, confirmed: pd.Index, settings: Settings) -> tuple[Encoded, Audit]:
+def audit(rows: Table, given: Given, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
-    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs)
-    return encoded, auditing.audit_labels(rows, encoded, settings.sampling, confirmed)
+    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, given.overruled)
+    return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
 
 @stage()
-def drift(run: tracking.Run, table: Table, audit: Audit, previous: Profile | None, settings: Settings) -> Drift:
-    """Compare features, class shares and the noise rate with the last accepted input."""
-    measured = measure_drift(table, audit.noise_rate, previous, settings.drift, settings.split.time)
-    run.log_json("drift.json", {"format_version": 1, **asdict(measured)})
-    if measured.drifted:
-        findings = " ".join(check.message for check in measured.checks if check.status != "pass")
-        announce("gbflow.drift.detected", run.name, findings, run_id=run.id)
-    measured.raise_if_failed()
+def drift(run: tracking.Run, given: Given, audit: Audit, previous: Profile | None, settings: Settings) -> Drift:
+    """Compare the table with the last accepted input, and judge its new rows on their own."""
+    table, ledger = given.table, Ledger.of(given.table)
+    measured = measure_drift(
+        table, audit.noise_rate, previous, settings.drift, settings.split.time, len(given.overruled)
+    )
+    if previous and settings.drift.action != "off" and (accepted := memory.last_ledger(run.store, run.name)):
+        batch = judge_batch(
+            table,
+            ledger,
+            accepted,
+            memory.still_held(run.store, run.name),
+            lambda: champion_predictions(memory.load_rivals(run.store, run.name)[0], table, previous.noise_rate),
+            seed=settings.seed,
+            n_jobs=settings.n_jobs,
+            is_checked=table.frame.index.isin(given.overruled.index),
+            name_rows=settings.report.row_values,
+        )
+        measured = measured.with_batch(batch, settings.drift.action)
+    memory.log_ledger(run, ledger, measured.held)
+    run.log_json("drift.json", {"format_version": 1, "checks": [asdict(check) for check in measured.checks]})
+    if measured.drifted and not (measured.is_held and settings.drift.action == "warn"):  # `commit` tells of that
+        announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
+    measured.raise_if_failed(accepting_command(settings))
     return measured
 
 
@@ -136,11 +155,9 @@ def sample(rows: Table, encoded: Encoded, audit: Audit, balls: Geometry, setting
 
 
 @stage()
-def guard(
-    run: tracking.Run, rows: Table, sample: Sample, audit: Audit, confirmed: pd.Index, settings: Settings
-) -> Guard:
-    """Choose the rows that train the model: the sample, unless it hurts."""
-    choice = training.choose_rows(rows, sample, audit, settings, confirmed)
+def guard(run: tracking.Run, trainer: Trainer, sample: Sample, audit: Audit, settings: Settings) -> Guard:
+    """Choose what trains the model: the sample, unless it hurts."""
+    choice = training.choose_lesson(trainer, sample, audit, settings.sampling, settings.guard)
     run.log(
         metrics=versioning.flatten({"guard": choice.scores}) if choice.scores else {},
         tags={"gbflow.trained_on_reason": choice.reason},
@@ -149,63 +166,75 @@ def guard(
 
 
 @stage()
-def train(rows: Table, guard: Guard, encoded: Encoded, confirmed: pd.Index, settings: Settings) -> tuple[Model, Model]:
-    """Train the model, and the baseline on all training rows."""
-    recipe = encoded.encoder, settings.training, settings.seed, settings.n_jobs
-    model = replace(training.train_model(guard.rows, *recipe), trained_on=guard.trained_on, reason=guard.reason)
-    baseline = model if guard.trained_on == "all" else training.train_model(rows, *recipe)
-    return training.calibrate_model(model, rows, settings, confirmed), baseline
+def train(trainer: Trainer, guard: Guard) -> tuple[Model, Model]:
+    """Train the model, and in the same way the baseline, on all training rows with their labels as given."""
+    model = trainer.train(guard.trained_on, guard.lesson, guard.reason)
+    return model, model if guard.trained_on == "all" else trainer.train("all", trainer.as_given)
 
 
 @stage()
-def evaluate(model: Model, baseline: Model, test: Table, settings: Settings) -> Evaluation:
+def evaluate(model: Model, baseline: Model, exam: Exam, given: Given, settings: Settings) -> Evaluation:
     """Score the model and the baseline on the test rows."""
-    return training.evaluate_models(model, baseline, test, settings.seed)
+    return training.evaluate_models(model, baseline, exam, settings.seed, given.is_checked(exam.rows))
 
 
 @stage()
-def gate(run: tracking.Run, model: Model, split: Split, settings: Settings) -> Gate:
+def gate(run: tracking.Run, new: Entrant, exam: Exam, settings: Settings) -> Gate:
     """Decide whether the model replaces the champion."""
-    champion = tracking.load_champion(run.store, run.name)
-    rival, rival_rows = (champion.model, champion.training_rows) if champion else (None, None)
-    decision = judge(model, rival, rival_rows, split.test, settings.gate, training_hashes(split.train))
-    run.log(
-        metrics=versioning.flatten({"gate": decision.scores}),
-        tags={"gbflow.gate_passed": decision.passed, "gbflow.gate_reason": decision.reason},
-    )
-    return decision
+    champion, best = memory.load_rivals(run.store, run.name)
+    return judge(new, champion, best, exam, settings.gate, by_id=not settings.split.test_data)
+
+
+@stage()
+def refit(given: Given, guard: Guard, settings: Settings) -> tuple[Model, pd.DataFrame]:
+    """Learn from the newest rows too, in the way that the guard chose. Return the model and its weighted rows."""
+    return refit_on_all(given.table, given.overruled, guard, settings)
 
 
 @stage()
 def publish(
-    run: tracking.Run, given: Given, split: Split, sample: Sample, model: Model, settings: Settings
+    run: tracking.Run,
+    given: Given,
+    sample: Sample,
+    weighted: pd.DataFrame,
+    shipped: Model,
+    scored: Entrant,
+    settings: Settings,
 ) -> tuple[tracking.Version, int]:
     """Give the sample and the model their version numbers."""
-    fates = sampling.all_fates(given.table, sample.fates)
     with tempfile.TemporaryDirectory(prefix="gbflow-") as folder:
-        versioning.write_version(Path(folder), given.table, sample, fates, settings, given.corrections)
+        versioning.write_version(Path(folder), given.table, sample, weighted, settings, given.corrections)
         version = tracking.publish_version(run, Path(folder))
-    return version, tracking.register_model(run, model, version, training_hashes(split.train))
+    twin = None if shipped is scored.model else scored.model
+    return version, tracking.register_model(run, shipped, version, scored.seen, twin)
 
 
 @stage()
-def report(run: tracking.Run, facts: RunFacts, model: Model, confirmed: pd.Index) -> dict[str, Any]:
+def report(run: tracking.Run, facts: RunFacts) -> dict[str, Any]:
     """Write the run's page, and return its result."""
     page = documents.report_path(run.name, run.id)
     documents.write_document(render_run(facts), page)
     run.log_file(page)
-    calibrated = model.calibration is not None
-    return documents.describe_run(facts, decisions=len(confirmed), calibrated=calibrated, mlflow_url=run.url)
+    return documents.describe_run(facts, run.url)
 
 
 @stage()
-def commit(run: tracking.Run, facts: RunFacts, fingerprint: str, result: dict[str, Any]) -> None:
+def commit(run: tracking.Run, facts: RunFacts, previous: Profile | None, given: Given, result: dict[str, Any]) -> None:
     """Finish the run, and move the champion last of all."""
+    gate, origin = facts.gate, next_origin(previous, facts.drift)
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
+    run.log(
+        metrics=versioning.flatten({"gate": gate.scores}),
+        tags={"gbflow.gate_passed": gate.passed, "gbflow.gate_reason": gate.reason},
+    )
     _show_in_prefect(run.name, summary_markdown(facts), run.url)
-    profile = profile_table(facts.table, facts.validation, facts.audit.noise_rate)
-    champion = facts.model_version if facts.gate.passed else None
-    tracking.commit_run(run, fingerprint=fingerprint, result=result, profile=profile, champion=champion)
+    profile = profile_table(facts.table, facts.validation, facts.audit.noise_rate, len(given.overruled), origin)
+    champion = facts.model_version if gate.passed else None
+    tracking.commit_run(
+        run, fingerprint=given.fingerprint, result=result, profile=profile, champion=champion, best=gate.best
+    )
+    if facts.drift.is_held:
+        announce("gbflow.drift.detected", run.name, gate.reason, run_id=run.id, held=True)
     for warning in result["warnings"]:
         get_run_logger().warning("%s", warning)
     get_run_logger().info("%s", verdict(facts))

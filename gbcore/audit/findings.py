@@ -58,8 +58,9 @@ def conclude(
         score = _without_own(beliefs, y).sum(axis=1)
         rate = checked_rate(revision, score, chances, y, opinions, checked, seed)
         of_labels = chances @ channel.flips
-        revised = (revision.beliefs(chances, np.full_like(y, code), opinions) for code in range(len(sizes)))
-        chances = sum(of_labels[:, [code]] * each for code, each in enumerate(revised))
+        heard, chances = chances, np.zeros(chances.shape)
+        for code in range(len(sizes)):
+            chances += of_labels[:, [code]] * revision.beliefs(heard, np.full_like(y, code), opinions)
         doubt = _HALF_CONVINCING_CHECKS / (_HALF_CONVINCING_CHECKS + len(at))
         unproven = doubt * unproven + (1 - doubt) * np.eye(len(sizes))
 

@@ -26,6 +26,8 @@ class Channel(NamedTuple):
     proven: np.ndarray  # the same, as far as overlap cannot explain it
     is_predictable: np.ndarray  # by class
     is_intricate: bool  # what looks like an exception may be structure
+    edge: float  # how much more the blend knows of the labels than the trees alone, as a share of what it knows
+    is_smooth: bool  # random splits do as well as greedy ones
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,21 @@ def hear(views: Views, encoder: Encoder, labels: np.ndarray, classes: int, seed:
             chances[panel] = fit_blend(testimony, given, flips, sharpness)(testimony)
             return chances, alone
 
-        of_labels = blended(np.eye(classes), sharpness=0.5)[0]
+        of_labels, of_trees = blended(np.eye(classes), sharpness=0.5)
+        blend_gain, trees_gain = (_gain(each, y) for each in (of_labels, of_trees(boosted[None])))
         flips = estimate_flips(of_labels, y)
         chances, alone = blended(flips, sharpness=3)
     is_predictable = predictable_classes(testimony, given) | predictable_classes(boosted[None], y)
     proven = proven_flips(of_labels, y, flips) if is_predictable.any() else np.eye(classes)
-    channel = Channel(flips, proven, is_predictable, _is_intricate(testimony, given, trees.is_unfinished))
+    is_intricate, edge = _is_intricate(testimony, given, trees.is_unfinished), 1 - trees_gain / max(blend_gain, 1e-9)
+    is_smooth = _gain(testimony[-1], given) >= _gain(testimony[0], given)
+    channel = Channel(flips, proven, is_predictable, is_intricate, float(np.clip(edge, 0, 1)), is_smooth)
     return Hearing(channel, scaling, trees, alone, pilot, chances.astype(np.float32))
+
+
+def _gain(chances: np.ndarray, y: np.ndarray) -> float:
+    """Return how much lower the log-loss is than that of guessing by the classes' shares."""
+    return float(np.log((chances[np.arange(len(y)), y] + 1e-9) * len(y) / np.bincount(y)[y]).mean())
 
 
 def _is_intricate(testimony: np.ndarray, y: np.ndarray, trees_improve: bool) -> bool:

@@ -10,7 +10,8 @@ _BINS = 20
 _TESTED_CLASSES = 8  # the largest
 _SHARES = np.linspace(0, 1, 6)
 _PRIOR = np.array([0.5, 0.05, 0.05, 0.1, 0.15, 0.15])  # clean labels are as likely as any amount of flips
-_MARGIN = 0.025  # a floor this low is common in clean tables, and correcting for it would gain little
+_PLAIN_RATE = 0.4  # the margin fades towards this rate, which no clean table has
+_MARGIN = 0.03  # a floor this low is common in clean tables, and correcting for it would gain little
 
 
 def predictable_classes(testimony: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -38,7 +39,8 @@ def proven_flips(chances: np.ndarray, y: np.ndarray, flips: np.ndarray) -> np.nd
         evidence += [_likelihood(found, rows, share * inflow, share * (1 - flips[code, code])) for share in _SHARES]
     share = softmax(evidence + np.log(_PRIOR)) @ _SHARES
     rate = np.average(1 - np.diag(flips), weights=sizes)
-    return identity + max(0, share - _MARGIN / max(rate, 1e-9)) * (flips - identity)
+    margin = _MARGIN * max(0, 1 - rate / _PLAIN_RATE)
+    return identity + max(0, share - margin / max(rate, 1e-9)) * (flips - identity)
 
 
 def _likelihood(found: np.ndarray, rows: np.ndarray, floor: float, headroom: float) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 _RANDOM_EVERY = 2  # every second row is a random one: those measure the rate, and the suspects find the mistakes
+_ENOUGH_RANDOM = 400  # checks, which measure any rate to five points
 
 
 def check_order(
@@ -13,5 +14,6 @@ def check_order(
     by_suspicion, by_lot = np.empty((2, len(rows)))
     by_suspicion[np.lexsort((-noise_score[rows], ~is_suspect[rows]))] = np.arange(len(rows)) / (_RANDOM_EVERY - 1)
     by_lot[np.argsort(lot[rows])] = np.arange(len(rows)) + 0.99
+    by_lot[by_lot > _ENOUGH_RANDOM - is_checked.sum() / _RANDOM_EVERY] += is_suspect[rows].sum()
     order = np.argsort(np.minimum(by_suspicion, by_lot), kind="stable")
     return rows[order], (by_lot < by_suspicion)[order]

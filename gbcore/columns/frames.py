@@ -33,7 +33,7 @@ def find_kinds(frame: pd.DataFrame) -> dict[str, Kind]:
     kinds: dict[str, Kind] = {}
     for name in frame:
         kind = kind_of(frame[name])
-        cells = frame[name] if frame[name].dtype.kind in "iu" else typed(frame[name], kind)
+        cells = frame[name] if frame[name].dtype.kind in "iuf" else typed(frame[name], kind)
         kinds[name], reason = refine(cells, kind, is_first=not kinds and not name.isdigit())
         if kind == "embedding" and reason:
             warnings.warn(f"Column {name!r} is ignored: it holds {reason}, so it is no embedding.", stacklevel=4)

@@ -1,6 +1,6 @@
 """What kind each column of a DataFrame is, and its cells in the one type of that kind."""
 
-import datetime
+import json
 import re
 from collections import Counter
 from typing import Literal
@@ -15,39 +15,62 @@ UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"  
 ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|^id[\W_]|^row(?:id)?$)|[a-z]I[dD]$")
 ENOUGH = 20  # fewer distinct values than this prove nothing about a column
 CLOCK = r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
+_DURATION = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?|-?P(?=T?\d)[\d.DTHMS]+[DHMS]|\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
+_VECTOR = r"\[\s*[-+\d.eE]+(?:\s*,\s*[-+\d.eE]+)+\s*\]"
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d.*)?"
 _WORD = re.compile(rf"[{UNSPACED}]|(?<!\w)[^\W\d_{UNSPACED}]{{2,}}(?![^\W{UNSPACED}])")
-_GLANCE = 1000  # cells that tell what a column is
+_GLANCE, _GLIMPSE = 1000, 200  # cells that tell what a column is, and how it is spelt
+_MOSTLY = 0.95  # a few stray cells do not change a kind
 _SENTENCE = 6  # words
+
+
+def special_kind(column: pd.Series) -> Kind | None:
+    """Return the kind of a column of lists, durations or times of day, which no reader of numbers and dates takes."""
+    if column.dtype.kind != "O":
+        return "numeric" if column.dtype.kind == "m" else None
+    cells = _glance(column, _GLIMPSE)
+    if len(cells) and all(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+        return "embedding"
+    text = _filled_text(cells)
+    spellings: dict[str, Kind] = {CLOCK: "datetime", _DURATION: "numeric", _VECTOR: "embedding"}
+    if text.empty or not text.str.contains(r"[:\[]|day|^-?P").any():
+        return None
+    is_long = text.str.fullmatch(r"(?:2[4-9]|[3-9]\d|\d{3,}):\d\d:\d\d.*").any()  # more hours than a day has
+    found = (kind for pattern, kind in spellings.items() if text.str.fullmatch(pattern).mean() > _MOSTLY)
+    return next((kind for kind in found if not (is_long and kind == "datetime")), None)
 
 
 def kind_of(column: pd.Series) -> Kind:
     """Return the kind that the cells' type, or else their plainest spelling, shows."""
-    cells = _glance(column)
-    if len(cells) and cells.dtype == object and all(types.is_list_like(cell) for cell in cells):
-        return "embedding"
-    inferred = types.infer_dtype(cells)
-    if inferred in ("integer", "floating", "mixed-integer-float", "decimal", "timedelta", "timedelta64"):
+    if column.dtype.kind in "iuf":
         return "numeric"
-    if inferred in ("datetime64", "datetime", "date", "time", "period"):
+    if special := special_kind(column):
+        return special
+    cells = _glance(column)
+    inferred = types.infer_dtype(cells)
+    if inferred in ("integer", "floating", "mixed-integer-float", "decimal"):
+        return "numeric"
+    if inferred in ("datetime64", "datetime", "date", "period"):
         return "datetime"
-    text = cells.astype("str").str.strip()
-    text = text[text != ""]
+    text = _filled_text(cells)
     if inferred in ("boolean", "categorical") or text.empty:
         return "categorical"
-    if text.str.fullmatch(f"{_ISO_DATE}|{CLOCK}").mean() > 0.95:
+    if text.str.fullmatch(_ISO_DATE).mean() > _MOSTLY:
         return "datetime"
-    padded = text.str.fullmatch(r"0\d+").any()
-    return "numeric" if pd.to_numeric(text, errors="coerce").notna().mean() > 0.95 and not padded else "categorical"
+    is_padded = text.str.fullmatch(r"0\d+").any()
+    are_numbers = pd.to_numeric(text, errors="coerce").notna().mean() > _MOSTLY
+    return "numeric" if are_numbers and not is_padded else "categorical"
 
 
 def refine(column: pd.Series, kind: Kind, *, is_first: bool) -> tuple[Kind, str | None]:
     """Tell free text and row identifiers from other columns. Return the kind, and the reason if it is ignored."""
+    if column.dtype.kind in "iuf" and not is_first and _is_plainly_useful(column):
+        return kind, None
     cells, filled = _glance(column), column.count()
     if filled == 0:
         return "ignored", "empty"
     if kind == "embedding":
-        return (kind, None) if _are_vectors(column) else ("ignored", "lists that are not numbers of one length")
+        return (kind, None) if are_vectors(column) else ("ignored", "lists that are not numbers of one length")
     if filled == len(column) > 1 and cells.nunique() == 1 and column.nunique() == 1:
         return "ignored", "constant"
     whole = kind == "numeric" and cells.dtype.kind in "iuf" and bool((cells % 1 == 0).all())
@@ -80,15 +103,16 @@ def shares_words(column: pd.Series) -> bool:
 def typed(column: pd.Series, kind: Kind) -> pd.Series:
     """Return finite floats, times in UTC without a zone, text or lists; with gaps for cells that are none of that."""
     if kind == "numeric":
-        if column.dtype.kind not in "iuf" and types.infer_dtype(column) in ("timedelta", "timedelta64"):
-            column = pd.to_timedelta(column).dt.total_seconds()
+        if special_kind(column) == "numeric":
+            spans = column if column.dtype.kind == "m" else column.astype("str").str.replace(",", "")
+            column = pd.to_timedelta(spans, errors="coerce").dt.total_seconds()
         values = pd.to_numeric(column, errors="coerce").astype("float64")
         infinite = np.isinf(values)
         return values.mask(infinite) if infinite.any() else values
     if kind == "datetime":
         return _as_times(column)
     if kind == "embedding":
-        return column.map(lambda cell: None if isinstance(cell, list | np.ndarray) and not len(cell) else cell)
+        return column.astype(object).map(_as_vector, na_action="ignore").astype(object)
     if isinstance(column.dtype, pd.StringDtype):
         return column
     codes, distinct = pd.factorize(column.map(str, na_action="ignore") if column.dtype == object else column)
@@ -104,28 +128,53 @@ def _as_times(column: pd.Series) -> pd.Series:
         text = column.astype("str").str.strip()
         is_clock = text.str.fullmatch(CLOCK)
         spelling = "mixed" if is_clock.any() else "ISO8601"
-        text = text.mask(is_clock, f"{datetime.date(1970, 1, 1)} " + text)
+        text = text.mask(is_clock, "1970-01-01 " + text)
         column = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
     elif not isinstance(column.dtype, np.dtype):
         column = pd.to_datetime(column, utc=True).astype("datetime64[us, UTC]")
     return (column if column.dt.tz is None else column.dt.tz_convert(None)).dt.as_unit("us")
 
 
-def _glance(column: pd.Series) -> pd.Series:
-    known = column.dropna()
-    return known.iloc[:: len(known) // _GLANCE + 1]
+def _as_vector(cell: object) -> object:
+    if isinstance(cell, str):
+        try:
+            cell = json.loads(cell.strip() or "[]")
+        except ValueError:
+            return cell
+    return None if isinstance(cell, list | np.ndarray) and not len(cell) else cell
+
+
+def _filled_text(cells: pd.Series) -> pd.Series:
+    text = cells.astype("str").str.strip()
+    return text[text != ""]
+
+
+def _glance(column: pd.Series, size: int = _GLANCE) -> pd.Series:
+    """Return up to `size` filled cells, drawn at random so that a periodic column cannot mislead."""
+    filled = np.flatnonzero(column.notna())
+    if len(filled) > size:
+        filled = np.sort(np.random.default_rng(0).choice(filled, size, replace=False))
+    return column.iloc[filled]
 
 
 def _words_a_cell(cells: pd.Series) -> float:
     return float(np.mean([len(_WORD.findall(str(cell)[:1000])) for cell in cells]))
 
 
-def _are_vectors(column: pd.Series) -> bool:
+def are_vectors(column: pd.Series) -> bool:
+    """Whether every filled cell is a list of numbers, and all have one length."""
     cells = [cell for cell in column.dropna() if not types.is_list_like(cell) or len(cell)]
     if not all(isinstance(cell, list | tuple | np.ndarray) for cell in cells) or len(set(map(len, cells))) != 1:
         return False
     numbers = ("integer", "floating", "mixed-integer-float", "boolean")
     return all(types.infer_dtype(cell) in numbers for cell in cells[:: len(cells) // _GLANCE + 1])
+
+
+def _is_plainly_useful(numbers: pd.Series) -> bool:
+    """Whether numbers vary and nothing suggests an id. This is far quicker than counting their distinct values."""
+    values = numbers.to_numpy(dtype=float, na_value=np.nan)
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return bool(low < high <= 2**52) and not ID_NAME.search(str(numbers.name))
 
 
 def _counts_rows(column: pd.Series) -> bool:

@@ -14,8 +14,9 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from gbcore.columns.encoder import View
-from gbcore.learning.boosters import BOOSTERS, Examples, boost, patience_of
-from gbcore.learning.lesson import Lesson
+from gbcore.learning.boosters import BOOSTERS, boost, patience_of, suit_to_smooth_borders
+from gbcore.learning.lesson import Lesson, hard_copies
+from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.seeding import unit_draws
 
@@ -136,30 +137,34 @@ class Course:
     def _weighed(self, lesson: Lesson) -> Lesson:
         return lesson._replace(weights=lesson.weights * self._weight_parts[1][lesson.positions])
 
-    def _examples(self, lesson: Lesson, codes: np.ndarray | None = None) -> tuple[Examples, np.ndarray]:
-        """Return the lesson in hard labels, numbered by their place among `codes`, by default those that it has."""
-        positions, y, weights = self._weighed(lesson).copies(self.seed)
-        weights = weights * self.class_weights(lesson)[y]
-        codes = np.unique(y[weights > 0]) if codes is None else codes
-        used = np.isin(y, codes) & (weights > 0)
-        return (_safe_indexing(self.X, positions[used]), np.searchsorted(codes, y[used]), weights[used]), codes
+    def _masses(self, lesson: Lesson) -> np.ndarray:
+        """Return the weight with which each of the lesson's rows is of each class."""
+        return lesson.targets * self._weighed(lesson).weights[:, None] * self.class_weights(lesson)
 
     def _fit(self, lesson: Lesson, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
-        (X, y, weights), codes = self._examples(lesson)
-        if not len(y):
+        masses = self._masses(lesson)
+        rows, codes = np.flatnonzero(masses.any(axis=1)), np.flatnonzero(masses.any(axis=0))
+        if not len(rows):
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
-        if len(codes) == 1:
-            return Fitted(DummyClassifier().fit(X, y), codes)
+        positions, masses = lesson.positions[rows], masses[np.ix_(rows, codes)]
         estimator = clone(self.estimator)
-        if library_of(estimator) not in BOOSTERS:
+        if library_of(estimator) not in BOOSTERS or not 1 < len(codes) <= len(rows):
+            copied, y, weights = hard_copies(masses, self.seed)
             name = weight_parameter(estimator)
-            estimator.fit(X, y, **({name: weights} if name and (weights != 1).any() else {}))
-            return Fitted(estimator, codes)
+            weighing = {name: weights} if name and (weights != 1).any() else {}
+            present, y = np.unique(y, return_inverse=True)
+            if len(present) == 1 or library_of(estimator) in BOOSTERS:
+                return Fitted(DummyClassifier().fit(y, y, weights), codes[present])
+            return Fitted(estimator.fit(_safe_indexing(self.X, positions[copied]), y, **weighing), codes[present])
+        if lesson.is_smooth:
+            suit_to_smooth_borders(estimator)
         exam = None
         if held is not None and patience_of(estimator):
-            exam = self._examples(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers), codes)[0]
-            exam, rounds = (exam, None) if len(exam[1]) else (None, _BLIND_ROUNDS)
-        return Fitted(estimator, codes, boost(estimator, (X, y, weights), exam, rounds, self.categories))
+            answers = self._masses(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers))[:, codes]
+            exam, rounds = (Examples(self.X[held], answers), None) if answers.any() else (None, _BLIND_ROUNDS)
+        return Fitted(
+            estimator, codes, boost(estimator, Examples(self.X[positions], masses), exam, rounds, self.categories)
+        )
 
 
 def view_for(estimator: Any) -> View:

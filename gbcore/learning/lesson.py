@@ -14,6 +14,7 @@ class Lesson(NamedTuple):
     targets: np.ndarray
     weights: np.ndarray
     answers: np.ndarray  # for every row of the table: the soft label by which a held-out row scores the learner
+    is_smooth: bool = False  # random splits predicted the labels better than greedy ones
 
     @classmethod
     def as_given(
@@ -27,15 +28,17 @@ class Lesson(NamedTuple):
     def only(self, rows: np.ndarray) -> "Lesson":
         """Keep the rows of the table that are flagged."""
         kept = rows[self.positions]
-        return Lesson(self.positions[kept], self.targets[kept], self.weights[kept], self.answers)
+        return self._replace(positions=self.positions[kept], targets=self.targets[kept], weights=self.weights[kept])
 
-    def copies(self, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return positions, classes and weights that say the same in hard labels: a copy of a row for each class.
 
-        A small share is dropped or raised at random, keeping its mean (Russian roulette). A row's likeliest class
-        always has a copy.
-        """
-        is_drawn = np.random.default_rng(seed).random(self.targets.shape, np.float32) * _SMALLEST_COPY < self.targets
-        is_drawn[np.arange(len(is_drawn)), self.targets.argmax(axis=1)] = True
-        rows, codes = np.nonzero(is_drawn & (self.weights > 0)[:, None])
-        return self.positions[rows], codes, self.weights[rows] * np.maximum(self.targets[rows, codes], _SMALLEST_COPY)
+def hard_copies(masses: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return rows, classes and weights that say in hard labels what the `masses` of each row and class say.
+
+    A small share is dropped or raised at random, keeping its mean (Russian roulette). A row's likeliest class always
+    has a copy.
+    """
+    least = _SMALLEST_COPY * masses.sum(axis=1, keepdims=True)
+    is_drawn = np.random.default_rng(seed).random(masses.shape) * least < masses
+    is_drawn[np.arange(len(masses)), masses.argmax(axis=1)] = True
+    rows, codes = np.nonzero(is_drawn)
+    return rows, codes, np.maximum(masses, least)[rows, codes]

@@ -16,7 +16,11 @@ def probabilities(estimator: Any, matrix: Any) -> np.ndarray:
     if is_booster and library_of(estimator) == "lightgbm":
         shares = estimator.predict(matrix, num_threads=estimator.params.get("num_threads", 0))
     elif is_booster:
-        shares = estimator.inplace_predict(matrix)
+        from xgboost import DMatrix
+
+        shares = estimator.predict(
+            DMatrix(matrix, feature_types=estimator.feature_types, enable_categorical=True, nthread=1)
+        )
     elif hasattr(estimator, "predict_proba"):
         shares = estimator.predict_proba(matrix)
     elif hasattr(estimator, "decision_function"):

@@ -20,6 +20,7 @@ _BORDER_FACTOR = 3.0  # on the chance of a row that the balls find at a border
 _DOUBTFUL_CHANCE = 1 / 3  # an exception misleads a learner that ignores weights, though its label may be right
 _RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
 _SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
+_PLENTY_ROWS = 15_000  # of a smaller table a model is taught more rows than the sample keeps, as each still counts
 _BORDER_PRIORITY = 1.25  # under a budget; more would starve the interior, whose weights then swing
 _LEAST_PRIORITY = 0.05
 _CLASS_TILT = 0.25  # a power of class size, by which a budget favours small classes
@@ -65,6 +66,7 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     cut = _cut_to_budget(reasons, lot / priority, evidence, budget)
     kept_chance = np.minimum(chance * trust, np.where(evidence.vouched_for, 1, cut * priority))
     weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_chance, 1 / len(y)))
+    chance = np.minimum(1, chance * max(1, _PLENTY_ROWS / len(y)))
     taught = weights if budget is not None else np.where((lot < chance) | is_kept(reasons), 1 / chance, 0)
     return Selection(reasons, weights, taught, float(is_kept(reasons).sum() / drawn))
 

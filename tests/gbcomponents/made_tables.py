@@ -1,10 +1,15 @@
 """Small tables for the tests of the steps between reading and publishing."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
+from gbcomponents.auditing import audit_labels, encode_rows
+from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import table_from_frame
+from gbcomponents.training import Exam, Trainer, choose_lesson
 
 
 def blobs(sizes=(100, 100), labels=("no", "yes", "maybe"), spread=1.0, seed=0):
@@ -21,3 +26,52 @@ def settings_of(**given):
 
 def table_of(frame, settings=None):
     return table_from_frame(frame, (settings or settings_of()).table)
+
+
+def trainer_of(table, settings):
+    return Trainer.of(table, encode_rows(table, settings.seed, 1), settings.training)
+
+
+def plain_model(table, settings):
+    """The classifier on all rows as they are labelled."""
+    trainer = trainer_of(table, settings)
+    return trainer.train("all", trainer.as_given)
+
+
+def exam_of(table):
+    classes = sorted(table.labels.unique().tolist())
+    return Exam(table, classes, np.eye(len(classes)))
+
+
+def learned(train, settings):
+    """Take training rows through the steps from the audit to the model and its baseline."""
+    encoded = encode_rows(train, settings.seed, 1)
+    audit = audit_labels(train, encoded, settings.sampling)
+    sample = sample_rows(train, encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
+    trainer = Trainer.of(train, encoded, settings.training)
+    guard = choose_lesson(trainer, sample, audit, settings.sampling, settings.guard)
+    model, baseline = (
+        trainer.train(guard.trained_on, guard.lesson, guard.reason),
+        trainer.train("all", trainer.as_given),
+    )
+    return SimpleNamespace(
+        encoded=encoded, audit=audit, sample=sample, trainer=trainer, guard=guard, model=model, baseline=baseline
+    )
+
+
+def rich_frame(rows=400, seed=0):
+    """A column of each kind. The text and the embedding both tell the label."""
+    rng = np.random.default_rng(seed)
+    y, words = rng.integers(2, size=rows), ["the", "box", "came", "today", "and", "it", "was", "for", "my", "aunt"]
+    at = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(10**7, size=rows), "s")
+    return pd.DataFrame(
+        {
+            "note": [" ".join([*rng.choice(words, 9), ("broken", "splendid")[code]]) for code in y],
+            "at": at,
+            "clock": at.time,
+            "wait": pd.to_timedelta(rng.integers(10**5, size=rows), "s"),
+            "vector": list(rng.normal(size=(rows, 4)) + y[:, None]),
+            "member": rng.random(rows) < 0.5,
+            "label": np.array(["bad", "good"])[y],
+        }
+    )

@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents import tracking, versioning
-from gbcomponents.auditing import audit_labels, encode_rows
 from gbcomponents.errors import GbflowError
 from gbcomponents.promotion.gate import training_hashes
-from gbcomponents.sampling import all_fates, granulate_rows, sample_rows
+from gbcomponents.sampling import weighted_rows
 from gbcomponents.settings import Settings
+from gbcomponents.settings.training import GuardSettings
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import table_from_frame
-from gbcomponents.training import evaluate_models, train_model
+from gbcomponents.training import evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import profile_table
+from tests.gbcomponents.made_tables import exam_of, learned
 
 
 def tiny_frame(rows=120, seed=0):
@@ -53,7 +54,7 @@ class Outcome:
     settings: Any
     table: Any
     sample: Any
-    fates: Any
+    weighted: Any
     model: Any
     evaluation: Any
     training_rows: Any
@@ -64,30 +65,23 @@ class Outcome:
         return versioning.run_fingerprint(self.table, None, self.settings)
 
     def write(self, folder):
-        return versioning.write_version(Path(folder), self.table, self.sample, self.fates, self.settings)
+        return versioning.write_version(Path(folder), self.table, self.sample, self.weighted, self.settings)
 
 
 def compute(frame=None, **overrides):
     settings = tiny_settings(**overrides)
     table = table_from_frame(tiny_frame() if frame is None else frame, settings.table)
     split = split_table(table, settings.split, settings.seed)
-    encoded = encode_rows(split.train, 0, 1)
-    audit = audit_labels(split.train, encoded, settings.sampling)
-    sample = sample_rows(
-        split.train, encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling
-    )
-    model, baseline = (
-        train_model(rows, encoded.encoder, settings.training, 0, 1) for rows in (sample.rows, split.train)
-    )
+    steps = learned(split.train, settings.model_copy(update={"guard": GuardSettings(enabled=False)}))
     return Outcome(
         settings,
         table,
-        sample,
-        all_fates(table, sample.fates),
-        model,
-        evaluate_models(model, baseline, split.test, settings.seed),
+        steps.sample,
+        weighted_rows(split.train, steps.encoded.classes, steps.sample.lesson),
+        steps.model,
+        evaluate_models(steps.model, steps.baseline, exam_of(split.test), settings.seed),
         training_hashes(split.train),
-        profile_table(table, validate_table(table, settings.validation, settings.table), audit.noise_rate),
+        profile_table(table, validate_table(table, settings.validation, settings.table), steps.audit.noise_rate),
     )
 
 

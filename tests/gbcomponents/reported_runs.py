@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 from sklearn.datasets import make_blobs, make_moons
 
-from gbcomponents.auditing import audit_labels, encode_rows
-from gbcomponents.promotion.gate import judge
+from gbcomponents.promotion.gate import Entrant, judge
 from gbcomponents.report import RunFacts
-from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import read_table
-from gbcomponents.training import choose_rows, evaluate_models, train_model
+from gbcomponents.training import Exam, evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import measure_drift
 from gbcore.flips import flip_labels
+from tests.gbcomponents.made_tables import learned
 
 HOSTILE = [
     "<b>bold</b>",
@@ -40,27 +39,22 @@ def run_steps(frame, **overrides):
         settings = Settings.model_validate(defaults | overrides)
         table = read_table(settings.table)
     split = split_table(table, settings.split, settings.seed)
-    encoded = encode_rows(split.train, 0, 1)
-    audit = audit_labels(split.train, encoded, settings.sampling)
-    sample = sample_rows(
-        split.train, encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling
-    )
-    guard = choose_rows(split.train, sample, audit, settings)
-    model, baseline = (
-        train_model(rows, encoded.encoder, settings.training, 0, 1) for rows in (guard.rows, split.train)
-    )
+    steps = learned(split.train, settings)
+    exam = Exam(split.test, steps.encoded.classes, steps.audit.evidence.findings.flips)
     return RunFacts(
         settings=settings,
         table=table,
         validation=validate_table(table, settings.validation, settings.table),
-        drift=measure_drift(table, audit.noise_rate, None, settings.drift),
+        drift=measure_drift(table, steps.audit.noise_rate, None, settings.drift),
         split=split,
-        encoded=encoded,
-        audit=audit,
-        sample=sample,
-        guard=guard,
-        evaluation=evaluate_models(model, baseline, split.test, settings.seed),
-        gate=judge(model, None, None, split.test, settings.gate),
+        encoded=steps.encoded,
+        audit=steps.audit,
+        sample=steps.sample,
+        guard=steps.guard,
+        model=steps.model,
+        reliance=steps.trainer.reliance(steps.model),
+        evaluation=evaluate_models(steps.model, steps.baseline, exam, settings.seed),
+        gate=judge(Entrant(steps.model, np.empty(0, np.uint64)), None, None, exam, settings.gate),
         run_id="0f" * 16,
         dataset_version=1,
         dataset_digest="ab" * 32,

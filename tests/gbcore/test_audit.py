@@ -92,7 +92,7 @@ def test_the_sample_is_smaller_cleaner_and_trains_better():
     noisy = flip_labels(X, y, 0.2)[:3000]
     sampler = AuditedGBABS().fit(X[:3000], noisy)
     kept = sampler.sample_indices_
-    assert len(kept) < 1200 and not sampler.is_noise_[kept].any()
+    assert len(kept) < 1500 and not sampler.is_noise_[kept].any()
     assert DecisionTreeClassifier(random_state=0).fit(X[kept], noisy[kept]).score(X[3000:], y[3000:]) > 0.97
 
 

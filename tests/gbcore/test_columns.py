@@ -14,7 +14,28 @@ from gbcore.columns.encoder import Encoder
 from gbcore.columns.frames import find_kinds
 
 ROWS = 1200
-FILLER = "the a of we it order came today with box and was for my this that they sent again week".split()
+FILLER = [
+    "the",
+    "a",
+    "of",
+    "we",
+    "it",
+    "order",
+    "came",
+    "today",
+    "with",
+    "box",
+    "and",
+    "was",
+    "for",
+    "my",
+    "this",
+    "that",
+    "they",
+    "sent",
+    "again",
+    "week",
+]
 
 
 def sentences(rng, y, filler=FILLER, signs=("broken", "lovely"), space=" "):

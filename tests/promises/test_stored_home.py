@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from prefect.flows import load_flow_from_entrypoint
 
+from gbcomponents import tracking
 from gbcomponents.comparison.store import open_store
 from gbcomponents.settings.loading import load_settings
 
@@ -81,3 +82,8 @@ def test_the_deployment_runs_against_its_champion(home):
     result = load_flow_from_entrypoint(deployment["entrypoint"])(**deployment["parameters"])
     assert (result["model_version"], result["drifted"]) == (3, False)
     assert "against the champion's" in result["gate_reason"]
+    assert result["columns"]["note"] == "text" and result["columns"]["called_at"] == "datetime"
+
+    sent_today = pd.read_csv("customers.csv").drop(columns=["customer", "note", "outcome"])
+    folder = tracking.open_store().download(result["run_id"], "model", home.parent)
+    assert set(mlflow.pyfunc.load_model(str(folder)).predict(sent_today)) == {"left", "stayed"}

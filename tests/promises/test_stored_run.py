@@ -9,6 +9,7 @@ import pytest
 
 from gbcomponents import tracking
 from gbcomponents.tables import frame_digest
+from gbcomponents.tracking import memory
 
 STORED = Path(__file__).with_name("format_1") / "run"
 MANIFEST = (STORED / "version" / "manifest.json").read_bytes()
@@ -48,4 +49,4 @@ def test_the_champion_predicts(store):
 
 def test_the_run_is_found_with_its_profile(store):
     assert tracking.find_result(store, "old", "abc")["dataset_version"] == 1
-    assert sum(tracking.last_profile(store, "old").class_counts.values()) == 80
+    assert sum(memory.last_profile(store, "old").class_counts.values()) == 80

@@ -106,7 +106,8 @@ def explain_rate(evidence: steps.Evidence) -> str:
         estimate.checks_wanted
     )
     if estimate.is_measured:
-        return f"About {rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%}), going by {checks:,} checks.{advice}"
+        share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
+        return f"About {share}, going by {checks:,} checks.{advice}"
     picked = " Nearly all checked rows were wrong, as if picked for that, so they do not measure it." * bool(checks)
     return (
         f"Between {low:.1%} and {high:.1%} of the labels are wrong. The features point to {rate:.1%}, but cannot tell "

@@ -12,8 +12,8 @@ from gbcomponents.cluster.connection import gather, result_of
 from gbcomponents.errors import DataRejected
 from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import Schema, Table, conform, table_from_frame
-from gbcore.columns.encoder import Encoder
 from gbcomponents.tables.formats.parquet import Piece, list_pieces, read_piece
+from gbcore.columns.encoder import Encoder
 from gbcore.progress import tracked
 from gbcore.steps import pilot_positions
 
@@ -49,7 +49,7 @@ class Folder:
     def rows(self, wanted: np.ndarray) -> Iterator[pd.DataFrame]:
         """Yield the flagged rows, fetching one part at a time."""
         for part, span in tracked("Writing rows", zip(self.parts, self.spans, strict=True), len(self.parts)):
-            yield result_of(self.client.submit(_take, part, wanted[span], pure=False))
+            yield result_of(self.client.submit(_own_rows, part, wanted[span], pure=False))
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def open_folder(client: "Client", settings: TableSettings) -> Folder:
         in_pilot = np.zeros(len(y), dtype=bool)
         in_pilot[pilot_positions(len(y))] = True
         frames = [client.submit(_take, part, in_pilot[span]) for part, span in zip(parts, spans, strict=True)]
-        first = replace(first, frame=pd.concat(gather("Reading", frames)))
+        first = replace(first, frame=pd.concat(gather("Reading", frames)), written={})
     return Folder(client, parts, spans, first, y, classes)
 
 
@@ -118,3 +118,7 @@ def _labels(part: Part) -> pd.Categorical:
 
 def _take(part: Part, wanted: np.ndarray) -> pd.DataFrame:
     return part.read().frame[wanted]
+
+
+def _own_rows(part: Part, wanted: np.ndarray) -> pd.DataFrame:
+    return part.read().own_rows[wanted]

@@ -11,6 +11,8 @@ from gbcomponents.report.page import SCORE_NAMES, percent, points
 
 NOTABLE = 0.01
 """A change in a score that matters in practice."""
+NOTABLE_RATIO = 1.1
+"""The same for log-loss."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ def _decide(family: list[PairedTest], contests: pd.DataFrame, metric: str) -> tu
     # Even a clean sweep of too few data sets cannot pass the signed-rank test; the folds decide then.
     across_datasets = len(family) * 2 / 2**datasets < ALPHA
     p = {test.sampler: (test.p_holm if across_datasets else test.fold_p_holm) or 0.0 for test in complete}
-    means = contests.groupby("sampler")[["sampling_ratio", "balanced_accuracy"]].mean()
-    score = SCORE_NAMES[metric].replace("Accuracy", "accuracy").replace("Balanced", "balanced")
+    means = contests.groupby("sampler")[["sampling_ratio", "balanced_accuracy", "roc_auc", "log_loss"]].mean()
+    score = SCORE_NAMES[metric].replace("Accuracy", "accuracy").replace("Balanced", "balanced").replace("Av", "av")
 
     def effect(test: PairedTest) -> str:
         evidence = "p < 0.001" if p[test.sampler] < 0.001 else f"p = {p[test.sampler]:.2g}"
@@ -72,17 +74,30 @@ def _decide(family: list[PairedTest], contests: pd.DataFrame, metric: str) -> tu
         loss = means.balanced_accuracy[sampler] - means.balanced_accuracy["none"]
         return f" Small classes pay for it: {points(loss)} points of balanced accuracy." if loss < -NOTABLE else ""
 
+    def harm(sampler: str) -> str:
+        auc, ratio = means.roc_auc[sampler] - means.roc_auc["none"], means.log_loss[sampler] / means.log_loss["none"]
+        found = [f"changes AUC by {points(auc)} points"] * bool(auc < -NOTABLE)
+        return " and ".join(found + [f"has {ratio:.2f} times the log-loss"] * bool(ratio > NOTABLE_RATIO))
+
     best = complete[0]
-    if winner := next((test for test in complete if test.difference > 0 and p[test.sampler] < ALPHA), None):
+    ahead = [test for test in complete if test.difference > 0 and p[test.sampler] < ALPHA]
+    if ahead and all(harm(test.sampler) for test in ahead):
+        return None, f"A trade-off: {ahead[0].sampler} gives {effect(ahead[0])}, but {harm(ahead[0].sampler)}."
+    if winner := next((test for test in ahead if not harm(test.sampler)), None):
         name, kept = winner.sampler, percent(means.sampling_ratio[winner.sampler], 0)
-        rival = f" The mean of {best.sampler} is higher, but less certain." * (best is not winner)
+        drawback = f"it {harm(best.sampler)}" if harm(best.sampler) else "less certain"
+        rival = f" The mean of {best.sampler} is higher, but {drawback}." * (best is not winner)
         return name, f"Use {name}: {effect(winner)}, training on {kept} of the rows.{caveat(name)}{rival}"
     if all(test.difference < -NOTABLE or (test.difference < 0 and p[test.sampler] < ALPHA) for test in complete):
         return "none", f"Do not sample: the best sampler, {best.sampler}, gives {effect(best)}."
     text = f"No clear difference: the best sampler, {best.sampler}, gives {effect(best)}."
     if best.difference > NOTABLE and not across_datasets:
         return None, f"{text} More --repeats may settle it."
-    harmless = [test.sampler for test in complete if test.difference >= -NOTABLE and not caveat(test.sampler)]
+    harmless = [
+        test.sampler
+        for test in complete
+        if test.difference >= -NOTABLE and not caveat(test.sampler) + harm(test.sampler)
+    ]
     smallest = min(harmless, key=means.sampling_ratio.get, default="none")
     if (ratio := means.sampling_ratio[smallest]) < 0.9:
         text += f" To train on less, {smallest} keeps {percent(ratio, 0)} of the rows and loses at most a point."

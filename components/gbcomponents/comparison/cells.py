@@ -3,64 +3,108 @@
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbcomponents.sampling.catalogue import OVERSAMPLERS, oversample, select_rows
+from gbcomponents.sampling.selecting import recipe_of
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.training import make_classifier
-from gbcore.metrics import classification_scores
+from gbcore import steps
+from gbcore.columns.encoder import Views
+from gbcore.learning.course import Course, row_units, takes_soft_labels, view_for
+from gbcore.metrics import measure
 from gbcore.threads import thread_budget
 
 Record = dict[str, Any]
 """The figures of a sample or of a fit, or else only the `reason` why there are none."""
 
+_WARM_UP_ROWS = 90
 
-class Arrays(NamedTuple):
-    X: np.ndarray
+
+class Labelled(NamedTuple):
+    views: Views
     y: np.ndarray
+
+
+class Material(NamedTuple):
+    """What a sampler leaves for the classifiers: rows, and their lesson with soft labels and without."""
+
+    rows: Labelled
+    soft: steps.Lesson
+    hard: steps.Lesson
+    categories: list[int] | None  # None for made-up rows, which exist only in the space
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A record, which is stored, and for a sample the rows, which are not."""
+    """A record, which is stored, and for a sample its material, which is not."""
 
     record: Record
-    rows: Arrays | None = field(default=None, repr=False)
+    rows: Material | None = field(default=None, repr=False)
 
 
 _warmed_up: set[str] = set()
 
 
-def take_sample(name: str, train: Arrays, is_categorical: np.ndarray, sampling: SamplingSettings, seed: int) -> Outcome:
+def take_sample(name: str, train: steps.LocalRows, is_categorical: np.ndarray, sampling: SamplingSettings) -> Outcome:
     """Sample a fold's training rows."""
 
-    def sample(rows: Arrays) -> Arrays:
+    def sample(rows: steps.LocalRows) -> Material:
+        given, categories = Labelled(rows.views, rows.y), rows.encoder.categories
+        if name == "audited":
+            evidence, recipe = steps.audit(rows), recipe_of(sampling)
+            selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
+            return Material(
+                given, steps.teach(evidence, selection), steps.teach(evidence, selection, soft=False), categories
+            )
         if name in OVERSAMPLERS:
-            return Arrays(*oversample(name, *rows, is_categorical, seed))
-        kept = select_rows(name, *rows, sampling, seed, n_jobs=1)
-        return Arrays(rows.X[kept], rows.y[kept])
+            X, y = oversample(name, rows.views.space, rows.y, is_categorical, rows.seed)
+            lesson = steps.Lesson.as_given(y, rows.classes)
+            return Material(Labelled(Views(X, X), y), lesson, lesson, None)
+        lesson = steps.Lesson.as_given(
+            rows.y, rows.classes, select_rows(name, rows.views.space, rows.y, sampling, rows.seed, 1)
+        )
+        return Material(given, lesson, lesson, categories)
 
-    def measure() -> Outcome:
-        rows, seconds = _timed(name, sample, train)
-        is_whole = np.array_equal(rows.y, train.y) and np.array_equal(rows.X, train.X)
-        sizes = {"input_rows": len(train.y), "sampled_rows": len(rows.y), "sampling_ratio": len(rows.y) / len(train.y)}
-        return Outcome({**sizes, "sampling_seconds": seconds, "is_whole": is_whole}, rows)
+    def measure_sample() -> Outcome:
+        few = replace(train, views=train.views.take(slice(_WARM_UP_ROWS)), y=train.y[:_WARM_UP_ROWS])
+        material, seconds = _timed(name, lambda: sample(train), lambda: sample(few))
+        rows, kept = len(train.y), material.hard.positions
+        is_whole = name not in ("audited", *OVERSAMPLERS) and np.array_equal(kept, np.arange(rows))
+        sizes = {"input_rows": rows, "sampled_rows": len(kept), "sampling_ratio": len(kept) / rows}
+        return Outcome({**sizes, "sampling_seconds": seconds, "is_whole": is_whole}, material)
 
-    return _attempt(measure)
+    return _attempt(measure_sample)
 
 
-def score_classifier(name: str, params: dict[str, Any], train: Arrays, test: Arrays, seed: int) -> Outcome:
-    """Train on a sample and score on the fold's test rows."""
+def score_classifier(name: str, params: dict[str, Any], material: Material, test: Labelled, seed: int) -> Outcome:
+    """Train on a sample as a run would, and score on the fold's test rows."""
 
-    def measure() -> Outcome:
-        model, seconds = _timed(name, lambda rows: make_classifier(name, params, seed, 1).fit(*rows), train)
+    def measure_fit() -> Outcome:
+        (views, y), classes = material.rows, material.hard.answers.shape[1]
+        estimator = make_classifier(name, params, views.trees.shape, seed, 1)
+        view = "space" if material.categories is None else view_for(estimator)
+        by_class = params.get("class_weight") or params.get("is_unbalance")
+        if by_class not in (None, False, True, "balanced") or "scale_pos_weight" in params:
+            raise ValueError("in a comparison, classes can be weighted only by class_weight: balanced")
+        X, units = getattr(views, view), row_units(views.trees)
+        course = Course(estimator, X, y, units, material.categories or [], seed, None, "balanced" if by_class else None)
+        lesson = material.soft if takes_soft_labels(estimator) else material.hard
+        few = lesson.only(np.arange(len(y)) < _WARM_UP_ROWS)
+        fitted, seconds = _timed(name, lambda: course.finish(lesson), lambda: course.finish(few))
         with thread_budget(1):
-            return Outcome({**classification_scores(test.y, model.predict(test.X)), "training_seconds": seconds})
+            chances = fitted.chances(getattr(test.views, view), classes)
+        scores = {
+            score: each.value
+            for score, each in measure(test.y, chances, chances.argmax(axis=1), np.eye(classes)).items()
+        }
+        scores["log_loss"] = scores.pop("adjusted_log_loss")  # bounded, so that one zero does not decide a mean
+        return Outcome({**scores, "training_seconds": seconds})
 
-    return _attempt(measure)
+    return _attempt(measure_fit)
 
 
 def _attempt(work: Callable[[], Outcome]) -> Outcome:
@@ -73,12 +117,11 @@ def _attempt(work: Callable[[], Outcome]) -> Outcome:
         return Outcome({"reason": message if isinstance(error, ValueError) else f"{type(error).__name__}: {message}"})
 
 
-def _timed(name: str, work: Callable[[Arrays], Any], rows: Arrays) -> tuple[Any, float]:
+def _timed(name: str, work: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[Any, float]:
     """Time the work. A process first rehearses it on a few rows, which keeps imports and compilation off the clock."""
     if name not in _warmed_up:
-        X = np.random.default_rng(0).random((90, rows.X.shape[1]))
-        _attempt(lambda: Outcome({"result": work(Arrays(X, (X[:, 0] > 0.3).astype(rows.y.dtype)))}))
+        _attempt(lambda: Outcome({"result": warm_up()}))
         _warmed_up.add(name)
     with thread_budget(1):
         start = time.perf_counter()
-        return work(rows), time.perf_counter() - start
+        return work(), time.perf_counter() - start

@@ -2,20 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
-from gbcomponents.comparison.cells import Arrays
+from gbcomponents.comparison.cells import Labelled
 from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.settings.comparison import ComparisonSettings, Encoding
 from gbcomponents.tables import conform
-from gbcomponents.tables.encoding import Encoder
+from gbcore.columns.encoder import Views
 from gbcore.flips import flip_labels
+from gbcore.steps import LocalRows
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
 _FEW_LEVELS = 10
@@ -39,8 +40,8 @@ class Fold:
 class FoldRows:
     """A fold's rows, encoded with what its training rows teach."""
 
-    train: Arrays
-    test: Arrays
+    train: LocalRows
+    test: Labelled
     is_categorical: np.ndarray
     """For each column of the matrix, whether it holds levels, between which SMOTENC does not interpolate."""
 
@@ -65,9 +66,9 @@ def load_fold(fold: Fold, settings: ComparisonSettings) -> FoldRows:
     train, test = list(splits.split(dataset.codes, dataset.codes, dataset.groups))[fold.number]
     flipped = _flip(fold, settings)
     truth = flipped if settings.test_labels == "noisy" else dataset.codes
-    matrix, is_text = _encode(dataset, train, settings.encoding)
-    has_few_levels = np.array([1 < len(pd.unique(column)) <= _FEW_LEVELS for column in matrix[train].T], dtype=bool)
-    return FoldRows(Arrays(matrix[train], flipped[train]), Arrays(matrix[test], truth[test]), is_text | has_few_levels)
+    rows, view_of, is_text = _encode(fold, train, flipped, settings.encoding)
+    has_few_levels = np.array([1 < len(pd.unique(column)) <= _FEW_LEVELS for column in rows.views.space.T], dtype=bool)
+    return FoldRows(rows, Labelled(view_of(test), truth[test]), is_text | has_few_levels)
 
 
 def encode_ordinal(features: pd.DataFrame, train: np.ndarray) -> np.ndarray:
@@ -101,14 +102,23 @@ def _is_text(column: pd.Series) -> bool:
     return not (pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column))
 
 
-def _encode(dataset: Dataset, train: np.ndarray, encoding: Encoding) -> tuple[np.ndarray, np.ndarray]:
-    """Return the matrix of all rows, and which of its columns number the levels of a text column."""
-    frame, schema = dataset.table.frame, dataset.table.schema
-    if encoding == "ordinal":
-        features = conform(frame, schema)
-        return encode_ordinal(features, train), np.array([_is_text(column) for _, column in features.items()])
-    matrix = Encoder.fit(frame.iloc[train], schema).transform(frame)
-    return matrix, np.zeros(matrix.shape[1], dtype=bool)
+def _encode(
+    fold: Fold, train: np.ndarray, y: np.ndarray, encoding: Encoding
+) -> tuple[LocalRows, Callable[[np.ndarray], Views], np.ndarray]:
+    """Return the training rows, a function that encodes others, and which columns number the levels of text."""
+    schema, classes = fold.dataset.table.schema, int(fold.dataset.codes.max()) + 1
+    features = conform(fold.dataset.table.frame, schema)
+    if encoding == "pipeline":
+        rows = LocalRows.encode(features.iloc[train], schema.roles, y[train].astype(np.int32), classes, fold.seed, 1)
+        return rows, lambda at: rows.encoder.views(features.iloc[at]), np.zeros(rows.views.space.shape[1], dtype=bool)
+    matrix = encode_ordinal(features, train)
+    plain, views = pd.DataFrame(matrix[train]).rename(columns=str), Views(matrix, matrix)
+    rows = LocalRows.encode(plain, dict.fromkeys(plain, "numeric"), y[train].astype(np.int32), classes, fold.seed, 1)
+    return (
+        replace(rows, views=views.take(train)),
+        views.take,
+        np.array([_is_text(each) for _, each in features.items()]),
+    )
 
 
 def _flip(fold: Fold, settings: ComparisonSettings) -> np.ndarray:
@@ -117,7 +127,7 @@ def _flip(fold: Fold, settings: ComparisonSettings) -> np.ndarray:
     if not fold.noise:
         return codes
     if settings.noise_kind == "boundary":
-        matrix = _encode(fold.dataset, np.arange(len(codes)), settings.encoding)[0]
+        matrix = _encode(fold, np.arange(len(codes)), codes, settings.encoding)[0].views.space
     else:
         matrix = np.zeros((len(codes), 1))  # the other kinds look at labels only
     seed = _seed(settings, 2, fold.repeat)

@@ -26,6 +26,10 @@ from gbcomponents.training import check_params
 Progress = Callable[[int, int, float | None], None]
 """Is told how many are done, how many there are, and the seconds left once they can be estimated."""
 
+# The paper's protocol has the libraries' own defaults, without early stopping.
+_UNSAMPLED = {"n_estimators": 100, "subsample": 1.0, "colsample_bynode": 1.0, "colsample_bytree": 1.0, "max_bin": 255}
+_PAPER_PARAMS = {"lightgbm": {**_UNSAMPLED, "learning_rate": 0.1}, "xgboost": {**_UNSAMPLED, "learning_rate": 0.3}}
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -134,7 +138,7 @@ class _Grid:
 
     def _sample(self, fold: Fold, rows: FoldRows, method: Method, then: Callable[[Outcome], None]) -> None:
         def take(sampling: SamplingSettings) -> None:
-            job = partial(take_sample, method.sampler, rows.train, rows.is_categorical, sampling, fold.seed)
+            job = partial(take_sample, method.sampler, rows.train, rows.is_categorical, sampling)
             self._jobs.add(_sample_key(fold, method), job, then)
 
         def match(gbabs: Outcome) -> None:
@@ -176,7 +180,8 @@ class _Grid:
         return trained_on + json.dumps([classifier, self._params(classifier)], sort_keys=True)
 
     def _params(self, classifier: str) -> dict:
-        return next((params for name, params in self._settings.params.items() if name == classifier), {})
+        given = next((params for name, params in self._settings.params.items() if name == classifier), {})
+        return {**_PAPER_PARAMS.get(classifier, {}), **given} if self._settings.encoding == "ordinal" else given
 
     def _frame(self, folds: list[Fold]) -> pd.DataFrame:
         return pd.DataFrame(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gbcomponents.settings.comparison import ComparisonSettings, Score
 
-SCORES: tuple[str, ...] = get_args(Score)
+SCORES: tuple[str, ...] = (*get_args(Score), "log_loss")
 FIGURES = (*SCORES, "sampling_ratio", "input_rows", "sampled_rows", "sampling_seconds", "training_seconds")
 SPREADS = tuple(f"{name}_std" for name in (*SCORES, "sampling_ratio"))
 METRICS = (*FIGURES, *(f"baseline_{score}" for score in SCORES), *SPREADS)

@@ -60,7 +60,8 @@ class Model:
 
     def requirements(self) -> list[str]:
         """Return the names of the distributions that loading the model needs."""
-        return list(dict.fromkeys([*self.encoder.distributions, *estimators.distributions_for(self.estimator)]))
+        dates = ["dateparser"] if "datetime" in self.schema.roles.values() else []
+        return list(dict.fromkeys([*self.encoder.distributions, *dates, *estimators.distributions_for(self.estimator)]))
 
     def save(self, folder: str | Path) -> None:
         """Write model.json and the estimator into the folder."""

@@ -51,7 +51,9 @@ def largest_classes(fates: pd.DataFrame, most: int) -> pd.DataFrame:
 
 def shown_features(facts: RunFacts) -> list[str]:
     """Return the features whose values help a reader to recognise a suspect row."""
-    return list(facts.table.schema.features)[:_MOST_VALUES]
+    return [name for name in facts.table.schema.features if facts.table.schema.roles[name] != "embedding"][
+        :_MOST_VALUES
+    ]
 
 
 def top_suspects(facts: RunFacts) -> list[Suspect]:
@@ -110,7 +112,7 @@ def _count(labels: pd.Series) -> pd.Series:
 def _suspected(facts: RunFacts) -> pd.DataFrame:
     """The audit's suspects count under any sampler, also one that keeps them."""
     fates = facts.sample.fates
-    return fates[facts.audit.rows["is_noise"] | (fates["fate"] == "noise")]
+    return fates[facts.audit.rows["is_suspect"] | (fates["fate"] == "noise")]
 
 
 def _suggestion(label: object, suggested: object) -> object:

@@ -20,8 +20,17 @@ def reproducing_command(settings: Settings) -> str:
     return " \\\n  ".join(map(shlex.join, lines))
 
 
+def accepting_command(settings: Settings) -> str:
+    """Return the command that repeats a run which drift has stopped, and accepts its input."""
+    return reproducing_command(
+        settings.model_copy(update={"drift": settings.drift.model_copy(update={"action": "off"})})
+    )
+
+
 def _changes(settings: Settings) -> Iterator[tuple[str, object]]:
-    changed = settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule"})
+    changed = settings.model_dump(
+        mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule", "retention"}
+    )
     for name, value in changed.items():
         if isinstance(value, dict):
             yield from ((f"{name}.{key}", each) for key, each in value.items())

@@ -9,9 +9,11 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from gbcomponents.auditing import explain_rate
 from gbcomponents.errors import InputError
 from gbcomponents.home import gbflow_home
 from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.summary import judge_model
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import Table
 
@@ -40,10 +42,10 @@ def describe_limits(sampling: SamplingSettings, decisions: int) -> dict[str, Any
     return {"budget": sampling.budget, "protected": sampling.protect, "decisions": decisions}
 
 
-def describe_run(facts: RunFacts, *, decisions: int, calibrated: bool, mlflow_url: str) -> dict[str, Any]:
+def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
     """Return the result of a run, in plain JSON types."""
     findings = [check.message for check in (*facts.validation.checks, *facts.drift.checks) if check.status != "pass"]
-    warnings = [*facts.table.warnings, *findings, *facts.split.warnings, *facts.sample.warnings]
+    warnings = [*facts.table.warnings, *findings, *facts.split.warnings, *facts.sample.warnings, *facts.model_warnings]
     document = {
         "name": facts.settings.name,
         "run_id": facts.run_id,
@@ -60,8 +62,14 @@ def describe_run(facts: RunFacts, *, decisions: int, calibrated: bool, mlflow_ur
         "classifier": facts.settings.training.classifier,
         "trained_on": facts.guard.trained_on,
         "trained_on_reason": facts.guard.reason,
-        "calibrated": calibrated,
-        **describe_limits(facts.settings.sampling, decisions),
+        "calibrated": facts.model.calibration is not None,
+        "decision": facts.model.decision.rule,
+        "refitted": facts.is_refitted,
+        "verdict": judge_model(facts).headline,
+        "noise_rate_note": explain_rate(facts.audit.evidence),
+        "trained_rows": len(facts.guard.lesson.positions),
+        "held": facts.drift.is_held,
+        **describe_limits(facts.settings.sampling, facts.decisions),
         "drifted": facts.drift.drifted,
         "partitions": facts.sample.partitions,
         "test_rows": len(facts.split.test.frame),

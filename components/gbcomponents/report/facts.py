@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gbcomponents.auditing import Audit, Encoded
+from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.gate import Gate
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
@@ -28,6 +29,13 @@ class RunFacts:
     sample: Sample
     guard: Guard
     evaluation: Evaluation
+    model: Model
+    reliance: Mapping[str, float] | None = None
+    """Each feature's share in the model."""
+    training_warnings: tuple[str, ...] = ()
+    is_refitted: bool = False
+    """The shipped model has learned the test rows too."""
+    decisions: int = 0
     gate: Gate
     """The model is promoted when it passes."""
     run_id: str
@@ -36,3 +44,8 @@ class RunFacts:
     model_version: int
     history: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """The metrics of each earlier data set version."""
+
+    @property
+    def model_warnings(self) -> tuple[str, ...]:
+        """What a user of the model must know, whatever its scores."""
+        return (*self.evaluation.warnings, *self.audit.warnings, *self.training_warnings, *self.drift.warnings)

@@ -14,6 +14,8 @@ SCORE_NAMES = {
     "balanced_accuracy": "Balanced accuracy",
     "g_mean": "G-mean",
     "g_mean_macro": "G-mean, macro",
+    "roc_auc": "AUC",
+    "average_precision": "Average precision",
 }
 NO_VALUE = "–"
 

@@ -1,13 +1,15 @@
 """The page of one run."""
 
 import json
+import math
 
+from gbcomponents.auditing import explain_rate
 from gbcomponents.report import classes
 from gbcomponents.report.command import reproducing_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import render_page
 from gbcomponents.report.row_map import draw_map
-from gbcomponents.report.summary import ROW_SETS, judge_sampling, read_scores, state_evidence
+from gbcomponents.report.summary import ROW_SETS, allows_for_noise, judge_model, read_scores, state_evidence
 from gbcomponents.validation.results import some
 
 _MOST_VERSIONS = 30
@@ -23,9 +25,11 @@ def render_run(facts: RunFacts) -> str:
         "run.html",
         facts=facts,
         ROW_SETS=ROW_SETS,
-        outcome=judge_sampling(facts),
+        outcome=judge_model(facts),
         evidence=state_evidence(facts),
         scores=scores,
+        allows_for_noise=allows_for_noise(facts),
+        rate_note=explain_rate(facts.audit.evidence),
         reach=max(0.01, *(abs(end) for score in scores.values() for end in (score.low, score.high, score.difference))),
         fates=fates,
         listed_fates=classes.largest_classes(fates, classes.MOST_CLASSES),
@@ -62,6 +66,10 @@ def _trend(facts: RunFacts) -> dict[str, dict[int, float]]:
     versions = {**facts.history, facts.dataset_version: {**facts.sample.metrics, **facts.evaluation.metrics}}
     shown = sorted({*sorted(versions)[-_MOST_VERSIONS:], facts.dataset_version})
     return {
-        name: {version: versions[version][name] for version in shown if name in versions[version]}
+        name: {
+            version: versions[version][name]
+            for version in shown
+            if math.isfinite(versions[version].get(name, math.nan))
+        }
         for name in versions[facts.dataset_version]
     }

@@ -1,5 +1,7 @@
 """A run in a few words: its scores, its verdict and its Markdown summary."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gbcomponents.report.facts import RunFacts
@@ -7,7 +9,10 @@ from gbcomponents.report.page import SCORE_NAMES, count, markdown_table, markdow
 
 ROW_SETS = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
 # The macro G-mean is shown but not judged: it says much the same as balanced accuracy.
-_JUDGED = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "g_mean": "G-mean"}
+_JUDGED = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "g_mean": "G-mean", "roc_auc": "AUC"}
+_HITS = ("accuracy", "balanced_accuracy", "g_mean")
+# Losses this large bar the word "helped" even where few test rows leave them open to chance.
+_LARGE_AUC_LOSS, _LARGE_LOG_LOSS_RATIO = 0.02, 1.1
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,14 @@ class Score:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What sampling did for the model, in one short sentence."""
+    """What auditing and sampling did for the model, in one short sentence."""
 
     headline: str
     needs_attention: bool
 
 
-def read_scores(facts: RunFacts) -> dict[str, Score]:
-    """Return each of the four test scores by its metric's name."""
+def read_scores(facts: RunFacts, names: Iterable[str] = SCORE_NAMES) -> dict[str, Score]:
+    """Return the test scores by their metrics' names."""
     metrics, intervals = facts.evaluation.metrics, facts.evaluation.intervals
     return {
         name: Score(
@@ -50,46 +55,71 @@ def read_scores(facts: RunFacts) -> dict[str, Score]:
             intervals[f"baseline_{name}"],
             *intervals[f"difference_{name}"],
         )
-        for name in SCORE_NAMES
+        for name in names
+        if math.isfinite(metrics[name])
     }
 
 
-def judge_sampling(facts: RunFacts) -> Outcome:
+def judge_model(facts: RunFacts) -> Outcome:
     """Claim a gain or a loss only where the interval of the difference leaves out zero."""
-    if _kept_every_row(facts):
-        return Outcome("Sampling removed no rows.", needs_attention=False)
-    if facts.guard.trained_on != "sample":
-        cause = "Sampling did not help" if facts.guard.scores else "The sample could not be checked"
-        return Outcome(f"{cause}, so {ROW_SETS[facts.guard.trained_on]} trained the model.", needs_attention=True)
-    scores = read_scores(facts)
-    gains, losses = ([word for name, word in _JUDGED.items() if scores[name].direction == way] for way in (1, -1))
+    if facts.guard.trained_on == "all":
+        if not facts.guard.scores and facts.sample.metrics["sampling_ratio"] == 1:
+            return Outcome("Sampling removed no rows.", needs_attention=False)
+        cause = "The audit and the sample did not help" if facts.guard.scores else "The sample could not be checked"
+        return Outcome(f"{cause}, so all training rows trained the model.", needs_attention=True)
+    scores = read_scores(facts, [*_JUDGED, "log_loss", "adjusted_log_loss"])
+    ways = {name: scores[name].direction for name in _JUDGED if name in scores}
+    gains, losses = (
+        [f"{verb} {_JUDGED[name]}" for name in ways if ways[name] == way]
+        for verb, way in (("raised", 1), ("lowered", -1))
+    )
+    raw, adjusted = scores["log_loss"], scores["adjusted_log_loss"]
+    gains += ["improved the probabilities"] * (adjusted.direction < 0)
+    losses += ["worsened the probabilities"] * (adjusted.direction > 0)
+
+    only_hits_gained = gains and ways.get("roc_auc", 0) <= 0 and adjusted.direction >= 0
+    if only_hits_gained and _is_shifted(scores, ways):
+        text = f"The threshold shifted, with no better ranking: that {_listed([*gains, *losses])}."
+        return Outcome(text, needs_attention=True)
     if gains and losses:
-        return Outcome(f"Sampling raised {_listed(gains)}, but lowered {_listed(losses)}.", needs_attention=True)
+        return Outcome(f"gbflow {_listed(gains)}, but {_listed(losses)}.", needs_attention=True)
     if losses:
-        return Outcome(f"Sampling did not help: it lowered {_listed(losses)}.", needs_attention=True)
-    if gains:
-        return Outcome(f"Sampling helped: it raised {_listed(gains)}.", needs_attention=False)
-    return Outcome("Sampling did not measurably help or hurt the scores.", needs_attention=False)
+        return Outcome(f"gbflow did not help: it {_listed(losses)}.", needs_attention=True)
+    if not gains:
+        return Outcome("gbflow did not measurably help or hurt the scores.", needs_attention=False)
+    if "roc_auc" in scores and scores["roc_auc"].difference < -_LARGE_AUC_LOSS:
+        return Outcome(f"gbflow {_listed(gains)}, but its AUC looks worse.", needs_attention=True)
+    if raw.direction > 0 or raw.value > _LARGE_LOG_LOSS_RATIO * raw.baseline:
+        excuse = ", as a sure model's does on wrong test labels" * allows_for_noise(facts)
+        return Outcome(
+            f"gbflow {_listed(gains)}, but its plain log-loss looks worse{excuse}.", needs_attention=not excuse
+        )
+    return Outcome(f"gbflow helped: it {_listed(gains)}.", needs_attention=False)
+
+
+def allows_for_noise(facts: RunFacts) -> bool:
+    """Whether the test labels seem wrong often enough to make the model's log-loss look worse than it is."""
+    metrics = facts.evaluation.metrics
+    return facts.sample.metrics["noise_rate_low"] > 0.01 and metrics["adjusted_log_loss"] < 0.99 * metrics["log_loss"]
 
 
 def state_evidence(facts: RunFacts) -> str:
     """Return what follows the headline: the rows, the scores and the promotion."""
     metrics, guard = facts.sample.metrics, facts.guard
-    suspects = metrics["noise_count"]
     sentences = [
         f"The sample keeps {count(metrics['sampled_rows'])} of {count(metrics['input_rows'], 'training row')} "
-        f"({percent(metrics['sampling_ratio'], 0)}), {count(suspects, 'label')} "
-        f"{'is' if suspects == 1 else 'are'} suspect, and {_compare_scores(facts)}.",
+        f"({percent(metrics['sampling_ratio'], 0)}), the audit flags {count(metrics['noise_count'], 'label')}, "
+        f"and {_compare_scores(facts)}.",
         f"It was {'promoted' if facts.gate.passed else 'not promoted'}: {_as_clause(facts.gate.reason)}",
     ]
-    if guard.trained_on != "sample" and not _kept_every_row(facts):
+    if guard.trained_on != "sample" and guard.scores:
         sentences.insert(0, guard.reason)
     return " ".join(sentences)
 
 
 def verdict(facts: RunFacts) -> str:
-    """Say, as plain text, whether sampling helped, on what evidence, and whether the model was promoted."""
-    return f"{judge_sampling(facts).headline} {state_evidence(facts)}"
+    """Say, as plain text, whether gbflow helped, on what evidence, and whether the model was promoted."""
+    return f"{judge_model(facts).headline} {state_evidence(facts)}"
 
 
 def summary_markdown(facts: RunFacts) -> str:
@@ -103,19 +133,22 @@ def summary_markdown(facts: RunFacts) -> str:
     )
     parts = [
         f"# {markdown_text(facts.settings.name)}: data set {facts.dataset_version}, model {facts.model_version}",
-        f"**{judge_sampling(facts).headline}** {markdown_text(state_evidence(facts))}",
+        f"**{judge_model(facts).headline}** {markdown_text(state_evidence(facts))}",
         scores,
-        f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.rows.frame), 'row')}). "
+        f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.lesson.positions), 'row')}). "
         + markdown_text(facts.guard.reason),
     ]
+    parts += map(markdown_text, facts.model_warnings)
     checks = [*facts.validation.checks, *facts.drift.checks]
     troubled = [[check.name, check.status, check.message] for check in checks if check.status != "pass"]
     parts.append(markdown_table(["Check", "Status", "Finding"], troubled) if troubled else "Every check passed.")
     return "\n\n".join(parts) + "\n"
 
 
-def _kept_every_row(facts: RunFacts) -> bool:
-    return facts.sample.rows.frame.index.equals(facts.split.train.frame.index)
+def _is_shifted(scores: dict[str, Score], ways: dict[str, int]) -> bool:
+    """Whether one of accuracy and the balanced scores rose while the other fell."""
+    plain, balanced = scores["accuracy"].difference, scores["balanced_accuracy"].difference
+    return any(ways[name] > 0 for name in _HITS) and plain * balanced < 0
 
 
 def _compare_scores(facts: RunFacts) -> str:
@@ -127,7 +160,7 @@ def _compare_scores(facts: RunFacts) -> str:
             f"the model's test accuracy is {percent(scores['accuracy'].value)} "
             f"(95% interval {percent(low)} to {percent(high)})"
         )
-    name = min(_JUDGED, key=lambda each: (-1, 1, 0).index(scores[each].direction))
+    name = min(scores.keys() & _JUDGED.keys(), key=lambda each: ((-1, 1, 0).index(scores[each].direction), each))
     score = scores[name]
     return (
         f"the model's test {_JUDGED[name]} is {percent(score.value)} against {percent(score.baseline)} when trained on "

@@ -35,7 +35,7 @@ def weighted_rows(rows: Table, classes: list[Any], lesson: Lesson) -> pd.DataFra
         0, "weight", (lesson.weights * (1 if rows.weights is None else rows.weights[lesson.positions])).round(4)
     )
     beliefs.insert(1, "corrected_label", labels_of(lesson.targets.argmax(axis=1), classes, rows.labels))
-    own = rows.take(rows.frame.index[lesson.positions]).frame
+    own = rows.take(rows.frame.index[lesson.positions]).own_rows
     while beliefs.columns.isin(own.columns).any():
         beliefs = beliefs.add_prefix("gbflow_")
     return pd.concat([own.reset_index(drop=True), beliefs], axis=1).set_axis(own.index)

@@ -91,13 +91,15 @@ def absolute(source: str, folder: Path) -> str:
 
 def change_paths(mapping: Mapping[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
     """Return the settings with `change` applied to each that names a file."""
-    changed = {}
+    changed: dict[str, Any] = {}
     for key in PATH_SETTINGS:
         value: Any = mapping
         for part in key.split("."):
             value = value.get(part) if isinstance(value, Mapping) else None
         if isinstance(value, str | os.PathLike):
             changed[key] = change(os.fspath(value))
+        elif isinstance(value, list) and all(isinstance(each, str | os.PathLike) for each in value):
+            changed[key] = [change(os.fspath(each)) for each in value]
     return merge(mapping, nest(changed))
 
 

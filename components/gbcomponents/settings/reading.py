@@ -7,7 +7,7 @@ from pydantic import Field
 
 from gbcomponents.settings.base import Section
 
-Role = Literal["numeric", "categorical", "datetime", "ignored"]
+Role = Literal["numeric", "categorical", "datetime", "text", "embedding", "ignored"]
 Format = Literal["csv", "parquet", "arrow", "excel", "jsonl", "arff"]
 DecimalMark = Literal[".", ","]
 

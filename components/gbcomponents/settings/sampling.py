@@ -26,9 +26,13 @@ class SamplingSettings(Section):
     """The most rows to keep: a share such as 0.25, or a count."""
     protect: list[str | int | float | bool] = []
     """Classes that lose no row."""
-    corrections: str | None = None
-    """A suspects file from `gbflow audit` with decisions filled in."""
+    corrections: str | list[str] | None = None
+    """Review files with decisions, from `gbflow review` or `gbflow audit`: one, several, or a folder."""
     partition_size: Literal["auto"] | Annotated[int, Field(ge=16)] | None = "auto"
     """Rows in a spatial partition; null never partitions."""
     scheduler: str | None = None
     """Address of a Dask scheduler that granulates the partitions."""
+
+    @property
+    def review_sources(self) -> list[str]:
+        return [self.corrections] if isinstance(self.corrections, str) else self.corrections or []

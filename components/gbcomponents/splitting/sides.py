@@ -7,7 +7,7 @@ import pandas as pd
 
 from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.training import SplitSettings
-from gbcomponents.tables import Table, row_hashes
+from gbcomponents.tables import Table, key_hashes, row_hashes
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.results import some
 from gbcore.steps import unit_draws
@@ -23,7 +23,7 @@ class Split:
 
 
 def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | None = None) -> Split:
-    """Split by a hash of each row's features or group, or by time. Given a `test` table, all rows are for training."""
+    """Split by a hash of each row's group, id or features, or by time. Given a `test` table, all rows train."""
     if table.frame.empty or (test is not None and test.frame.empty):
         source = table.source if table.frame.empty or test is None else test.source
         raise DataRejected(f"{source} has no row with a label in {table.schema.target!r}.")
@@ -57,11 +57,13 @@ def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | 
 def row_units(table: Table, group: str | None) -> np.ndarray:
     """Return a hash a row, equal for rows that belong on one side: those of a group, or else duplicates.
 
-    The label, the key and the weight take no part, so correcting them moves no row. Constant and empty columns do,
-    so that no row moves when one of them starts to vary and becomes a feature.
+    With an id, a row is known by that instead, so it keeps its side while its cells change. The label and the weight
+    take no part. Constant and empty columns do, so that no row moves when one starts to vary and becomes a feature.
     """
     dormant = [name for name, why in table.guesses.get("ignored", {}).items() if why in ("constant", "empty")]
     units = row_hashes(table.frame[[*table.schema.features, *dormant]])
+    if table.schema.id is not None:
+        units = np.where(table.keys == "", units, key_hashes(table.keys))
     if group is None:
         return units
     groups = _column(table, group, "split.group")

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gbcomponents.tables.columns.labels import match_label
-    from gbcomponents.tables.hashing import frame_digest, row_hashes
+    from gbcomponents.tables.hashing import frame_digest, key_hashes, row_hashes
     from gbcomponents.tables.output.saving import check_output, write_parts, write_table
     from gbcomponents.tables.reading import (
-        read_for_prediction,
         read_new_rows,
         read_table,
         read_text_cells,
@@ -23,9 +22,9 @@ if TYPE_CHECKING:
     from gbcomponents.tables.table import Table
 
 _MODULES = {
-    "hashing": ("frame_digest", "row_hashes"),
+    "hashing": ("frame_digest", "key_hashes", "row_hashes"),
     "columns.labels": ("match_label",),
-    "reading": ("read_for_prediction", "read_new_rows", "read_table", "read_text_cells", "table_from_frame"),
+    "reading": ("read_new_rows", "read_table", "read_text_cells", "table_from_frame"),
     "schema": ("Schema", "conform"),
     "sources.files": ("SourceChanged",),
     "table": ("Table",),

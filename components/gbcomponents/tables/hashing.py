@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from gbcomponents.tables.columns.text import as_text, is_number, unbox
+from gbcomponents.tables.columns.text import as_text, holds_vectors, is_number, unbox
 
 _MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C61726765696E74), np.uint64(0x74696D657374616D)
 
@@ -21,6 +21,11 @@ def row_hashes(frame: pd.DataFrame) -> np.ndarray:
     for name, (_, column) in zip(names, frame.items(), strict=True):
         total += _mix(_cell_hashes(column) ^ name)
     return _mix(total)
+
+
+def key_hashes(keys: pd.Series) -> np.ndarray:
+    """Return one uint64 for each of the rows' keys, whatever their column is called."""
+    return row_hashes(keys.to_frame("row key"))
 
 
 def frame_digest(frame: pd.DataFrame) -> str:
@@ -47,6 +52,9 @@ def _cell_hashes(column: pd.Series) -> np.ndarray:
     elif types.is_datetime64_any_dtype(column.dtype):
         micros = column.dt.as_unit("us").array.asi8.view(np.uint64)
         hashes = _mix(micros ^ _TIME) + column.dt.nanosecond.fillna(0).to_numpy(dtype=np.uint64)
+    elif holds_vectors(column):
+        digests = (hashlib.sha256(np.asarray(cell, dtype="<f8").tobytes()).digest()[:8] for cell in column.array)
+        hashes = np.frombuffer(b"".join(digests), dtype="<u8")
     elif isinstance(column.dtype, pd.CategoricalDtype):
         hashes = np.append(_cell_hashes(pd.Series(column.cat.categories)), _MISSING)[column.cat.codes]
     else:

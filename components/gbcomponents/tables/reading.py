@@ -55,14 +55,6 @@ def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings) -> New
     return NewRows(frame, with_written(frame, written), (*cells.notes.warnings, *notation.warnings))
 
 
-def read_for_prediction(source: str | Path, schema: Schema, read: ReadSettings) -> pd.DataFrame:
-    """Return the typed frame of `read_new_rows`. `attrs["warnings"]` lists any warnings."""
-    rows = read_new_rows(source, schema, read)
-    if rows.warnings:
-        rows.frame.attrs["warnings"] = list(rows.warnings)
-    return rows.frame
-
-
 def read_text_cells(source: str | Path) -> pd.DataFrame:
     """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
     with _naming(str(source)):

@@ -13,6 +13,7 @@ from gbcomponents.settings.reading import DecimalMark, ReadSettings, Role
 from gbcomponents.tables.columns.levels import appearance, respell_truth
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.text import as_text, unbox_unless_mixed
+from gbcore.columns.kinds import special_kind, typed
 
 
 class Schema(BaseModel):
@@ -21,7 +22,7 @@ class Schema(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format_version: Literal[1, 2] = 2
-    """From 2 on there are `flags`, and levels that look the same are one."""
+    """From 2 on there are `flags`, `optional`, text and embeddings, and levels that look the same are one."""
     target: str
     id: str | None = None
     sample_weight: str | None = None
@@ -35,10 +36,19 @@ class Schema(BaseModel):
     missing: tuple[str | int | float, ...] | None = None
     flags: dict[str, tuple[str, ...]] = {}
     """The features that hold truth values, with their spellings of true and false."""
+    optional: tuple[str, ...] = ()
+    """Features that the pipeline's first release ignored, so that its callers may not send them."""
 
     @property
     def features(self) -> list[str]:
         return [name for name, role in self.roles.items() if role != "ignored"]
+
+    def succeeding(self, previous: "Schema") -> "Schema":
+        """Return this schema as the successor of a pipeline's earlier one, whose callers must still be answered."""
+        unused = [name for name, role in previous.roles.items() if role == "ignored" and previous.format_version == 1]
+        return self.model_copy(
+            update={"optional": tuple(n for n in (*previous.optional, *unused) if n in self.features)}
+        )
 
     def notation(self, frame: pd.DataFrame, read: ReadSettings, delimiter: str | None = None) -> Notation:
         """Return the notation of later data, which falls back on that of the training data."""
@@ -61,6 +71,7 @@ def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     present, spare = set(names), [name for name in names if name not in schema.roles and name != schema.target]
     renamed = {find_column(name, spare): name for name in known if name not in present}
     frame = frame.set_axis([renamed.get(name, name) for name in names], axis=1)
+    frame = frame.assign(**{name: None for name in schema.optional if name not in frame.columns})
     if absent := [name for name in schema.features if name not in frame.columns]:
         spare = [name for name in spare if name not in renamed]
         hint = did_you_mean(absent[0], spare)
@@ -74,7 +85,7 @@ def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 
 def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """Return the features in training order: finite floats, times in UTC without a zone, and text; or missing."""
+    """Return the features in training order: finite floats, times in UTC without a zone, text and lists; or missing."""
     features = align_columns(frame, schema)[schema.features]
     is_plain = np.array(
         [
@@ -88,7 +99,7 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     values = plain.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     values[np.isinf(values)] = np.nan
     notation = schema.notation(others, ReadSettings())
-    columns = {name: _conform(unbox_unless_mixed(cells), schema, notation) for name, cells in others.items()}
+    columns = {name: _conform(cells, schema, notation) for name, cells in others.items()}
     for message in notation.warnings:
         warnings.warn(message, stacklevel=2)
     numbers = pd.DataFrame(values, index=frame.index, columns=plain.columns, copy=False)
@@ -97,6 +108,11 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series:
     role = schema.roles[str(column.name)]
+    if role == "embedding" or (role in ("numeric", "datetime") and special_kind(column) == role):
+        return typed(column, role)
+    column = unbox_unless_mixed(column)
+    if role == "text":
+        return as_text(column)
     if role == "numeric":
         values = notation.numbers(column).astype("float64")
         infinite = np.isinf(values.to_numpy())

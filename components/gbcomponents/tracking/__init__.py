@@ -16,7 +16,6 @@ from gbcomponents.tracking.models import LoadedModel, get_model, list_models, lo
 from gbcomponents.tracking.records import (
     commit_run,
     find_result,
-    last_profile,
     log_scores,
     log_settings,
     version_history,

@@ -9,10 +9,14 @@ from contextlib import AbstractContextManager
 
 from gbcomponents.errors import InputError
 from gbcomponents.tracking import registry
-from gbcomponents.tracking.models import LoadedModel, list_models, load_model
+from gbcomponents.tracking.models import LoadedModel, get_model, list_models, load_model
 from gbcomponents.tracking.store import Store
 
 ALIAS = "champion"
+BEST = (
+    "best-earlier"  # an earlier champion that the present one is a little behind, against which the gate sees a slide
+)
+ACCEPTED = "gbflow.accepted"  # on a run whose model a person promoted, which accepts its input
 _TRAIL = "gbflow.earlier_champions"
 ROLLBACK_STEPS = 5  # pruning spares the trail, so a long one would keep every night's model
 
@@ -20,6 +24,12 @@ ROLLBACK_STEPS = 5  # pruning spares the trail, so a long one would keep every n
 def champion_version(store: Store, name: str) -> int | None:
     """Return the number of the champion model, if there is one."""
     return _state(store, name)[0]
+
+
+def best_version(store: Store, name: str) -> int | None:
+    """Return the number of the earlier champion that new models are also held to, if there is one."""
+    entry = registry.find_entry(store, name)
+    return int(entry.aliases[BEST]) if entry and BEST in entry.aliases else None
 
 
 def rollback_trail(store: Store, name: str) -> list[int]:
@@ -50,16 +60,18 @@ def load_champion(store: Store, name: str) -> LoadedModel | None:
 def promote(store: Store, name: str, version: int) -> int | None:
     """Make a model the champion after checking that it opens, and return the number of the one that it replaces."""
     load_model(store, name, version)
+    store.client.set_tag(get_model(store, name, version).run_id, ACCEPTED, "true")
     return move_alias(store, name, version)
 
 
-def move_alias(store: Store, name: str, version: int) -> int | None:
+def move_alias(store: Store, name: str, version: int, best: int | None = None) -> int | None:
     """Make a model the champion, and return the number of the one that it replaces."""
     with champion_lock(store, name):
         current, trail = _state(store, name)
         if current is not None and current != version:
             _write_trail(store, name, [*trail, current][-ROLLBACK_STEPS:])
         store.client.set_registered_model_alias(name, ALIAS, str(version))
+        _set_best(store, name, best)
     return current
 
 
@@ -79,6 +91,7 @@ def rollback(store: Store, name: str) -> tuple[int, int]:
         load_model(store, name, earlier)
         store.client.set_registered_model_alias(name, ALIAS, str(earlier))
         _write_trail(store, name, trail)
+        _set_best(store, name, None)
     return current, earlier
 
 
@@ -88,6 +101,13 @@ def _state(store: Store, name: str) -> tuple[int | None, list[int]]:
         return None, []
     current = entry.aliases.get(ALIAS)
     return None if current is None else int(current), json.loads(entry.tags.get(_TRAIL, "[]"))
+
+
+def _set_best(store: Store, name: str, best: int | None) -> None:
+    if best is not None:
+        store.client.set_registered_model_alias(name, BEST, str(best))
+    elif best_version(store, name) is not None:
+        store.client.delete_registered_model_alias(name, BEST)
 
 
 def _write_trail(store: Store, name: str, trail: list[int]) -> None:

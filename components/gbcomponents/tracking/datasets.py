@@ -11,7 +11,7 @@ import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
 from mlflow.entities.model_registry import ModelVersion
 
-from gbcomponents.errors import GbflowError
+from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.runs import Run
@@ -89,9 +89,14 @@ def fetch_manifest(store: Store, version: Version) -> Manifest:
 
 
 def fetch_part(store: Store, version: Version, part: str = "sample") -> pd.DataFrame:
-    """Download the `sample`, `balls` or `fates` of a version and check it."""
+    """Download the `sample`, `weighted`, `balls` or `fates` of a version and check it."""
     file = f"{part}.parquet"
-    sha256 = fetch_manifest(store, version).files[file].sha256
+    files = fetch_manifest(store, version).files
+    if file not in files:
+        raise InputError(
+            f"Version {version.number} is from a gbflow that did not weight rows. Use its plain sample, or retrain."
+        )
+    sha256 = files[file].sha256
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         _require_intact(version, _fetch(store, version, file, sha256, Path(scratch)))
         return read_part(Path(scratch), file)
@@ -110,13 +115,16 @@ def verify_version(store: Store, version: Version) -> list[str]:
     return [damage for damage in found if damage]
 
 
-def load_version(name: str, version: int | None = None) -> pd.DataFrame:
+def load_version(name: str, version: int | None = None, *, weighted: bool = False) -> pd.DataFrame:
     """Return a published sample: the user's own rows, indexed by their position in the source.
 
-    `name` is the pipeline and `version` a number from `gbflow versions list`, by default the latest.
+    `name` is the pipeline and `version` a number from `gbflow versions list`, by default the latest. With `weighted`,
+    these are the rows that the model learned from, followed by `weight`, `corrected_label` and a `belief_` a class.
     """
     store = open_store()
-    return fetch_part(store, get_version(store, name, None if version is None else int(version)))
+    return fetch_part(
+        store, get_version(store, name, None if version is None else int(version)), "weighted" if weighted else "sample"
+    )
 
 
 def _fetch(store: Store, version: Version, file: str, sha256: str, folder: Path) -> str | None:

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.store import Store
 
 OWNER = "gbflow.owner"
@@ -70,6 +71,9 @@ def close_abandoned(store: Store, name: str) -> list[str]:
     for run_id in (run.info.run_id for run in abandoned):
         if store.client.get_run(run_id).info.status == "RUNNING":  # its owner may have finished since the search
             store.client.set_tag(run_id, ERROR, "The process ended before it could close this run.")
+            if store.client.get_run(run_id).data.tags.get("gbflow.kind") == "retrain":
+                for key, value in failure_tags(name).items():
+                    store.client.set_tag(run_id, key, value)
             store.client.set_terminated(run_id, "KILLED")
             closed.append(run_id)
     for run in abandoned:

@@ -19,6 +19,7 @@ MODEL_VERSION = "gbflow.model_version"
 _RUN = "gbflow.run_id"
 _FOLDER = "model"
 _TRAINING_ROWS = "training_rows.npy"
+_SCORED = "scored_model"
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,13 @@ class LoadedModel:
     training_rows: np.ndarray
 
 
-def register_model(run: Run, model: Model, version: Version, training_rows: np.ndarray) -> int:
-    """Store a model in its run and give it the next number. The champion stays as it is."""
+def register_model(
+    run: Run, model: Model, version: Version, training_rows: np.ndarray, scored: Model | None = None
+) -> int:
+    """Store a model in its run and give it the next number. The champion stays as it is.
+
+    A model that has learned the test rows too comes with the `scored` one, which stands in for it at the gate.
+    """
     store = run.store
     registry.ensure_entry(store, run.name, f"Models of the gbflow pipeline {run.name}. They take raw rows.")
     lineage = {
@@ -55,6 +61,8 @@ def register_model(run: Run, model: Model, version: Version, training_rows: np.n
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         folder = Path(scratch, "upload")
         packaging.save_model(model, folder / _FOLDER, run.id, lineage)
+        if scored is not None:
+            scored.save(folder / _SCORED)
         np.save(folder / _TRAINING_ROWS, training_rows)
         store.client.log_artifacts(run.id, str(folder))
     number = int(registry.add_version(store, run.name, run.id, _FOLDER, lineage, _RUN).version)
@@ -77,12 +85,14 @@ def get_model(store: Store, name: str, version: int) -> ModelRecord:
     return models[version]
 
 
-def load_model(store: Store, name: str, version: int) -> LoadedModel:
-    """Download a model and open it with this gbflow. The code that is stored with it is not run."""
+def load_model(store: Store, name: str, version: int, *, scored: bool = False) -> LoadedModel:
+    """Download a model, or its `scored` twin if it has one, and open it. The code stored with it is not run."""
     record = get_model(store, name, version)
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         try:
-            saved = store.download(record.run_id, f"{_FOLDER}/{packaging.SAVED_MODEL}", Path(scratch))
+            has_twin = scored and _SCORED in {each.path for each in store.client.list_artifacts(record.run_id)}
+            path = _SCORED if has_twin else f"{_FOLDER}/{packaging.SAVED_MODEL}"
+            saved = store.download(record.run_id, path, Path(scratch))
             rows = store.download(record.run_id, _TRAINING_ROWS, Path(scratch))
         except NotFound as error:  # any other failure of a download says nothing about the model
             raise _does_not_open(record, error) from error

@@ -44,7 +44,7 @@ def _signature(model: Model) -> ModelSignature:
     And it compares names by type, so it would refuse a frame whose columns are numbers: those stay unnamed too.
     """
     features = model.schema.features
-    columns = Schema([ColSpec(AnyType(), name) for name in features])
+    columns = Schema([ColSpec(AnyType(), name, required=name not in model.schema.optional) for name in features])
     label_type = {"b": "boolean", "i": "long", "f": "double"}.get(pd.Series(model.classes).dtype.kind, "string")
     return ModelSignature(
         inputs=None if any(map(str.isdigit, features)) else columns,

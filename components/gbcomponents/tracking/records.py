@@ -12,14 +12,13 @@ from typing import TYPE_CHECKING, Any
 from mlflow.entities import Run as MlflowRun
 from mlflow.entities import ViewType
 
-from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact_all
 from gbcomponents.settings import Settings
 from gbcomponents.tracking import registry
-from gbcomponents.tracking.champion import move_alias
+from gbcomponents.tracking.champion import ACCEPTED, move_alias
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
 from gbcomponents.tracking.models import MODEL_VERSION, list_models
-from gbcomponents.tracking.outcomes import outcome_tags
+from gbcomponents.tracking.outcomes import OUTCOME, outcome_tags
 from gbcomponents.tracking.runs import KIND, RETRAIN, Run
 from gbcomponents.tracking.store import Store
 from gbcomponents.versioning import flatten
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
 PRUNED = "gbflow.pruned"
 _FINGERPRINT = "gbflow.fingerprint"
 _RESULT = "result.json"
-_PROFILE = "profile.json"
+PROFILE = "profile.json"
 _PACKAGES = (
     "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
     "pyarrow", "scikit-learn", "scipy", "xgboost",
@@ -61,7 +60,13 @@ def log_scores(
 
 
 def commit_run(
-    run: Run, *, fingerprint: str, result: Mapping[str, Any], profile: "Profile", champion: int | None
+    run: Run,
+    *,
+    fingerprint: str,
+    result: Mapping[str, Any],
+    profile: "Profile",
+    champion: int | None,
+    best: int | None = None,
 ) -> None:
     """Finish a run, then make the model `champion` the champion, then let later runs rely on this one.
 
@@ -69,47 +74,31 @@ def commit_run(
     rather than skipped.
     """
     run.log_json(_RESULT, result)
-    run.log_text(_PROFILE, profile.model_dump_json())
+    run.log_text(PROFILE, profile.model_dump_json())
     run.store.client.set_terminated(run.id)
     if champion is not None:
-        move_alias(run.store, run.name, champion)
+        move_alias(run.store, run.name, champion, best)
     shown = outcome_tags(run.name, {**result, "promoted": champion is not None})
     run.log(tags={**shown, _FINGERPRINT: fingerprint, registry.FORMAT: registry.FORMAT_VERSION})
 
 
 def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | None:
     """Return the result of the latest run with this fingerprint, if its sample and its model are still registered."""
-    run = next(_committed_runs(store, name, f"= '{fingerprint}'", page_size=1), None)
+    run = next(committed_runs(store, name, f"= '{fingerprint}'", page_size=1), None)
     if run is None:
         return None
     tags = run.data.tags
     samples = registry.versions_tagged(store, name + registry.SAMPLE_SUFFIX, DIGEST, tags[DIGEST])
     has_sample = tags[DATASET_VERSION] in {str(sample.version) for sample in samples}
     has_model = int(tags[MODEL_VERSION]) in {model.version for model in list_models(store, name)}
-    text = _read_text(store, run, _RESULT) if has_sample and has_model else None
+    text = read_text(store, run, _RESULT) if has_sample and has_model else None
     return None if text is None else json.loads(text)
-
-
-def last_profile(store: Store, name: str) -> "Profile | None":
-    """Return the profile of the last input that a run accepted."""
-    from gbcomponents.validation.drift import Profile
-
-    run = next(_committed_runs(store, name, page_size=1), None)
-    if run is None:
-        return None
-    try:
-        return Profile.model_validate_json(_read_text(store, run, _PROFILE) or "")
-    except ValueError as error:
-        raise GbflowError(
-            f"{_PROFILE} of MLflow run {run.info.run_id}, which describes the last accepted input, is missing, damaged "
-            "or from a later gbflow. Restore it, upgrade gbflow, or delete that run in MLflow."
-        ) from error
 
 
 def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
     """Return, for each version of the sample, the counts and scores of the latest run that used it."""
     history: dict[int, dict[str, float]] = {}
-    for run in _committed_runs(store, name):
+    for run in committed_runs(store, name):
         metrics = {key: value for key, value in run.data.metrics.items() if "." not in key and math.isfinite(value)}
         history.setdefault(int(run.data.tags[DATASET_VERSION]), metrics)
     return dict(sorted(history.items()))
@@ -120,6 +109,11 @@ def is_committed(run: MlflowRun) -> bool:
     return run.info.status == "FINISHED" and _FINGERPRINT in run.data.tags
 
 
+def is_accepted(run: MlflowRun) -> bool:
+    """Tell whether a committed run's input counts as sound: it was not held, or a person has accepted it."""
+    return run.data.tags.get(OUTCOME) != "held" or ACCEPTED in run.data.tags
+
+
 def retraining_runs(
     store: Store, name: str, *, page_size: int = 1000, view: int = ViewType.ACTIVE_ONLY
 ) -> Iterator[MlflowRun]:
@@ -127,7 +121,7 @@ def retraining_runs(
     return _search_runs(store, name, f"tags.`{KIND}` = '{RETRAIN}'", page_size, view)
 
 
-def _committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
+def committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
     condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
     return _search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
@@ -143,7 +137,8 @@ def _search_runs(store: Store, name: str, condition: str, page_size: int, view: 
         yield run
 
 
-def _read_text(store: Store, run: MlflowRun, file: str) -> str | None:
+def read_text(store: Store, run: MlflowRun, file: str) -> str | None:
+    """Return a text file of a run, if it has one of that name."""
     if file not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
         return None
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:

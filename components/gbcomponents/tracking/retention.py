@@ -13,8 +13,7 @@ from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ALIAS, rollback_trail
 from gbcomponents.tracking.datasets import DATASET_VERSION
-from gbcomponents.tracking.outcomes import OUTCOME
-from gbcomponents.tracking.records import PRUNED, is_committed, retraining_runs
+from gbcomponents.tracking.records import PRUNED, is_accepted, is_committed, retraining_runs
 from gbcomponents.tracking.store import Store
 
 Key = TypeVar("Key")
@@ -112,7 +111,7 @@ def _needed_runs(latest_first: list[MlflowRun]) -> dict[str, str]:
     active = [run for run in latest_first if run.info.lifecycle_stage == "active"]
     visible = active or latest_first  # the next run restores a deleted experiment
     committed = [run for run in visible if is_committed(run)]
-    accepted = [run for run in committed if run.data.tags.get(OUTCOME) != "held"]
+    accepted = [run for run in committed if is_accepted(run)]
     needed = {run.info.run_id: "still running" for run in visible if run.info.status == "RUNNING"}
     needed |= {run.info.run_id: "drift reference" for run in accepted[:1]}
     return needed | {run.info.run_id: "latest run" for run in committed[:1]}

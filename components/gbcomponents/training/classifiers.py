@@ -44,7 +44,8 @@ def make_classifier(name: str, params: Mapping[str, Any], shape: tuple[int, ...]
 def native(estimator: Any) -> Any:
     """Return the library's own object inside a fitted classifier, which is what a model saves."""
     if hasattr(estimator, "get_booster"):
-        return estimator.get_booster()[: getattr(estimator, "best_iteration", -1) + 1 or None]
+        booster, best = estimator.get_booster(), getattr(estimator, "best_iteration", None)
+        return booster if best is None else booster[: best + 1]
     return getattr(estimator, "booster_", None) or getattr(estimator, "fitted_", estimator)
 
 

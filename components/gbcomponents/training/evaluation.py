@@ -54,7 +54,8 @@ class Exam:
         """
         matches = [label if label in self.classes else match_label(str(label), self.classes) for label in model.classes]
         places = np.array([len(self.classes) if match is None else self.classes.index(match) for match in matches])
-        shares = model.predict_proba(self.rows.frame).to_numpy()
+        rows = self.rows.own_rows if model.schema.format_version == 1 else self.rows.frame  # it knows fewer notations
+        shares = model.predict_proba(rows).to_numpy()
         return shares @ np.eye(len(self.classes) + 1)[places], places[model.decision.choose(shares)]
 
     def scores(

@@ -9,6 +9,7 @@ from gbcomponents.auditing import Encoded
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
+from gbcomponents.splitting import sides
 from gbcomponents.tables import Schema, Table, match_label
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
@@ -29,8 +30,8 @@ class Trainer:
     _rehearsals: dict[TrainedOn, Rehearsal] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Table, encoded: Encoded, training: TrainingSettings, groups: np.ndarray | None = None) -> Self:
-        """Prepare to train. Rows with the same hash in `groups`, or else duplicates, are held out together."""
+    def of(cls, rows: Table, encoded: Encoded, training: TrainingSettings, group: str | None = None) -> Self:
+        """Prepare to train. The rows of a `group`, or else duplicates, are held out together."""
         local, y = encoded.rows, encoded.rows.y.copy()
         y[encoded.checked.positions] = encoded.checked.truth
         estimator = make_classifier(
@@ -40,7 +41,7 @@ class Trainer:
             estimator,
             getattr(local.views, view_for(estimator)),
             y,
-            row_units(local.views.trees) if groups is None else groups,
+            row_units(local.views.trees) if group is None else sides.row_units(rows, group),
             local.encoder.categories,
             local.seed,
             rows.weights,
@@ -98,8 +99,9 @@ class Trainer:
         if hasattr(estimator, "feature_importance"):
             weights = estimator.feature_importance("gain")
         elif hasattr(estimator, "get_score"):
-            gains = estimator.get_score(importance_type="total_gain")
-            weights = [gains.get(f"f{place}", 0) for place in range(estimator.num_features())]
+            is_linear = self.training.params.get("booster") == "gblinear"
+            gains = estimator.get_score(importance_type="weight" if is_linear else "total_gain")
+            weights = [np.abs(gains.get(f"f{place}", 0)).sum() for place in range(estimator.num_features())]
         elif hasattr(estimator, "feature_importances_"):
             weights = estimator.feature_importances_
         elif hasattr(estimator, "coef_"):

@@ -41,9 +41,8 @@ def choose_lesson(
     The fits are those that early stopping needs anyway. They share the audit, which has seen the held-out labels, so
     this is a safety net; the test rows give the verdict.
     """
-    evidence, is_soft = audit.evidence, takes_soft_labels(trainer.course.estimator)
-    is_audited = sampling.sampler == "audited"
-    lesson = steps.teach(evidence, sample.selection, soft=False) if is_audited and not is_soft else sample.lesson
+    evidence, is_audited = audit.evidence, sampling.sampler == "audited"
+    lesson = lesson_for("sample", trainer, sample, audit, sampling)
     if not guard.enabled:
         return Guard("sample", lesson, "The guard is switched off.")
     if not is_audited and np.array_equal(lesson.positions, np.arange(len(evidence.y))):
@@ -56,7 +55,7 @@ def choose_lesson(
     scores, findings = {"all": _scores(baseline, evidence)}, []
     chosen: TrainedOn = "all"
     for name in ("sample", "audited"):
-        lesson = lesson if name == "sample" else steps.teach(evidence, soft=is_soft)
+        lesson = lesson_for(name, trainer, sample, audit, sampling)
         ours = trainer.rehearse(
             name, lesson, None if is_audited or name == "audited" else again, thorough=not is_audited
         )
@@ -77,6 +76,20 @@ def choose_lesson(
         reason=f"On {len(baseline.positions):,} validation rows, {finding}.",
         scores={name: {score: each[score].value for score in _SHOWN} for name, each in scores.items()},
     )
+
+
+def lesson_for(
+    name: TrainedOn, trainer: Trainer, sample: Sample, audit: Audit, sampling: SamplingSettings
+) -> steps.Lesson:
+    """Return the sample, the audited rows or all rows, with soft labels if the classifier can take them."""
+    is_soft = takes_soft_labels(trainer.course.estimator)
+    if name == "all":
+        return trainer.as_given
+    if name == "audited":
+        return steps.teach(audit.evidence, soft=is_soft)
+    if is_soft or sampling.sampler != "audited":
+        return sample.lesson
+    return steps.teach(audit.evidence, sample.selection, soft=False)
 
 
 def _scores(rehearsal: Rehearsal, evidence: steps.Evidence) -> dict[str, Score]:

@@ -1,6 +1,6 @@
 """Compare an input with the last accepted one, through a small profile of all its labelled rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -12,43 +12,11 @@ from gbcomponents.errors import DataRejected
 from gbcomponents.settings.checking import DriftSettings
 from gbcomponents.tables import Schema, Table
 from gbcomponents.tables.schema import find_column
-from gbcomponents.validation.results import Check, Validation, as_lines, some
+from gbcomponents.validation.batches import Batch
+from gbcomponents.validation.histograms import Histogram, level_counts
+from gbcomponents.validation.results import Check, Validation, as_lines, some, some_counts
 
 SIGNIFICANCE = 0.01
-_LEVELS = 20
-
-
-class Histogram(BaseModel):
-    """Rows between `edges`, or at each of `levels` and at any other level. The last count is of missing cells."""
-
-    model_config = ConfigDict(frozen=True)
-
-    edges: list[float] | None = None
-    levels: list[str] | None = None
-    counts: list[int] = []
-
-    @classmethod
-    def of(cls, column: pd.Series, role: str) -> "Histogram":
-        """Bin numbers at their deciles, and text by its most frequent levels."""
-        if role == "numeric":
-            values = _numbers(column)
-            values = values[np.isfinite(values)]
-            deciles = np.quantile(values, np.linspace(0.1, 0.9, 9), method="lower") if len(values) else []
-            bins = cls(edges=np.unique(deciles).tolist())
-        else:
-            bins = cls(levels=list(_level_counts(column))[:_LEVELS])
-        return bins.model_copy(update={"counts": bins.count(column).tolist()})
-
-    def count(self, column: pd.Series) -> np.ndarray:
-        """Count a column's cells in these bins."""
-        missing = int(column.isna().sum())
-        if self.edges is not None:
-            values = _numbers(column)
-            counts = np.bincount(np.searchsorted(self.edges, values[~np.isnan(values)]), minlength=len(self.edges) + 1)
-            return np.append(counts, missing)
-        found = _level_counts(column)
-        known = [found.get(level, 0) for level in self.levels or []]
-        return np.array([*known, len(column) - missing - sum(known), missing])
 
 
 class Profile(BaseModel):
@@ -56,59 +24,106 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     table_schema: Schema
     suite: dict[str, Any]
     features: dict[str, Histogram]
     class_counts: dict[str, int]
     noise_rate: float
+    checked: int = 0
+    """The checked rows behind `noise_rate`."""
+    origin: "Profile | None" = None
+    """The profile of the last input that drifted, or of the first, against which a slow drift shows."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drift:
     """The drift checks; there are none on a first run or with drift switched off."""
 
     checks: tuple[Check, ...] = ()
+    held: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
+    """Hashes of the rows of a batch whose labels look spoilt."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_held(self) -> bool:
+        return len(self.held) > 0
+
+    @property
+    def findings(self) -> str:
+        return " ".join(check.message for check in self.checks if check.status != "pass")
+
+    def with_batch(self, batch: Batch, action: Literal["warn", "fail"]) -> "Drift":
+        """Add what was found in the new rows."""
+        check = Check("new_rows", action if batch.is_held else "pass", batch.message)
+        return Drift((*self.checks, check), batch.held, batch.warnings)
 
     @property
     def drifted(self) -> bool:
         """Whether any check found drift."""
         return any(check.status != "pass" for check in self.checks)
 
-    def raise_if_failed(self) -> None:
+    def raise_if_failed(self, command: str) -> None:
         """Raise `DataRejected` when drift is set to stop the run."""
         if failed := [check for check in self.checks if check.status == "fail"]:
             raise DataRejected(
                 f"The data drifted from the last accepted input.\n{as_lines(failed)}\n"
-                "If the change is expected, run once with drift.action set to warn."
+                f"If the change is expected, this accepts it:\n{command}"
             )
 
 
-def profile_table(table: Table, validation: Validation, noise_rate: float) -> Profile:
+def profile_table(
+    table: Table, validation: Validation, noise_rate: float, checked: int = 0, origin: Profile | None = None
+) -> Profile:
     """Profile an accepted input. Dates are left out, since they always move."""
     roles = {name: table.schema.roles[name] for name in table.schema.features}
     return Profile(
         table_schema=table.schema,
         suite=validation.suite,
         features={name: Histogram.of(table.frame[name], role) for name, role in roles.items() if role != "datetime"},
-        class_counts=_level_counts(table.labels),
+        class_counts=level_counts(table.labels),
         noise_rate=noise_rate,
+        checked=checked,
+        origin=origin,
     )
 
 
+def next_origin(previous: Profile | None, drift: Drift) -> Profile | None:
+    """Return what the next profile should remember. Drift that has been reported is not reported again."""
+    return None if previous is None or drift.drifted else previous.origin or previous
+
+
 def measure_drift(
-    table: Table, noise_rate: float, previous: Profile | None, limits: DriftSettings, time: str | None = None
+    table: Table,
+    noise_rate: float,
+    previous: Profile | None,
+    limits: DriftSettings,
+    time: str | None = None,
+    checked: int = 0,
 ) -> Drift:
-    """Report a change when it is both larger than its setting and larger than chance."""
-    action = limits.action
-    if previous is None or action == "off":
+    """Report a change, since the last input or slowly, when it is both larger than its setting and than chance."""
+    if previous is None or limits.action == "off":
         return Drift()
-    findings = {
-        "feature_drift": _feature_drift(table, previous, limits.features, time),
-        "class_drift": _class_drift(table, previous, limits.class_shares),
-        "noise_drift": _noise_drift(len(table.frame), noise_rate, previous, limits.noise_rate),
-    }
-    return Drift(tuple(Check(name, action if moved else "pass", text) for name, (moved, text) in findings.items()))
+
+    def findings(before: Profile) -> dict[str, tuple[bool, str]]:
+        # Another audit, or other checks, move the estimate without any change in the labels.
+        is_comparable = before.format_version > 1 and before.checked == checked
+        return {
+            "feature_drift": _feature_drift(table, before, limits.features, time),
+            "class_drift": _class_drift(table, before, limits.class_shares),
+            "noise_drift": _noise_drift(
+                len(table.frame), noise_rate, before, limits.noise_rate if is_comparable else 1
+            ),
+        }
+
+    slow = findings(previous.origin) if previous.origin else {}
+    checks = []
+    for name, (moved, text) in findings(previous).items():
+        if not moved and slow and slow[name][0]:
+            checks.append(Check(name, "warn", f"Slowly, over several runs: {slow[name][1]}"))
+        else:
+            checks.append(Check(name, limits.action if moved else "pass", text))
+    return Drift(tuple(checks))
 
 
 def _feature_drift(table: Table, previous: Profile, limit: float, time: str | None) -> tuple[bool, str]:
@@ -127,11 +142,11 @@ def _feature_drift(table: Table, previous: Profile, limit: float, time: str | No
 
 
 def _class_drift(table: Table, previous: Profile, limit: float) -> tuple[bool, str]:
-    counts = pd.DataFrame({"before": previous.class_counts, "now": _level_counts(table.labels)}).fillna(0)
+    counts = pd.DataFrame({"before": previous.class_counts, "now": level_counts(table.labels)}).fillna(0)
     shares = counts / counts.sum()
     change = (shares["now"] - shares["before"]).abs()
     if new := counts.index[counts["before"] == 0].tolist():
-        return True, f"New classes: {some(new)}."
+        return True, f"New classes: {some_counts(counts.loc[new, 'now'].astype(int).to_dict())}."
     if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table.frame) >= 5)].tolist():
         return True, f"Classes that are gone: {some(gone)}."
     most = change.idxmax()
@@ -159,16 +174,3 @@ def _chance(before: np.ndarray, now: np.ndarray) -> float:
     if observed.shape[1] < 2:
         return 1.0
     return float(chi2_contingency(observed, correction=False).pvalue)
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    return column.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _level_counts(column: pd.Series) -> dict[str, int]:
-    """Count each level, most frequent first, under a name that is the same for 1 and 1.0."""
-    counts = column.value_counts()
-    return {
-        str(int(level) if isinstance(level, float) and level.is_integer() else level): int(count)
-        for level, count in counts[counts > 0].items()
-    }

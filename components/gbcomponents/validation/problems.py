@@ -19,7 +19,11 @@ def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None
     """Return each check's problem by the check's name."""
     frame, roles = table.frame, table.schema.roles
     declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.time])
-    columns = {str(name): column for name, column in frame.items() if name in roles and name not in declared}
+    columns = {
+        str(name): column
+        for name, column in frame.items()
+        if roles.get(name, "embedding") != "embedding" and name not in declared
+    }
     constant = [name for name, column in columns.items() if _is_constant(column)]
     varied = list(pd.Index(table.schema.features).difference(constant, sort=False))
     unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
@@ -30,7 +34,7 @@ def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
         "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
-        "leakage": _leakage(table, varied),
+        "leakage": _leakage(table, [name for name in varied if roles[name] not in ("text", "embedding")]),
     }
 
 
@@ -50,7 +54,7 @@ def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> 
         changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
     known = set(previous.features)
     added = [name for name in table.schema.features if name not in known and name not in declared]
-    moves = (("New features", added), ("Now ignored", lost), ("Now read as amounts or dates", understood))
+    moves = (("New features", added), ("Now ignored", lost), ("Now understood better", understood))
     shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {
         "changed_schema": f"Since the last accepted input: {'; '.join(changes)}." if changes else None,
@@ -60,7 +64,8 @@ def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> 
 
 def _now_understood(name: str, table: Table, previous: Schema) -> bool:
     """Whether a column may have been categorical only because an earlier gbflow could not read its notation."""
-    readable = table.schema.roles[name] == "datetime" or name in table.guesses.get("currency", ())
+    readable = table.schema.roles[name] in ("datetime", "text", "embedding")
+    readable |= name in table.guesses.get("currency", ()) or name in table.written
     return previous.format_version == 1 and previous.roles[name] == "categorical" and readable
 
 
@@ -98,7 +103,7 @@ def _id_like(table: Table, columns: dict[str, pd.Series]) -> str | None:
 
 def _is_id_like(column: pd.Series, role: str) -> bool:
     """Text that never repeats, or whole numbers that never repeat and leave few gaps."""
-    if len(column) < 20 or role == "datetime" or column.dtype.kind == "f":
+    if len(column) < 20 or role in ("datetime", "text") or column.dtype.kind == "f":
         return False
     if pd.api.types.is_integer_dtype(column):
         return not column.hasnans and int(column.max()) - int(column.min()) < 2 * len(column) and column.is_unique

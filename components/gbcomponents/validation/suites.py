@@ -116,6 +116,9 @@ def _describe_features(table: Table) -> Iterator[Expectation]:
         column, role = table.frame[name], table.schema.roles[name]
         if role == "categorical" and (levels := _levels(column, MAX_LEVELS)):
             yield _expect("values_to_be_in_set", column=name, value_set=levels, mostly=0.95)
+        elif role in ("text", "embedding"):
+            filled = float(column.notna().mean())
+            yield _expect("proportion_of_non_null_values_to_be_between", column=name, min_value=round(filled / 2, 3))
         elif role == "numeric":
             values = column.to_numpy(dtype=float, na_value=np.nan)
             values = values[~np.isnan(values)]

@@ -9,7 +9,7 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import Table
 from gbcomponents.validation.drift import Profile
 from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_problems
-from gbcomponents.validation.results import Check, Validation
+from gbcomponents.validation.results import Check, Validation, some_counts
 from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
 
 _PASSED = {
@@ -48,6 +48,8 @@ def validate_table(
     if frame.empty:
         return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
 
+    for name in (name for name, role in table.schema.roles.items() if role == "embedding"):
+        frame = frame.assign(**{name: frame[name].map(len, na_action="ignore")})  # lists cannot be hashed
     expectations = required_expectations(table, rules.min_rows)
     if own:
         expectations += _tagged(own["expectations"], "suite")
@@ -60,7 +62,7 @@ def validate_table(
         row_values=row_values,
         parameters=own.get("suite_parameters") if own else None,
     )
-    problems, minor = _read_evidence(evidence)
+    problems, minor = _read_evidence(evidence, table)
     if len(table.frame):
         problems |= find_problems(table, reading)
     if previous:
@@ -89,7 +91,7 @@ def _still_apply(previous: Profile, table: Table) -> list[Expectation]:
     return [each for each in previous.suite["expectations"] if each["kwargs"].get("column") in same]
 
 
-def _read_evidence(evidence: dict[str, Any]) -> tuple[dict[str, str | None], set[str]]:
+def _read_evidence(evidence: dict[str, Any], table: Table) -> tuple[dict[str, str | None], set[str]]:
     """Return each check's problem, and the checks whose broken expectations are all below critical severity."""
     broken: dict[str, list[dict[str, Any]]] = {}
     for result in evidence["results"]:
@@ -98,14 +100,14 @@ def _read_evidence(evidence: dict[str, Any]) -> tuple[dict[str, str | None], set
             results.append(result)
     problems: dict[str, str | None] = {}
     for name, results in broken.items():
-        sentences = sorted(map(_describe, results))
+        sentences = sorted(_describe(result, table) for result in results)
         more = [f"And {len(sentences) - 5} more."] if len(sentences) > 5 else []
         problems[name] = " ".join(sentences[:5] + more) or None
     severities = {name: {r["expectation_config"].get("severity", "critical") for r in broken[name]} for name in broken}
     return problems, {name for name in broken if "critical" not in severities[name]}
 
 
-def _describe(result: dict[str, Any]) -> str:
+def _describe(result: dict[str, Any], table: Table) -> str:
     config = result["expectation_config"]
     if "problem" in config["meta"]:
         return config["meta"]["problem"]
@@ -113,5 +115,8 @@ def _describe(result: dict[str, Any]) -> str:
     info = result.get("exception_info") or {}
     if any(isinstance(each, dict) and each.get("raised_exception") for each in (info, *info.values())):
         return f"{subject} is missing or of the wrong type for {config['type']}."
+    if config["type"].endswith("distinct_values_to_be_in_set") and config["kwargs"]["column"] == table.schema.target:
+        counts = table.labels[~table.labels.isin(config["kwargs"]["value_set"])].value_counts()
+        return f"New classes: {some_counts(counts[counts > 0].to_dict())}."
     count = result["result"].get("unexpected_count")
     return f"{subject} breaks {config['type']}" + (f" in {count:,} of the rows." if count else ".")

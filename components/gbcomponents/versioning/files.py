@@ -25,10 +25,10 @@ def write_version(
     settings: Settings,
     corrections_record: Mapping[str, Any] | None = None,
 ) -> Manifest:
-    """Write a sample of `table`, the same with `weighted` soft labels, its balls, every input row's fate and a manifest."""
+    """Write a sample of `table`, its `weighted` rows, its balls, every input row's fate and a manifest."""
     folder.mkdir(parents=True, exist_ok=True)
     parts = {
-        "sample.parquet": sample.rows.frame,
+        "sample.parquet": sample.rows.own_rows,
         "balls.parquet": sample.balls,
         "fates.parquet": all_fates(table, sample.fates),
         "weighted.parquet": weighted,

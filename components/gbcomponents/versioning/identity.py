@@ -7,6 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from gbcomponents.auditing.corrections import review_files
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, frame_digest, read_text_cells
@@ -28,7 +31,7 @@ _SHAPES_THE_SAMPLE = ("id", "sample_weight", "seed", "split", "sampling")
 
 def run_fingerprint(table: Table, test: Table | None, settings: Settings) -> str:
     """Hash everything that decides a run's outcome. A finished run with the same fingerprint need not be repeated."""
-    suite, corrections = settings.validation.suite, settings.sampling.corrections
+    suite, corrections = settings.validation.suite, review_files(settings.sampling.review_sources)
     return document_digest(
         {
             "gbflow": version("gbflow"),
@@ -36,7 +39,7 @@ def run_fingerprint(table: Table, test: Table | None, settings: Settings) -> str
             "input": table_digest(table),
             "test": None if test is None else table_digest(test),
             "suite": suite and _suite_digest(Path(suite)),
-            "corrections": corrections and frame_digest(read_text_cells(corrections)),
+            "corrections": [frame_digest(read_text_cells(file)) for file in corrections],
         }
     )
 
@@ -55,6 +58,7 @@ def table_digest(table: Table) -> str:
             "unlabelled_positions": table.unlabelled.index.tolist(),
             "target": table.schema.target,
             "roles": table.schema.roles,
+            **({"written": frame_digest(pd.DataFrame(table.written))} if table.written else {}),
         }
     )
 

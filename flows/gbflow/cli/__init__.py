@@ -15,6 +15,7 @@ _MODULES = {
     "init": "init",
     "validate": "table",
     "audit": "table",
+    "review": "review",
     "sample": "table",
     "compare": "compare",
     "status": "status",

@@ -50,7 +50,7 @@ class _Commas(click.ParamType):
 @setting("--group", "group", "A column whose rows stay in one fold.", metavar="COL")
 @setting("--max-rows", "max_rows", "Use a stratified draw of this many rows from larger tables.", type=int)
 @setting("--encoding", "encoding", "pipeline (default), or ordinal as in the paper.", metavar="NAME")
-@setting("--metric", "metric", "accuracy (default), balanced_accuracy, g_mean or g_mean_macro.", metavar="NAME")
+@setting("--metric", "metric", "accuracy (default), balanced_accuracy, g_mean, roc_auc, ...", metavar="NAME")
 @setting("--reference", "reference", "A sampler to test the others against, besides none.", metavar="NAME")
 @setting("--scheduler", "scheduler", "A Dask scheduler that does the work.", metavar="ADDRESS")
 @click.option("--force", is_flag=True, help="Compute every cell again.")

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from gbcomponents.model.predicting import Model
     from gbcomponents.settings.reading import ReadSettings
+    from gbcomponents.tables.table import NewRows
     from gbcomponents.tracking import Store
 
 
@@ -31,19 +32,25 @@ def predict(
 ) -> None:
     """Label the rows of DATA with the champion of NAME. The output is DATA with a `prediction` column."""
     from gbcomponents import tracking
-    from gbcomponents.tables import check_output, read_for_prediction, write_table
+    from gbcomponents.tables import check_output, read_new_rows, write_table
 
     read = _read_settings(assignments)
     check_output(out, [data])
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
     loaded = tracking.load_model(store, name, version)
-    rows = read_for_prediction(data, loaded.model.schema, read)
+    rows = read_new_rows(data, loaded.model.schema, read)
     labelled = _with_predictions(rows, loaded.model, probabilities)
-    for message in (*rows.attrs.get("warnings", ()), *write_table(labelled, out, inputs=[data])):
-        warn(message)
+    warnings = [*rows.warnings, *loaded.model.blind_spots(rows.frame), *write_table(labelled, out, inputs=[data])]
+    warn(*warnings)
     emit(
-        {"model_version": version, "dataset_version": loaded.dataset_version, "rows": len(labelled), "out": out},
+        {
+            "model_version": version,
+            "dataset_version": loaded.dataset_version,
+            "rows": len(labelled),
+            "out": out,
+            "warnings": warnings,
+        },
         f"Wrote {len(labelled):,} predictions to {out}, from {name} model version {version}.",
     )
 
@@ -53,7 +60,7 @@ def predict(
 @click.argument("version", metavar="V", type=int)
 @json_option
 def promote(name: str, version: int) -> None:
-    """Make model version V of NAME the champion, whatever the gate said."""
+    """Make model version V of NAME the champion, whatever the gate said. This accepts a held batch."""
     from gbcomponents import tracking
 
     store = tracking.open_store(PATIENCE)
@@ -92,11 +99,12 @@ def _read_settings(assignments: tuple[str, ...]) -> "ReadSettings":
     return parse(ReadSettings, given.get("read", {}))
 
 
-def _with_predictions(rows: "pd.DataFrame", model: "Model", probabilities: bool) -> "pd.DataFrame":
+def _with_predictions(rows: "NewRows", model: "Model", probabilities: bool) -> "pd.DataFrame":
     """Append the answers, under names that replace none of the user's columns."""
-    answers = model.predict(rows).to_frame("prediction")
+    shares = model.predict_proba(rows.frame)
+    answers = model.decide(shares).to_frame("prediction")
     if probabilities:
-        answers = answers.join(model.predict_proba(rows).add_prefix("probability_"))
-    while answers.columns.isin(rows.columns).any():
+        answers = answers.join(shares.add_prefix("probability_"))
+    while answers.columns.isin(rows.frame.columns).any():
         answers = answers.add_prefix("new_")
-    return rows.join(answers)
+    return rows.own_rows.join(answers)

@@ -41,7 +41,10 @@ def _together(*decorators: Decorator) -> Decorator:
 
 reader_options = _together(
     _remembered(
-        "--role", "Make a column numeric, categorical, datetime or ignored.", metavar="COL=ROLE", multiple=True
+        "--role",
+        "Make a column numeric, categorical, datetime, text, embedding or ignored.",
+        metavar="COL=ROLE",
+        multiple=True,
     ),
     setting("--sheet", "read.sheet", "The Excel sheet, by name or by number from 1.", metavar="SHEET"),
     setting("--query", "read.query", "The SQL query, when DATA is a database URL.", metavar="SQL"),
@@ -67,7 +70,13 @@ table_options = _together(
 )
 
 audit_options = _together(
-    setting("--corrections", "sampling.corrections", "A suspects file with decisions filled in.", metavar="FILE"),
+    setting(
+        "--corrections",
+        "sampling.corrections",
+        "A review file, or a folder of them; repeatable.",
+        metavar="FILE",
+        multiple=True,
+    ),
     setting("--protect", "sampling.protect", "A class that loses no row; repeatable.", metavar="CLASS", multiple=True),
 )
 
@@ -91,7 +100,10 @@ training_options = _together(
     setting("--group", "split.group", "A column whose rows stay on one side of the split.", metavar="COL"),
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
-    setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on unsampled rows."),
+    setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),
+    setting(
+        "--decision", "training.decision", "most_probable (default), balanced, recall or precision.", metavar="RULE"
+    ),
 )
 
 

@@ -35,7 +35,7 @@ _force_option = click.option("--force", is_flag=True, help="Retrain even if the 
 def run(data: str | None, force: bool) -> None:
     """Audit, sample, train and publish to MLflow.
 
-    DATA is a file, a folder of Parquet files, a URL or a database URL. A settings file alone is enough too.
+    DATA is a file, a folder or pattern of parts, a Delta table, a URL or a database URL; or a settings file.
     """
     settings = given_settings(data)
     if os.path.isabs(settings.data) and "${" not in settings.data and not os.path.exists(settings.data):

@@ -1,6 +1,6 @@
 """The pipeline cut short after one stage, on all rows and with no server. Each function returns a JSON document."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,19 +9,21 @@ from typing import Any
 import pandas as pd
 
 from gbcomponents import cluster
-from gbcomponents.auditing import Audit, Encoded, audit_labels, encode_rows
-from gbcomponents.auditing.review import Corrected, apply_corrections, list_suspects
+from gbcomponents.auditing import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
+from gbcomponents.auditing.corrections import Corrected, apply_corrections
+from gbcomponents.auditing.suspects import list_to_check, write_to_check
+from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import check_output, read_table, write_table
-from gbcomponents.tables.sources.files import open_filesystem
+from gbcomponents.tables.sources.parts import has_parts
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget
 from gbflow.cli.common import to_json
 from gbflow.terminal.progress import show_stage
 
-LISTED_SUSPECTS = 1000
+LISTED_ROWS = 1000
 
 
 def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
@@ -41,21 +43,28 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
 
 
 def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
-    """Find the suspect labels. The file lists all of them, and the document the first `LISTED_SUSPECTS`."""
-    _check(out, settings)
+    """Find the suspect labels. The file lists the rows to check, and the document the first `LISTED_ROWS`."""
+    inputs = [source for source in _inputs(settings) if source not in settings.sampling.review_sources]
+    if out:  # it may be one of the review files, whose decisions stay
+        check_output(out, inputs)
     with thread_budget(settings.n_jobs):
-        corrected, encoded, audit, warnings = _read_and_audit(settings)
+        corrected, encoded, audit, warnings = read_and_audit(settings)
         with show_stage("explain"):
-            suspects = list_suspects(corrected.table, encoded, audit)
-    listed = suspects[["rank", "key", "given_label", "suggested_label", "noise_score"]].head(LISTED_SUSPECTS)
+            to_check = list_to_check(corrected.table, encoded, audit)
+    shown = ["key", "given_label", "suggested_label", "noise_score"]
+    flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
+    flagged.insert(0, "rank", range(1, len(flagged) + 1))
     return {
         "input_rows": len(corrected.table.frame),
-        "noise_count": len(suspects),
-        "noise_rate": audit.noise_rate,
+        "noise_count": len(flagged),
+        **count_suspects(audit.evidence),
+        "noise_rate_note": explain_rate(audit.evidence),
+        "checks_wanted": audit.evidence.findings.rate.checks_wanted,
         **describe_input(corrected.table),
-        "warnings": [*warnings, *_write(suspects, out, settings, for_people=True)],
+        "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out else ())],
         "out": out,
-        "suspects": listed.to_dict("records"),
+        "suspects": flagged.head(LISTED_ROWS).round({"noise_score": 4}).to_dict("records"),
+        "to_check": to_check[["rank", *shown, "tier"]].head(LISTED_ROWS).to_dict("records"),
     }
 
 
@@ -67,7 +76,7 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
         return {**describe_input(pilot), **summary, **describe_limits(settings.sampling, 0), "out": out}
     _check(out, settings)
     with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:
-        corrected, encoded, audit, warnings = _read_and_audit(settings)
+        corrected, encoded, audit, warnings = read_and_audit(settings)
         with show_stage("granulate"):
             balls = granulate_rows(encoded, audit, settings.sampling, executor)
         with show_stage("sample"):
@@ -75,25 +84,26 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     return {
         **sample.metrics,
         "partitions": sample.partitions,
-        **describe_limits(settings.sampling, len(corrected.confirmed)),
+        **describe_limits(settings.sampling, len(corrected.overruled)),
         **describe_input(corrected.table),
-        "warnings": [*warnings, *sample.warnings, *_write(sample.rows.frame, out, settings)],
+        "warnings": [*warnings, *sample.warnings, *_write(sample.rows.own_rows, out, settings)],
         "out": out,
     }
 
 
-def _read_and_audit(settings: Settings) -> tuple[Corrected, Encoded, Audit, list[str]]:
+def read_and_audit(settings: Settings, more_reviews: Sequence[str] = ()) -> tuple[Corrected, Encoded, Audit, list[str]]:
+    """Read, check and audit the whole table, and return the warnings too."""
     with show_stage("read"):
-        corrected = apply_corrections(read_table(settings.table), settings.sampling.corrections)
+        corrected = apply_corrections(read_table(settings.table), [*settings.sampling.review_sources, *more_reviews])
     table = corrected.table
     with show_stage("validate"):
         validation = validate_table(table, settings.validation, settings.table, row_values=settings.report.row_values)
         validation.raise_if_failed()
     with show_stage("audit"):
-        encoded = encode_rows(table, settings.seed, settings.n_jobs)
-        audit = audit_labels(table, encoded, settings.sampling, corrected.confirmed)
+        encoded = encode_rows(table, settings.seed, settings.n_jobs, corrected.overruled)
+        audit = audit_labels(table, encoded, settings.sampling)
     findings = [check.message for check in validation.checks if check.status != "pass"]
-    return corrected, encoded, audit, [*table.warnings, *findings]
+    return corrected, encoded, audit, [*table.warnings, *corrected.warnings, *findings, *audit.warnings]
 
 
 @contextmanager
@@ -106,14 +116,14 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
 
 
 def _is_folder(settings: Settings) -> bool:
-    if settings.read.query:
-        return False
-    filesystem, path = open_filesystem(settings.data)
-    return bool(filesystem.isdir(path))
+    try:
+        return not settings.read.query and has_parts(settings.data)
+    except InputError:
+        return False  # the reader refuses it, and names the source
 
 
 def _inputs(settings: Settings) -> list[str]:
-    named = settings.data, settings.split.test_data, settings.sampling.corrections, settings.validation.suite
+    named = settings.data, settings.split.test_data, *settings.sampling.review_sources, settings.validation.suite
     return [source for source in named if source]
 
 

@@ -33,12 +33,12 @@ def validate(data: str | None, out: str | None) -> None:
 
 @click.command()
 @click.argument("data", required=False)
-@click.option("--out", metavar="FILE", help="Write the suspects for review, such as suspects.xlsx.")
+@click.option("--out", metavar="FILE", help="Write the rows to check, such as suspects.xlsx; its decisions stay.")
 @table_options
 @audit_options
 @json_option
 def audit(data: str | None, out: str | None) -> None:
-    """List the rows whose labels look wrong, most suspect first.
+    """List the rows whose labels look wrong, and estimate how many are.
 
     Fill in the file's `decision` column, and pass it to `run` or `sample` as --corrections.
     """

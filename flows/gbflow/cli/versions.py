@@ -132,10 +132,10 @@ def diff(name: str, old: int | str, new: int | str) -> None:
 @click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
 @click.option(
     "--part",
-    type=click.Choice(["sample", "fates", "balls"]),
+    type=click.Choice(["sample", "weighted", "fates", "balls"]),
     default="sample",
     show_default=True,
-    help="The kept rows, the fate of every input row, or the balls.",
+    help="The kept rows; the rows with weights and corrected labels; the fate of every input row; or the balls.",
 )
 @json_option
 def export(name: str, version: int | str, out: str, part: str) -> None:

@@ -74,8 +74,8 @@ def _parameters(settings: Settings) -> dict[str, Any]:
 
 
 def _refuse_passwords(value: Any) -> None:
-    if isinstance(value, dict):
-        for item in value.values():
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
             _refuse_passwords(item)
     elif isinstance(value, str) and has_password(value):
         raise InputError(

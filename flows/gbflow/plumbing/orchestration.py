@@ -78,13 +78,6 @@ def start_temporary_server(*, wait: bool = False) -> None:
             server.api_url()
 
 
-def name_flow_run(pipeline: str) -> None:
-    """Put the pipeline's name before the one that Prefect made up, where no deployment tells it already."""
-    context = FlowRunContext.get()
-    if context and context.flow_run and context.flow_run.deployment_id is None:
-        context.client.update_flow_run(context.flow_run.id, name=f"{pipeline}-{context.flow_run.name}")
-
-
 def prefect_links() -> dict[str, str | None]:
     """Return the tags by which an MLflow run leads to the current flow run."""
     return {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": ui_link("flow-run", flow_run.id)}

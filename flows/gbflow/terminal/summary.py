@@ -13,6 +13,8 @@ _SCORES = {
     "accuracy": "accuracy",
     "balanced_accuracy": "balanced accuracy",
     "g_mean": "G-mean",
+    "roc_auc": "AUC",
+    "average_precision": "average precision",
     "log_loss": "log-loss (lower is better)",
 }
 _TRAINED_ON = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
@@ -25,11 +27,14 @@ def run_summary(result: Document) -> RenderableType:
     """Return what a run kept, found, scored and published, and where to look next."""
     name, metrics = result["name"], result["metrics"]
     calibrated = ", calibrated" if result["calibrated"] else ""
+    taught = f"{_TRAINED_ON[result['trained_on']]} ({result['trained_rows']:,} rows taught)"
     facts = _input_facts(result) | {
         "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
         **_sample_facts({**result, **metrics}),
-        "Model": f"{result['classifier']} on {_TRAINED_ON[result['trained_on']]}{calibrated}. "
-        + result["trained_on_reason"],
+        "Model": f"{result['classifier']} on {taught}{calibrated}. "
+        + result["trained_on_reason"]
+        + " Once scored, it was trained again on all rows." * result["refitted"],
+        "Verdict": result["verdict"],
     }
     versions = f"sample version {result['dataset_version']}, model version {result['model_version']}"
     if result["skipped"]:
@@ -56,13 +61,17 @@ def sample_summary(result: Document) -> RenderableType:
 
 def audit_summary(result: Document) -> RenderableType:
     """Return the number of suspects and the most suspect rows."""
-    noise = f"{result['noise_count']:,} suspect labels; an estimated {result['noise_rate']:.1%} of labels are wrong"
-    top = Table("row", "given", "suggested", "score", box=None, pad_edge=False)
-    for row in result["suspects"][:10]:
-        top.add_row(*(str(row[key]) for key in ("key", "given_label", "suggested_label")), f"{row['noise_score']:.2f}")
+    noise = f"{_tiers(result)}. {result['noise_rate_note']}"
+    top = Table("row", "given", "suggested", "score", "", box=None, pad_edge=False)
+    for row in [row for row in result["to_check"] if row["tier"] != "random check"][:10]:
+        top.add_row(
+            *(str(row[key]) for key in ("key", "given_label", "suggested_label")),
+            f"{row['noise_score']:.2f}",
+            row["tier"],
+        )
     facts = _listing(_input_facts(result) | {"Noise": noise})
     shown = Group(facts, "", top) if top.rows else facts
-    return _with_output(shown, result, "the suspects, to fill in and pass as --corrections")
+    return _with_output(shown, result, "the rows to check; `gbflow review` shows them one by one")
 
 
 def validation_summary(result: Document) -> RenderableType:
@@ -94,7 +103,7 @@ def _input_facts(result: Document) -> dict[str, str]:
 
 
 def _sample_facts(result: Document) -> dict[str, str]:
-    noise = [f"{result['noise_count']:,} labels look wrong"]
+    noise = [_tiers(result)]
     kept = [f"{result['sampled_rows']:,} of {result['input_rows']:,} rows kept ({result['sampling_ratio']:.0%})"]
     if decisions := result.get("decisions"):
         noise.append(f"reviewed rows: {decisions:,}")
@@ -104,15 +113,27 @@ def _sample_facts(result: Document) -> dict[str, str]:
         kept.append(f"protected: {', '.join(map(str, protected))}")
     if result.get("partitions", 1) > 1:
         kept.append(f"partitions: {result['partitions']:,}")
-    return {"Noise": "; ".join(noise), "Sample": "; ".join(kept)}
+    note = f". {result['noise_rate_note']}" if "noise_rate_note" in result else ""
+    return {"Noise": "; ".join(noise) + note, "Sample": "; ".join(kept)}
+
+
+def _tiers(result: Document) -> str:
+    return f"{result['noise_count']:,} labels look wrong, {result['suspect_count']:,} are worth a look"
 
 
 def _scores(metrics: Document, intervals: Document) -> Table:
     table = Table("On the test rows", "model", "all rows", "change", "95% interval", box=None, pad_edge=False)
     for column in table.columns[1:]:
         column.justify = "right"
-    for key, label in _SCORES.items():
+    labels = dict(_SCORES)
+    if metrics["noise_rate_low"] > 0.01 and metrics["adjusted_log_loss"] < 0.99 * metrics["log_loss"]:
+        labels["adjusted_log_loss"] = "  allowing for wrong labels"
+    if checked := metrics.get("checked_test_rows"):
+        labels["checked_accuracy"] = f"accuracy, {checked:,} checked rows"
+    for key, label in labels.items():
         ours, baseline = metrics[key], metrics[f"baseline_{key}"]
+        if ours is None:
+            continue
         interval = " to ".join(f"{end:+.3f}" for end in intervals.get(f"difference_{key}", ()))
         table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}", interval)
     return table

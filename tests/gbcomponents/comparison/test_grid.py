@@ -113,7 +113,7 @@ def test_flips_reach_the_test_labels_only_when_asked(prepare, kind):
 
 def test_a_group_stays_in_one_fold(prepare):
     datasets, settings = prepare(group="shop", encoding="ordinal", folds=12)
-    sizes = [load_fold(fold, settings).test.X.shape for fold in list_folds(datasets, settings)]
+    sizes = [load_fold(fold, settings).test.views.space.shape for fold in list_folds(datasets, settings)]
     assert sizes == [(20, 2)] * 12
     with pytest.raises(DataRejected, match="fewer groups"):
         prepare(group="shop", folds=13)

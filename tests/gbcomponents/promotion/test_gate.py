@@ -1,23 +1,19 @@
 import pandas as pd
 
-from gbcomponents.promotion.gate import judge, training_hashes
-from gbcomponents.tables.encoding import Encoder
-from gbcomponents.training import train_model
-from tests.gbcomponents.made_tables import blobs, settings_of, table_of
+from gbcomponents.promotion.gate import Entrant, judge, training_hashes
+from tests.gbcomponents.made_tables import blobs, exam_of, plain_model, settings_of, table_of
 
 TEST = blobs(spread=2, seed=1)
 
 
-def trained(frame, classifier="logistic"):
-    table = table_of(frame)
-    model = train_model(
-        table, Encoder.fit(table.frame, table.schema), settings_of(training={"classifier": classifier}).training, 0, 1
-    )
-    return model, training_hashes(table)
+def trained(frame, classifier="logistic", version=0, params=None, **given):
+    settings = settings_of(training={"classifier": classifier, "params": params or {}}, **given)
+    table = table_of(frame, settings)
+    return Entrant(plain_model(table, settings), training_hashes(table), version)
 
 
-def gate(new, champion=(None, None), **given):
-    return judge(new[0], *champion, table_of(TEST), settings_of(gate=given).gate, new[1])
+def gate(new, champion=None, best=None, test=TEST, key=None, **given):
+    return judge(new, champion, best, exam_of(table_of(test, settings_of(id=key))), settings_of(gate=given).gate)
 
 
 def test_the_first_model_needs_only_the_minimum_scores():
@@ -48,3 +44,45 @@ def test_the_champion_stays_when_the_two_cannot_be_compared():
     needs_more = gate(trained(blobs()), trained(blobs().assign(height=blobs(seed=2)["a"])))
     assert not needs_more.passed
     assert "'height'" in needs_more.reason
+
+
+def tilted(share, version=0):
+    """A model that is the worse, the larger the share of a useless column in its first feature."""
+    frame = blobs((2000, 2000), spread=2)
+    return trained(
+        frame.assign(b=frame["b"] * (1 - share) + share * frame["b"].sample(frac=1, random_state=0).array),
+        version=version,
+    )
+
+
+def test_a_loss_that_chance_explains_on_few_rows_passes_and_on_many_does_not():
+    good, worse = tilted(0), tilted(1)
+    assert gate(worse, good, test=blobs((12, 12), spread=2, seed=3)).passed
+    assert not gate(worse, good, test=blobs((2000, 2000), spread=2, seed=3)).passed
+
+
+def test_a_slide_of_small_steps_is_stopped():
+    test, limits = blobs((3000, 3000), spread=2, seed=3), {"compare": ["roc_auc"], "tolerance": 0.02}
+    champion, best, reasons = tilted(0, 1), None, []
+    for version, share in enumerate((0.7, 0.8, 0.86, 0.92, 1), start=2):
+        new = tilted(share, version)
+        assert gate(new, champion, test=test, **limits).passed
+        result = gate(new, champion, best, test=test, **limits)
+        if not result.passed:
+            reasons.append(result.reason)
+            break
+        champion, best = new, (best or champion) if result.best else None
+    assert "sliding" in reasons[0] and "model 1's" in reasons[0]
+
+
+def test_worse_probabilities_lose_though_the_hits_are_the_same():
+    frame = blobs((300, 300), spread=2)
+    result = gate(trained(frame, params={"C": 1e-3}), trained(frame))
+    assert not result.passed and "log_loss" in result.reason
+
+
+def test_with_an_id_the_gate_knows_rows_whose_cells_have_changed():
+    keyed = TEST.assign(key=[f"k{n}" for n in TEST.index])
+    by_heart = trained(keyed[::2].assign(a=keyed["a"] + 1e-3), "dt", id="key")
+    new = trained(blobs(spread=2).assign(key=[f"n{n}" for n in TEST.index]), id="key")
+    assert gate(new, by_heart, test=keyed, key="key").reason.startswith("On 100 test rows")

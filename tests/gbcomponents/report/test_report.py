@@ -37,7 +37,7 @@ def with_differences(**intervals):
     facts = two_classes()
     even = {name: (-0.01, 0.01) for name in facts.evaluation.intervals if name.startswith("difference_")}
     chosen = facts.evaluation.intervals | even | {f"difference_{name}": ends for name, ends in intervals.items()}
-    guard = Guard("sample", facts.sample.rows, "The guard is switched off.")
+    guard = Guard("sample", facts.sample.lesson, "The guard is switched off.")
     return replace(facts, guard=guard, evaluation=replace(facts.evaluation, intervals=chosen))
 
 
@@ -45,7 +45,7 @@ def test_the_verdict_gives_rows_suspects_scores_and_promotion():
     facts = with_differences(accuracy=(0.021, 0.11))
     counts, scores, text = facts.sample.metrics, facts.evaluation.metrics, verdict(facts)
     assert f"keeps {counts['sampled_rows']} of {counts['input_rows']} training rows" in text
-    assert f"{counts['noise_count']} labels are suspect" in text
+    assert f"the audit flags {counts['noise_count']} labels" in text
     assert f"{scores['accuracy']:.1%} against {scores['baseline_accuracy']:.1%}" in text
     assert "95% interval +2.1 to +11.0" in text
     assert text.endswith("It was promoted: there is no champion yet.")
@@ -55,10 +55,10 @@ def test_the_verdict_gives_rows_suspects_scores_and_promotion():
 @pytest.mark.parametrize(
     ("intervals", "opening", "quoted"),
     [
-        ({"accuracy": (0.01, 0.05)}, "Sampling helped: it raised accuracy.", "accuracy"),
-        ({"accuracy": (0.0, 0.05)}, "Sampling did not measurably help or hurt", "accuracy"),
-        ({"g_mean": (-0.05, -0.01)}, "Sampling did not help: it lowered G-mean.", "G-mean"),
-        ({"accuracy": (0.01, 0.05), "g_mean": (-0.3, -0.1)}, "Sampling raised accuracy, but lowered G-mean.", "G-mean"),
+        ({"accuracy": (0.01, 0.05)}, "gbflow helped: it raised accuracy.", "accuracy"),
+        ({"accuracy": (0.0, 0.05)}, "gbflow did not measurably help or hurt", "accuracy"),
+        ({"g_mean": (-0.05, -0.01)}, "gbflow did not help: it lowered G-mean.", "G-mean"),
+        ({"accuracy": (0.01, 0.05), "g_mean": (-0.3, -0.1)}, "gbflow raised accuracy, but lowered G-mean.", "G-mean"),
     ],
 )
 def test_the_verdict_claims_only_what_the_intervals_show(intervals, opening, quoted):
@@ -67,10 +67,35 @@ def test_the_verdict_claims_only_what_the_intervals_show(intervals, opening, quo
     assert f"test {quoted} is" in text
 
 
+@pytest.mark.parametrize(
+    ("intervals", "metrics", "words"),
+    [
+        ({"adjusted_log_loss": (0.01, 0.05)}, {}, "but worsened the probabilities"),
+        ({"roc_auc": (-0.05, -0.01)}, {}, "but lowered AUC"),
+        ({}, {"roc_auc": 0.5}, "AUC looks worse"),
+        ({"log_loss": (0.01, 0.3)}, {"log_loss": 9.0}, "as a sure model's does on wrong test labels"),
+        ({}, {"balanced_accuracy": 0.1}, "The threshold shifted"),
+    ],
+)
+def test_more_hits_alone_are_never_called_help(intervals, metrics, words):
+    facts = with_differences(accuracy=(0.01, 0.05), **intervals)
+    facts = replace(facts, evaluation=replace(facts.evaluation, metrics=facts.evaluation.metrics | metrics))
+    assert words in verdict(facts) and "helped" not in render_run(facts)
+
+
+def test_a_class_that_is_never_predicted_and_the_columns_in_use_are_named():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": rng.normal(size=900), "flat": rng.random(900) < 0.002})
+    frame["label"] = np.where(rng.random(900) < 0.03 + 0.02 * (frame["x"] > 0), "fraud", "ok")
+    page = html.unescape(render_run(run_steps(frame, training={"classifier": "lightgbm"})))
+    assert "never predicts 'fraud'" in page
+    assert "x 100%" in section(page, "columns") and "no use for flat" in section(page, "columns")
+
+
 def test_a_fallback_is_named_with_its_reason_everywhere():
     facts = run_steps(moons(600, noise=0), sampling={"sampler": "srs", "budget": 4})
     assert facts.guard.trained_on != "sample"
-    assert re.match(r"Sampling did not help, so (the audited|all training) rows trained the model\.", verdict(facts))
+    assert "the sample lost" in facts.guard.reason
     for text in (verdict(facts), summary_markdown(facts), section(render_run(facts), "scores")):
         assert facts.guard.reason in text
 

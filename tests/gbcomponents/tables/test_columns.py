@@ -7,7 +7,7 @@ import pytest
 from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.settings import Settings
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables import Schema, conform, match_label, read_for_prediction, table_from_frame
+from gbcomponents.tables import Schema, conform, match_label, read_new_rows, table_from_frame
 
 
 def column(*cells, name="x", delimiter=";"):
@@ -109,7 +109,7 @@ def test_roles_are_detected_and_can_be_overridden(read):
     table = read(frame.to_csv(index=False))
     assert table.guesses["ignored"] == {
         **dict.fromkeys(["n", "CustomerId", "token"], "id"),
-        **{"version": "constant", "blank": "empty", "note": "free text"},
+        **{"version": "constant", "blank": "empty"},
     }
     assert [name for name, role in table.schema.roles.items() if role == "numeric"] == ["area", "paid"]
     assert table.frame.loc[0, ["zip", "country"]].tolist() == ["02134", "NA"]
@@ -216,7 +216,7 @@ TRAINING = "size;seen;code;label\n1,5;25/01/2024;007;a\n2,5;26/01/2024;x;b\n"
 )
 def test_prediction_reads_by_the_training_schema(read, save, text):
     schema = read(TRAINING).schema
-    features = conform(read_for_prediction(save(text), schema, ReadSettings()), schema)
+    features = conform(read_new_rows(save(text), schema, ReadSettings()), schema).frame
     assert features.iloc[0].tolist() == [1.234, pd.Timestamp("2024-02-01"), "007"]
     assert features.iloc[1].isna().tolist() == [True, True, False]
 
@@ -224,8 +224,8 @@ def test_prediction_reads_by_the_training_schema(read, save, text):
 def test_prediction_names_what_it_cannot_read(read, save):
     schema = read(TRAINING).schema
     with pytest.raises(InputError, match=r"'seen'.*Did you mean 'seen_on'"):
-        read_for_prediction(save("size,seen_on,code\n1,,x\n"), schema, ReadSettings())
+        read_new_rows(save("size,seen_on,code\n1,,x\n"), schema, ReadSettings()).frame
     with pytest.raises(InputError, match="'size' has cells that are not numbers"):
         conform(pd.DataFrame({"size": ["big", "small"], "seen": None, "code": "x"}), schema)
-    stray = read_for_prediction(save("size,seen,code\nbig,,x\n2,,x\n"), schema, ReadSettings())
+    stray = read_new_rows(save("size,seen,code\nbig,,x\n2,,x\n"), schema, ReadSettings()).frame
     assert "'big' in row 1" in stray.attrs["warnings"][0]

@@ -12,16 +12,22 @@ from uv import find_uv_bin
 
 from gbcomponents import tracking
 from tests.gbcomponents.local_server import LocalServer
+from tests.gbcomponents.made_tables import rich_frame
 from tests.gbcomponents.publishing import compute, publish, tiny_frame
 
 CONSTRAINTS = Path(__file__).parents[3] / "constraints.txt"
+
+
+def with_text(frame):
+    rich = rich_frame(len(frame))
+    return frame.assign(note=rich["note"], vector=rich["vector"], at=rich["at"].astype("str"))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("classifier", ["lightgbm", "xgboost", "rf"])
 def test_the_model_is_served_from_its_own_requirements(classifier, tmp_path):
     store, name = tracking.open_store(), f"served-{classifier}"
-    outcome = compute(tiny_frame(400), training={"classifier": classifier})
+    outcome = compute(with_text(tiny_frame(400)), training={"classifier": classifier})
     model = store.download(publish(store, name, outcome)["run_id"], "model", tmp_path)
     tools = tmp_path / "fresh" / "bin"
     subprocess.run([find_uv_bin(), "venv", "--quiet", "--python", sys.executable, tools.parent], check=True)
@@ -32,7 +38,7 @@ def test_the_model_is_served_from_its_own_requirements(classifier, tmp_path):
     probe = subprocess.run([tools / "python", "-c", "import gbcomponents"], env=environment, capture_output=True)
     assert b"ModuleNotFoundError" in probe.stderr
 
-    rows = tiny_frame(60, seed=1).drop(columns="label")
+    rows = with_text(tiny_frame(60, seed=1)).drop(columns="label")
     rows.loc[1, "city"] = "a city that is new"
     records = json.loads(rows.to_json(orient="records"))
     expected = outcome.model.predict(rows).tolist()

@@ -9,7 +9,7 @@ import pytest
 
 from gbcomponents import tracking
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.tracking import liveness, registry
+from gbcomponents.tracking import liveness, memory, registry
 from tests.gbcomponents.publishing import compute, publish, stored_file, tiny_frame, tiny_settings
 
 
@@ -73,7 +73,7 @@ def test_equal_samples_share_a_version_and_load_back(store, name, first, second)
     pd.testing.assert_frame_equal(tracking.load_version(name), second.sample.rows.frame)
     assert tracking.version_history(store, name)[2]["accuracy"] == second.evaluation.metrics["accuracy"]
     assert tracking.find_result(store, name, first.fingerprint) == results[2]
-    assert tracking.last_profile(store, name).model_dump_json() == first.profile.model_dump_json()
+    assert memory.last_profile(store, name).model_dump_json() == first.profile.model_dump_json()
 
 
 def test_a_run_is_repeated_once_its_model_is_deleted(store, name, first, second):
@@ -191,7 +191,7 @@ def test_an_exception_closes_the_run_and_accepts_nothing(store, name, error, exp
     with pytest.raises(type(error)), tracking.start_run(store, name) as run:
         raise error
     assert status(store, run.id) == expected
-    assert tracking.last_profile(store, name) is None
+    assert memory.last_profile(store, name) is None
 
 
 def test_children_are_logged_from_any_thread(store, name):

@@ -13,11 +13,9 @@ from gbcomponents.tables.columns.levels import merge_lookalikes
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.numbers import is_zero_padded, looks_numeric, parse_numbers
 from gbcomponents.tables.columns.text import as_floats, as_text, blank_out, glance, is_number, is_text, name_cells
+from gbcore.columns.kinds import ENOUGH, ID_NAME, refine
 
-_ID_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|guid|key|index|idx|no|nr)\.?$|^id[\W_]|^row(?:id)?$)|[a-z]I[dD]$")
 _CODE_NAME = re.compile("zip|post|plz|code|phone|fips|sku|account|number", re.IGNORECASE)
-_ENOUGH = 20
-"""Fewer distinct values than this prove nothing about a column."""
 _UNREAD = {
     "times": r".*\b\d{1,2}:\d\d(?::\d\d)?(?:[^:\d].*)?|.*\b(?:19|20)\d\d[-/.](?:\d\d?[-/.]\d\d?|W\d\d)\b.{0,12}"
     r"|\d{1,2}\D{1,16}\b(?:19|20)\d\d\b\D{0,5}|/Date\(.+\)/",
@@ -43,12 +41,12 @@ def detect_kind(column: pd.Series, notation: Notation, *, declared_text: bool) -
         return "categorical" if _are_codes(cells, declared_text) else "numeric"
     if _are_dates(cells):
         return "datetime"
-    if numeric.mean() > 0.5 and cells[numeric].nunique() > _ENOUGH:
+    if numeric.mean() > 0.5 and cells[numeric].nunique() > ENOUGH:
         notation.warnings.append(
             f"Column {column.name!r} mixes numbers with text such as {name_cells(cells[~numeric].head(1))}, so it is "
             "not read as numeric. List such words in read.missing, or set its role in read.roles."
         )
-    elif cells.nunique() > _ENOUGH and len(unit := _units(cells)) == 1 and "" not in unit:
+    elif cells.nunique() > ENOUGH and len(unit := _units(cells)) == 1 and "" not in unit:
         notation.warnings.append(
             f"Column {column.name!r} is not read as numeric, because its numbers end in {unit.pop()!r}. "
             "Remove that from the cells to use them as numbers."
@@ -76,50 +74,27 @@ def _are_codes(digits: pd.Series, declared_text: bool) -> bool:
         return True
     if digits.str.fullmatch("[A-Za-z]+ 0[0-9]+").any():  # CAD 0042 is no amount
         return True
-    name, distinct = str(digits.name), len(digits) >= _ENOUGH and digits.is_unique
-    named = _ID_NAME.search(name) or _CODE_NAME.search(name)
+    name, distinct = str(digits.name), len(digits) >= ENOUGH and digits.is_unique
+    named = ID_NAME.search(name) or _CODE_NAME.search(name)
     return bool(declared_text or distinct or named) and is_zero_padded(digits)
 
 
 def _mostly(cells: pd.Series, fits: pd.Series) -> bool:
     """Whether the other cells are strays. Beside few values, as in 1, 2, 3+, a recurring word is a category."""
     strays = (~fits).sum()
-    allowed = len(cells) * (0.25 if strays and cells[fits].nunique() > _ENOUGH else 0.01)
+    allowed = len(cells) * (0.25 if strays and cells[fits].nunique() > ENOUGH else 0.01)
     return bool(strays <= max(1, allowed) and fits.sum() > strays)
 
 
-def reason_to_ignore(column: pd.Series, kind: Role, *, is_first: bool) -> str | None:
-    """Return why a typed column cannot help a model, if it cannot."""
-    if column.dtype.kind in "iuf" and _plainly_useful(column, is_first=is_first):
-        return None
-    cells, filled = glance(column), column.count()
-    if filled == 0:
-        return "empty"
-    if filled == len(column) > 1 and cells.nunique() == 1 and column.nunique() == 1:
-        return "constant"
-    whole = kind == "numeric" and bool((cells % 1 == 0).all())
-    if not (whole or kind == "categorical") or cells.nunique() <= len(cells) / 2:
-        return None
-    distinct = column.nunique() / filled
-    if _ID_NAME.search(str(column.name)) and distinct > 0.95 and filled > 2:
-        return "id"
-    if filled < _ENOUGH:
-        return None
-    if whole:
-        counter = is_first and distinct == 1 and filled >= 50 and _counts_rows(column)
-        serial = distinct == 1 and types.is_integer_dtype(column.dtype) and cells.min() > 2**53
-        return "id" if counter or serial else None
-    text = as_text(cells)
-    if distinct > 0.5 and text.str.count(" ").mean() >= 3:
-        return _unread(text) or "free text"
-    return _unread(text) or "id" if distinct > 0.9 else None
-
-
-def _plainly_useful(numbers: pd.Series, *, is_first: bool) -> bool:
-    """Whether numbers vary and nothing suggests an id. This is far quicker than counting their distinct values."""
-    values = as_floats(numbers)
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
-    return bool(low < high <= 2**52) and not is_first and not _ID_NAME.search(str(numbers.name))
+def refine_role(column: pd.Series, kind: Role, *, is_first: bool) -> tuple[Role, str | None]:
+    """Tell text and ids from other typed columns. Return the role, and the reason if the column is ignored."""
+    role, reason = refine(column, kind, is_first=is_first)
+    is_unique_text = (
+        kind == "categorical" and (role == "text" or reason == "id") and not ID_NAME.search(str(column.name))
+    )
+    if is_unique_text and (unread := _unread(as_text(glance(column)))):
+        return "ignored", unread
+    return role, reason
 
 
 def _unread(text: pd.Series) -> str | None:
@@ -136,16 +111,14 @@ def unread_warning(column: pd.Series, reason: str) -> str:
     )
 
 
-def _counts_rows(column: pd.Series) -> bool:
-    return (column.astype("float64") - column.index).nunique() == 1
-
-
 def type_feature(column: pd.Series, role: Role, notation: Notation, *, trim: bool) -> pd.Series:
     """Return the column with the type of its role. Without `trim`, categories stay exactly as they are stored."""
     if role == "numeric":
         return notation.numbers(column)
     if role == "datetime":
         return notation.dates(column)
+    if role == "text":
+        return blank_out(as_text(column), ()) if trim else as_text(column)
     if not (is_text(column := _mixed_as_text(column)) and trim):
         return column
     text, merged = merge_lookalikes(notation.categories(column))

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from gbcore.columns.kinds import are_vectors
+
 NO_VALUE = ("?", "<null>", "NULL", "\\N", "#N/A", "<NA>")
 """Missing in any column."""
 NO_NUMBER = (
@@ -56,11 +58,19 @@ def as_text(column: pd.Series) -> pd.Series:
     return pd.Series(spelled.take(codes, allow_fill=True), index=column.index, name=column.name)
 
 
+def holds_vectors(column: pd.Series) -> bool:
+    """Whether a column is an embedding."""
+    if column.dtype != object:
+        return False
+    first = next((cell for cell in column.array if cell is not None and cell is not np.nan), None)
+    return isinstance(first, list | np.ndarray) and are_vectors(column)
+
+
 def unbox(column: pd.Series) -> pd.Series:
-    """Give a column of Python objects the type that they share, or else make it text. Integers stay exact."""
+    """Give a column of Python objects the type that they share, or else make it text. Integers and embeddings stay."""
     if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind not in "iufb":
         column = column.astype(object).where(column.notna(), None)
-    if column.dtype != object:
+    if column.dtype != object or holds_vectors(column):
         return column
     kind, gaps = types.infer_dtype(column, skipna=True), column.isna().any()
     try:

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import Role
 from gbcomponents.tables.cells import Cells, is_unnamed
 from gbcomponents.tables.columns import roles
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.originals import original_text
 from gbcomponents.tables.columns.plain import batches, plain_numbers
-from gbcomponents.tables.columns.text import unbox_unless_mixed
+from gbcomponents.tables.columns.text import as_text, name_cells, unbox_unless_mixed
+from gbcore.columns import kinds
+from gbcore.columns.kinds import special_kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,9 @@ def type_columns(
 def _type_column(
     column: pd.Series, plain: pd.Series | None, role: Role | None, cells: Cells, notation: Notation, is_first: bool
 ) -> TypedColumn:
+    special = None if plain is not None or role == "ignored" else special_kind(column)
+    if role == "embedding" or (special and role in (None, special)):
+        return _type_special(column, role or special or "embedding", notation, is_stated=role is not None)
     column, reason = unbox_unless_mixed(column), None
     if role != "ignored":
         kind: Role = "numeric"
@@ -49,7 +55,10 @@ def _type_column(
         typed = roles.type_feature(column, kind, notation, trim=cells.trim) if plain is None else plain
         if role is None:
             saved_index = is_first and is_unnamed(str(column.name)) and typed.is_unique
-            reason = "index" if saved_index else roles.reason_to_ignore(typed, kind, is_first=is_first)
+            found, reason = ("ignored", "index") if saved_index else roles.refine_role(typed, kind, is_first=is_first)
+            if found == "text":
+                del notation.warnings[noted:]  # about levels, which text does not have
+                return TypedColumn(roles.type_feature(column, "text", notation, trim=cells.trim), "text")
         if reason is None or (reason == "constant" and cells.trim):
             if plain is not None:
                 return TypedColumn(typed, "ignored" if reason else kind, reason)
@@ -60,3 +69,18 @@ def _type_column(
         if reason.startswith("unread"):
             notation.warnings.append(roles.unread_warning(column, reason))
     return TypedColumn(roles.type_key(column, trim=cells.trim, declared_text=cells.declared_text), "ignored", reason)
+
+
+def _type_special(column: pd.Series, kind: Role, notation: Notation, *, is_stated: bool) -> TypedColumn:
+    """Type durations, times of day and embeddings. Exports get the first two as they were."""
+    values = kinds.typed(column, kind)
+    if kind == "embedding" and values.count() and not kinds.are_vectors(values):
+        problem = f"Column {column.name!r} is no embedding, since its cells are not lists of numbers of one length"
+        if is_stated:
+            raise InputError(f"{problem}. Pad or correct them, or set its role to ignored.")
+        notation.warnings.append(f"{problem}, so it is ignored. Pad them, or join words into text, to use it.")
+        return TypedColumn(as_text(column), "ignored", "lists that are not numbers of one length")
+    if kind != "embedding" and len(strays := column[values.isna() & notation.filled(as_text(column)).notna()]):
+        notation.warnings.append(f"Column {column.name!r} has cells that count as missing: {name_cells(strays)}.")
+    role, reason = (kind, None) if is_stated else kinds.refine(values, kind, is_first=False)
+    return TypedColumn(values, role, reason, None if kind == "embedding" else column)

@@ -1,6 +1,7 @@
 """Writes a table in the format that its file name asks for, completely or not at all."""
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+from fsspec.utils import glob_translate
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.secrets import redact, scrub
@@ -75,6 +77,9 @@ def _overlaps(out: str, source: str) -> bool:
     if "${" in source and "://" in source:  # remote, and its secrets may not be at hand yet
         return False
     target, origin = _local_path(out), _local_path(source)
+    place, pattern = (os.path.abspath(target), os.path.abspath(origin)) if target and origin else (out, source)
+    if any(re.match(glob_translate(each), place) for each in (pattern, f"{pattern.rstrip('/')}/**")):
+        return True
     if target is None or origin is None:
         return False
     return target.is_relative_to(origin) or (target.exists() and origin.exists() and target.samefile(origin))

@@ -186,8 +186,6 @@ def _is_data(name: str) -> bool:
 
 
 def _only_table(archive: zipfile.ZipFile) -> str:
-    if "mimetype" in archive.namelist():
-        raise InputError("It is an OpenDocument file. Save it as .xlsx or .csv.")
     names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(name)]
     tables = [name for name in names if not name.lower().endswith((".md", ".names", ".pdf", "readme.txt"))]
     if len(tables) != 1:

@@ -10,8 +10,9 @@ import pandas as pd
 from fsspec.utils import glob_translate
 
 from gbcomponents.errors import InputError
-from gbcomponents.secrets import expand, redact
+from gbcomponents.secrets import redact
 from gbcomponents.tables.sources.files import File, list_files, local_path
+from gbcomponents.tables.sources.web import is_web
 
 DELTA_LOG = "_delta_log"
 _BESIDE_DATA = re.compile(
@@ -30,12 +31,12 @@ def has_parts(source: str) -> bool:
         return True
     if (path := local_path(source)) is not None:
         return path.is_dir()
-    return not _is_web(source) and [file.name for file in list_files(source)] != [""]
+    return not is_web(source) and [file.name for file in list_files(source)] != [""]
 
 
 def is_delta(source: str) -> bool:
     """Whether the source is the folder of a Delta table."""
-    return not _is_web(source) and not _split_pattern(source) and bool(_inside(source, DELTA_LOG))
+    return not is_web(source) and not _split_pattern(source) and bool(_inside(source, DELTA_LOG))
 
 
 def is_export(folder: Path) -> bool:
@@ -65,14 +66,10 @@ def folder_cells(files: list[File]) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype="str").replace("__HIVE_DEFAULT_PARTITION__", None)
 
 
-def _is_web(source: str) -> bool:
-    return expand(source).startswith(("http://", "https://"))
-
-
 def _split_pattern(source: str) -> tuple[str, str] | None:
     """Return the folder above the first wildcard, and the rest. What exists under its very name is no pattern."""
     path = local_path(source)
-    if _is_web(source) or (path is not None and path.exists()):
+    if is_web(source) or (path is not None and path.exists()):
         return None
     if path is None:
         found = re.fullmatch(r"(.*?://[^*]*)/([^/*]*\*.*)", source)

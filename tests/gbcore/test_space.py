@@ -1,5 +1,3 @@
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -7,16 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gbcomponents.tables import Schema
-from gbcomponents.tables.encoding import Encoder
+from gbcore.columns.encoder import Encoder
 
 
-def fit(cells, role="numeric"):
-    return Encoder.fit(pd.DataFrame({"x": cells}), Schema(target="label", roles={"x": role}))
+def fit(cells, kind="numeric"):
+    return Encoder.fit(pd.DataFrame({"x": cells}), {"x": kind}, np.arange(len(cells)) % 2, np.arange(len(cells)))
 
 
-def encode(cells, role="numeric"):
-    return fit(cells, role).transform(pd.DataFrame({"x": cells}))
+def encode(cells, kind="numeric"):
+    return fit(cells, kind).view(pd.DataFrame({"x": cells}), "space")
 
 
 def test_an_ordinary_column_is_min_max_scaled():
@@ -28,7 +25,7 @@ def test_an_ordinary_column_is_min_max_scaled():
 def test_outliers_keep_their_order_and_do_not_flatten_a_column(ordinary):
     scaled = encode(np.r_[ordinary, 1e12])[:, 0]
     assert (scaled[:-1].min(), scaled[:-1].max()) == (0, 1)
-    beyond = fit(ordinary).transform(pd.DataFrame({"x": [1e6, 1e9]}))[:, 0]
+    beyond = fit(ordinary).view(pd.DataFrame({"x": [1e6, 1e9]}), "space")[:, 0]
     assert 1 < beyond[0] < beyond[1] < 1.25
 
 
@@ -36,9 +33,9 @@ def test_outliers_keep_their_order_and_do_not_flatten_a_column(ordinary):
 def test_any_numbers_give_a_bounded_matrix_row_by_row(training, later):
     encoder = Encoder.model_validate_json(fit(training).model_dump_json())
     frame = pd.DataFrame({"x": later})
-    matrix = encoder.transform(frame)
+    matrix = encoder.view(frame, "space")
     assert ((matrix >= -0.25) & (matrix <= 1.25)).all()
-    np.testing.assert_array_equal(matrix[-1:], encoder.transform(frame[-1:]))
+    np.testing.assert_array_equal(matrix[-1:], encoder.view(frame[-1:], "space"))
 
 
 def test_missing_cells_get_the_median_and_a_mark():
@@ -58,27 +55,11 @@ def test_two_levels_are_as_far_apart_as_the_ends_of_a_number():
 
 def test_levels_are_recognised_in_another_storage():
     encoder = fit(["007", "12", "True", "x"], "categorical")
-    matrix = encoder.transform(pd.DataFrame({"x": [7, 12.0, "TRUE", " X", "unseen"]}, index=[0] * 5))
+    matrix = encoder.view(pd.DataFrame({"x": [7, 12.0, "TRUE", " X", "unseen"]}, index=[0] * 5), "space")
     np.testing.assert_array_equal(matrix > 0, np.eye(5, 4))
 
 
 def test_thousands_of_levels_stay_narrow_and_close():
-    matrix = encode([f"level {n % 3000}" for n in range(9000)], "categorical")
+    matrix = encode([f"L{n % 3000}" for n in range(9000)], "categorical")
     assert matrix.shape[1] == 33
     assert np.median(np.linalg.norm(matrix - matrix[::-1], axis=1)) < 0.1
-
-
-def test_a_saved_encoder_needs_only_numpy_pandas_and_pydantic():
-    script = """
-import sys
-sys.modules.update(dict.fromkeys(["pyarrow", "fsspec", "sklearn", "scipy", "gbcore", "charset_normalizer", "yaml"]))
-import pandas as pd
-from gbcomponents.tables.encoding import Encoder
-from gbcomponents.tables import Schema
-frame = pd.DataFrame({"x": ["1", "2,000.5", "?"], "n": ["1", "2", None], "at": ["1 May 2024", "25/05/2024", None]})
-frame["kind"] = ["a", "b", "a"]
-schema = Schema(target="y", roles={"x": "numeric", "n": "numeric", "at": "datetime", "kind": "categorical"})
-print(Encoder.fit(frame, schema).transform(frame)[1].tolist())
-"""
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.stdout.strip() == "[1.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0]", result.stderr

@@ -1,0 +1,88 @@
+"""The file in which a person checks labels."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.auditing.scoring import Audit, Encoded
+from gbcomponents.tables import Table, read_text_cells, write_table
+from gbcomponents.tables.sources.files import open_filesystem
+from gbcore import steps
+
+NEIGHBOURS = 3
+EXPLAINED_ROWS = 10_000
+
+
+def tier_of(is_noise: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
+    """Say why each row is on a list of rows to check."""
+    return np.select([is_noise, is_suspect], ["likely wrong", "worth a look"], "random check")
+
+
+def list_to_check(rows: Table, encoded: Encoded, audit: Audit) -> pd.DataFrame:
+    """Return the suspects and enough random rows to measure the rate, most useful first, with an empty `decision`."""
+    evidence = audit.evidence
+    order = steps.to_check(evidence, encoded.rows.seed)[0]
+    last_suspect = np.flatnonzero(evidence.is_suspect[order]).max(initial=-1)
+    positions = order[: max(last_suspect + 1, evidence.findings.rate.checks_wanted)]
+    listed = audit.rows.iloc[positions]
+    nearest = _nearest_disagreeing(rows, encoded, evidence.y, positions[:EXPLAINED_ROWS])
+    lines = listed[["key", "given_label", "suggested_label"]].assign(
+        noise_score=listed["noise_score"].round(4),
+        decision="",
+        nearest_disagreeing=pd.Series(nearest, index=listed.index[:EXPLAINED_ROWS], dtype="str"),
+        tier=tier_of(evidence.is_noise[positions], evidence.is_suspect[positions]),
+    )
+    lines.insert(0, "rank", np.arange(1, len(lines) + 1))
+    return lines.join(rows.own_rows[shown_features(rows)], suffixes=("", " (feature)")).reset_index(drop=True)
+
+
+def shown_features(rows: Table) -> list[str]:
+    """Return the features that a person can read."""
+    return [name for name in rows.schema.features if rows.schema.roles[name] != "embedding"]
+
+
+def write_to_check(lines: pd.DataFrame, out: str, inputs: Sequence[str]) -> tuple[str, ...]:
+    """Write the list. If `out` is a review file already, its decided lines stay, after the new ones."""
+    earlier = read_text_cells(out) if _has_content(out) else pd.DataFrame()
+    if not {"key", "decision"} <= set(earlier) or not (earlier["decision"] != "").any():
+        return write_table(lines, out, inputs=inputs, for_people=True)
+    decided = earlier[earlier["decision"] != ""].replace("", None)
+    lines = lines[~lines["key"].isin(decided["key"])]
+    for name in lines.select_dtypes("number").columns.intersection(decided.columns):
+        with suppress(ValueError):
+            decided[name] = pd.to_numeric(decided[name])
+    both = pd.concat([lines.astype(object), decided.astype(object)], ignore_index=True)
+    both["rank"] = pd.Series(np.arange(1, len(lines) + 1), dtype="Int64")
+    kept = f"{out} already held {len(decided):,} decided lines. They are kept, at its end."
+    return (*write_table(both, out, inputs=inputs, for_people=True), kept)
+
+
+def _has_content(out: str) -> bool:
+    if "://" not in out:
+        return Path(out).expanduser().is_file() and Path(out).expanduser().stat().st_size > 0
+    filesystem, path = open_filesystem(out)
+    return bool(filesystem.isfile(path))
+
+
+def _nearest_disagreeing(rows: Table, encoded: Encoded, y: np.ndarray, positions: np.ndarray) -> list[str]:
+    """Name the nearest rows with another label, as `key (label)`, searching one class at a time."""
+    from sklearn.neighbors import NearestNeighbors
+
+    if not len(positions):
+        return []
+    distances, found = [], []
+    for code in np.unique(y):
+        members = np.flatnonzero(y == code)
+        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(members))).fit(encoded.rows.views.space[members])
+        distance, nearest = search.kneighbors(encoded.rows.views.space[positions])
+        distances.append(np.where(y[positions, None] == code, np.inf, distance))
+        found.append(members[nearest])
+    best = np.take_along_axis(np.hstack(found), np.hstack(distances).argsort(kind="stable")[:, :NEIGHBOURS], axis=1)
+    keys = rows.keys.to_numpy()
+    return [
+        "; ".join(f"{keys[row]} ({encoded.classes[y[row]]})" for row in others if y[row] != y[position])
+        for position, others in zip(positions, best, strict=True)
+    ]

@@ -1,0 +1,30 @@
+"""What a held batch means for the gate, and the champion as a judge of new rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gbcomponents.errors import InputError
+from gbcomponents.promotion.gate import Entrant, Gate
+from gbcomponents.tables import Table
+from gbcomponents.training import Exam
+from gbcomponents.validation.batches import Predictions
+
+
+def hold(gate: Gate, message: str, name: str, model_version: int) -> Gate:
+    """Overrule the gate, and say how to accept the batch."""
+    reason = f"A batch is held. {message} Repair the rows, or accept them with: gbflow promote {name} {model_version}"
+    return replace(gate, passed=False, reason=reason, best=None)
+
+
+def champion_predictions(champion: Entrant | None, table: Table, noise_rate: float) -> Predictions | None:
+    """Return what the champion expects of a table whose labels are wrong at the usual rate, if it can read it."""
+    if champion is None:
+        return None
+    exam = Exam(table, [], np.empty((0, 0)))
+    try:
+        chances = exam.answers(champion.model)[0]
+    except InputError:
+        return None
+    classes = max(2, len(exam.classes))
+    return chances, exam.truth, 1 - noise_rate * classes / (classes - 1)

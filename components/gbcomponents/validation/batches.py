@@ -1,0 +1,128 @@
+"""Judge the rows that are new or relabelled since the last accepted input, on their own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.tables import Table, conform, key_hashes, row_hashes
+from gbcomponents.validation.results import some
+from gbcore.batches import FEWEST_ROWS, Agreement, Reference, agreement
+
+_FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
+_LOST_SHARE = 0.3  # when more of the last input is gone, and replaced, its rows have probably changed in place
+
+Predictions = tuple[np.ndarray, np.ndarray, float]
+"""The champion's probabilities for a table, its labels' places among them, and their slope on sound labels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """Hashes by which a later run knows an input's rows: by id, or else by their features."""
+
+    by_id: bool
+    rows: np.ndarray
+    labelled: np.ndarray
+    """Of each row together with its label."""
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        if table.schema.id is not None:
+            return cls.of_keys(table.keys, table.labels)
+        return cls._with_labels(False, row_hashes(table.frame[table.schema.features]), table.labels)
+
+    @classmethod
+    def of_keys(cls, keys: pd.Series, labels: pd.Series) -> Self:
+        return cls._with_labels(True, key_hashes(keys), labels)
+
+    @classmethod
+    def _with_labels(cls, by_id: bool, rows: np.ndarray, labels: pd.Series) -> Self:
+        return cls(by_id, rows, rows + row_hashes(labels.to_frame("label")))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What was found in the new rows. `held` has the `Ledger.labelled` hashes of those that look spoilt."""
+
+    message: str
+    held: np.ndarray
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_held(self) -> bool:
+        return len(self.held) > 0
+
+
+def judge_batch(
+    table: Table,
+    now: Ledger,
+    accepted: Ledger,
+    held_before: np.ndarray,
+    ask_champion: Callable[[], Predictions | None],
+    *,
+    seed: int,
+    n_jobs: int | None,
+    is_checked: np.ndarray | bool = False,
+    name_rows: bool = True,
+) -> Batch:
+    """Judge the new rows, the relabelled ones and those held before apart, so that none dilutes another.
+
+    Where too few accepted rows are left to learn from, the champion stands in for them.
+    """
+    is_old = _among(now.labelled, accepted.labelled) | is_checked
+    was_held, is_known = _among(now.labelled, held_before) & ~is_old, _among(now.rows, accepted.rows)
+    fresh = ~is_old & ~was_held
+    groups = {"previously held": was_held, "new": fresh & ~is_known, "relabelled": fresh & is_known}
+    batches = {name: np.flatnonzero(rows) for name, rows in groups.items() if rows.sum() >= FEWEST_ROWS}
+
+    verdicts: dict[str, tuple[Agreement, bool]] = {}
+    if batches and is_old.sum() >= _FEWEST_ACCEPTED:
+        y, features = pd.factorize(table.labels)[0], conform(table.frame, table.schema)
+        reference = Reference(features, table.schema.roles, y, np.flatnonzero(is_old), seed, n_jobs)
+        is_old_class = np.isin(y, y[is_old])  # a new class is news, which the class drift tells
+        batches = {name: rows[is_old_class[rows]] for name, rows in batches.items()}
+        verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
+    elif batches and (predictions := ask_champion()):
+        chances, y, usual = predictions
+        found = {name: agreement(chances[rows], y[rows], usual) for name, rows in batches.items()}
+        verdicts = {name: (each, each.is_poor) for name, each in found.items()}
+
+    spoilt = [name for name, (_, is_spoilt) in verdicts.items() if is_spoilt]
+    sentences = [_describe(name, table, batches[name], verdicts[name][0], name_rows) for name in spoilt]
+    held = np.concatenate([now.labelled[:0], *(now.labelled[batches[name]] for name in spoilt)])
+    judged = sum(len(batches[name]) for name in verdicts)
+    sound = (
+        f"The labels of {judged:,} new or relabelled rows fit." if judged else "Too few rows are new to judge alone."
+    )
+    return Batch(" ".join(sentences) or sound, held, _about_lost_rows(now, accepted, is_known))
+
+
+def _among(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return pd.Series(hashes).isin(others).to_numpy()
+
+
+def _describe(name: str, table: Table, rows: np.ndarray, found: Agreement, name_rows: bool) -> str:
+    first, last = (table.frame.index[rows[[0, -1]]] + 1).tolist()
+    where = f"rows {first:,} to {last:,}" if last - first < len(rows) * 1.1 else f"between rows {first:,} and {last:,}"
+    if table.schema.id is not None and name_rows:
+        where += f"; {table.schema.id} {some(table.keys.iloc[rows], 3)}"
+    if found.shift:
+        what = f"fit the row {'below' if found.shift > 0 else 'above'} better than their own, as if shifted by one row"
+    elif found.slope < -2 * found.error:
+        what = "go against their features, as if classes were swapped"
+    else:
+        what = f"follow their features only {max(found.slope, 0):.0%} as well as the accepted labels do"
+    return f"The labels of {len(rows):,} {name} rows ({where}) {what}."
+
+
+def _about_lost_rows(now: Ledger, accepted: Ledger, is_known: np.ndarray) -> tuple[str, ...]:
+    lost = 1 - _among(accepted.rows, now.rows).mean()
+    if now.by_id or accepted.by_id or min(lost, 1 - is_known.mean()) < _LOST_SHARE:
+        return ()
+    return (
+        f"{lost:.0%} of the last input's rows cannot be found again by their cells. If cells change over time, name "
+        "a column of lasting keys with --id: without an id, rows change sides in the split, and the gate cannot tell "
+        "which rows the champion has seen.",
+    )

@@ -1,0 +1,111 @@
+"""Whether the labels of a batch of rows follow its features as those of the earlier rows do.
+
+The measure is the slope of the labels on a model's probabilities (Cox's calibration slope, on the linear scale). It is
+1 for labels like the earlier ones, 0 for labels that belong to other rows, and negative for swapped classes.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gbcore.audit.trees import FOLDS, Trees, grow_trees
+from gbcore.columns.encoder import Encoder
+from gbcore.columns.kinds import Kind
+from gbcore.seeding import lots
+
+FEWEST_ROWS = 30
+_MOST_ROWS = 10_000  # that a model learns from
+_SPOILT_BELOW = 0.5  # of the usual slope, as when a quarter of two classes' labels is flipped
+_SWAPPED_BELOW = -0.25
+_CERTAINTY = 3.0  # standard errors, since a year has many nights
+_MOVED_ABOVE = 0.3  # share of its log-loss that a model saves in telling the batch from the earlier rows
+
+
+class Agreement(NamedTuple):
+    """How well a batch's labels follow the features, as a share of what is usual."""
+
+    slope: float
+    error: float
+    shift: int  # the labels fit clearly better this many rows further down; 0 if they do not
+
+    @property
+    def is_poor(self) -> bool:
+        return self.shift != 0 or (self.slope < _SPOILT_BELOW and 1 - self.slope > _CERTAINTY * self.error)
+
+
+def agreement(chances: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
+    """Measure labels, in table order, against predictions whose slope on sound labels is `usual`."""
+    slope, error = _slope(chances, y)
+    shifts = [shift for shift in (-1, 1) if _gain_of_shift(chances, y, shift) > _CERTAINTY]
+    return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
+
+
+class Reference:
+    """Trees that have learned from a table's accepted rows."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        kinds: Mapping[str, Kind],
+        y: np.ndarray,
+        accepted: np.ndarray,
+        seed: int,
+        n_jobs: int | None,
+    ) -> None:
+        self._frame, self._y, self._classes, self._seed, self._n_jobs = frame, y, int(y.max()) + 1, seed, n_jobs
+        old = self._few(accepted)
+        self._encoder = Encoder.fit(frame.iloc[old], kinds, y[old], old)
+        self._old = self._encoder.views(frame.iloc[old], old).trees
+        self._trees, chances = self._cross_fit(self._old, y[old], self._classes)
+        slope, error = _slope(chances, y[old])
+        self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
+        self._skill = _skill(chances, y[old])
+        self._lags = any(_gain_of_shift(chances, y[old], shift) > 0 for shift in (-1, 1))
+
+    def judge(self, batch: np.ndarray) -> tuple[Agreement, bool]:
+        """Return the agreement of the rows at these positions, and whether they are spoilt.
+
+        Poor agreement is excused where the features have moved and the labels follow them in a new way.
+        """
+        batch = batch[-_MOST_ROWS:]
+        X, y = self._encoder.view(self._frame.iloc[batch], "trees"), self._y[batch]
+        found = agreement(self._trees.chances(X, batch % FOLDS), y, self._usual)
+        found = found._replace(shift=0) if self._lags else found
+        if not found.is_poor or found.shift or len(set(y)) < 2:
+            return found, found.is_poor
+        is_new = np.repeat([0, 1], [len(self._old), len(X)])
+        has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2)[1], is_new) > _MOVED_ABOVE
+        has_own_rule = _skill(self._cross_fit(X, y, self._classes)[1], y) > _SPOILT_BELOW * self._skill
+        is_swapped = found.slope < _SWAPPED_BELOW and -found.slope > _CERTAINTY * found.error
+        return found, is_swapped or not (has_moved and has_own_rule)
+
+    def _few(self, rows: np.ndarray) -> np.ndarray:
+        return np.sort(rows[np.argsort(lots(rows, self._seed))[:_MOST_ROWS]])
+
+    def _cross_fit(self, X: np.ndarray, y: np.ndarray, classes: int) -> tuple[Trees, np.ndarray]:
+        fold = (lots(np.arange(len(y)), self._seed + 1) * FOLDS).astype(int)
+        trees = grow_trees(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
+        return trees, trees.chances(X, fold)
+
+
+def _slope(chances: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Return the slope, and its standard error if the probabilities were right."""
+    claims = chances - chances.mean(axis=0)
+    spread = (claims**2).sum() + 1e-12
+    variance = ((chances * claims**2).sum(axis=1) - (chances * claims).sum(axis=1) ** 2).sum()
+    return float(claims[np.arange(len(y)), y].sum() / spread), float(np.sqrt(max(variance, 1e-12)) / spread)
+
+
+def _gain_of_shift(chances: np.ndarray, y: np.ndarray, shift: int) -> float:
+    """Return by how many standard errors the labels are likelier when each is moved `shift` rows down."""
+    rows = np.arange(1, len(y) - 1)
+    gains = chances[rows + shift, y[rows]] - chances[rows, y[rows]]
+    return float(gains.sum() / np.sqrt((gains**2).sum() + 1e-12))
+
+
+def _skill(chances: np.ndarray, y: np.ndarray) -> float:
+    """Return the share of the log-loss of guessing by class shares that the probabilities save."""
+    blind = -np.log(np.bincount(y)[y] / len(y)).mean()
+    return float(1 + np.log(chances[np.arange(len(y)), y] + 1e-9).mean() / (blind + 1e-12))
