@@ -39,6 +39,7 @@ def agreement(chances: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
     """Measure labels, in table order, against predictions whose slope on sound labels is `usual`."""
     slope, error = _slope(chances, y)
     shifts = [shift for shift in (-1, 1) if _gain_of_shift(chances, y, shift) > _CERTAINTY]
+    shifts = [shift for shift in shifts if _slope(chances, np.roll(y, shift))[0] > _SPOILT_BELOW * usual]
     return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 _LOG_LOSS_FACTOR = 5  # a point of accuracy counts as much as 5% of log-loss
+_NEGLIGIBLE_LOSS = 0.05  # is added to both, since twice next to nothing is no loss
 _SUREST = 1e-3  # the least probability in a judged log-loss, so that the zeros of one tree do not decide it
 
 
@@ -89,9 +90,15 @@ def measure(truth: np.ndarray, chances: np.ndarray, predicted: np.ndarray, flips
 
 def lead(name: str, ours: Score, theirs: Score) -> Lead:
     """Compare two models' scores on the same rows. Log-loss counts by its ratio, and lower is better."""
-    scale = -1 / (_LOG_LOSS_FACTOR * max(theirs.value, 0.02)) if name.endswith("log_loss") else 1
+    if name.endswith("log_loss"):
+        ours, theirs = (_on_log_scale(score) for score in (ours, theirs))
     difference = Score(ours.value - theirs.value, ours.influence - theirs.influence)
-    return Lead(scale * difference.value, abs(scale) * difference.error)
+    return Lead(difference.value, difference.error)
+
+
+def _on_log_scale(loss: Score) -> Score:
+    value = loss.value + _NEGLIGIBLE_LOSS
+    return Score(-np.log(value) / _LOG_LOSS_FACTOR, -loss.influence / value / _LOG_LOSS_FACTOR)
 
 
 def _ranking_scores(truth: np.ndarray, chances: np.ndarray, sizes: np.ndarray) -> dict[str, Score]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gbcore.audit.checks import NO_CHECKS, Checked, Tutor
-from gbcore.audit.findings import conclude
+from gbcore.audit.findings import FEWEST_CHECKS, conclude
 from gbcore.audit.hearing import Hearing, hear
 from gbcore.audit.queue import check_order
 from gbcore.audit.rate import WANTED_MARGIN, NoiseRate

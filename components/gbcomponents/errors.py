@@ -37,3 +37,9 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
     """Raise an `InputError` with the install command when an optional module is missing."""
     if importlib.util.find_spec(module) is None:
         raise InputError(f'{purpose} needs the {extra!r} extra. In a clone of gbflow, run: pip install ".[{extra}]"')
+
+
+def some(items: Iterable[object], limit: int = 5) -> str:
+    """Quote the first few items, and count the rest."""
+    names = [repr(item) for item in items]
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

@@ -24,3 +24,8 @@ def artifact_root() -> Path:
 def tracking_uri() -> str:
     """Return `MLFLOW_TRACKING_URI`, by default the local database."""
     return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{local_database()}"
+
+
+def report_path(name: str, run_id: str) -> Path:
+    """Return where this machine keeps a run's page."""
+    return gbflow_home() / "reports" / name / run_id / "report.html"

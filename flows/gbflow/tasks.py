@@ -14,6 +14,7 @@ from prefect.states import State
 from gbcomponents import auditing, cluster, sampling, tracking, training, versioning
 from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.errors import DataRejected, GbflowError, require_extra
+from gbcomponents.home import report_path
 from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.gate import Entrant, Gate, judge
 from gbcomponents.promotion.holding import champion_predictions
@@ -24,7 +25,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split, split_table
 from gbcomponents.tables import SourceChanged, Table
 from gbcomponents.tracking import memory, pruning
-from gbcomponents.tracking.status import note_skip
+from gbcomponents.tracking.skipping import skip_if_unchanged
 from gbcomponents.training import Evaluation, Exam, Guard, Trainer
 from gbcomponents.training.refitting import refit_on_all
 from gbcomponents.validation import Validation, validate_table
@@ -68,15 +69,12 @@ def read(settings: Settings) -> Given:
 @stage()
 def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str, Any] | None:
     """Return the result of an earlier run on the same input and settings, if there is one."""
-    earlier = tracking.find_result(store, settings.name, given.fingerprint)
-    if earlier is None:
-        return None
-    page = documents.report_path(settings.name, earlier["run_id"])
-    if not page.exists():
-        store.download(earlier["run_id"], page.name, page.parent)
-    note_skip(store, settings.name, earlier)
-    _show_in_prefect(settings.name, "Skipped: an earlier run had the same input and settings.", earlier["mlflow_url"])
-    return {**earlier, "skipped": True, "promoted": False, "report": str(page)}
+    result = skip_if_unchanged(store, settings.name, given.fingerprint)
+    if result is not None:
+        _show_in_prefect(
+            settings.name, "Skipped: an earlier run had the same input and settings.", result["mlflow_url"]
+        )
+    return result
 
 
 @stage()
@@ -212,7 +210,7 @@ def publish(
 @stage()
 def report(run: tracking.Run, facts: RunFacts) -> dict[str, Any]:
     """Write the run's page, and return its result."""
-    page = documents.report_path(run.name, run.id)
+    page = report_path(run.name, run.id)
     documents.write_document(render_run(facts), page)
     run.log_file(page)
     return documents.describe_run(facts, run.url)

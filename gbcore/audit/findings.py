@@ -15,6 +15,7 @@ _DOUBT_BELOW = 0.7  # of the leading class's standing
 _AMPLE_ROWS = 300  # the witnesses know a smaller class too poorly to doubt its rows as readily
 _SUSPECT_BELOW = 1.15  # times the best other class's chance: real mistakes gather on both sides of a border
 _SUSPECT_ABOVE = 0.35  # a score; about half of the F1 that is within reach, which is where F1 peaks
+FEWEST_CHECKS = 10  # fewer decide their own rows and nothing else
 _HALF_CONVINCING_CHECKS = 10  # these many settle half of what the features alone could not prove
 
 
@@ -48,7 +49,7 @@ def conclude(
     is_doubtful = _doubtful(chances, y, sizes) & is_visible & (not channel.is_intricate)
     unproven = _unproven(channel)
 
-    if opinions is None or _are_hand_picked(truth != y[at], is_suspect[at], len(sizes)):
+    if opinions is None or len(at) < FEWEST_CHECKS or _are_hand_picked(truth != y[at], is_suspect[at], len(sizes)):
         score = _without_own(_posterior(chances * sizes**-_FLAG_TILT, channel.flips, y), y).sum(axis=1)
         score[~is_visible] *= _SUSPECT_ABOVE  # keeps their order, below both tiers
         rate = unchecked_rate((1 - beliefs[own]) * is_visible, chances.argmax(axis=1) != y, y, channel, checked)
@@ -99,12 +100,14 @@ def _unproven(channel: Channel) -> np.ndarray:
 
 
 def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int) -> bool:
-    """Whether rows seem to have been chosen because they were wrong, which says nothing of how many others are.
+    """Whether rows seem to have been chosen by their outcome, which says nothing about the others.
 
-    The signs: hardly a label was confirmed, or plausible labels were wrong more often than random ones would be.
+    The signs: hardly a label was confirmed; only suspects were checked, and all confirmed; or plausible labels were
+    wrong more often than random ones would be.
     """
     plausible, by_chance = is_wrong[~is_suspect], 1 - 1 / classes
-    return bool(is_wrong.mean() >= 0.95 or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
+    is_one_sided = is_wrong.mean() >= 0.95 or (is_suspect.all() and not is_wrong.any())
+    return bool(is_one_sided or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
 
 
 def _counted_flips(beliefs: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -103,5 +103,5 @@ def _positions(cells: pd.Series, known: tuple[str, ...]) -> np.ndarray:
 
 def _loosely(levels: pd.Index) -> pd.Index:
     """Remove what a trip through a spreadsheet or pandas changes: letter case, leading zeros, true for 1."""
-    levels = levels.str.lower().str.replace("\u00a0", " ").str.replace(r"^0+(\d+)$", r"\1", regex=True)
+    levels = levels.str.strip().str.lower().str.replace("\u00a0", " ").str.replace(r"^0+(\d+)$", r"\1", regex=True)
     return levels.where(levels != "true", "1").where(levels != "false", "0")

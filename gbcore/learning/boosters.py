@@ -15,6 +15,8 @@ _LEAST_GAIN = 0.004  # in `Examples.progress`; soft labels hardly overfit, so ti
 _UNSTOPPED_ROUNDS = 200  # for DART, whose earlier trees keep changing
 _SLOWEST_RATE, _FASTEST_RATE = 0.05, 0.2
 _SLOW_ROWS = 25_000  # beyond this the rate grows with the root of the rows, which average its coarser steps out
+_FEWEST_BAGGED = 20  # rows
+_THREADED_CELLS = 50_000  # on fewer, threads wait for each other longer than they work
 _WIDE = 30  # features; of more, each tree sees a part, in coarser bins
 
 
@@ -29,7 +31,7 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         "subsample": 1.0 if "goss" in (params.get("boosting_type"), params.get("data_sample_strategy")) else 0.8,
         "colsample_bynode": 0.7,
         "random_state": seed % 2**31,
-        "n_jobs": threads,
+        "n_jobs": threads if rows * width > _THREADED_CELLS else 1,
     }
     if width > _WIDE:
         defaults |= {"max_bin": 63, "colsample_bytree": max(0.2, (_WIDE / width) ** 0.5)}
@@ -41,11 +43,15 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         return XGBClassifier(**{**defaults, "verbosity": 0, **params})
     from lightgbm import LGBMClassifier
 
-    defaults["min_child_samples"] = int(np.clip(rows // 10, 1, 20))  # 20 allows no split under 40 rows
-    defaults["min_data_in_bin"] = 3 if rows > 100 else 1
-    defaults["subsample"] = defaults["subsample"] if rows > 20 else 1.0
-    steady = {"subsample_freq": 1, "extra_trees": None, "deterministic": True, "force_col_wise": True, "verbosity": -1}
-    return LGBMClassifier(**{**defaults, **steady, **params})
+    steady = {
+        "subsample_freq": 1,
+        "feature_pre_filter": False,
+        "deterministic": True,
+        "force_col_wise": True,
+        "verbosity": -1,
+    }
+    by_lesson = dict.fromkeys(("extra_trees", "min_child_samples", "min_data_in_bin"))  # set when it is fitted
+    return LGBMClassifier(**{**defaults, **steady, **by_lesson, **params})
 
 
 def suit_to_smooth_borders(booster: Any) -> None:
@@ -102,7 +108,12 @@ def _fit_lightgbm(
 ) -> int:
     from lightgbm import early_stopping
 
-    start = seen.prior if booster.get_params().get("boost_from_average", True) else 0 * seen.prior
+    rows, given = len(seen.X), booster.get_params()
+    by_size = {"min_child_samples": int(np.clip(rows // 10, 1, 20)), "min_data_in_bin": 3 if rows > 100 else 1}
+    booster.set_params(**{name: value for name, value in by_size.items() if given.get(name, value) is None})
+    if rows < _FEWEST_BAGGED:
+        booster.set_params(subsample=1.0)
+    start = seen.prior if given.get("boost_from_average", True) else 0 * seen.prior
     callbacks: list[Any] = [lambda state: report("Boosting", state.iteration + 1, state.end_iteration)]
     watched = {}
     if held_out and patience:

@@ -148,12 +148,13 @@ class Course:
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
         positions, masses = lesson.positions[rows], masses[np.ix_(rows, codes)]
         estimator = clone(self.estimator)
-        if library_of(estimator) not in BOOSTERS or not 1 < len(codes) <= len(rows):
+        is_booster = library_of(estimator) in BOOSTERS
+        if not (is_booster and 1 < len(codes) <= len(rows) and _varies(self.X[positions])):
             copied, y, weights = hard_copies(masses, self.seed)
             name = weight_parameter(estimator)
             weighing = {name: weights} if name and (weights != 1).any() else {}
             present, y = np.unique(y, return_inverse=True)
-            if len(present) == 1 or library_of(estimator) in BOOSTERS:
+            if len(present) == 1 or is_booster:  # nothing to learn but the classes' shares
                 return Fitted(DummyClassifier().fit(y, y, weights), codes[present])
             return Fitted(estimator.fit(_safe_indexing(self.X, positions[copied]), y, **weighing), codes[present])
         if lesson.is_smooth:
@@ -165,6 +166,10 @@ class Course:
         return Fitted(
             estimator, codes, boost(estimator, Examples(self.X[positions], masses), exam, rounds, self.categories)
         )
+
+
+def _varies(X: np.ndarray) -> bool:
+    return bool((np.fmax.reduce(X) > np.fmin.reduce(X)).any())
 
 
 def view_for(estimator: Any) -> View:

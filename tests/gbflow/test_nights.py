@@ -12,6 +12,7 @@ from tests.gbflow.customers import customers
 FLAGS = ["--target", "outcome", "--id", "customer", "--classifier", "logistic"]
 
 
+@pytest.mark.slow
 def test_ageing_rows_keep_their_side_and_a_spoilt_batch_is_held_until_accepted(table, command, document):
     def night(frame, days):
         frame.assign(months=frame["months"] + days / 30).to_csv(table, index=False)
@@ -36,6 +37,7 @@ def test_ageing_rows_keep_their_side_and_a_spoilt_batch_is_held_until_accepted(t
     assert not night(pd.concat([spoilt, customers(300, seed=3, first_key=861)]), 4)["held"]
 
 
+@pytest.mark.slow
 def test_split_by_time_ships_a_model_that_knows_the_newest_rows(table, document):
     frame = customers(500).assign(day=np.arange(500) // 5)
     frame.loc[440:, ["plan", "outcome"]] = ["trial", "paused"]

@@ -36,7 +36,7 @@ def test_a_run_uses_every_column_keeps_its_cells_and_shows_no_word(table, docume
     assert "splendid" not in Path(result["report"]).read_text()
 
     sample = load_version(path.stem)
-    stored = pd.read_parquet(path).loc[sample.index]
+    stored = pd.read_parquet(path).loc[sample.index].astype({"clock": "str"})
     pd.testing.assert_frame_equal(sample, stored, check_dtype=False)
     for ending in ("csv", "jsonl", "xlsx"):
         out = tmp_path / f"rows.{ending}"

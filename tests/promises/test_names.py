@@ -59,6 +59,7 @@ def test_settings_keep_their_keys(model):
     assert set(NAMES["settings"][model.__name__]) <= set(setting_fields(model))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("home")
 def test_documents_keep_their_keys(document):
     for line, released in NAMES["json_keys"].items():

@@ -82,8 +82,11 @@ def test_the_deployment_runs_against_its_champion(home):
     result = load_flow_from_entrypoint(deployment["entrypoint"])(**deployment["parameters"])
     assert (result["model_version"], result["drifted"]) == (3, False)
     assert "against the champion's" in result["gate_reason"]
-    assert result["columns"]["note"] == "text" and result["columns"]["called_at"] == "datetime"
 
+
+def test_columns_that_are_now_understood_stop_neither_the_pipeline_nor_its_callers(home, document):
+    result = document("run", "customers.csv", "--target", "outcome", "--id", "customer")
+    assert (result["columns"]["note"], result["columns"]["called_at"], result["drifted"]) == ("text", "datetime", False)
     sent_today = pd.read_csv("customers.csv").drop(columns=["customer", "note", "outcome"])
     folder = tracking.open_store().download(result["run_id"], "model", home.parent)
     assert set(mlflow.pyfunc.load_model(str(folder)).predict(sent_today)) == {"left", "stayed"}

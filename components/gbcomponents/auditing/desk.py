@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbcomponents.auditing.corrections import read_lines
 from gbcomponents.auditing.scoring import Audit, Encoded, explain_rate
 from gbcomponents.auditing.suspects import tier_of
 from gbcomponents.errors import InputError
 from gbcomponents.tables import Table, write_table
 from gbcomponents.tables.columns.text import spell
+from gbcomponents.tables.corrections import read_lines
 from gbcore import steps
 
 _SIMILAR_ROWS = 2  # of each class

@@ -108,7 +108,9 @@ def explain_rate(evidence: steps.Evidence) -> str:
     if estimate.is_measured:
         share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
         return f"About {share}, going by {checks:,} checks.{advice}"
-    picked = " Nearly all checked rows were wrong, as if picked for that, so they do not measure it." * bool(checks)
+    picked = " The checked rows seem picked by their outcome, so they do not measure it." * (
+        checks >= steps.FEWEST_CHECKS
+    )
     return (
         f"Between {low:.1%} and {high:.1%} of the labels are wrong. The features point to {rate:.1%}, but cannot tell "
         f"a mistake near a border from a hard row.{picked}{advice}"

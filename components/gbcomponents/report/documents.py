@@ -11,16 +11,11 @@ from pydantic_core import to_jsonable_python
 
 from gbcomponents.auditing import explain_rate
 from gbcomponents.errors import InputError
-from gbcomponents.home import gbflow_home
+from gbcomponents.home import report_path
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.summary import judge_model
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import Table
-
-
-def report_path(name: str, run_id: str) -> Path:
-    """Return where this machine keeps a run's page."""
-    return gbflow_home() / "reports" / name / run_id / "report.html"
 
 
 def describe_input(table: Table) -> dict[str, Any]:

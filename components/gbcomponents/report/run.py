@@ -4,13 +4,13 @@ import json
 import math
 
 from gbcomponents.auditing import explain_rate
+from gbcomponents.errors import some
 from gbcomponents.report import classes
 from gbcomponents.report.command import reproducing_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import render_page
 from gbcomponents.report.row_map import draw_map
 from gbcomponents.report.summary import ROW_SETS, allows_for_noise, judge_model, read_scores, state_evidence
-from gbcomponents.validation.results import some
 
 _MOST_VERSIONS = 30
 _SHOWN_ELSEWHERE = ("target", "roles", "ignored", "unlabelled_rows")

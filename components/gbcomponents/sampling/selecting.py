@@ -9,7 +9,7 @@ import pandas as pd
 from gbcomponents.auditing import Audit, Encoded, count_suspects
 from gbcomponents.errors import InputError
 from gbcomponents.sampling.catalogue import DRAWS, draw_by_class, select_rows
-from gbcomponents.sampling.fates import describe_fates
+from gbcomponents.sampling.fates import all_fates, describe_fates
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import Table
 from gbcore import Balls, steps
@@ -33,6 +33,10 @@ class Sample:
     metrics: dict[str, float]
     partitions: int
     warnings: tuple[str, ...]
+
+    def all_fates(self, table: Table) -> pd.DataFrame:
+        """Return the fate of every row of the whole input."""
+        return all_fates(table, self.fates)
 
 
 def recipe_of(sampling: SamplingSettings) -> steps.Recipe:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import DataRejected, InputError, did_you_mean
+from gbcomponents.errors import DataRejected, InputError, did_you_mean, some
 from gbcomponents.settings.training import SplitSettings
 from gbcomponents.tables import Table, key_hashes, row_hashes
 from gbcomponents.tables.schema import find_column
-from gbcomponents.validation.results import some
 from gbcore.steps import unit_draws
 
 
@@ -50,8 +49,8 @@ def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | 
         )
     if untested := table.labels[~np.isin(codes, codes[held])].drop_duplicates().tolist():
         warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
-    index = table.frame.index
-    return Split(table.take(index[~held]), table.take(index[held]), tuple(warnings))
+    train, test = (table.take(table.frame.index[side]) for side in (~held, held))
+    return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
 
 
 def row_units(table: Table, group: str | None) -> np.ndarray:
@@ -115,10 +114,13 @@ def _compare_sides(train: Table, test: Table) -> tuple[str, ...]:
     if len(unknown) == test.labels.nunique():
         raise DataRejected(f"No label of {test.source} is a class of {train.source}: it has {some(unknown)}.")
     warnings = [f"No model can predict classes that only the test data has: {some(unknown)}."] if unknown else []
-    features = list(train.schema.features)
-    if shared := np.isin(row_hashes(test.frame[features]), row_hashes(train.frame[features])).sum():
-        warnings.append(f"{shared:,} of the test rows are also training rows, so test scores are optimistic.")
-    return tuple(warnings)
+    return (*warnings, *_shared_rows(train, test))
+
+
+def _shared_rows(train: Table, test: Table) -> tuple[str, ...]:
+    ours, theirs = (row_hashes(side.frame[train.schema.features]) for side in (test, train))
+    shared = pd.Series(ours).isin(theirs).sum()
+    return (f"{shared:,} of the test rows are also training rows, so test scores are optimistic.",) if shared else ()
 
 
 def _column(table: Table, name: str, setting: str) -> pd.Series:

@@ -67,7 +67,7 @@ def choose_lesson(
         if harm is None:
             chosen = name
             break
-        amount = f"{500 * harm.size:.0f}% in" if harm.score == "log-loss" else f"{100 * harm.size:.1f} points of"
+        amount = "clearly in" if harm.score == "log-loss" else f"{100 * harm.size:.1f} points of"
         findings.append(f"{_NAMES[name]} lost {amount} {harm.score} against all rows")
     finding = ", and ".join(findings) or "the sample lost no more accuracy, G-mean, AUC or log-loss than is allowed"
     return Guard(

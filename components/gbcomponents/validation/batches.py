@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from gbcomponents.errors import some
 from gbcomponents.tables import Table, conform, key_hashes, row_hashes
-from gbcomponents.validation.results import some
 from gbcore.batches import FEWEST_ROWS, Agreement, Reference, agreement
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like

@@ -8,13 +8,13 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 from scipy.stats import chi2_contingency
 
-from gbcomponents.errors import DataRejected
+from gbcomponents.errors import DataRejected, some
 from gbcomponents.settings.checking import DriftSettings
 from gbcomponents.tables import Schema, Table
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.batches import Batch
 from gbcomponents.validation.histograms import Histogram, level_counts
-from gbcomponents.validation.results import Check, Validation, as_lines, some, some_counts
+from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
 
 SIGNIFICANCE = 0.01
 

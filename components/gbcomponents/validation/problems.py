@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from gbcomponents.errors import some
 from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import Schema, Table, row_hashes
 from gbcomponents.tables.schema import find_column
-from gbcomponents.validation.results import some
 
 RARE_ROWS = 10
 _LEAK_ROWS = 5000

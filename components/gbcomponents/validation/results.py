@@ -48,12 +48,6 @@ def as_lines(checks: Iterable[Check]) -> str:
     return "\n".join(f"  {check.name}: {check.message}" for check in checks)
 
 
-def some(items: Iterable[object], limit: int = 5) -> str:
-    """Quote the first few items, and count the rest."""
-    names = [repr(item) for item in items]
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
-
-
 def some_counts(rows_of: dict[Any, int], limit: int = 5) -> str:
     """Quote the first few classes with their numbers of rows, and count the rest."""
     names = [f"{label!r} ({rows:,} row{'s' * (rows != 1)})" for label, rows in rows_of.items()]

@@ -3,16 +3,18 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.sampling import Sample, all_fates
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, frame_digest
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
+
+if TYPE_CHECKING:  # opening a version must not load the algorithms
+    from gbcomponents.sampling import Sample
 
 MANIFEST = "manifest.json"
 
@@ -20,7 +22,7 @@ MANIFEST = "manifest.json"
 def write_version(
     folder: Path,
     table: Table,
-    sample: Sample,
+    sample: "Sample",
     weighted: pd.DataFrame,
     settings: Settings,
     corrections_record: Mapping[str, Any] | None = None,
@@ -30,7 +32,7 @@ def write_version(
     parts = {
         "sample.parquet": sample.rows.own_rows,
         "balls.parquet": sample.balls,
-        "fates.parquet": all_fates(table, sample.fates),
+        "fates.parquet": sample.all_fates(table),
         "weighted.parquet": weighted,
     }
     counts = sample.rows.labels.astype(str).value_counts().sort_index()

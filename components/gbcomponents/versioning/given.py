@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbcomponents.auditing.corrections import apply_corrections
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Schema, Table, read_table
+from gbcomponents.tables.corrections import apply_corrections
 from gbcomponents.versioning.identity import run_fingerprint
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from gbcomponents.auditing.corrections import review_files
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table, frame_digest, read_text_cells
+from gbcomponents.tables.corrections import review_files
 
 # Settings that change no result, or name a file whose content is hashed instead. Any other setting counts.
 _INCIDENTAL = {

@@ -65,15 +65,23 @@ def demo(force: bool) -> None:
 
 
 def _retrain(settings: "Settings", force: bool) -> None:
+    from gbflow.cli import shortcut
+
+    stamp = shortcut.stamp_of(settings)
     with show_progress():
-        with show_stage("start"):
-            from gbflow.plumbing.orchestration import start_temporary_server
-
-            start_temporary_server()  # it boots during the next import
-            from gbflow.retraining import retrain
-
-            start_temporary_server(wait=True)
-        rest = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "target", "name"})
-        result: dict[str, Any] = retrain(settings.data, settings.target, settings.name, force=force, settings=rest)
+        result = (not force and shortcut.skipped_result(settings, stamp)) or _run_flow(settings, force)
+    shortcut.remember(settings.name, stamp)
     warn(*result["warnings"])
     emit(result, run_summary(result))
+
+
+def _run_flow(settings: "Settings", force: bool) -> dict[str, Any]:
+    with show_stage("start"):
+        from gbflow.plumbing.orchestration import start_temporary_server
+
+        start_temporary_server()  # it boots during the next import
+        from gbflow.retraining import retrain
+
+        start_temporary_server(wait=True)
+    rest = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "target", "name"})
+    return retrain(settings.data, settings.target, settings.name, force=force, settings=rest)

@@ -10,13 +10,13 @@ import pandas as pd
 
 from gbcomponents import cluster
 from gbcomponents.auditing import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
-from gbcomponents.auditing.corrections import Corrected, apply_corrections
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
 from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import check_output, read_table, write_table
+from gbcomponents.tables.corrections import Corrected, apply_corrections
 from gbcomponents.tables.sources.parts import has_parts
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget

@@ -40,9 +40,15 @@ def test_the_seed_and_the_size_are_honoured():
     assert held_out(frame) < held_out(frame, split={"test_size": 0.5})
 
 
-def test_duplicates_share_a_side_whatever_their_keys_and_labels():
-    frame = pd.concat([blobs(), blobs().assign(label="no")], ignore_index=True).assign(key=range(400))
-    sides = split(frame, id="key")
+def test_with_an_id_a_row_keeps_its_side_while_its_cells_change():
+    frame = blobs().assign(key=range(200))
+    aged = frame.assign(a=frame["a"] + 1)
+    assert split(frame, id="key").test.keys.equals(split(aged, id="key").test.keys)
+    assert "also training rows" in split(frame.assign(a=frame["a"].round(), b=frame["b"].round()), id="key").warnings[0]
+
+
+def test_duplicates_share_a_side_whatever_their_labels():
+    sides = split(pd.concat([blobs(), blobs().assign(label="no")], ignore_index=True))
     assert not set(sides.train.frame["a"]) & set(sides.test.frame["a"])
 
 

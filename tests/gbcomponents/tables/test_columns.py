@@ -216,7 +216,7 @@ TRAINING = "size;seen;code;label\n1,5;25/01/2024;007;a\n2,5;26/01/2024;x;b\n"
 )
 def test_prediction_reads_by_the_training_schema(read, save, text):
     schema = read(TRAINING).schema
-    features = conform(read_new_rows(save(text), schema, ReadSettings()), schema).frame
+    features = conform(read_new_rows(save(text), schema, ReadSettings()).frame, schema)
     assert features.iloc[0].tolist() == [1.234, pd.Timestamp("2024-02-01"), "007"]
     assert features.iloc[1].isna().tolist() == [True, True, False]
 
@@ -224,8 +224,8 @@ def test_prediction_reads_by_the_training_schema(read, save, text):
 def test_prediction_names_what_it_cannot_read(read, save):
     schema = read(TRAINING).schema
     with pytest.raises(InputError, match=r"'seen'.*Did you mean 'seen_on'"):
-        read_new_rows(save("size,seen_on,code\n1,,x\n"), schema, ReadSettings()).frame
+        read_new_rows(save("size,seen_on,code\n1,,x\n"), schema, ReadSettings())
     with pytest.raises(InputError, match="'size' has cells that are not numbers"):
         conform(pd.DataFrame({"size": ["big", "small"], "seen": None, "code": "x"}), schema)
-    stray = read_new_rows(save("size,seen,code\nbig,,x\n2,,x\n"), schema, ReadSettings()).frame
-    assert "'big' in row 1" in stray.attrs["warnings"][0]
+    stray = read_new_rows(save("size,seen,code\nbig,,x\n2,,x\n"), schema, ReadSettings())
+    assert "'big' in row 1" in stray.warnings[0]

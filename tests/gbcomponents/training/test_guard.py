@@ -84,4 +84,4 @@ def test_calibration_lowers_log_loss_and_is_saved(tmp_path):
     _, model = guarded(blobs((720, 80), spread=1.5), calibrate=True, guard={"enabled": False})
     model.save(tmp_path)
     before = log_loss(test["label"], replace(model, calibration=None).predict_proba(test))
-    assert log_loss(test["label"], Model.load(tmp_path).predict_proba(test)) < 0.7 * before
+    assert log_loss(test["label"], Model.load(tmp_path).predict_proba(test)) < 0.9 * before

@@ -151,7 +151,7 @@ def test_a_class_that_only_the_test_rows_have_scores_zero():
 def test_parameters_for_two_classes_are_refused_with_three(classifier, params):
     training = settings_of(training={"classifier": classifier, "params": params}).training
     check_params(training, classes=2)
-    with pytest.raises(InputError, match="two classes|multiclass"):
+    with pytest.raises(InputError, match=r"two classes|multiclass"):
         check_params(training, classes=3)
 
 

@@ -86,8 +86,8 @@ def test_a_cell_outside_the_sample_changes_the_digest(outcome, manifest, tmp_pat
 
 
 def test_a_newer_or_broken_manifest_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade gbflow"):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": 3}))
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade gbflow"):
         versioning.read_manifest(tmp_path)
     (tmp_path / "manifest.json").write_text("[")
     with pytest.raises(GbflowError, match=r"manifest\.json is missing or damaged"):

@@ -79,7 +79,8 @@ def test_the_suspects_file_comes_back_as_corrections(table, document, tmp_path):
     flags, out = (table, "--target", "outcome", "--id", "customer"), tmp_path / "suspects.csv"
     before = document("audit", *flags, "--out", out)
     suspects = pd.read_csv(out, dtype=str)
-    assert suspects["key"].tolist() == [row["key"] for row in before["suspects"]] != []
+    assert suspects["key"].tolist() == [row["key"] for row in before["to_check"]] != []
+    assert {row["key"] for row in before["suspects"]} < set(suspects["key"])
     suspects.assign(decision="keep").to_csv(out, index=False)
     after = document("audit", *flags, "--corrections", out)
     assert not {row["key"] for row in after["suspects"]} & set(suspects["key"])

@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.errors import InputError, did_you_mean, some
 from gbcomponents.secrets import redact
-from gbcomponents.tables import Table, match_label, read_text_cells
-from gbcomponents.validation.results import some
+from gbcomponents.tables.columns.labels import match_label
+from gbcomponents.tables.reading import read_text_cells
+from gbcomponents.tables.table import Table
 
 _KEEP, _ACCEPT = ("keep", "confirm"), ("accept", "suggested")
 _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")

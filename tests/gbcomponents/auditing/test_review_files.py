@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from gbcomponents.auditing import audit_labels, encode_rows
-from gbcomponents.auditing.corrections import apply_corrections
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
 from gbcomponents.errors import InputError
 from gbcomponents.tables import read_text_cells, write_table
+from gbcomponents.tables.corrections import apply_corrections
 from tests.gbcomponents.made_tables import blobs, settings_of, table_of
 
 

@@ -1,0 +1,67 @@
+"""What a competent user does without gbflow."""
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from sklearn.metrics import average_precision_score, log_loss, roc_auc_score
+from sklearn.model_selection import StratifiedKFold, cross_val_predict, train_test_split
+
+STOPPED = {
+    "learning_rate": 0.05, "reg_lambda": 1, "subsample": 0.8, "subsample_freq": 1, "colsample_bynode": 0.7,
+    "n_jobs": 1, "verbose": -1, "random_state": 0,
+}  # fmt: skip
+
+
+def native(*frames: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the frames as LightGBM takes them: text as the first frame's categories, and times as numbers."""
+    first = frames[0]
+    levels = {
+        name: pd.CategoricalDtype(first[name].dropna().unique())
+        for name in first.select_dtypes(["str", "object", "category"])
+    }
+    times = dict.fromkeys(first.select_dtypes(["datetime", "datetimetz"]), "int64")
+    known = (
+        frame.assign(**{name: frame[name].where(frame[name].isin(kind.categories)) for name, kind in levels.items()})
+        for frame in frames
+    )
+    return [frame.astype(levels | times).set_axis(range(first.shape[1]), axis=1).add_prefix("x") for frame in known]
+
+
+def stopped_lightgbm(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:
+    """Stop on a fifth of the rows, refit on all for 1.1 times the best round, and return the test probabilities."""
+    X, X_test = native(X, X_test)
+    seen, held, y_seen, y_held = train_test_split(X, y, test_size=0.2, stratify=y, random_state=0)
+    trial = lightgbm.LGBMClassifier(n_estimators=800, **STOPPED)
+    trial.fit(seen, y_seen, eval_X=held, eval_y=y_held, callbacks=[lightgbm.early_stopping(30, verbose=False)])
+    rounds = max(1, int(1.1 * trial.best_iteration_))
+    return lightgbm.LGBMClassifier(n_estimators=rounds, **STOPPED).fit(X, y).predict_proba(X_test)
+
+
+def after_skrub(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:
+    from skrub import TableVectorizer
+
+    vectorizer = TableVectorizer()
+    return stopped_lightgbm(vectorizer.fit_transform(X), y, vectorizer.transform(X_test))
+
+
+def cleanlab_view(X: pd.DataFrame, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return cleanlab's flags, and its ranking by self-confidence with the most suspect highest."""
+    from cleanlab.filter import find_label_issues
+
+    model, folds = (
+        lightgbm.LGBMClassifier(reg_lambda=1, n_jobs=1, verbose=-1),
+        StratifiedKFold(3, shuffle=True, random_state=0),
+    )
+    chances = cross_val_predict(model, native(X)[0], y, cv=folds, method="predict_proba")
+    return find_label_issues(y, chances, n_jobs=1), 1 - chances[np.arange(len(y)), y]
+
+
+def scores(y: np.ndarray, chances: np.ndarray) -> dict[str, float]:
+    """AUC is one against the rest, averaged over the classes. Average precision is that of the rarest class."""
+    rarest = np.bincount(y).argmin()
+    return {
+        "accuracy": (chances.argmax(axis=1) == y).mean(),
+        "auc": np.mean([roc_auc_score(y == code, chances[:, code]) for code in np.unique(y)]),
+        "log-loss": log_loss(y, chances),
+        "precision": average_precision_score(y == rarest, chances[:, rarest]),
+    }

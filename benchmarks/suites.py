@@ -1,0 +1,66 @@
+"""The tables of the model's benchmarks, split by the protocol in docs/benchmarks.md."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold, train_test_split
+
+from gbcore.flips import flip_labels
+
+MOST_ROWS = 20_000
+
+
+class Case(NamedTuple):
+    """Training rows with the labels that they came with and the true ones, and test rows with true labels."""
+
+    table: str
+    X: pd.DataFrame
+    y: np.ndarray
+    truth: np.ndarray
+    X_test: pd.DataFrame
+    y_test: np.ndarray
+
+
+def tables(folder: Path) -> Iterator[tuple[str, pd.DataFrame]]:
+    for path in sorted(folder.glob("*.parquet")):
+        yield path.stem, pd.read_parquet(path)
+
+
+def split(name: str, frame: pd.DataFrame, flipped: float = 0) -> Case:
+    labels = pd.factorize(frame["label"], sort=True)[0]
+    X, X_test, y, y_test = train_test_split(
+        frame.drop(columns="label"), labels, test_size=0.25, stratify=labels, random_state=0
+    )
+    return Case(name, X, flip_labels(y[:, None], y, flipped), y, X_test, y_test)
+
+
+def business(data: Path, flipped: float = 0, fewest_rows: int = 0) -> Iterator[Case]:
+    for name, frame in tables(data / "business"):
+        if len(frame) >= fewest_rows:
+            yield split(name, frame.sample(min(len(frame), MOST_ROWS), random_state=0), flipped)
+
+
+def rich_columns(data: Path) -> Iterator[Case]:
+    return (split(name, frame) for name, frame in tables(data / "rich-columns"))
+
+
+def rare(data: Path, share: float) -> Iterator[Case]:
+    """Two-class business tables, with the smaller class of the training rows thinned to this share."""
+    for case in business(data, fewest_rows=10_000):
+        if case.y.max() == 1:
+            is_rare = case.y == np.bincount(case.y).argmin()
+            kept = ~is_rare | (is_rare.cumsum() <= share * (~is_rare).sum())
+            yield case._replace(X=case.X[kept], y=case.y[kept], truth=case.truth[kept])
+
+
+def real_noise(data: Path, folds: int = 3) -> Iterator[Case]:
+    """With one fold, the whole table is for training."""
+    for name, frame in tables(data / "real-noise"):
+        truth, classes = pd.factorize(frame["true_label"], sort=True)
+        X, y = frame.drop(columns=["label", "true_label"]), classes.get_indexer(frame["label"])
+        whole = [(slice(None), slice(0))]
+        for seen, held in StratifiedKFold(folds, shuffle=True, random_state=0).split(X, truth) if folds > 1 else whole:
+            yield Case(name, X.iloc[seen], y[seen], truth[seen], X.iloc[held], truth[held])

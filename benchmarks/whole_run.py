@@ -1,0 +1,150 @@
+"""The time and memory of whole commands: python benchmarks/whole_run.py DATA [mixed] [fixed] [wide] [--rows N ...]
+
+`mixed` is rows of adult, `fixed` the cost of commands on a small table, and `wide` text and embeddings.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import peers
+import psutil
+from lightgbm import LGBMClassifier
+from workloads import show
+
+from gbcore.flips import flip_labels
+
+SMALL_ROWS = 500
+IMPORTS = "import os; os.environ['DO_NOT_TRACK'] = 'true'; from prefect import flow; from mlflow import MlflowClient"
+
+
+class Timed:
+    """A Python process: its seconds, its output, and its peak memory in MB overall and during each stage."""
+
+    def __init__(self, *arguments: object) -> None:
+        start, self.peak, self.stages, self._recent = time.perf_counter(), 0.0, {}, 0.0
+        command = [sys.executable, *map(str, arguments)]
+        with (
+            tempfile.TemporaryFile("w+") as output,
+            psutil.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as process,
+        ):
+            threading.Thread(target=self._watch, args=[process], daemon=True).start()
+            lines = [self._note(line) for line in process.stderr]
+            if process.wait():
+                raise SystemExit("".join(lines))
+            self.seconds = time.perf_counter() - start
+            output.seek(0)
+            self.output = output.read()
+
+    def _watch(self, process: psutil.Process) -> None:
+        with suppress(psutil.Error):
+            while process.is_running():
+                self._recent = max(self._recent, process.memory_info().rss / 1e6)
+                self.peak = max(self.peak, self._recent)
+                time.sleep(0.05)
+
+    def _note(self, line: str) -> str:
+        """A finished stage prints its name and its seconds."""
+        if found := re.fullmatch(r"\W*([a-z ]+?) +([\d.]+) s\s*", line):
+            self.stages[found[1]], self._recent = {"s": float(found[2]), "MB": round(self._recent)}, 0.0
+        return line
+
+
+def run(frame: pd.DataFrame, folder: Path, name: str) -> Timed:
+    frame.to_parquet(folder / f"{name}.parquet", index=False)
+    return Timed("-m", "gbflow", "run", folder / f"{name}.parquet", "--target", "label", "--force", "--json")
+
+
+def mixed_rows(adult: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """Rows drawn with replacement, numbers jittered by 5% of their spread, and 10% of the labels flipped."""
+    rng, frame = np.random.default_rng(0), adult.sample(rows, replace=True, random_state=0, ignore_index=True)
+    for name in frame.select_dtypes("number").columns.drop("label", errors="ignore"):
+        frame[name] = frame[name] + rng.normal(0, 0.05 * adult[name].std(), rows)
+    return frame.assign(label=flip_labels(np.zeros((rows, 1)), frame["label"], 0.1))
+
+
+def mixed(data: Path, folder: Path, sizes: list[int]) -> None:
+    adult = pd.read_parquet(data / "business" / "adult.parquet")
+    small = [run(mixed_rows(adult, SMALL_ROWS), folder, "small") for _ in range(2)][-1]
+    records, stages = {}, {}
+    for rows in sizes:
+        frame = mixed_rows(adult, rows)
+        X, start = peers.native(frame.drop(columns="label"))[0], time.perf_counter()
+        LGBMClassifier(verbose=-1).fit(X, frame["label"])
+        fit, timed = time.perf_counter() - start, run(frame, folder, f"mixed-{rows}")
+        metrics, stages[rows] = json.loads(timed.output)["metrics"], pd.DataFrame(timed.stages).T
+        records[rows] = {
+            "run s": timed.seconds,
+            "fit s": fit,
+            "fits": (timed.seconds - small.seconds) / fit,
+            "peak MB": timed.peak,
+            "times the table": (timed.peak - small.peak) / (frame.memory_usage(deep=True).sum() / 1e6),
+            **{name: metrics[name] for name in ("roc_auc", "baseline_roc_auc")},
+        }
+    show(
+        f"mixed rows, beyond {small.seconds:.1f} s and {small.peak:.0f} MB for {SMALL_ROWS} rows",
+        pd.DataFrame(records).T,
+    )
+    show("stages", pd.concat(stages, axis=1))
+
+
+def fixed(data: Path, folder: Path, _sizes: list[int]) -> None:
+    table = data / "raw" / "Telco-Customer-Churn.csv"
+    retrain = ["-m", "gbflow", "run", table, "--target", "Churn", "--name", "telco"]
+    commands = {
+        "imports": ["-c", IMPORTS],
+        "retrain": [*retrain, "--force"],
+        "nothing has changed": retrain,
+        "predict": ["-m", "gbflow", "predict", "telco", table, "--out", folder / "answers.csv"],
+    }
+    seconds = pd.Series(
+        {name: np.median([Timed(*command).seconds for _ in range(3)]) for name, command in commands.items()}
+    )
+    show("fixed cost", pd.DataFrame({"s": seconds, "imports": seconds / seconds["imports"]}))
+
+
+def wide(data: Path, folder: Path, _sizes: list[int]) -> None:
+    """Each text is the start of one review and the end of another of its class, so that hardly any two are equal."""
+    reviews, rng, runs = pd.read_parquet(data / "rich-columns" / "app_reviews.parquet"), np.random.default_rng(0), {}
+    for rows in (20_000, 200_000):
+        starts = reviews.sample(rows, replace=True, random_state=0, ignore_index=True)
+        ends = starts.groupby("label")["reviewText"].transform(lambda texts: rng.permutation(texts.to_numpy()))
+        runs[f"text, {rows:,} rows"] = run(
+            starts.assign(reviewText=starts["reviewText"].str[:90] + ends.str[90:]), folder, f"text-{rows}"
+        )
+    for rows in (5_000, 50_000):
+        y = rng.integers(3, size=rows)
+        vectors = (rng.normal(size=(rows, 768)) + 0.08 * rng.normal(size=(3, 768))[y]).astype(np.float32)
+        runs[f"768-wide embedding, {rows:,} rows"] = run(
+            pd.DataFrame({"vector": list(vectors), "label": y}), folder, f"vectors-{rows}"
+        )
+    show(
+        "wide columns", pd.DataFrame({name: {"s": each.seconds, "peak MB": each.peak} for name, each in runs.items()}).T
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (mixed, fixed, wide)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["GBFLOW_HOME"] = f"{folder}/home"
+        for part in arguments.parts:
+            parts[part](arguments.data.resolve(), Path(folder), arguments.rows)
+
+
+if __name__ == "__main__":
+    main()
