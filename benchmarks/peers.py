@@ -38,9 +38,9 @@ def stopped_lightgbm(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np
 
 
 def after_skrub(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:
-    from skrub import TableVectorizer
+    from skrub import DatetimeEncoder, TableVectorizer
 
-    vectorizer = TableVectorizer()
+    vectorizer = TableVectorizer(datetime=DatetimeEncoder(add_weekday=True, add_day_of_year=True))
     return stopped_lightgbm(vectorizer.fit_transform(X), y, vectorizer.transform(X_test))
 
 

@@ -99,7 +99,7 @@ def measure(case: Case, methods: Methods) -> list[dict[str, object]]:
 def report(suite: str, records: pd.DataFrame) -> None:
     by_table = records.groupby(["method", "table"], sort=False).mean()
     show(suite, by_table.swaplevel().sort_index(level=0, sort_remaining=False))
-    means, leads = by_table.groupby("method", sort=False).mean(), 100 * (by_table - by_table.loc[PEER]).drop(PEER)
+    means, leads = by_table.groupby("method", sort=False).mean(), 100 * (by_table - by_table.loc[PEER])
     show(f"{suite}, means", means.assign(ratio=means["log-loss"] / means.loc[PEER, "log-loss"]))
     show(f"{suite}, lead in points", leads.groupby("method", sort=False)[["accuracy", "auc"]].agg(["mean", "median"]))
 

@@ -60,7 +60,8 @@ def demo(force: bool) -> None:
 
     files = write_demo(gbflow_home() / "demo")
     stderr.print(f"Breast cancer diagnoses, with {files.flipped} training labels ({FLIP_RATE:.0%}) flipped on purpose.")
-    chosen = {"name": "demo", "data": files.data, "target": files.target, "split": {"test_data": files.test_data}}
+    chosen = {"name": "demo", "data": files.data, "target": files.target, "id": files.id}
+    chosen["split"] = {"test_data": files.test_data}
     _retrain(load_settings(None, merge(chosen, given_overrides())), force)
 
 
