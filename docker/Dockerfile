@@ -10,6 +10,8 @@ COPY components components
 COPY flows flows
 RUN uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --constraint constraints.txt \
     '.[dask,team]'
+# XGBoost asks for 400 MB of NVIDIA libraries, which it loads only to train on several GPUs.
+RUN uv pip uninstall --python /opt/venv/bin/python nvidia-nccl-cu12
 
 FROM python:3.11-slim-bookworm
 

@@ -16,7 +16,7 @@ FLIP_RATE = 0.2
 
 @dataclass(frozen=True)
 class Demo:
-    """The two files, their label and key columns, and how many training labels are wrong. The test labels are all right."""
+    """The two files, their label and key columns, and how many training labels are wrong. No test label is."""
 
     data: Path
     test_data: Path

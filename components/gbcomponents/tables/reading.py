@@ -14,6 +14,7 @@ from gbcomponents.tables.cells import Cells, Notes, check_width, name_columns
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.columns.typed import type_columns
 from gbcomponents.tables.formats.detection import read_cells
+from gbcomponents.tables.formats.parquet import Piece, read_piece
 from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
 from gbcomponents.tables.table import NewRows, Table, with_written
@@ -41,10 +42,10 @@ def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schem
     return assemble(cells, settings, redact(settings.data), schema)
 
 
-def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings) -> NewRows:
-    """Return every row and column, with the features typed as in training."""
+def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece: Piece | None = None) -> NewRows:
+    """Return every row and column of the source, or of a piece of it, with the features typed as in training."""
     with _naming(str(source)):
-        cells = read_cells(str(source), read, schema.features)
+        cells = _cells_of(piece, read) if piece else read_cells(str(source), read, schema.features)
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
         notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))
@@ -70,6 +71,10 @@ def _naming(source: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Cannot read {redact(source)}: {error}") from None
+
+
+def _cells_of(piece: Piece, read: ReadSettings) -> Cells:
+    return Cells(read_piece(piece, read), "parquet", Notes())
 
 
 def _name_by_position(cells: Cells, schema: Schema) -> None:

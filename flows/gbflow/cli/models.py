@@ -9,11 +9,7 @@ from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.versions import PATIENCE
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from gbcomponents.model.predicting import Model
     from gbcomponents.settings.reading import ReadSettings
-    from gbcomponents.tables.table import NewRows
     from gbcomponents.tracking import Store
 
 
@@ -23,35 +19,43 @@ if TYPE_CHECKING:
 @click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
 @click.option("--model-version", type=int, metavar="V", help="Use this model rather than the champion.")
 @click.option("--probabilities", is_flag=True, help="Add one column of probabilities a class.")
+@click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers predict for a Parquet table.")
 @click.option(
     "--set", "assignments", multiple=True, metavar="read.KEY=VALUE", help="Tell the reader what it misjudges."
 )
 @json_option
 def predict(
-    name: str, data: str, out: str, model_version: int | None, probabilities: bool, assignments: tuple[str, ...]
+    name: str,
+    data: str,
+    out: str,
+    model_version: int | None,
+    probabilities: bool,
+    scheduler: str | None,
+    assignments: tuple[str, ...],
 ) -> None:
     """Label the rows of DATA with the champion of NAME. The output is DATA with a `prediction` column."""
     from gbcomponents import tracking
-    from gbcomponents.tables import check_output, read_new_rows, write_table
+    from gbcomponents.cluster.predicting import write_predictions
+    from gbcomponents.tables import check_output
+    from gbflow.terminal.progress import show_progress
 
     read = _read_settings(assignments)
     check_output(out, [data])
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
     loaded = tracking.load_model(store, name, version)
-    rows = read_new_rows(data, loaded.model.schema, read)
-    labelled = _with_predictions(rows, loaded.model, probabilities)
-    warnings = [*rows.warnings, *loaded.model.blind_spots(rows.frame), *write_table(labelled, out, inputs=[data])]
+    with show_progress():
+        rows, warnings = write_predictions(loaded.model, data, out, read, probabilities, scheduler)
     warn(*warnings)
     emit(
         {
             "model_version": version,
             "dataset_version": loaded.dataset_version,
-            "rows": len(labelled),
+            "rows": rows,
             "out": out,
             "warnings": warnings,
         },
-        f"Wrote {len(labelled):,} predictions to {out}, from {name} model version {version}.",
+        f"Wrote {rows:,} predictions to {out}, from {name} model version {version}.",
     )
 
 
@@ -97,14 +101,3 @@ def _read_settings(assignments: tuple[str, ...]) -> "ReadSettings":
     if others := sorted(given.keys() - {"read"}):
         raise InputError(f"predict takes only `read.` settings, and got {others[0]!r}. The model holds the rest.")
     return parse(ReadSettings, given.get("read", {}))
-
-
-def _with_predictions(rows: "NewRows", model: "Model", probabilities: bool) -> "pd.DataFrame":
-    """Append the answers, under names that replace none of the user's columns."""
-    shares = model.predict_proba(rows.frame)
-    answers = model.decide(shares).to_frame("prediction")
-    if probabilities:
-        answers = answers.join(shares.add_prefix("probability_"))
-    while answers.columns.isin(rows.frame.columns).any():
-        answers = answers.add_prefix("new_")
-    return rows.own_rows.join(answers)

@@ -11,6 +11,7 @@ import pandas as pd
 from gbcomponents import cluster
 from gbcomponents.auditing import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
+from gbcomponents.cluster.folder import sample_folder
 from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
@@ -72,7 +73,7 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     """Sample the table: on the workers alone if it is a folder and there is a cluster, and otherwise from here."""
     if settings.sampling.scheduler and _is_folder(settings):
         with thread_budget(settings.n_jobs), show_stage("sample"):
-            pilot, summary = cluster.sample_folder(settings, out)
+            pilot, summary = sample_folder(settings, out)
         return {**describe_input(pilot), **summary, **describe_limits(settings.sampling, 0), "out": out}
     _check(out, settings)
     with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:

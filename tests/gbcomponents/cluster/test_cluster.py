@@ -12,7 +12,8 @@ from distributed import LocalCluster
 from sklearn.datasets import make_blobs
 
 from gbcomponents.auditing import audit_labels, encode_rows
-from gbcomponents.cluster import connect, connection, pieces, sample_folder
+from gbcomponents.cluster import connect, connection, pieces
+from gbcomponents.cluster.folder import sample_folder
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
