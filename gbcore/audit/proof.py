@@ -12,6 +12,8 @@ _SHARES = np.linspace(0, 1, 6)
 _PRIOR = np.array([0.5, 0.05, 0.05, 0.1, 0.15, 0.15])  # clean labels are as likely as any amount of flips
 _PLAIN_RATE = 0.4  # the margin fades towards this rate, which no clean table has
 _MARGIN = 0.03  # a floor this low is common in clean tables, and correcting for it would gain little
+# Intercepts and slopes. From a poor start, the optimiser's first step lands where the curve is flat, and stays there.
+_STARTS = np.array([(shift * max(1, slope), slope) for slope in (0.25, 0.5, 1, 2, 4, 8) for shift in range(-4, 5)])
 
 
 def predictable_classes(testimony: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -50,4 +52,4 @@ def _likelihood(found: np.ndarray, rows: np.ndarray, floor: float, headroom: flo
         share = np.clip(floor + (1 - floor - headroom) * expit(line[0] + line[1] * place), 1e-9, 1 - 1e-9)
         return -(xlogy(found, share) + xlogy(rows - found, 1 - share)).sum()
 
-    return -minimize(loss, np.array([-1.0, 1.0]), method="L-BFGS-B", bounds=[(-60, 60), (0, 40)]).fun
+    return -minimize(loss, min(_STARTS, key=loss), method="L-BFGS-B", bounds=[(-60, 60), (0, 40)]).fun
