@@ -2,14 +2,19 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import click
+import pandas as pd
 import pytest
 import yaml
 from click.testing import CliRunner
+from sklearn.datasets import load_breast_cancer
 
+from gbcomponents.home import gbflow_home
 from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import load_settings
 from gbflow.cli import main
 from tests.gbflow.customers import customers
 
@@ -53,6 +58,28 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch):
     for arguments in found:
         result = CliRunner().invoke(main, arguments)
         assert result.exit_code == 0, result.output
+
+
+@pytest.mark.slow
+def test_the_guides_commands_run(demo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(gbflow_home() / "demo", tmp_path, dirs_exist_ok=True)
+    shell = "".join(block.values[0] for block in blocks("sh") if block.id.startswith("guide"))
+    outputs = []
+    for arguments in commands(shell):
+        if arguments[0] == "review":  # the page has tests of its own; the same rows are decided in a file
+            assert CliRunner().invoke(main, ["audit", *arguments[1:], "--out", "rows.csv"]).exit_code == 0
+            rows = pd.read_csv("rows.csv").head(100)
+            tumours = load_breast_cancer()
+            rows["decision"] = tumours.target_names[tumours.target[rows["key"].str[1:].astype(int) - 1]]
+            rows.to_csv("tumours-review.csv", index=False)
+        elif arguments[0] == "serve":
+            assert load_settings(arguments[1], {"schedule": {"cron": arguments[-1]}}).name == "tumours"
+        else:
+            outputs.append(CliRunner().invoke(main, arguments))
+            assert outputs[-1].exit_code == 0, outputs[-1].output
+    assert "gbflow helped" in outputs[1].output
+    assert "The champion of tumours is model" in outputs[-1].output
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))

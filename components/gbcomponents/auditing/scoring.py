@@ -101,16 +101,16 @@ def explain_rate(evidence: steps.Evidence) -> str:
     """Say how sure the share of wrong labels is, and what would make it surer."""
     estimate, checks = evidence.findings.rate, int(evidence.confirmed.sum())
     rate, low, high = estimate.remaining()
-    more = f"Checking about {estimate.checks_wanted:,}{' more' * bool(checks)} labels with `gbflow review` would "
-    advice = f" {more}narrow that to about {steps.WANTED_MARGIN * 100:.0f} points either way." * bool(
-        estimate.checks_wanted
-    )
+    advice = ""
+    if estimate.checks_wanted:
+        wanted, margin = f"{estimate.checks_wanted:,}{' more' if checks else ''}", 100 * steps.WANTED_MARGIN
+        advice = f" Checking about {wanted} labels would narrow that to about {margin:.0f} points either way."
     if estimate.is_measured:
         share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
         return f"About {share}, going by {checks:,} checks.{advice}"
-    picked = " The checked rows seem picked by their outcome, so they do not measure it." * (
-        checks >= steps.FEWEST_CHECKS
-    )
+    picked = ""
+    if checks >= steps.FEWEST_CHECKS:
+        picked = " The checked rows seem picked by their outcome, so they do not measure it."
     return (
         f"Between {low:.1%} and {high:.1%} of the labels are wrong. The features point to {rate:.1%}, but cannot tell "
         f"a mistake near a border from a hard row.{picked}{advice}"

@@ -69,10 +69,8 @@ def judge_model(facts: RunFacts) -> Outcome:
         return Outcome(f"{cause}, so all training rows trained the model.", needs_attention=True)
     scores = read_scores(facts, [*_JUDGED, "log_loss", "adjusted_log_loss"])
     ways = {name: scores[name].direction for name in _JUDGED if name in scores}
-    gains, losses = (
-        [f"{verb} {_JUDGED[name]}" for name in ways if ways[name] == way]
-        for verb, way in (("raised", 1), ("lowered", -1))
-    )
+    risen, fallen = ([_JUDGED[name] for name in ways if ways[name] == way] for way in (1, -1))
+    gains, losses = [f"raised {_listed(risen)}"] * bool(risen), [f"lowered {_listed(fallen)}"] * bool(fallen)
     raw, adjusted = scores["log_loss"], scores["adjusted_log_loss"]
     gains += ["improved the probabilities"] * (adjusted.direction < 0)
     losses += ["worsened the probabilities"] * (adjusted.direction > 0)
@@ -173,7 +171,8 @@ def _span(score: Score) -> str:
 
 
 def _listed(words: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    link = ", and " if any(" and " in word for word in words) else " and "
+    return link.join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _as_clause(sentence: str) -> str:

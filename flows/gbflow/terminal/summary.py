@@ -50,7 +50,7 @@ def run_summary(result: Document) -> RenderableType:
         "",
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
-        _unbroken("Next", f"gbflow ui  |  gbflow predict {name} DATA --out predictions.csv"),
+        _unbroken("Next", f"gbflow predict {name} DATA --out predictions.csv  |  gbflow review  |  gbflow ui"),
     )
 
 

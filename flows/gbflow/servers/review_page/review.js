@@ -60,7 +60,7 @@ function showProgress(progress) {
   byId("counts").textContent =
     `${number(progress.checked)} of ${number(progress.rows)} checked · ${number(progress.relabelled)} relabelled · ` +
     `${number(progress.suspects_left)} suspects left`;
-  byId("rate").textContent = rate.note.replace(" with `gbflow review`", "");
+  byId("rate").textContent = rate.note;
   const end = rate.high > 0.5 ? 1 : 0.5;
   const place = (share) => `${(100 * share) / end}%`;
   byId("scale-end").textContent = `${100 * end}%`;
