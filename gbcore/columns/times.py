@@ -39,5 +39,5 @@ class Calendar(Transformer):
 
 def _places(cells: pd.Series) -> pd.DataFrame:
     times = cells.dt
-    places = times.hour + times.minute / 60, times.weekday, times.day, times.day_of_year
+    places = times.hour + times.minute / 60, times.day_of_week, times.day, times.day_of_year
     return pd.DataFrame(dict(zip(_PERIODS, places, strict=True)))

@@ -282,12 +282,12 @@ def test_the_page_stays_small_at_a_million_rows():
     def repeated(frame):
         return pd.concat([frame] * copies, ignore_index=True)
 
-    balls = facts.sample.balls
+    rows, balls = facts.encoded.rows, facts.sample.balls
     balls = balls.assign(center_row=facts.split.train.frame.index.get_indexer(balls["center_row"]))
     large = replace(
         facts,
         split=replace(facts.split, train=replace(facts.split.train, frame=repeated(facts.split.train.frame))),
-        encoded=replace(facts.encoded, matrix=np.tile(facts.encoded.matrix, (copies, 1))),
+        encoded=replace(facts.encoded, rows=replace(rows, views=rows.views.take(np.tile(range(len(rows.y)), copies)))),
         audit=replace(facts.audit, rows=repeated(facts.audit.rows)),
         sample=replace(facts.sample, fates=repeated(facts.sample.fates), balls=repeated(balls)),
     )
