@@ -24,6 +24,7 @@ _BLOCK_ROWS = 20_000  # encoded at a time, which bounds the memory beside the re
 _SCORED_ROWS = 50  # fewer leave a fold's regression too little
 _NEIGHBOURING_VALUES = 4  # that a quantity would give much the same classes
 _CODE_CHANCE = 1e-4  # of taking a quantity for a code
+_PLAIN_CODE = 5  # neighbours that differ this many times more than by chance matter beside any trend
 _BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, are worth a warning
 
 
@@ -150,19 +151,24 @@ def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray) -> Iterator[Any]:
 
 
 def _acts_as_code(cells: pd.Series, y: np.ndarray) -> bool:
-    """Whether whole numbers name things: by a nested F-test, neighbouring values differ in class more than chance."""
+    """Whether whole numbers name things: neighbouring values differ in class about as much as distant ones do.
+
+    Each is measured by Pearson's chi-squared over its degrees of freedom, which chance makes 1.
+    """
     if (cells % 1 > 0).any():
         return False
-    from scipy.stats import f
+    from scipy.stats import chi2
 
     value, distinct = pd.factorize(cells, sort=True, use_na_sentinel=False)
-    if not MANY_LEVELS < len(distinct) < 0.8 * len(cells):
+    is_common, run = pd.Series(y == np.bincount(y).argmax(), dtype=float), value // _NEIGHBOURING_VALUES
+    if not MANY_LEVELS < len(distinct) < 0.8 * len(cells) or is_common.all():
         return False
-    is_common = pd.Series(y == np.bincount(y).argmax(), dtype=float)
-    fine, coarse = (is_common.groupby(key).transform("mean") for key in (value, value // _NEIGHBOURING_VALUES))
-    between, within = len(distinct) - len(distinct) // _NEIGHBOURING_VALUES, len(cells) - len(distinct)
-    ratio = (((fine - coarse) ** 2).sum() / between) / (((is_common - fine) ** 2).sum() / within + 1e-12)
-    return bool(f.sf(ratio, between, within) < _CODE_CHANCE)
+    of_value, of_run = (is_common.groupby(key).transform("mean") for key in (value, run))
+    is_mixed, run_rows = of_run.between(0, 1, "neither"), np.bincount(run)[run]
+    within = ((of_value - of_run) ** 2 / (of_run * (1 - of_run)) * (run_rows - 1) / run_rows)[is_mixed].sum()
+    freedom = max(1, len(set(value[is_mixed])) - len(set(run[is_mixed])))
+    distant = ((of_run - is_common.mean()) ** 2).sum() / is_common.var() / run.max()
+    return bool(chi2.sf(within, freedom) < _CODE_CHANCE and within / freedom > min(distant / 2, _PLAIN_CODE))
 
 
 def _joined(terms: list[Any]) -> Any:

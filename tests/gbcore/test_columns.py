@@ -42,6 +42,13 @@ def sentences(rng, y, filler=FILLER, signs=("broken", "lovely"), space=" "):
     return [space.join(rng.permutation([*rng.choice(filler, 9), signs[code]])) for code in y]
 
 
+def test_a_quantity_with_a_sharp_border_is_no_code():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"lines": rng.lognormal(4, 1, 3000).round()})
+    y = (rng.random(3000) < np.where(frame["lines"] > 150, 0.5, 0.01)).astype(int)
+    assert fitted(frame, y).views(frame).trees.shape == (3000, 1)
+
+
 def codes(rng, y):
     return rng.permutation(90_000)[:200].reshape(2, 100)[y, rng.integers(100, size=ROWS)]
 
