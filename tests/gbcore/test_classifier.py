@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from lightgbm import LGBMClassifier
 from sklearn.compose import make_column_transformer
-from sklearn.datasets import make_classification, make_moons
+from sklearn.datasets import make_moons
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, log_loss, recall_score
 from sklearn.model_selection import GridSearchCV
@@ -108,8 +108,9 @@ def test_an_overlapping_rare_class_keeps_its_rows_and_its_signal(share):
 
 
 def test_weak_features_do_not_make_the_model_sure():
-    X, y = make_classification(6000, 6, n_informative=3, class_sep=0.25, weights=[0.7], flip_y=0, random_state=1)
-    X += np.random.default_rng(0).normal(0, 2, X.shape)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6000, 6))
+    y = (0.5 * X[:, 0] + rng.logistic(size=6000) > 0.85).astype(int)
     model = AuditedClassifier().fit(X[:3000], y[:3000])
     assert log_loss(y[3000:], model.predict_proba(X[3000:])) < 1.02 * log_loss(y[3000:], np.full(3000, y.mean()))
 

@@ -197,7 +197,8 @@ def test_one_field_overrides_one_stored_setting(table):
 
 def test_the_demo_finds_the_flipped_labels_and_beats_all_rows(document):
     metrics = document("demo", "--set", "n_jobs=1")["metrics"]
-    assert metrics["noise_count"] / metrics["input_rows"] == pytest.approx(0.2, abs=0.06)
+    assert metrics["suspect_count"] / metrics["input_rows"] == pytest.approx(0.2, abs=0.06)
+    assert metrics["noise_rate_low"] < 0.2 < metrics["noise_rate_high"]
     assert metrics["accuracy"] > metrics["baseline_accuracy"]
 
 

@@ -73,6 +73,10 @@ def judge_batch(
     """
     is_old = _among(now.labelled, accepted.labelled) | is_checked
     was_held, is_known = _among(now.labelled, held_before) & ~is_old, _among(now.rows, accepted.rows)
+    if 0 < was_held.sum() < len(np.unique(held_before)):
+        # A repair changes only the wrong labels. The rest, judged alone, would be a biased choice of the batch.
+        span = slice(np.flatnonzero(was_held)[0], np.flatnonzero(was_held)[-1])
+        was_held[span] = ~is_old[span]
     fresh = ~is_old & ~was_held
     groups = {"previously held": was_held, "new": fresh & ~is_known, "relabelled": fresh & is_known}
     batches = {name: np.flatnonzero(rows) for name, rows in groups.items() if rows.sum() >= FEWEST_ROWS}

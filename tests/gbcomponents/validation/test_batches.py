@@ -54,6 +54,16 @@ def test_later_sound_rows_do_not_dilute_a_held_batch():
     assert len(again.held) == NEW and "previously held" in again.message
 
 
+def test_a_repaired_batch_is_judged_whole_and_passes():
+    hard = rows(NEW, OLD)
+    is_surprising = (hard["a"] + hard["b"] > 0) != (hard["label"] == "yes")
+    is_left = is_surprising | ((hard["a"] + hard["b"]).abs() < 0.15)
+    bad = hard.assign(label=hard["label"].where(is_left, hard["label"].map({"yes": "no", "no": "yes"})))
+    held = judged(rows(OLD), bad).held
+    assert is_left.sum() >= 30 and len(held) == NEW
+    assert not judged(rows(OLD), hard, held=held).is_held
+
+
 def test_old_rows_whose_labels_were_overwritten_are_held():
     old = rows(OLD)
     old.loc[:399, "label"] = old["label"][:400].to_numpy()[::-1]

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gbcomponents.errors import InputError
-from gbcomponents.tables.columns.text import name_cells, spell
+from gbcomponents.tables.columns.text import holds_vectors, name_cells, spell
 from gbcomponents.tables.output.formulas import escape_formulas, formula_warnings, text_columns
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_575, 16_384, 32_767
@@ -55,7 +55,7 @@ def write_csv(frames: Iterable[pd.DataFrame], path: Path, name: str, for_people:
         if for_people:
             file.write(codecs.BOM_UTF8)  # Excel needs it to recognise UTF-8
         written = None
-        for frame in frames:
+        for frame in map(_with_vectors_as_json, frames):
             if for_people:
                 frame = escape_formulas(frame)
             warnings = warnings or formula_warnings(frame, written or 0)
@@ -72,6 +72,12 @@ def write_csv(frames: Iterable[pd.DataFrame], path: Path, name: str, for_people:
             )
             written = (written or 0) + len(frame)
     return warnings
+
+
+def _with_vectors_as_json(frame: pd.DataFrame) -> pd.DataFrame:
+    """NumPy's own text for an array would drop digits, and the middle of a long one."""
+    vectors = [name for name, cells in frame.items() if cells.dtype == object and holds_vectors(cells)]
+    return frame.assign(**{str(name): frame[name].map(spell, na_action="ignore").astype("str") for name in vectors})
 
 
 def _python_rows(frame: pd.DataFrame) -> Iterator[tuple[object, ...]]:
@@ -95,7 +101,7 @@ def write_excel(frames: Iterable[pd.DataFrame], path: Path) -> None:
     from openpyxl.cell.rich_text import CellRichText
 
     parts = []
-    for frame in frames:
+    for frame in map(_with_vectors_as_json, frames):
         parts.append(frame)
         if sum(map(len, parts)) > _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
             raise InputError(f"A sheet holds {_EXCEL_ROWS:,} rows and {_EXCEL_COLUMNS:,} columns. Write .parquet.")
