@@ -94,6 +94,7 @@ def test_class_weights_and_sample_weights_move_the_border():
 
 
 @pytest.mark.parametrize("share", [0.02, 0.004])
+@pytest.mark.slow
 def test_an_overlapping_rare_class_keeps_its_rows_and_its_signal(share):
     (X, y), (X_test, y_test) = rare(6000, share, 0), rare(40_000, share, 1)
     sampler = AuditedGBABS()

@@ -87,6 +87,7 @@ def fitted(frame, y):
 
 
 @pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.slow
 def test_the_signal_of_each_kind_is_used_and_survives_saving(name):
     rng, (kind, make) = np.random.default_rng(0), COLUMNS[name]
     y = rng.integers(2, size=ROWS)
@@ -146,6 +147,7 @@ def test_prediction_warns_of_a_column_that_it_cannot_read():
         AuditedClassifier().fit(frame, y).predict(frame.assign(plan="platinum"))
 
 
+@pytest.mark.slow
 def test_polars_and_arrow_give_what_pandas_gives():
     import polars
 

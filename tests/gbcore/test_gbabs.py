@@ -14,6 +14,7 @@ both_samplers = pytest.mark.parametrize("sampler", [GBABS, AuditedGBABS])
 
 
 @parametrize_with_checks([GBABS(), GBABS(variant="printed"), AuditedGBABS()])
+@pytest.mark.slow
 def test_imbalanced_learn_checks(estimator, check):
     check(estimator)
 

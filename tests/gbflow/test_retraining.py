@@ -84,6 +84,7 @@ def test_an_unchanged_input_is_skipped_and_still_has_its_report(first, command):
     assert "--force" in command("run", first["source"], "--target", "outcome", "--id", "customer").stdout
 
 
+@pytest.mark.slow
 def test_what_retrains_and_what_makes_a_new_version(table):
     def versions(**changes):
         result = retrain(table, "outcome", **QUICK | changes)
@@ -105,6 +106,7 @@ def test_a_model_that_fails_the_gate_is_registered_but_not_promoted(table):
     assert tracking.champion_version(tracking.open_store(), table.stem) is None
 
 
+@pytest.mark.slow
 def test_drift_stops_or_warns_as_set_and_emits_an_event(table):
     retrain(table, "outcome", **QUICK)
     customers().eval("fee = fee + 60").to_csv(table, index=False)
@@ -203,6 +205,7 @@ def test_the_demo_finds_the_flipped_labels_and_beats_all_rows(document):
 
 
 @pytest.mark.parametrize("config", sorted(Path(__file__).parents[2].glob("configs/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_each_example_config_runs_as_it_is(config, document, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert document("run", "--config", config)["promoted"]

@@ -52,6 +52,7 @@ def test_cells_are_scored_matched_and_reused(prepare):
     assert (narrower.computed, narrower.reused) == (0, 3 * 2 * 2)
 
 
+@pytest.mark.slow
 def test_an_interrupted_grid_resumes_and_ends_as_an_unbroken_one(prepare):
     datasets, settings = prepare(samplers=["ggbs", "enn"], noise=[0, 0.2])
     reports = []

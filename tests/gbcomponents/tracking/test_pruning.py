@@ -92,6 +92,7 @@ def test_what_is_needed_stays(store, name, night):
     assert tracking.rollback(store, name) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_sample_outlives_the_model_of_the_run_that_holds_it(store, name, night):
     first, *_ = [publish(store, name, night(n), promote=False)["run_id"] for n in (1, 2, 1)]
     prune(store, plan(store, name, keep=1))
@@ -103,6 +104,7 @@ def test_a_sample_outlives_the_model_of_the_run_that_holds_it(store, name, night
     assert store.client.list_artifacts(first) == []
 
 
+@pytest.mark.slow
 def test_only_what_was_shown_goes_and_only_if_it_is_still_spare(store, name, night):
     for n in (1, 2, 3):
         publish(store, name, night(n), promote=False)

@@ -35,6 +35,7 @@ def test_help_imports_nothing_heavy():
     assert not modules & {"numpy", "pandas", "prefect", "mlflow", "pydantic", "sklearn"}
 
 
+@pytest.mark.slow
 def test_single_stages_import_neither_prefect_nor_mlflow(table):
     modules = imported_by(*([name, str(table), "--target", "outcome"] for name in ("validate", "audit", "sample")))
     assert "great_expectations" in modules and not modules & {"prefect", "mlflow"}
