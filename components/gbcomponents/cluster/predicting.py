@@ -38,7 +38,10 @@ def write_predictions(
             warnings.extend(result.warnings)
             yield result.rows
 
-    results = _on_workers(scheduler, label, pieces) if scheduler else map(label, pieces or [None])
+    if scheduler:
+        results = _on_workers(scheduler, label, pieces)
+    else:
+        results = map(label, pieces) if pieces else iter([label(None)])
     written = write_parts(frames(results), out, inputs=[data])
     return sum(counts), [*list(dict.fromkeys(warnings))[:_MOST_WARNINGS], *written]
 
