@@ -1,83 +1,99 @@
-"""A Parquet folder on Dask, with each process's peak memory: python benchmarks/cluster.py FOLDER [--rows N]
+"""Whole runs on Dask: python benchmarks/cluster.py DATA [--rows N] [--worker-memory SIZE] [--also-local]
 
-Starts `dask scheduler` and two `dask worker` processes on loopback, runs `gbflow sample` through them and then on one
-machine, and checks that both keep the same rows.
+Writes mixed rows as a Parquet folder, starts `dask scheduler` and two `dask worker` processes on loopback, and runs
+`gbflow run` and `gbflow predict` through them. `--also-local` repeats the run in one process, and compares the two.
 """
 
 import argparse
+import json
 import os
 import socket
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.parquet as pq
-from memory import PeakMemory
-from workloads import scale_workload, show
+from memory import PeakMemory, Timed
+from workloads import mixed_rows, show
 
 from gbcomponents.cluster import connect
 
 FILE_ROWS = 250_000
+SCORES = ("accuracy", "g_mean", "roc_auc", "log_loss", "baseline_roc_auc", "sampling_ratio")
+
+
+def write_folder(adult: pd.DataFrame, rows: int, folder: Path) -> float:
+    """Return the megabytes that the rows take in pandas."""
+    folder.mkdir()
+    for number in range(rows // FILE_ROWS):
+        part = mixed_rows(adult, FILE_ROWS, seed=number)
+        part.to_parquet(folder / f"part-{number:04}.parquet", index=False)
+    return part.memory_usage(deep=True).sum() / 1e6 * rows / FILE_ROWS
 
 
 @contextmanager
 def dask(*arguments: str) -> Iterator[int]:
     listen = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    command = [sys.executable, "-m", "dask", *arguments, *listen]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    quiet = os.environ | {"DASK_LOGGING__DISTRIBUTED": "error"}
+    with subprocess.Popen([sys.executable, "-m", "dask", *arguments, *listen], env=quiet) as process:
         try:
             yield process.pid
         finally:
             process.terminate()
 
 
-def sample(data: Path, out: Path, *options: str) -> tuple[float, float]:
-    """Return the command's seconds and peak megabytes."""
-    command = [sys.executable, "-m", "gbflow", "sample", str(data), "--target", "label", "--out", str(out), *options]
-    start = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    if status:
-        raise SystemExit("gbflow sample failed.")
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+@contextmanager
+def cluster(worker_memory: str, scratch: Path) -> Iterator[tuple[str, list[int]]]:
+    """Yield the address, and the process ids of the scheduler and the workers."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    worker = ["worker", address, "--nthreads", "1", "--memory-limit", worker_memory, "--local-directory", str(scratch)]
+    with ExitStack() as stack:
+        pids = [stack.enter_context(dask("scheduler", "--port", str(port)))]
+        for _ in range(2):
+            stack.enter_context(dask(*worker))
+        with connect(address) as client:
+            client.wait_for_workers(2, timeout=60)
+            pids += client.run(os.getpid).values()  # a worker is the child of its command
+        yield address, pids
+
+
+def gbflow(*arguments: object, pids: list[int]) -> tuple[Timed, dict[str, float]]:
+    """Run a command. Return it, and its seconds with each process's peak."""
+    with PeakMemory(pids) as memory:
+        timed = Timed("-m", "gbflow", *arguments)
+    peaks = dict(zip(("scheduler MB", "worker 1 MB", "worker 2 MB"), memory.peak, strict=False))
+    return timed, {"s": timed.seconds, "caller MB": timed.peak, **peaks}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--rows", type=int, default=20_000_000)
+    parser.add_argument("--worker-memory", default="3GB")
+    parser.add_argument("--also-local", action="store_true")
     arguments = parser.parse_args()
-    with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        (data := scratch / "data").mkdir()
-        for number in range(arguments.rows // FILE_ROWS):
-            X, y = scale_workload(arguments.folder, FILE_ROWS, seed=number)
-            pd.DataFrame(X).add_prefix("x").assign(label=y).to_parquet(data / f"part-{number:04}.parquet")
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
-        address, worker = f"tcp://127.0.0.1:{port}", ["--nthreads", "1", "--memory-limit", "1GB"]
-        pids = [stack.enter_context(dask("scheduler", "--port", str(port)))]
-        for _ in range(2):
-            stack.enter_context(dask("worker", address, *worker, "--local-directory", str(scratch)))
-        with connect(address) as client:
-            client.wait_for_workers(2, timeout=60)
-            pids += client.run(os.getpid).values()  # a worker is the child of its command
-            client.run(exec, "import gbcomponents.cluster.folder")  # so that idle includes the libraries
-            client.run_on_scheduler(exec, "import gbcomponents.cluster.folder")
-        with PeakMemory(pids) as memory:
-            seconds, peak = sample(data, scratch / "cluster.parquet", "--scheduler", address)
-        table = pd.DataFrame({"idle MB": memory.idle, "peak MB": memory.peak}, ["scheduler", "worker 1", "worker 2"])
-        table.loc["gbflow sample --scheduler", ["seconds", "peak MB"]] = seconds, peak
-        table.loc["gbflow sample", ["seconds", "peak MB"]] = sample(data, scratch / "local.parquet")
-        show(f"{arguments.rows:,} x 10, {arguments.rows * 88 / 1e6:,.0f} MB in memory", table)
-        print(
-            "The same rows:",
-            pq.read_table(scratch / "cluster.parquet").equals(pq.read_table(scratch / "local.parquet")),
-        )
+    adult, runs, costs = pd.read_parquet(arguments.data / "business" / "adult.parquet"), {}, {}
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["GBFLOW_HOME"], data = f"{scratch}/home", Path(scratch) / "rows"
+        megabytes = write_folder(adult, arguments.rows, data)
+        run = "run", data, "--target", "label", "--json", "--name"
+        with cluster(arguments.worker_memory, Path(scratch)) as (address, pids):
+            runs["Dask"], costs["run on Dask"] = gbflow(*run, "dask", "--scheduler", address, pids=pids)
+            predict = "predict", "dask", data, "--out", f"{scratch}/answers.parquet", "--scheduler", address
+            costs["predict on Dask"] = gbflow(*predict, pids=pids)[1]
+        if arguments.also_local:
+            runs["local"], costs["run in one process"] = gbflow(*run, "local", pids=[])
+    results = {name: json.loads(timed.output) for name, timed in runs.items()}
+    show(f"{arguments.rows:,} mixed rows, {megabytes:,.0f} MB in pandas", pd.DataFrame(costs).T)
+    show("stages", pd.concat({name: pd.DataFrame(timed.stages).T for name, timed in runs.items()}, axis=1))
+    show("scores", pd.DataFrame({name: result["metrics"] for name, result in results.items()}).filter(SCORES, axis=0))
+    if arguments.also_local:
+        print("\nThe same rows:", results["Dask"]["dataset_digest"] == results["local"]["dataset_digest"])
 
 
 if __name__ == "__main__":

@@ -6,71 +6,24 @@
 import argparse
 import json
 import os
-import re
-import subprocess
-import sys
 import tempfile
-import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import peers
-import psutil
 from lightgbm import LGBMClassifier
-from workloads import show
-
-from gbcore.flips import flip_labels
+from memory import Timed
+from workloads import mixed_rows, show
 
 SMALL_ROWS = 500
 IMPORTS = "import os; os.environ['DO_NOT_TRACK'] = 'true'; from prefect import flow; from mlflow import MlflowClient"
 
 
-class Timed:
-    """A Python process: its seconds, its output, and its peak memory in MB overall and during each stage."""
-
-    def __init__(self, *arguments: object) -> None:
-        start, self.peak, self.stages, self._recent = time.perf_counter(), 0.0, {}, 0.0
-        command = [sys.executable, *map(str, arguments)]
-        with (
-            tempfile.TemporaryFile("w+") as output,
-            psutil.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as process,
-        ):
-            threading.Thread(target=self._watch, args=[process], daemon=True).start()
-            lines = [self._note(line) for line in process.stderr]
-            if process.wait():
-                raise SystemExit("".join(lines))
-            self.seconds = time.perf_counter() - start
-            output.seek(0)
-            self.output = output.read()
-
-    def _watch(self, process: psutil.Process) -> None:
-        with suppress(psutil.Error):
-            while process.is_running():
-                self._recent = max(self._recent, process.memory_info().rss / 1e6)
-                self.peak = max(self.peak, self._recent)
-                time.sleep(0.05)
-
-    def _note(self, line: str) -> str:
-        """A finished stage prints its name and its seconds."""
-        if found := re.fullmatch(r"\W*([a-z ]+?) +([\d.]+) s\s*", line):
-            self.stages[found[1]], self._recent = {"s": float(found[2]), "MB": round(self._recent)}, 0.0
-        return line
-
-
 def run(frame: pd.DataFrame, folder: Path, name: str) -> Timed:
     frame.to_parquet(folder / f"{name}.parquet", index=False)
     return Timed("-m", "gbflow", "run", folder / f"{name}.parquet", "--target", "label", "--force", "--json")
-
-
-def mixed_rows(adult: pd.DataFrame, rows: int) -> pd.DataFrame:
-    """Rows drawn with replacement, numbers jittered by 5% of their spread, and 10% of the labels flipped."""
-    rng, frame = np.random.default_rng(0), adult.sample(rows, replace=True, random_state=0, ignore_index=True)
-    for name in frame.select_dtypes("number").columns.drop("label", errors="ignore"):
-        frame[name] = frame[name] + rng.normal(0, 0.05 * adult[name].std(), rows)
-    return frame.assign(label=flip_labels(np.zeros((rows, 1)), frame["label"], 0.1))
 
 
 def mixed(data: Path, folder: Path, sizes: list[int]) -> None:

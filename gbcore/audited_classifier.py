@@ -91,7 +91,7 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             recipe, evidence = steps.Recipe(budget=self.budget), steps.audit(rows, checked=confirmed)
             selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
             lesson, labels = steps.teach(evidence, selection, soft=takes_soft_labels(estimator)), evidence.y
-        features = self._named(frame) if isinstance(estimator, Pipeline) else getattr(rows.views, view_for(estimator))
+        features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
         course = Course(estimator, features, labels, units, rows.encoder.categories, rows.seed, weights, class_weight)
         self._fitted, self._encoder, self._columns = course.finish(lesson), rows.encoder, frame.columns
         self.estimator_ = self._fitted.estimator

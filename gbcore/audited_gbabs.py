@@ -78,7 +78,7 @@ class AuditedGBABS(RowSampler):
         for message in steps.floor_warnings(selection.reasons, rows.y, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
         self.sample_indices_ = np.flatnonzero(selection.weights)
-        self.sample_weight_ = selection.weights[self.sample_indices_]
+        self.sample_weight_ = selection.weights[self.sample_indices_].astype(float)
         self.is_noise_, self.noise_rate_ = evidence.findings.is_noise, evidence.findings.rate.value
         self.n_partitions_, self.sampling_strategy_ = geometry.partitions, "auto"
         return self

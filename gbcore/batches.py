@@ -4,7 +4,7 @@ The measure is the slope of the labels on a model's probabilities (Cox's calibra
 1 for labels like the earlier ones, 0 for labels that belong to other rows, and negative for swapped classes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -48,17 +48,18 @@ class Reference:
 
     def __init__(
         self,
-        frame: pd.DataFrame,
+        features_at: Callable[[np.ndarray], pd.DataFrame],
         kinds: Mapping[str, Kind],
         y: np.ndarray,
         accepted: np.ndarray,
         seed: int,
         n_jobs: int | None,
     ) -> None:
-        self._frame, self._y, self._classes, self._seed, self._n_jobs = frame, y, int(y.max()) + 1, seed, n_jobs
-        old = self._few(accepted)
-        self._encoder = Encoder.fit(frame.iloc[old], kinds, y[old], old)
-        self._old = self._encoder.views(frame.iloc[old], old).trees
+        self._features_at, self._y, self._seed, self._n_jobs = features_at, y, seed, n_jobs
+        self._classes, old = int(y.max()) + 1, self._few(accepted)
+        frame = features_at(old)
+        self._encoder = Encoder.fit(frame, kinds, y[old], old)
+        self._old = self._encoder.views(frame, old).trees
         self._trees, chances = self._cross_fit(self._old, y[old], self._classes)
         slope, error = _slope(chances, y[old])
         self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
@@ -71,7 +72,7 @@ class Reference:
         Poor agreement is excused where the features have moved and the labels follow them in a new way.
         """
         batch = batch[-_MOST_ROWS:]
-        X, y = self._encoder.view(self._frame.iloc[batch], "trees"), self._y[batch]
+        X, y = self._encoder.view(self._features_at(batch), "trees"), self._y[batch]
         found = agreement(self._trees.chances(X, batch % FOLDS), y, self._usual)
         found = found._replace(shift=0) if self._lags else found
         if not found.is_poor or found.shift or len(set(y)) < 2:

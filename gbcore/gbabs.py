@@ -71,7 +71,7 @@ class GBABS(PaperSampler):
         seed = resolve_seed(self.random_state)
         balls = grow_balls(X, y, make_rule(self.rho, self.variant), self.partition_size, seed, self.n_jobs)
         self.n_partitions_, self._is_noise = balls.n_partitions, balls.is_noise
-        return np.flatnonzero(borderline_rows(X, balls, lots(np.arange(len(y)), seed), self.ties, self.n_jobs))
+        return np.flatnonzero(borderline_rows(X, y, balls, lots(np.arange(len(y)), seed), self.ties, self.n_jobs))
 
     def _refill(self, kept: np.ndarray, y: np.ndarray) -> np.ndarray:
         return floor_rows(kept, y, self._is_noise + lots(np.arange(len(y)), resolve_seed(self.random_state)))

@@ -1,33 +1,60 @@
-"""Encoded training rows, in this process or on a cluster. The two differ only in how they spread the work."""
+"""Encoded training rows: what the steps ask of them, and how rows in this process answer."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from gbcore.balls.borderline import Geometry, Ties, borderline_rows
-from gbcore.balls.buckets import find_geometry
-from gbcore.balls.growing import grow_balls
-from gbcore.balls.partition import PartitionSize, plan_partitions
-from gbcore.columns.encoder import Encoder, Views
+from gbcore.balls.growing import cover_partitions
+from gbcore.balls.partition import Partitions
+from gbcore.columns.encoder import Encoder, View, Views
 from gbcore.columns.kinds import Kind
 from gbcore.engine.growth import Rule
 from gbcore.progress import tracked
 from gbcore.seeding import lots, pilot_positions
-from gbcore.threads import Workers, thread_map
+from gbcore.threads import thread_map
 
-Work = Callable[[Views, np.ndarray], np.ndarray]
-"""Is given some rows and their positions in the table, and returns an array to be joined with the others'."""
+Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Is given a view of some rows and their positions in the table, and returns an array to be joined with the others'."""
 
-_CHUNK_ROWS = 20_000
+CHUNK_ROWS = 20_000
+
+
+class Rows(Protocol):
+    """Rows with classes numbered from 0, here or on a cluster. The two differ only in how they spread the work."""
+
+    @property
+    def encoder(self) -> Encoder: ...
+    @property
+    def y(self) -> np.ndarray: ...
+    @property
+    def classes(self) -> int: ...
+    @property
+    def seed(self) -> int: ...
+    @property
+    def n_jobs(self) -> int | None: ...
+
+    @property
+    def pilot(self) -> Views:
+        """The rows at `pilot_positions`."""
+
+    def matrix(self, view: View) -> Any:
+        """Return something with a `shape` that, indexed by positions, gives those rows as an array."""
+
+    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
+        """Do the work on all rows, `CHUNK_ROWS` at a time."""
+
+    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:
+        """Grow balls over the rows but for those flagged in `skip`, and find their borders."""
 
 
 @dataclass(frozen=True)
 class LocalRows:
-    """Rows with classes numbered from 0. An `executor` grows the balls in the place of threads."""
+    """`Rows` in this process. An `executor` grows the balls in the place of threads."""
 
     encoder: Encoder
     views: Views
@@ -51,38 +78,17 @@ class LocalRows:
         positions = pilot_positions(len(self.y))
         return self.views if len(positions) == len(self.y) else self.views.take(positions)
 
-    def apply(self, label: str, work: Work) -> np.ndarray:
-        chunks = [slice(start, start + _CHUNK_ROWS) for start in range(0, len(self.y), _CHUNK_ROWS)]
-        positions = np.arange(len(self.y))
-        done = thread_map(lambda rows: work(self.views.take(rows), positions[rows]), chunks, self.n_jobs)
+    def matrix(self, view: View) -> Any:
+        return getattr(self.views, view)
+
+    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
+        chunks = [slice(start, start + CHUNK_ROWS) for start in range(0, len(self.y), CHUNK_ROWS)]
+        matrix, positions = self.matrix(view), np.arange(len(self.y))
+        done = thread_map(lambda rows: work(matrix[rows], positions[rows]), chunks, self.n_jobs)
         return np.concatenate(list(tracked(label, done, len(chunks))))
 
-    def cover(self, y: np.ndarray, skip: np.ndarray, rule: Rule, ties: Ties, size: PartitionSize) -> Geometry:
-        X = self.views.space
-        balls = grow_balls(X, y, rule, size, self.seed, self.n_jobs, skip=skip, executor=self.executor)
-        borderline = borderline_rows(X, balls, lots(np.arange(len(y)), self.seed), ties, self.n_jobs)
-        return Geometry(borderline, balls.is_noise, balls.is_low_density, len(balls), balls.n_partitions, balls)
-
-
-@dataclass(frozen=True)
-class RemoteRows:
-    """Rows that stay on the workers. This process holds the pilot rows, and the class of every row."""
-
-    workers: Workers
-    encoder: Encoder
-    pilot: Views
-    y: np.ndarray
-    classes: int
-    seed: int
-    n_jobs: int | None
-
-    def apply(self, label: str, work: Work) -> np.ndarray:
-        return np.concatenate(list(self.workers.results(label, self.workers.submit_parts(_on_part, (work,)))))
-
-    def cover(self, y: np.ndarray, skip: np.ndarray, rule: Rule, ties: Ties, size: PartitionSize) -> Geometry:
-        plan = plan_partitions(self.pilot.space, len(y), size)
-        return find_geometry(self.workers, y, self.pilot.space.shape[1], plan, skip, rule, ties, self.seed)
-
-
-def _on_part(work: Work, views: Views, start: int) -> np.ndarray:
-    return work(views, start + np.arange(len(views.space)))
+    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:
+        X, positions = self.views.space, np.arange(len(y))
+        cover = cover_partitions(X, y, positions, plan, rule, self.seed, self.n_jobs, skip=skip, executor=self.executor)
+        borderline = borderline_rows(X, y, cover, lots(positions, self.seed), ties, self.n_jobs)
+        return Geometry.of(cover, borderline, plan.total)

@@ -1,7 +1,6 @@
 """The one sequence from rows to a lesson: audit, granulate, select, teach. Estimators, flows and clusters call it."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,17 +11,14 @@ from gbcore.audit.queue import check_order
 from gbcore.audit.rate import WANTED_MARGIN, NoiseRate
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
-from gbcore.balls.partition import PartitionSize
-from gbcore.columns.encoder import Views
+from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.lesson import Lesson
-from gbcore.rows import LocalRows, RemoteRows
+from gbcore.rows import CHUNK_ROWS, LocalRows, Rows, Work
 from gbcore.seeding import lots, pilot_positions, unit_draws
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline, settle
 from gbcore.selection.floor import floor_warning
 from gbcore.selection.reasons import Evidence, Reason, is_kept
-
-Rows = LocalRows | RemoteRows
 
 # How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. It
 # grows with the blend's edge over trees alone, since without one it would only blur what trees can learn themselves.
@@ -45,7 +41,7 @@ class Recipe:
 def audit(rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS) -> Evidence:
     """Score every label. Rows flagged as `protected`, and `checked` ones, are never dropped as noise."""
     hearing = hear(rows.pilot, rows.encoder, rows.y, rows.classes, rows.seed, rows.n_jobs)
-    heard = rows.apply("Scoring labels", hearing.chances)
+    heard = rows.apply("Scoring labels", "trees", hearing.chances)
     return _weigh(rows, hearing, heard, np.zeros(len(rows.y), dtype=bool) if protected is None else protected, checked)
 
 
@@ -61,10 +57,11 @@ def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return check_order(findings.noise_score, findings.is_suspect, lot, evidence.confirmed)
 
 
-def granulate(rows: Rows, evidence: Evidence, recipe: Recipe) -> Geometry:
-    """Cover the rows with balls, and find the borders between them."""
-    skip, rule = evidence.is_exception & recipe.audited, make_rule(recipe.rho, recipe.variant)
-    return rows.cover(evidence.y, skip, rule, recipe.ties, recipe.partition_size)
+def granulate(rows: Rows, evidence: Evidence, recipe: Recipe, without: np.ndarray | bool = False) -> Geometry:
+    """Cover the rows with balls, and find the borders between them. Rows flagged in `without` take no part."""
+    skip, rule = (evidence.is_exception & recipe.audited) | without, make_rule(recipe.rho, recipe.variant)
+    plan = plan_partitions(rows.pilot.space[:], len(rows.y), recipe.partition_size)
+    return rows.cover(evidence.y, skip, plan, rule, recipe.ties)
 
 
 def select(evidence: Evidence, geometry: Geometry, recipe: Recipe) -> Selection:
@@ -82,17 +79,19 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
         weights = selection.weights if selection else (~evidence.is_noise).astype(float)
         kept = np.flatnonzero(weights)
         return Lesson.as_given(y, findings.beliefs.shape[1], kept, weights[kept])
-    weights = selection.taught if selection else np.ones(len(y))
-    weights = weights * np.where(evidence.confirmed, _CHECKED_WEIGHT, 1)
-    kept, channel = np.flatnonzero(weights), evidence.hearing.channel
+    taught = selection.taught if selection else np.ones(len(y), np.float32)
+    kept, channel = np.flatnonzero(taught), evidence.hearing.channel
+    weights = taught[kept]
+    weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
     distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])
     if selection:  # a sample that a budget has thinned leans further on what all rows taught the blend
         distilled = 1 - (1 - distilled) * selection.thinning
-    answers = findings.beliefs.copy()
-    answers[evidence.protected] = np.eye(answers.shape[1])[y[evidence.protected]]
-    leaning = np.where(evidence.vouched_for[kept], 0, distilled).astype(np.float32)[:, None]
+    answers = findings.beliefs
+    if evidence.protected.any():
+        answers = np.where(evidence.protected[:, None], np.eye(answers.shape[1], dtype=np.float32)[y], answers)
+    leaning = np.where(evidence.vouched_for[kept], 0, np.float32(distilled))[:, None]
     targets = (1 - leaning) * answers[kept] + leaning * findings.chances[kept]
-    return Lesson(kept, targets, weights[kept], answers, channel.is_smooth)
+    return Lesson(kept, targets, weights, answers, channel.is_smooth)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:
@@ -114,15 +113,10 @@ def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]
 
 
 def _weigh(rows: Rows, hearing: Hearing, heard: np.ndarray, protected: np.ndarray, checked: Checked) -> Evidence:
-    y, confirmed, opinions = rows.y.copy(), np.zeros(len(rows.y), dtype=bool), None
-    y[checked.positions], confirmed[checked.positions] = checked.truth, True
+    y, confirmed, opinions = checked.applied_to(rows.y), np.zeros(len(rows.y), dtype=bool), None
+    confirmed[checked.positions] = True
     if confirmed.any():
-        space = rows.apply("Reading checked rows", partial(_space_of, checked.positions))
-        tutor = Tutor.fit(space, checked, rows.classes, hearing.scaling)
-        opinions = rows.apply("Learning from checked rows", tutor.opinions)
+        tutor = Tutor.fit(rows.matrix("space")[checked.positions], checked, rows.classes, hearing.scaling)
+        opinions = rows.apply("Learning from checked rows", "space", tutor.opinions)
     findings = conclude(heard, rows.y, hearing.channel, checked, opinions, rows.seed)
-    return Evidence(y, findings, lots(np.arange(len(y)), rows.seed), protected, confirmed, hearing, heard)
-
-
-def _space_of(wanted: np.ndarray, views: Views, positions: np.ndarray) -> np.ndarray:
-    return views.space[np.isin(positions, wanted)]
+    return Evidence(y, findings, rows.seed, protected, confirmed, hearing, heard)

@@ -1,29 +1,15 @@
-"""The one place that turns `n_jobs` into threads, and what a cluster must offer in their place."""
+"""The one place that turns `n_jobs` into threads."""
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import TypeVar
 
 import joblib
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-
-class Workers(Protocol):
-    """A cluster that holds an encoded table in parts. A future among a task's arguments arrives as its result."""
-
-    def submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        """Start a task, and return its future."""
-
-    def submit_parts(self, task: Callable[..., Any], shared: tuple[Any, ...], *by_row: np.ndarray) -> list[Any]:
-        """Start `task(*shared, the part's `Views`, their first position, *its share of each array)` for every part."""
-
-    def results(self, label: str, futures: list[Any]) -> Iterator[Any]:
-        """Yield the futures' results in order, reporting progress."""
 
 
 def thread_count(n_jobs: int | None) -> int:

@@ -1,15 +1,15 @@
 """The `retrain` flow: from a labelled table to a versioned sample and a registered model."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from gbcomponents import tracking
+from gbcomponents import cluster, tracking
 from gbcomponents.promotion.gate import Entrant, training_hashes
 from gbcomponents.promotion.holding import hold
 from gbcomponents.report import RunFacts
-from gbcomponents.sampling import weighted_rows
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
@@ -67,7 +67,7 @@ def retrain(
         calibrate: Calibrate the probabilities on held-out rows.
         seed: Seeds every random choice.
         n_jobs: Threads for kernels, BLAS and learners; by default every usable CPU.
-        scheduler: Address of a Dask scheduler that granulates the partitions.
+        scheduler: Address of a Dask scheduler. A Parquet folder stays on its workers.
         force: Retrain even if the input and the settings are those of an earlier run.
         settings: Any other settings, nested as in a settings file. The fields above override them.
     """
@@ -86,11 +86,13 @@ def retrain(
 def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
     name_start(settings.name)
     cancel_missed_runs()
-    with noting_failure(settings.name):
-        store = tasks.connect(settings)
-    with store.lock(settings.name):
+    with ExitStack() as stack:
         with noting_failure(settings.name):
-            given = tasks.read(settings)
+            client = stack.enter_context(cluster.connect_if(settings.sampling.scheduler))
+            store = tasks.connect(settings)
+        stack.enter_context(store.lock(settings.name))
+        with noting_failure(settings.name):
+            given = tasks.read(settings, client)
             if not force and (earlier := tasks.look_up(store, given, settings)):
                 return earlier
         with tracking.start_run(store, settings.name, tags=prefect_links()) as run:
@@ -105,9 +107,9 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
     given = given.succeeding(previous.table_schema) if previous else given
     split = tasks.split(given, settings)
     encoded, audit = tasks.audit(split.train, given, settings)
-    drift = tasks.drift(run, given, audit, previous, settings)
+    drift, profile = tasks.drift(run, given, validation, audit, previous, settings)
     balls = tasks.granulate(encoded, audit, settings)
-    sample = tasks.sample(split.train, encoded, audit, balls, settings)
+    sample = tasks.sample(encoded, audit, balls, settings)
     trainer = Trainer.of(split.train, encoded, settings.training, settings.split.group)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
@@ -115,11 +117,9 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
     evaluation = tasks.evaluate(model, baseline, exam, given, settings)
     scored = Entrant(model, training_hashes(split.train))
     gate = tasks.gate(run, scored, exam, settings)
-    if settings.split.time and not settings.split.test_data:
-        shipped, weighted = tasks.refit(given, guard, settings)
-    else:
-        shipped, weighted = model, weighted_rows(split.train, encoded.classes, sample.lesson)
-    version, model_version = tasks.publish(run, given, sample, weighted, shipped, scored, settings)
+    is_refitted = bool(settings.split.time) and not settings.split.test_data
+    shipped, taught = tasks.refit(given, guard, settings) if is_refitted else (model, sample)
+    version, model_version = tasks.publish(run, given, sample, taught, shipped, scored, settings)
     facts = RunFacts(
         settings=settings,
         table=given.table,
@@ -134,7 +134,7 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
         model=model,
         reliance=trainer.reliance(model),
         training_warnings=tuple(trainer.warnings),
-        is_refitted=shipped is not model,
+        is_refitted=is_refitted,
         decisions=len(given.overruled),
         gate=hold(gate, drift.checks[-1].message, run.name, model_version) if drift.is_held else gate,
         run_id=run.id,
@@ -144,5 +144,5 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
         history=tracking.version_history(run.store, run.name),
     )
     result = tasks.report(run, facts)
-    tasks.commit(run, facts, previous, given, result)
+    tasks.commit(run, facts, profile, given, result)
     return result

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import State
@@ -23,7 +22,7 @@ from gbcomponents.report.command import accepting_command
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split, split_table
-from gbcomponents.tables import SourceChanged, Table
+from gbcomponents.tables import AnyTable, SourceChanged
 from gbcomponents.tracking import memory, pruning
 from gbcomponents.tracking.skipping import skip_if_unchanged
 from gbcomponents.training import Evaluation, Exam, Guard, Trainer
@@ -32,7 +31,7 @@ from gbcomponents.validation import Validation, validate_table
 from gbcomponents.validation.batches import Ledger, judge_batch
 from gbcomponents.validation.drift import Drift, Profile, measure_drift, next_origin, profile_table
 from gbcomponents.versioning.given import Given, read_given
-from gbcore.steps import Geometry
+from gbcore.steps import Geometry, LocalRows
 from gbflow.plumbing.events import announce
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage, stage_seconds
@@ -46,23 +45,21 @@ def _may_pass(_task: object, _task_run: object, state: State) -> bool:
 
 @stage()
 def connect(settings: Settings) -> tracking.Store:
-    """Reach MLflow and Dask before any long work, and close the runs that killed processes left open."""
+    """Reach MLflow before any long work, and close the runs that killed processes left open."""
     training.check_params(settings.training)
     if settings.sampling.scheduler:
         require_extra("prefect_dask", "dask", "--scheduler")
-        with cluster.connect(settings.sampling.scheduler):
-            get_run_logger().info("The Dask scheduler answers.")
     store = tracking.open_store()
     tracking.close_abandoned(store, settings.name)
     return store
 
 
 @stage(retries=2, retry_delay_seconds=[1, 4], retry_condition_fn=_may_pass)
-def read(settings: Settings) -> Given:
-    """Read the table, the test table and the corrections."""
+def read(settings: Settings, client: Any) -> Given:
+    """Read the table, the test table and the corrections. With a Dask client, a folder stays on the workers."""
     with with_secrets(settings):
-        given = read_given(settings)
-    get_run_logger().info("Read %s labelled rows from %s.", f"{len(given.table.frame):,}", given.table.source)
+        given = read_given(settings, client)
+    get_run_logger().info("Read %s labelled rows from %s.", f"{len(given.table):,}", given.table.source)
     return given
 
 
@@ -100,15 +97,17 @@ def split(given: Given, settings: Settings) -> Split:
 
 
 @stage()
-def audit(rows: Table, given: Given, settings: Settings) -> tuple[Encoded, Audit]:
+def audit(rows: AnyTable, given: Given, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
     encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, given.overruled)
     return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
 
 @stage()
-def drift(run: tracking.Run, given: Given, audit: Audit, previous: Profile | None, settings: Settings) -> Drift:
-    """Compare the table with the last accepted input, and judge its new rows on their own."""
+def drift(
+    run: tracking.Run, given: Given, validation: Validation, audit: Audit, previous: Profile | None, settings: Settings
+) -> tuple[Drift, Profile]:
+    """Compare the table with the last accepted input, judge its new rows on their own, and profile it for the next."""
     table, ledger = given.table, Ledger.of(given.table)
     measured = measure_drift(
         table, audit.noise_rate, previous, settings.drift, settings.split.time, len(given.overruled)
@@ -122,7 +121,7 @@ def drift(run: tracking.Run, given: Given, audit: Audit, previous: Profile | Non
             lambda: champion_predictions(memory.load_rivals(run.store, run.name)[0], table, previous.noise_rate),
             seed=settings.seed,
             n_jobs=settings.n_jobs,
-            is_checked=table.frame.index.isin(given.overruled.index),
+            is_checked=table.labels.index.isin(given.overruled.index),
             name_rows=settings.report.row_values,
         )
         measured = measured.with_batch(batch, settings.drift.action)
@@ -131,25 +130,26 @@ def drift(run: tracking.Run, given: Given, audit: Audit, previous: Profile | Non
     if measured.drifted and not (measured.is_held and settings.drift.action == "warn"):  # `commit` tells of that
         announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
     measured.raise_if_failed(accepting_command(settings))
-    return measured
+    origin = next_origin(previous, measured)
+    return measured, profile_table(table, validation, audit.noise_rate, len(given.overruled), origin)
 
 
 @stage()
 def granulate(encoded: Encoded, audit: Audit, settings: Settings) -> Geometry:
     """Cover the rows with balls, here or on a Dask cluster."""
-    if not settings.sampling.scheduler:
+    if not settings.sampling.scheduler or not isinstance(encoded.rows, LocalRows):
         return sampling.granulate_rows(encoded, audit, settings.sampling)
     from prefect_dask import DaskTaskRunner
 
     address = settings.sampling.scheduler
-    with cluster.connect(address), DaskTaskRunner(address=address, client_kwargs={"set_as_default": False}) as runner:
+    with cluster.naming_faults(), DaskTaskRunner(address=address, client_kwargs={"set_as_default": False}) as runner:
         return sampling.granulate_rows(encoded, audit, settings.sampling, runner.client.get_executor(pure=False))
 
 
 @stage()
-def sample(rows: Table, encoded: Encoded, audit: Audit, balls: Geometry, settings: Settings) -> Sample:
+def sample(encoded: Encoded, audit: Audit, balls: Geometry, settings: Settings) -> Sample:
     """Keep the rows at the borders between classes."""
-    return sampling.sample_rows(rows, encoded, audit, balls, settings.sampling)
+    return sampling.sample_rows(encoded, audit, balls, settings.sampling)
 
 
 @stage()
@@ -184,8 +184,8 @@ def gate(run: tracking.Run, new: Entrant, exam: Exam, settings: Settings) -> Gat
 
 
 @stage()
-def refit(given: Given, guard: Guard, settings: Settings) -> tuple[Model, pd.DataFrame]:
-    """Learn from the newest rows too, in the way that the guard chose. Return the model and its weighted rows."""
+def refit(given: Given, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
+    """Learn from the newest rows too, in the way that the guard chose. Return the model and its sample."""
     return refit_on_all(given.table, given.overruled, guard, settings)
 
 
@@ -194,14 +194,14 @@ def publish(
     run: tracking.Run,
     given: Given,
     sample: Sample,
-    weighted: pd.DataFrame,
+    taught: Sample,
     shipped: Model,
     scored: Entrant,
     settings: Settings,
 ) -> tuple[tracking.Version, int]:
     """Give the sample and the model their version numbers."""
     with tempfile.TemporaryDirectory(prefix="gbflow-") as folder:
-        versioning.write_version(Path(folder), given.table, sample, weighted, settings, given.corrections)
+        versioning.write_version(Path(folder), given, sample, taught, settings)
         version = tracking.publish_version(run, Path(folder))
     twin = None if shipped is scored.model else scored.model
     return version, tracking.register_model(run, shipped, version, scored.seen, twin)
@@ -217,16 +217,15 @@ def report(run: tracking.Run, facts: RunFacts) -> dict[str, Any]:
 
 
 @stage()
-def commit(run: tracking.Run, facts: RunFacts, previous: Profile | None, given: Given, result: dict[str, Any]) -> None:
+def commit(run: tracking.Run, facts: RunFacts, profile: Profile, given: Given, result: dict[str, Any]) -> None:
     """Finish the run, and move the champion last of all."""
-    gate, origin = facts.gate, next_origin(previous, facts.drift)
+    gate = facts.gate
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
     run.log(
         metrics=versioning.flatten({"gate": gate.scores}),
         tags={"gbflow.gate_passed": gate.passed, "gbflow.gate_reason": gate.reason},
     )
     _show_in_prefect(run.name, summary_markdown(facts), run.url)
-    profile = profile_table(facts.table, facts.validation, facts.audit.noise_rate, len(given.overruled), origin)
     champion = facts.model_version if gate.passed else None
     tracking.commit_run(
         run, fingerprint=given.fingerprint, result=result, profile=profile, champion=champion, best=gate.best

@@ -12,7 +12,6 @@ from scipy.special import softmax
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gbcore.audit.geometry import Scaling
-from gbcore.columns.encoder import Views
 
 # The prior's mean and spread for the weight of each term in `_terms`. Trust in the label is left wide open, and so is
 # its change from suspect to plausible rows, so that checking only suspects says little about the others.
@@ -30,6 +29,14 @@ class Checked(NamedTuple):
 
     positions: np.ndarray  # ascending
     truth: np.ndarray
+
+    def applied_to(self, y: np.ndarray) -> np.ndarray:
+        """Return the labels with the checked ones in the place of the given ones."""
+        if not len(self.positions):
+            return y
+        y = y.copy()
+        y[self.positions] = self.truth
+        return y
 
 
 NO_CHECKS = Checked(np.empty(0, np.intp), np.empty(0, np.int32))
@@ -62,9 +69,9 @@ class Tutor:
         best = min(map(solve, _TUTOR_PENALTIES), key=lambda fit: ((fit[1] - targets) ** 2).sum())
         return cls(scaling, checked.positions[few], points, width, *best)
 
-    def opinions(self, views: Views, positions: np.ndarray) -> np.ndarray:
+    def opinions(self, space: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Return a score for each class. A row that the tutor learned from is left out of its own score."""
-        opinions = _kernel(self.scaling(views.space), self.points, self.width) @ self.weights
+        opinions = _kernel(self.scaling(space), self.points, self.width) @ self.weights
         own = np.isin(positions, self.positions)
         opinions[own] = self.left_out[np.searchsorted(self.positions, positions[own])]
         return opinions.astype(np.float32)

@@ -43,7 +43,7 @@ def conclude(
     """Judge the labels `y`, given the hearing's `chances` and, if rows were checked, the tutor's `opinions`."""
     own, (at, truth) = (np.arange(len(y)), y), checked
     beliefs = _posterior(chances, channel.flips, y)
-    sizes = beliefs.sum(axis=0) + 1
+    sizes = (beliefs.sum(axis=0, dtype=float) + 1).astype(np.float32)
     is_visible = channel.is_predictable[y]
     is_suspect = chances[own] < _SUSPECT_BELOW * _without_own(chances, y).max(axis=1)
     is_doubtful = _doubtful(chances, y, sizes) & is_visible & (not channel.is_intricate)
@@ -65,8 +65,8 @@ def conclude(
         doubt = _HALF_CONVINCING_CHECKS / (_HALF_CONVINCING_CHECKS + len(at))
         unproven = doubt * unproven + (1 - doubt) * np.eye(len(sizes))
 
-    rival = _without_own(beliefs + 1e-12, y).argmax(axis=1).astype(np.int32)
-    beliefs, chances = (np.asarray(each @ unproven, dtype=np.float32) for each in (beliefs, chances))
+    rival = _without_own(beliefs + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(len(sizes)))
+    beliefs, chances = (np.matmul(each, unproven, dtype=np.float32) for each in (beliefs, chances))
     is_suspect = (is_suspect & is_visible) | (score > _SUSPECT_ABOVE)
     is_wrong = truth != y[at]
     score[at], is_suspect[at], is_doubtful[at] = is_wrong, is_wrong, False
@@ -77,8 +77,9 @@ def conclude(
 
 def _posterior(chances: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Apply Bayes' rule: the chance of each true class once the given label is known too."""
-    joint = (chances + 1e-12) * flips.T[y]
-    return joint / joint.sum(axis=1, keepdims=True)
+    joint = (chances + 1e-12) * flips.T.astype(np.float32)[y]
+    joint /= joint.sum(axis=1, keepdims=True)
+    return joint
 
 
 def _without_own(chances: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -41,12 +41,12 @@ class Hearing:
     pilot: np.ndarray
     pilot_chances: np.ndarray
 
-    def chances(self, views: Views, positions: np.ndarray) -> np.ndarray:
-        """Return the chance of each true class for rows at these positions of the table."""
+    def chances(self, X: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Return the chance of each true class for the trees' view of the rows at these positions of the table."""
         place = np.minimum(np.searchsorted(self.pilot, positions), len(self.pilot) - 1)
         chances, unseen = self.pilot_chances[place], self.pilot[place] != positions
         if unseen.any():
-            chances[unseen] = self.trees_blend(self.trees.chances(views.trees[unseen], positions[unseen] % FOLDS)[None])
+            chances[unseen] = self.trees_blend(self.trees.chances(X[unseen], positions[unseen] % FOLDS)[None])
         return chances
 
 
@@ -61,9 +61,10 @@ def hear(views: Views, encoder: Encoder, labels: np.ndarray, classes: int, seed:
     panel = np.sort(np.argsort(lot)[:_PANEL_ROWS])
     few, given = views.take(panel), y[panel]
     smooth = grow_trees(few.trees, given, fold[panel], encoder.categories, classes, seed, n_jobs, random_splits=True)
-    scaling = Scaling.fit(few.space, encoder.is_quantity)
+    space = few.space[:]
+    scaling = Scaling.fit(space, encoder.is_quantity)
     with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
-        geometric = geometric_chances(scaling(few.space), given, classes, seed, n_jobs)
+        geometric = geometric_chances(scaling(space), given, classes, seed, n_jobs)
         testimony = np.array([boosted[panel], *geometric, smooth.chances(few.trees, fold[panel])])
 
         def blended(flips: np.ndarray, sharpness: float) -> tuple[np.ndarray, Blend]:

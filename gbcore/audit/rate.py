@@ -34,7 +34,8 @@ def unchecked_rate(
     """Bound the rate by the flips that are proven, and by the labels that the features dispute."""
     is_wrong, chance_wrong, rows = checked.truth != y[checked.positions], chance_wrong.copy(), len(y)
     chance_wrong[checked.positions] = is_wrong
-    value, known, worst = float(chance_wrong.mean()), float(is_wrong.sum() / rows), 1 - 1 / len(channel.flips)
+    value, known = float(chance_wrong.mean(dtype=float)), float(is_wrong.sum() / rows)
+    worst = 1 - 1 / len(channel.flips)
     proven = min(value, float(1 - np.diag(channel.proven)[y].mean()))
     low = max(known, proven - _Z * np.sqrt(proven * (1 - proven) / rows))
     high = _HIDDEN_FACTOR * (is_disputed | ~channel.is_predictable[y]).mean() + _Z**2 / rows

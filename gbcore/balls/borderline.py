@@ -1,38 +1,52 @@
 """GBABS's selection: the rows of each ball that face a ball of another class along some feature."""
 
-from typing import Literal, NamedTuple
+from itertools import pairwise
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
 from gbcore.balls.growing import Balls
 from gbcore.balls.partition import group_rows
+from gbcore.columns.packed import Matrix
 from gbcore.compiled import inlined, kernel
+from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover
 from gbcore.progress import tracked
 from gbcore.threads import thread_map
 
 Ties = Literal["all", "one"]
 
 UP, DOWN = 1, 2
+_THREADED_BALLS = 20_000
+_BLOCK_ROWS = 8_192  # unpacked at a time, in whole balls
 
 
 class Geometry(NamedTuple):
-    """What the balls say of each row."""
+    """What the balls say of each row. Balls are numbered in the order of their centre rows."""
 
     borderline: np.ndarray
     is_noise: np.ndarray
     is_low_density: np.ndarray
-    ball_count: int
+    assignment: np.ndarray  # each row's ball, or -1
+    center_indices: np.ndarray
+    radii: np.ndarray
     partitions: int
-    balls: Balls | None = None  # None where they stay on a cluster's workers
+
+    @classmethod
+    def of(cls, cover: Cover, borderline: np.ndarray, partitions: int) -> Self:
+        at, assignment = cover.center_indices, cover.assignment.astype(np.min_scalar_type(-len(borderline)))
+        is_noise, is_low_density = cover.state == NOISE, cover.state == LOW_DENSITY
+        return cls(borderline, is_noise, is_low_density, assignment, at, cover.radius[at], partitions)
 
 
-def borderline_rows(X: np.ndarray, balls: Balls, lot: np.ndarray, ties: Ties, n_jobs: int | None) -> np.ndarray:
-    """Flag the borderline rows. The balls' labels are class codes; `lot` settles ties."""
-    by_lot = np.argsort(lot[balls.center_indices])
-    columns = thread_map(
-        lambda values: facing(values, balls.labels, by_lot), balls.centers.T, n_jobs if len(balls) > 20_000 else 1
-    )
-    sides = np.column_stack(list(tracked("Finding borders", columns, X.shape[1])))
+def borderline_rows(
+    X: Matrix, y: np.ndarray, balls: Balls | Cover, lot: np.ndarray, ties: Ties, n_jobs: int | None
+) -> np.ndarray:
+    """Flag the borderline rows. `lot` settles ties."""
+    at = balls.center_indices
+    labels, by_lot, features = y[at], np.argsort(lot[at]), range(X.shape[1])
+    threads = n_jobs if len(at) > _THREADED_BALLS else 1
+    columns = thread_map(lambda feature: facing(X[at, feature], labels, by_lot), features, threads)
+    sides = np.column_stack(list(tracked("Finding borders", columns, len(features))))
     return edge_rows(X, balls.assignment, sides, lot, ties)
 
 
@@ -51,42 +65,39 @@ def facing(values: np.ndarray, labels: np.ndarray, by_lot: np.ndarray) -> np.nda
     return sides
 
 
-def edge_rows(X: np.ndarray, assignment: np.ndarray, sides: np.ndarray, lot: np.ndarray, ties: Ties) -> np.ndarray:
+def edge_rows(X: Matrix, assignment: np.ndarray, sides: np.ndarray, lot: np.ndarray, ties: Ties) -> np.ndarray:
     """Flag the rows at their ball's extreme on each side marked in `sides` (balls, features)."""
     members, starts = group_rows(assignment, len(sides))
     kept = np.zeros(len(X), dtype=bool)
-    _keep_edges(X, members, starts, sides, lot, ties == "all", kept)
+    cuts = np.unique([*np.searchsorted(starts, range(0, len(members), _BLOCK_ROWS)), len(sides)])
+    for first, end in pairwise(cuts):
+        rows = members[starts[first] : starts[end]]
+        found = np.zeros(len(rows), dtype=bool)
+        _keep_edges(X[rows], starts[first : end + 1] - starts[first], sides[first:end], lot[rows], ties == "all", found)
+        kept[rows] = found
     return kept
 
 
 @kernel
 def _keep_edges(
-    X: np.ndarray,
-    members: np.ndarray,
-    starts: np.ndarray,
-    sides: np.ndarray,
-    lot: np.ndarray,
-    all_ties: bool,
-    kept: np.ndarray,
+    X: np.ndarray, starts: np.ndarray, sides: np.ndarray, lot: np.ndarray, all_ties: bool, kept: np.ndarray
 ) -> None:
     for ball in range(len(sides)):
-        rows = members[starts[ball] : starts[ball + 1]]
+        rows = slice(starts[ball], starts[ball + 1])
         for feature in range(sides.shape[1]):
             for side in (UP, DOWN):
                 if sides[ball, feature] & side:
-                    _keep_extreme(X[:, feature], rows, 1.0 if side == UP else -1.0, lot, all_ties, kept)
+                    _keep_extreme(X[rows, feature], 1.0 if side == UP else -1.0, lot[rows], all_ties, kept[rows])
 
 
 @inlined
-def _keep_extreme(
-    values: np.ndarray, rows: np.ndarray, sign: float, lot: np.ndarray, all_ties: bool, kept: np.ndarray
-) -> None:
-    best = rows[0]
-    for row in rows:
+def _keep_extreme(values: np.ndarray, sign: float, lot: np.ndarray, all_ties: bool, kept: np.ndarray) -> None:
+    best = 0
+    for row in range(len(values)):
         lead = sign * (values[row] - values[best])
         if lead > 0 or (lead == 0 and lot[row] < lot[best]):
             best = row
     kept[best] = True
     if all_ties:
-        for row in rows:
+        for row in range(len(values)):
             kept[row] |= values[row] == values[best]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from gbcore.balls.partition import Partitions, PartitionSize, group_rows, plan_partitions
+from gbcore.columns.packed import Matrix
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
 from gbcore.engine.tree import TREE_FEATURES
 from gbcore.inputs import class_codes
@@ -82,25 +83,17 @@ def make_rule(rho: int, variant: str) -> Rule:
 
 
 def grow_balls(
-    X: np.ndarray,
-    y: np.ndarray,
-    rule: Rule,
-    partition_size: PartitionSize,
-    seed: int,
-    n_jobs: int | None,
-    *,
-    skip: np.ndarray | None = None,
-    executor: Executor | None = None,
+    X: np.ndarray, y: np.ndarray, rule: Rule, partition_size: PartitionSize, seed: int, n_jobs: int | None
 ) -> Balls:
-    """Granulate checked arrays, but for the rows flagged in `skip`; on `executor`, if given, or else in threads."""
+    """Granulate checked arrays."""
     plan = plan_partitions(X[pilot_positions(len(X))], len(X), partition_size)
-    cover = cover_partitions(X, y, np.arange(len(X)), plan, rule, seed, n_jobs, skip=skip, executor=executor)
+    cover = cover_partitions(X, y, np.arange(len(X)), plan, rule, seed, n_jobs)
     at, noise, low_density = cover.center_indices, cover.state == NOISE, cover.state == LOW_DENSITY
     return Balls(X[at], cover.radius[at], y[at], at, cover.assignment, noise, low_density, plan.total)
 
 
 def cover_partitions(
-    X: np.ndarray,
+    X: Matrix,
     y: np.ndarray,
     positions: np.ndarray,
     plan: Partitions,
@@ -111,7 +104,10 @@ def cover_partitions(
     skip: np.ndarray | None = None,
     executor: Executor | None = None,
 ) -> Cover:
-    """Granulate whole partitions, given their rows and those rows' ascending positions in the table."""
+    """Granulate whole partitions, given their rows and those rows' ascending positions in the table.
+
+    Rows flagged in `skip` are left out. The work goes to the `executor`, if there is one, or else to threads.
+    """
     partition, room = plan.locate(X)
     if skip is not None:
         partition[skip] = -1
@@ -119,7 +115,7 @@ def cover_partitions(
     parts = [rows for rows in np.split(order, starts[1:-1]) if len(rows)]
 
     def job(rows: np.ndarray) -> Callable[[], Cover]:
-        points = X if len(rows) == len(X) else X[rows]
+        points = X[:] if len(rows) == len(X) else X[rows]
         return partial(cover_rows, points, y[rows], lots(positions[rows], seed), room[rows], rule, len(parts) == 1)
 
     covers: Iterator[Cover]
@@ -127,10 +123,9 @@ def cover_partitions(
         covers = (future.result() for future in [executor.submit(job(rows)) for rows in parts])
     else:
         covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
-    whole = Cover(np.zeros(len(X), np.int8), np.full(len(X), -1), np.zeros(len(X)))
+    whole = Cover.empty(len(X))
     uses_blas = X.shape[1] > TREE_FEATURES  # finding the loaded libraries takes longer than a small table does
     with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():
         for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
-            whole.state[rows], whole.radius[rows] = cover.state, cover.radius
-            whole.center[rows] = np.where(cover.center >= 0, rows[cover.center], -1)
+            whole.include(rows, cover)
     return whole

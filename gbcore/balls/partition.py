@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gbcore.columns.packed import Matrix
 from gbcore.compiled import kernel
 
 PartitionSize = int | Literal["auto"] | None
@@ -24,11 +25,13 @@ class Partitions(NamedTuple):
         """How many partitions there are."""
         return len(self.feature) + 1
 
-    def locate(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, X: Matrix) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's partition, and its room: the distance to the nearest wall, which no ball may cross."""
         partition, room = np.zeros(len(X), np.int32), np.full(len(X), np.inf)
         if self.total > 1:
-            _descend(self, X, partition, room)
+            for start in range(0, len(X), AUTO_SIZE):
+                rows = slice(start, start + AUTO_SIZE)
+                _descend(self, X[rows], partition[rows], room[rows])
         return partition, room
 
 

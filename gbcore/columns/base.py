@@ -30,7 +30,7 @@ Array = Annotated[np.ndarray, PlainValidator(_from_text), PlainSerializer(_to_te
 class Features(NamedTuple):
     """One column's cells as numbers."""
 
-    space: np.ndarray  # finite, and scaled so that distances mean something
+    space: np.ndarray  # finite, and scaled so that distances mean something; or codes into `Transformer.table`
     trees: np.ndarray  # for boosters: levels as codes, and NaN where a cell is missing
     gaps: np.ndarray  # flags the cells that tell the model nothing: missing, or never seen in training
     terms: Any = None  # a wide, often sparse matrix, which only `Scores` reads
@@ -48,7 +48,12 @@ class Transformer(BaseModel):
     @property
     @abstractmethod
     def names(self) -> list[str]:
-        """A name for each feature in `Features.space`."""
+        """A name for each feature of the space."""
+
+    @property
+    def table(self) -> np.ndarray | None:
+        """The features of the space for each code, if `Features.space` is one column of codes."""
+        return None
 
     @property
     def tree_width(self) -> int:

@@ -8,10 +8,11 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gbcore.columns import scores
-from gbcore.columns.base import Features
+from gbcore.columns.base import Features, Transformer
 from gbcore.columns.kinds import Kind, shares_words, typed
 from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
 from gbcore.columns.numbers import Numbers
+from gbcore.columns.packed import Packed
 from gbcore.columns.scores import Scores
 from gbcore.columns.times import Calendar
 from gbcore.columns.vectors import Vectors
@@ -31,11 +32,11 @@ _BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, ar
 class Views(NamedTuple):
     """The same rows twice: for distances, and for boosters."""
 
-    space: np.ndarray
+    space: Packed
     trees: np.ndarray
 
     def take(self, rows: np.ndarray | slice) -> "Views":
-        return Views(self.space[rows], self.trees[rows])
+        return Views(self.space.take(rows), self.trees[rows])
 
 
 class Encoder(BaseModel):
@@ -96,11 +97,13 @@ class Encoder(BaseModel):
 
     def views(self, frame: pd.DataFrame, positions: np.ndarray | None = None) -> Views:
         """Encode rows. Training rows give their `positions`, so that their own labels stay out of their features."""
-        return Views(*self._encode(frame, positions, ("space", "trees")))
+        stored, trees = self._encode(frame, positions, ("space", "trees"))
+        return Views(self._packed(stored), trees)
 
     def view(self, frame: pd.DataFrame, view: View) -> np.ndarray:
         """Encode new rows for one kind of learner."""
-        return self._encode(frame, None, (view,))[0]
+        matrix = self._encode(frame, None, (view,))[0]
+        return matrix if view == "trees" else self._packed(matrix)[:]
 
     def blind_spots(self, frame: pd.DataFrame) -> list[str]:
         """Name the columns in which far more cells are missing or unseen than in training."""
@@ -118,7 +121,8 @@ class Encoder(BaseModel):
 
     def _encode(self, frame: pd.DataFrame, positions: np.ndarray | None, wanted: tuple[View, ...]) -> list[np.ndarray]:
         precision = {"space": np.float64, "trees": np.float32}
-        matrices = [np.empty((len(frame), len(self.sources(view))), precision[view]) for view in wanted]
+        widths = {"space": sum(map(_stored_width, self.columns)), "trees": len(self.sources("trees"))}
+        matrices = [np.empty((len(frame), widths[view]), precision[view]) for view in wanted]
         for start in range(0, len(frame), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
             cells = {name: typed(frame[name].iloc[rows], kind) for name, kind in self.kinds.items()}
@@ -129,9 +133,18 @@ class Encoder(BaseModel):
                 np.concatenate(parts, axis=1, out=matrix[rows], casting="same_kind")
         return matrices
 
+    def _packed(self, stored: np.ndarray) -> Packed:
+        places = np.cumsum([0, *map(_stored_width, self.columns)]).tolist()
+        tables = zip(places, (each.table for each in self.columns), strict=False)
+        return Packed(stored, {place: table for place, table in tables if table is not None})
+
     def _for_trees(self, features: list[Features], fold: np.ndarray | None) -> list[np.ndarray]:
         scored = [each.encode(_joined([features[at].terms for at in each.sources]), fold) for each in self.scores]
         return [each.trees for each in features] + scored
+
+
+def _stored_width(column: Transformer) -> int:
+    return len(column.names) if column.table is None else 1
 
 
 def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray) -> Iterator[Any]:

@@ -42,17 +42,23 @@ class Levels(Transformer):
     def is_native(self) -> bool:
         return len(self.frequent) + len(self.rare) <= MANY_LEVELS
 
+    @property
+    def table(self) -> np.ndarray:
+        """The last row is for the code -1, an unseen level."""
+        frequent, rare = len(self.frequent), len(self.rare)
+        table = np.zeros((frequent + rare + 1, len(self.names)))
+        if frequent == 2:
+            table[:, 0] = 0, 1, 0.5
+        else:
+            table[:frequent, :frequent] = _INDICATOR * np.eye(frequent)
+        if rare:
+            table[frequent:-1, -1] = np.arange(1, rare + 1) * (_RARE_SPAN / rare)
+        return table
+
     def encode(self, cells: pd.Series) -> Features:
         codes = _positions(cells, (*self.frequent, *self.rare))
-        space = np.zeros((len(codes), len(self.names)))
-        if len(self.frequent) == 2:
-            space[:, 0] = np.where(codes < 0, 0.5, codes)
-        else:
-            rows = np.flatnonzero((codes >= 0) & (codes < len(self.frequent)))
-            space[rows, codes[rows]] = _INDICATOR
-        if self.rare:
-            space[:, -1] = np.maximum(codes - len(self.frequent) + 1, 0) * (_RARE_SPAN / len(self.rare))
-        return Features(space, np.where(codes < 0, np.nan, codes)[:, None], (codes < 0) | cells.isna().to_numpy())
+        gaps = (codes < 0) | cells.isna().to_numpy()
+        return Features(codes[:, None], np.where(codes < 0, np.nan, codes)[:, None], gaps)
 
 
 class Codes(Transformer):

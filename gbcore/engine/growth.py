@@ -29,6 +29,15 @@ class Cover(NamedTuple):
     center: np.ndarray  # the row at the centre of its ball, or -1
     radius: np.ndarray  # for rows that are centres
 
+    @classmethod
+    def empty(cls, rows: int) -> "Cover":
+        return cls(np.zeros(rows, np.int8), np.full(rows, -1), np.zeros(rows))
+
+    def include(self, rows: np.ndarray, part: "Cover") -> None:
+        """Write the cover of some of the rows into this one."""
+        self.state[rows], self.radius[rows] = part.state, part.radius
+        self.center[rows] = np.where(part.center >= 0, rows[part.center], -1)
+
     @property
     def center_indices(self) -> np.ndarray:
         """The rows that are centres. Balls are numbered in this order."""
@@ -64,7 +73,7 @@ def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, 
     """Run RD-GBG. It returns to Python between batches of candidates, to be interrupted or to report progress."""
     rows, order = len(X), candidate_order(y, lot)
     rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
-    cover = Cover(np.zeros(rows, np.int8), np.full(rows, -1), np.zeros(rows))
+    cover = Cover.empty(rows)
     survey, undivided = new_survey(X, y, cover.radius, rule.rho), np.array([rows])
     if X.shape[1] <= TREE_FEATURES:
         tree, slots = build_tree(X)

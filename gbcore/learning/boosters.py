@@ -1,20 +1,23 @@
 """LightGBM and XGBoost, set up alike: slow steps, bagging, native categories, and early stopping."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbcore.learning.objective import Examples
+from gbcore.learning.objective import Examples, prior_scores
 from gbcore.learning.probabilities import library_of
 from gbcore.progress import report
 
 BOOSTERS = ("lightgbm", "xgboost")
 _MOST_ROUNDS, _PATIENCE = 800, 30
-_LEAST_GAIN = 0.004  # in `Examples.progress`; soft labels hardly overfit, so tiny gains would go on for ever
+LEAST_GAIN = 0.004  # in `Examples.progress`; soft labels hardly overfit, so tiny gains would go on for ever
 _UNSTOPPED_ROUNDS = 200  # for DART, whose earlier trees keep changing
 _SLOWEST_RATE, _FASTEST_RATE = 0.05, 0.2
 _SLOW_ROWS = 25_000  # beyond this the rate grows with the root of the rows, which average its coarser steps out
+_FEWEST_LEAVES, _MOST_LEAVES, _ROWS_A_LEAF = 31, 255, 800  # trees grow only on tables beyond `_SLOW_ROWS`
+_DOUBLING_WAY = 10  # rounds times their rate, after which trees double: a quarter of `_MOST_ROUNDS` at the slowest
 _FEWEST_BAGGED = 20  # rows
 _THREADED_CELLS = 50_000  # on fewer, threads wait for each other longer than they work
 _WIDE = 30  # features; of more, each tree sees a part, in coarser bins
@@ -51,6 +54,9 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         "verbosity": -1,
     }
     by_lesson = dict.fromkeys(("extra_trees", "min_child_samples", "min_data_in_bin"))  # set when it is fitted
+    if rows > _SLOW_ROWS and not is_dart and params.keys().isdisjoint({"n_estimators", "learning_rate", "num_leaves"}):
+        by_lesson["num_leaves"] = None  # the trees grow, so fewer and faster rounds go as far
+        defaults["n_estimators"] = round(_MOST_ROUNDS * _SLOWEST_RATE / defaults["learning_rate"])
     return LGBMClassifier(**{**defaults, **steady, **by_lesson, **params})
 
 
@@ -68,26 +74,72 @@ def patience_of(estimator: Any) -> int | None:
     return params.get("early_stopping_rounds") or params.get("early_stopping_round")
 
 
-def boost(booster: Any, seen: Examples, held_out: Examples | None, rounds: int | None, categories: list[int]) -> int:
-    """Fit a booster for `rounds`, or until the `held_out` rows stop gaining. Return the rounds that it keeps."""
-    patience = patience_of(booster) if held_out else None
-    stops = {name: None for name in booster.get_params() if name in ("early_stopping_rounds", "early_stopping_round")}
-    booster.set_params(**stops, **({"n_estimators": rounds} if rounds else {}))
+class Task(NamedTuple):
+    """What a booster learns: some rows with their masses, for some `rounds` or until `held_out` stops gaining."""
+
+    X: Any
+    positions: np.ndarray
+    masses: np.ndarray
+    held_out: Examples | None
+    rounds: int | None
+    categories: list[int]
+
+
+class Schedule(NamedTuple):
+    """How a LightGBM goes through its rounds."""
+
+    start: np.ndarray  # the scores before the first
+    patience: int | None
+    callbacks: list[Any]
+
+
+def boost(booster: Any, task: Task) -> tuple[Any, int]:
+    """Fit a booster in this process. Return it, and the rounds that it keeps."""
     fit = _fit_xgboost if library_of(booster) == "xgboost" else _fit_lightgbm
-    return fit(booster, seen, held_out, patience, categories)
+    return booster, fit(booster, Examples(task.X[task.positions], task.masses), task)
 
 
-def _fit_xgboost(
-    booster: Any, seen: Examples, held_out: Examples | None, patience: int | None, categories: list[int]
-) -> int:
+def prepare_lightgbm(booster: Any, task: Task) -> Schedule:
+    """Set the parameters that depend on the task."""
+    rows, given, callbacks = len(task.positions), booster.get_params(), []
+    by_size = {"min_child_samples": int(np.clip(rows // 10, 1, 20)), "min_data_in_bin": 3 if rows > 100 else 1}
+    booster.set_params(**{name: value for name, value in by_size.items() if given.get(name, value) is None})
+    if rows < _FEWEST_BAGGED:
+        booster.set_params(subsample=1.0)
+    if given["num_leaves"] is None:
+        from lightgbm import reset_parameter
+
+        most = int(np.clip(rows // _ROWS_A_LEAF, _FEWEST_LEAVES, _MOST_LEAVES))
+        callbacks.append(reset_parameter(num_leaves=partial(_leaves, given["learning_rate"], most)))
+        booster.set_params(num_leaves=_FEWEST_LEAVES)
+    booster.set_params(metric="None")
+    start = prior_scores(task.masses) * given.get("boost_from_average", True)
+    return Schedule(start, _set_rounds(booster, task), callbacks)
+
+
+def _leaves(rate: float, most: int, done: int) -> int:
+    """Small trees come first. A large table that still gains after them has finer borders, which larger ones find."""
+    return min(most, _FEWEST_LEAVES * 2 ** int(done * rate / _DOUBLING_WAY))
+
+
+def _set_rounds(booster: Any, task: Task) -> int | None:
+    """Take stopping out of the library's hands, and return the patience that the task needs."""
+    patience = patience_of(booster) if task.held_out else None
+    stops = {name: None for name in booster.get_params() if name in ("early_stopping_rounds", "early_stopping_round")}
+    booster.set_params(**stops, **({"n_estimators": task.rounds} if task.rounds else {}))
+    return patience
+
+
+def _fit_xgboost(booster: Any, seen: Examples, task: Task) -> int:
     from xgboost.callback import EarlyStopping
 
-    kinds = ["c" if place in categories else "q" for place in range(seen.X.shape[1])]
+    held_out, patience = task.held_out, _set_rounds(booster, task)
+    kinds = ["c" if place in task.categories else "q" for place in range(seen.X.shape[1])]
     booster.set_params(feature_types=kinds, enable_categorical=True, early_stopping_rounds=None)
     usual = {name: booster.get_params()[name] for name in ("objective", "eval_metric", "callbacks")}
     booster.set_params(objective=lambda _labels, scores, sample_weight=None: seen.gradients(scores))
     if held_out and patience:
-        stop = EarlyStopping(rounds=patience, metric_name="soft_log_loss", maximize=False, min_delta=_LEAST_GAIN)
+        stop = EarlyStopping(rounds=patience, metric_name="soft_log_loss", maximize=False, min_delta=LEAST_GAIN)
         booster.set_params(eval_metric=_named_loss(held_out), callbacks=[stop])
     watched = {"eval_set": [(held_out.X, held_out.labels)]} if held_out else {}
     booster.fit(seen.X, seen.labels, sample_weight=seen.weights, verbose=False, **watched)
@@ -103,39 +155,33 @@ def _named_loss(held_out: Examples) -> Any:
     return soft_log_loss
 
 
-def _fit_lightgbm(
-    booster: Any, seen: Examples, held_out: Examples | None, patience: int | None, categories: list[int]
-) -> int:
+def _fit_lightgbm(booster: Any, seen: Examples, task: Task) -> int:
     from lightgbm import early_stopping
 
-    rows, given = len(seen.X), booster.get_params()
-    by_size = {"min_child_samples": int(np.clip(rows // 10, 1, 20)), "min_data_in_bin": 3 if rows > 100 else 1}
-    booster.set_params(**{name: value for name, value in by_size.items() if given.get(name, value) is None})
-    if rows < _FEWEST_BAGGED:
-        booster.set_params(subsample=1.0)
-    start = seen.prior if given.get("boost_from_average", True) else 0 * seen.prior
-    callbacks: list[Any] = [lambda state: report("Boosting", state.iteration + 1, state.end_iteration)]
-    watched = {}
+    (start, patience, callbacks), held_out, watched = prepare_lightgbm(booster, task), task.held_out, {}
+    callbacks.append(lambda state: report("Boosting", state.iteration + 1, state.end_iteration))
     if held_out and patience:
-        callbacks.append(early_stopping(patience, verbose=False, min_delta=_LEAST_GAIN))
+        callbacks.append(early_stopping(patience, verbose=False, min_delta=LEAST_GAIN))
         watched = {
             "eval_X": held_out.X,
             "eval_y": held_out.labels,
             "eval_metric": lambda _labels, scores: ("loss", held_out.progress(scores + start), False),
         }
-    booster.set_params(objective=lambda _labels, scores: seen.gradients(scores + start), metric="None")
-    booster.fit(seen.X, seen.labels, categorical_feature=categories, callbacks=callbacks, **watched)
-    _make_ordinary(booster, start)
+    booster.set_params(objective=lambda _labels, scores: seen.gradients(scores + start))
+    booster.fit(seen.X, seen.labels, categorical_feature=task.categories, callbacks=callbacks, **watched)
+    booster.set_params(objective=make_ordinary(booster.booster_, start))
     return booster.n_estimators_
 
 
-def _make_ordinary(booster: Any, start: np.ndarray) -> None:
-    """Turn a model of a custom objective into one that gives probabilities wherever LightGBM reads it."""
-    model, classes = booster.booster_, len(start)
+def make_ordinary(model: Any, start: np.ndarray) -> str:
+    """Turn a model of a custom objective into one that gives probabilities wherever LightGBM reads it.
+
+    Return the name of the objective that it then has.
+    """
     for code, tree in enumerate(model.dump_model(num_iteration=1)["tree_info"]):
         for leaf in range(tree["num_leaves"]):
             model.set_leaf_output(code, leaf, model.get_leaf_output(code, leaf) + start[code])
-    objective = "binary sigmoid:1" if classes == 1 else f"multiclass num_class:{classes}"
+    objective = "binary sigmoid:1" if len(start) == 1 else f"multiclass num_class:{len(start)}"
     text = model.model_to_string().replace("\nfeature_names=", f"\nobjective={objective}\nfeature_names=", 1)
     model.model_from_string(text)
-    booster.set_params(objective=objective.split()[0])
+    return objective.split()[0]

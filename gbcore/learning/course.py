@@ -10,15 +10,14 @@ import pandas as pd
 from sklearn import clone
 from sklearn.dummy import DummyClassifier
 from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from gbcore.columns.encoder import View
-from gbcore.learning.boosters import BOOSTERS, boost, patience_of, suit_to_smooth_borders
+from gbcore.learning.boosters import BOOSTERS, Task, boost, patience_of, suit_to_smooth_borders
 from gbcore.learning.lesson import Lesson, hard_copies
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
-from gbcore.seeding import unit_draws
+from gbcore.seeding import pilot_positions, unit_draws
 
 FEWEST_ROWS = 20  # of fewer, none can be held out
 _FOLDS = 5
@@ -67,16 +66,25 @@ class Course:
     seed: int
     row_weights: np.ndarray | None = None
     class_weight: ClassWeight = None
+    boost: Callable[[Any, Task], tuple[Any, int]] = boost  # a cluster brings its own
 
     @cached_property
     def folds(self) -> np.ndarray:
-        """Deal the units to folds, class by class. A fold that holds a whole class gives it up, as -1."""
-        y, units = self.y, self.units
-        order = np.lexsort((unit_draws(units, self.seed + 1), y, np.bincount(y)[y]))
-        folds = np.empty(len(y), dtype=int)
-        folds[order] = pd.factorize(units[order])[0] % max(_FOLDS, len(y) // _MOST_FOLD_ROWS)
-        is_confined = pd.Series(folds).groupby(y).transform("nunique").to_numpy() == 1
-        return np.where(np.isin(units, units[is_confined]) | (len(y) < FEWEST_ROWS), -1, folds)
+        """Deal the units to folds, class by class, and mark as -1 those that are never held out.
+
+        Those are what a large table has beyond `_MOST_FOLD_ROWS` a fold, and any class that one fold holds whole.
+        """
+        y, units, sizes = self.y, self.units, np.bincount(self.y)
+        draws, folds = unit_draws(units, self.seed + 1), np.full(len(y), -1, np.int8)
+        if len(y) < FEWEST_ROWS:
+            return folds
+        dealt = np.flatnonzero(draws < _FOLDS * _MOST_FOLD_ROWS / len(y))
+        dealt = dealt[np.lexsort((draws[dealt], y[dealt], sizes[y[dealt]]))]
+        folds[dealt] = pd.factorize(units[dealt])[0] % _FOLDS
+        in_fold = np.bincount(y[dealt] * _FOLDS + folds[dealt], minlength=len(sizes) * _FOLDS).reshape(-1, _FOLDS)
+        confined = dealt[(in_fold.max(axis=1) == sizes)[y[dealt]]]
+        folds[dealt[np.isin(units[dealt], units[confined])]] = -1
+        return folds
 
     def rehearse(self, lesson: Lesson, *, thorough: bool = False, redraw: Redraw | None = None) -> Rehearsal:
         """Learn the lesson without one fold after another, and predict that fold. A `thorough` rehearsal takes more.
@@ -87,10 +95,10 @@ class Course:
         held, chances = [np.empty(0, np.intp)], [np.empty((0, classes))]
         for fold in self._rehearsed_folds(thorough):
             rest, rows = (redraw or lesson.only)(self.folds != fold), np.flatnonzero(self.folds == fold)
-            if self._weighed(rest).weights.any():
+            if self._weights(rest).any():
                 models.append(self._fit(rest, rows))
                 held.append(rows)
-                chances.append(models[-1].chances(_safe_indexing(self.X, rows), classes))
+                chances.append(models[-1].chances(self._rows(rows), classes))
         return Rehearsal(np.concatenate(held), np.concatenate(chances), models)
 
     def finish(self, lesson: Lesson, rehearsal: Rehearsal | None = None) -> Fitted:
@@ -124,52 +132,58 @@ class Course:
         return folds
 
     @cached_property
-    def _weight_parts(self) -> tuple[np.ndarray, np.ndarray]:
+    def _weight_parts(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Split the user's weights into a mean for each label and the rest, which stays with the row.
 
         A weight that is given for a label must follow that class into soft labels, or it would weigh the other class.
         """
         if self.row_weights is None:
-            return np.ones(self.y.max() + 1), np.ones(len(self.y))
+            return np.ones(self.y.max() + 1), None
         means = np.bincount(self.y, self.row_weights) / np.maximum(np.bincount(self.y), 1)
         return means, self.row_weights / np.where(means > 0, means, 1)[self.y]
 
-    def _weighed(self, lesson: Lesson) -> Lesson:
-        return lesson._replace(weights=lesson.weights * self._weight_parts[1][lesson.positions])
+    def _weights(self, lesson: Lesson) -> np.ndarray:
+        of_rows = self._weight_parts[1]
+        return lesson.weights if of_rows is None else lesson.weights * of_rows[lesson.positions]
 
     def _masses(self, lesson: Lesson) -> np.ndarray:
         """Return the weight with which each of the lesson's rows is of each class."""
-        return lesson.targets * self._weighed(lesson).weights[:, None] * self.class_weights(lesson)
+        masses = lesson.targets * self._weights(lesson)[:, None]
+        masses *= self.class_weights(lesson)
+        return masses
+
+    def _rows(self, positions: np.ndarray) -> Any:
+        return self.X.iloc[positions] if isinstance(self.X, pd.DataFrame) else self.X[positions]
 
     def _fit(self, lesson: Lesson, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
-        masses = self._masses(lesson)
-        rows, codes = np.flatnonzero(masses.any(axis=1)), np.flatnonzero(masses.any(axis=0))
-        if not len(rows):
+        positions, masses = lesson.positions, self._masses(lesson)
+        counts, codes = masses.any(axis=1), np.flatnonzero(masses.any(axis=0))
+        if not counts.any():
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
-        positions, masses = lesson.positions[rows], masses[np.ix_(rows, codes)]
+        if not counts.all() or len(codes) < masses.shape[1]:
+            positions, masses = positions[counts], masses[np.ix_(counts, codes)]
         estimator = clone(self.estimator)
         is_booster = library_of(estimator) in BOOSTERS
-        if not (is_booster and 1 < len(codes) <= len(rows) and _varies(self.X[positions])):
-            copied, y, weights = hard_copies(masses, self.seed)
+        if not (is_booster and 1 < len(codes) <= len(positions) and self._varies(positions)):
+            copied, y, weights = hard_copies(masses.astype(float), self.seed)
             name = weight_parameter(estimator)
             weighing = {name: weights} if name and (weights != 1).any() else {}
             present, y = np.unique(y, return_inverse=True)
             if len(present) == 1 or is_booster:  # nothing to learn but the classes' shares
                 return Fitted(DummyClassifier().fit(y, y, weights), codes[present])
-            return Fitted(estimator.fit(_safe_indexing(self.X, positions[copied]), y, **weighing), codes[present])
+            return Fitted(estimator.fit(self._rows(positions[copied]), y, **weighing), codes[present])
         if lesson.is_smooth:
             suit_to_smooth_borders(estimator)
         exam = None
         if held is not None and patience_of(estimator):
             answers = self._masses(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers))[:, codes]
             exam, rounds = (Examples(self.X[held], answers), None) if answers.any() else (None, _BLIND_ROUNDS)
-        return Fitted(
-            estimator, codes, boost(estimator, Examples(self.X[positions], masses), exam, rounds, self.categories)
-        )
+        booster, rounds = self.boost(estimator, Task(self.X, positions, masses, exam, rounds, self.categories))
+        return Fitted(booster, codes, rounds)
 
-
-def _varies(X: np.ndarray) -> bool:
-    return bool((np.fmax.reduce(X) > np.fmin.reduce(X)).any())
+    def _varies(self, positions: np.ndarray) -> bool:
+        X = self.X[positions[pilot_positions(len(positions))]]
+        return bool((np.fmax.reduce(X) > np.fmin.reduce(X)).any())
 
 
 def view_for(estimator: Any) -> View:

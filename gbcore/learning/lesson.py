@@ -21,9 +21,9 @@ class Lesson(NamedTuple):
         cls, y: np.ndarray, classes: int, positions: np.ndarray | None = None, weights: np.ndarray | None = None
     ) -> Self:
         """Return a lesson of the labels as they are, by default of all rows."""
-        positions = np.arange(len(y)) if positions is None else positions
         answers = np.eye(classes, dtype=np.float32)[y]
-        return cls(positions, answers[positions], np.ones(len(positions)) if weights is None else weights, answers)
+        positions, targets = (np.arange(len(y)), answers) if positions is None else (positions, answers[positions])
+        return cls(positions, targets, np.ones(len(positions), np.float32) if weights is None else weights, answers)
 
     def only(self, rows: np.ndarray) -> "Lesson":
         """Keep the rows of the table that are flagged."""

@@ -45,26 +45,27 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     surprise = ((findings.beliefs - findings.chances) ** 2).sum(axis=1)
     at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
     chance = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
-    chance *= np.where(at_border, _BORDER_FACTOR, 1)
+    chance[at_border] *= _BORDER_FACTOR
 
-    sizes = np.bincount(y[~evidence.is_noise], minlength=findings.chances.shape[1]) + 1e-9
+    sizes = np.bincount(y[~evidence.is_noise], minlength=findings.chances.shape[1]).astype(np.float32) + 1e-9
     is_rare = (sizes < _RARE_BELOW * sizes.mean())[y]
     chance = np.where(is_rare | evidence.vouched_for, 1, np.maximum(chance, _SMALL_CLASS / sizes[y]).clip(max=1))
     is_doubtful = findings.is_doubtful & ~is_rare & ~evidence.vouched_for
-    trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, _DOUBTFUL_CHANCE, 1))
+    trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, np.float32(_DOUBTFUL_CHANCE), 1))
 
-    reasons = np.where(chance < 1, Reason.REPRESENTATIVE, Reason.UNCERTAIN).astype(np.int8)
+    reasons = np.where(chance < 1, np.int8(Reason.REPRESENTATIVE), np.int8(Reason.UNCERTAIN))
     reasons[geometry.borderline] = Reason.BORDERLINE
     reasons[lot >= chance * trust] = Reason.INTERIOR
     reasons[(lot >= chance * trust) & is_doubtful] = Reason.DOUBTFUL
     reasons[evidence.is_noise] = Reason.AUDIT_NOISE
     reasons = _with_promises(reasons, evidence)
 
-    priority = np.sqrt(uncertainty.clip(0)) + _LEAST_PRIORITY
-    priority *= np.where(at_border, _BORDER_PRIORITY, 1) * (sizes[y] + 1) ** -_CLASS_TILT
-    drawn = is_kept(reasons).sum()
-    cut = _cut_to_budget(reasons, lot / priority, evidence, budget)
-    kept_chance = np.minimum(chance * trust, np.where(evidence.vouched_for, 1, cut * priority))
+    drawn, kept_chance = is_kept(reasons).sum(), chance * trust
+    if budget is not None:
+        priority = (np.sqrt(uncertainty.clip(0)) + _LEAST_PRIORITY) * (sizes[y] + 1) ** -_CLASS_TILT
+        priority[at_border] *= _BORDER_PRIORITY
+        cut = _cut_to_budget(reasons, lot / priority, evidence, budget)
+        kept_chance = np.minimum(kept_chance, np.where(evidence.vouched_for, 1, cut * priority))
     weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_chance, 1 / len(y)))
     chance = np.minimum(1, chance * max(1, _PLENTY_ROWS / len(y)))
     taught = weights if budget is not None else np.where((lot < chance) | is_kept(reasons), 1 / chance, 0)
@@ -83,9 +84,10 @@ def draw_borderline(evidence: Evidence, geometry: Geometry, budget: Budget) -> S
 def settle(reasons: np.ndarray, evidence: Evidence, budget: Budget) -> Selection:
     """Apply what the user asked for to the verdicts of a sampler without weights. A budget favours trusted labels."""
     reasons = _with_promises(reasons, evidence)
-    priority = (1 - evidence.findings.noise_score + 1e-3) * np.bincount(evidence.y)[evidence.y] ** -_CLASS_TILT
-    _cut_to_budget(reasons, evidence.lot / priority, evidence, budget)
-    weights = is_kept(reasons).astype(float)
+    if budget is not None:
+        priority = (1 - evidence.findings.noise_score + 1e-3) * np.bincount(evidence.y)[evidence.y] ** -_CLASS_TILT
+        _cut_to_budget(reasons, evidence.lot / priority, evidence, budget)
+    weights = is_kept(reasons).astype(np.float32)
     return Selection(reasons, weights, weights, 1.0)
 
 
@@ -99,13 +101,13 @@ def _with_promises(reasons: np.ndarray, evidence: Evidence) -> np.ndarray:
     return reasons
 
 
-def _cut_to_budget(reasons: np.ndarray, key: np.ndarray, evidence: Evidence, budget: Budget) -> float:
+def _cut_to_budget(reasons: np.ndarray, key: np.ndarray, evidence: Evidence, budget: float) -> float:
     """Mark the rows beyond the budget, and return the first key that missed it.
 
     Protected rows come first, then one row of each class, then confirmed rows, then the rest by their key.
     """
     kept = np.flatnonzero(is_kept(reasons))
-    room = len(kept) if budget is None else budget_rows(budget, evidence.y, evidence.protected)
+    room = budget_rows(budget, evidence.y, evidence.protected)
     if room >= len(kept):
         return np.inf
     is_further = rank_in_class(evidence.y[kept], key[kept]) > 0

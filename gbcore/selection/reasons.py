@@ -7,6 +7,7 @@ import numpy as np
 
 from gbcore.audit.findings import Findings
 from gbcore.audit.hearing import Hearing
+from gbcore.seeding import lots
 
 
 class Reason(IntEnum):
@@ -33,11 +34,16 @@ class Evidence(NamedTuple):
 
     y: np.ndarray  # with the checked labels in the place of the given ones
     findings: Findings
-    lot: np.ndarray
+    seed: int
     protected: np.ndarray  # of a class that loses no row
     confirmed: np.ndarray  # a person has checked its label
     hearing: Hearing
     heard: np.ndarray  # the hearing's chances, from which further checks start
+
+    @property
+    def lot(self) -> np.ndarray:
+        """Each row's draw in [0, 1)."""
+        return lots(np.arange(len(self.y)), self.seed)
 
     @property
     def vouched_for(self) -> np.ndarray:

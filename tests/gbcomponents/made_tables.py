@@ -7,6 +7,7 @@ import pandas as pd
 
 from gbcomponents.auditing import audit_labels, encode_rows
 from gbcomponents.sampling import granulate_rows, sample_rows
+from gbcomponents.sampling.fates import all_fates, describe_balls
 from gbcomponents.settings import Settings
 from gbcomponents.tables import table_from_frame
 from gbcomponents.training import Exam, Trainer, choose_lesson
@@ -47,7 +48,7 @@ def learned(train, settings):
     """Take training rows through the steps from the audit to the model and its baseline."""
     encoded = encode_rows(train, settings.seed, 1)
     audit = audit_labels(train, encoded, settings.sampling)
-    sample = sample_rows(train, encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
+    sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
     trainer = Trainer.of(train, encoded, settings.training)
     guard = choose_lesson(trainer, sample, audit, settings.sampling, settings.guard)
     model, baseline = (
@@ -57,6 +58,18 @@ def learned(train, settings):
     return SimpleNamespace(
         encoded=encoded, audit=audit, sample=sample, trainer=trainer, guard=guard, model=model, baseline=baseline
     )
+
+
+def rows_of(sample):
+    return sample.audit.table.at(sample.positions).load()
+
+
+def fates_of(sample, table=None):
+    return pd.concat(all_fates(table or sample.audit.table, sample))
+
+
+def balls_of(sample):
+    return pd.concat(describe_balls(sample))
 
 
 def rich_frame(rows=400, seed=0):

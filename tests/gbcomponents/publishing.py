@@ -15,7 +15,6 @@ import pandas as pd
 from gbcomponents import tracking, versioning
 from gbcomponents.errors import GbflowError
 from gbcomponents.promotion.gate import training_hashes
-from gbcomponents.sampling import weighted_rows
 from gbcomponents.settings import Settings
 from gbcomponents.settings.training import GuardSettings
 from gbcomponents.splitting.sides import split_table
@@ -23,7 +22,9 @@ from gbcomponents.tables import table_from_frame
 from gbcomponents.training import evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import profile_table
-from tests.gbcomponents.made_tables import exam_of, learned
+from gbcomponents.versioning.given import Given
+from gbcomponents.versioning.identity import table_digest
+from tests.gbcomponents.made_tables import exam_of, learned, rows_of
 
 
 def tiny_frame(rows=120, seed=0):
@@ -54,18 +55,22 @@ class Outcome:
     settings: Any
     table: Any
     sample: Any
-    weighted: Any
     model: Any
     evaluation: Any
     training_rows: Any
     profile: Any
 
     @property
+    def rows(self):
+        return rows_of(self.sample).frame
+
+    @property
     def fingerprint(self):
-        return versioning.run_fingerprint(self.table, None, self.settings)
+        return versioning.run_fingerprint(table_digest(self.table), None, self.settings)
 
     def write(self, folder):
-        return versioning.write_version(Path(folder), self.table, self.sample, self.weighted, self.settings)
+        given = Given(self.table, None, self.table.labels.head(0), {}, table_digest(self.table), "", pd.Index([]))
+        return versioning.write_version(Path(folder), given, self.sample, self.sample, self.settings)
 
 
 def compute(frame=None, **overrides):
@@ -77,7 +82,6 @@ def compute(frame=None, **overrides):
         settings,
         table,
         steps.sample,
-        weighted_rows(split.train, steps.encoded.classes, steps.sample.lesson),
         steps.model,
         evaluate_models(steps.model, steps.baseline, exam_of(split.test), settings.seed),
         training_hashes(split.train),

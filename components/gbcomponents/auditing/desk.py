@@ -30,7 +30,7 @@ class Desk:
             raise InputError(f"The id column {table.schema.id!r} has blank or repeated keys. Give each row its own.")
         self._table, self._encoded, self._out = table, encoded, out
         self._cells = table.own_rows[[name for name, role in table.schema.roles.items() if role != "embedding"]]
-        self._space = encoded.rows.views.space.astype(np.float32)
+        self._space = encoded.rows.matrix("space")[:].astype(np.float32)
         self._lengths = np.einsum("rf,rf->r", self._space, self._space)
         lines = read_lines(str(out)) if out.exists() else pd.DataFrame(columns=_LINE)
         self._lines = {

@@ -1,14 +1,16 @@
 """Encoding the training rows, and auditing their labels."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcomponents.tables import Table, conform, match_label
+from gbcomponents.tables import AnyTable, conform, match_label
 from gbcore import steps
 
 
@@ -16,67 +18,79 @@ from gbcore import steps
 class Encoded:
     """Rows as numbers, with their labels as they were given and as they were checked. Both are places in `classes`."""
 
-    rows: steps.LocalRows
+    rows: steps.Rows
     classes: list[Any]
     checked: steps.Checked
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Audit:
-    """Which labels are suspect."""
+    """Which labels of a table are suspect, once the decisions are applied."""
 
-    rows: pd.DataFrame
-    """For each audited row: key, given_label, suggested_label, noise_score, is_noise and is_suspect."""
+    table: AnyTable
+    classes: list[Any]
     evidence: steps.Evidence
-    warnings: tuple[str, ...]
 
     @property
     def noise_rate(self) -> float:
         return self.evidence.findings.rate.remaining()[0]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return steps.blind_warnings(self.evidence, self.classes)
 
-def encode_rows(rows: Table, seed: int, n_jobs: int | None, overruled: pd.Series | None = None) -> Encoded:
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """`describe` for every row."""
+        table = self.table.load()
+        return self.describe(table.keys, table.labels, slice(None))
+
+    def describe(self, keys: pd.Series, labels: pd.Series, at: np.ndarray | slice) -> pd.DataFrame:
+        """Put the evidence on the rows at some positions beside their keys and labels."""
+        evidence, findings, is_open = self.evidence, self.evidence.findings, ~self.evidence.confirmed[at]
+        score, is_suspect = findings.noise_score[at], findings.is_suspect[at] & is_open
+        suggested = np.where(is_suspect, findings.rival[at], evidence.y[at])
+        return pd.DataFrame(
+            {
+                "key": keys,
+                "given_label": labels,
+                "suggested_label": labels_of(suggested, self.classes, labels),
+                "noise_score": score.astype(float).round(6) * is_open,
+                "is_noise": evidence.is_noise[at],
+                "is_suspect": is_suspect,
+            }
+        )
+
+
+def encode_rows(rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Series | None = None) -> Encoded:
     """Learn an encoding from the rows, and apply it. `overruled` has the label that each checked row came with."""
     if not rows.schema.features:
         raise DataRejected("No column can be a feature: all are ids or constants. See read.roles.")
-    index, labels = rows.frame.index, rows.labels.to_numpy()
-    earlier = rows.labels.head(0) if overruled is None else overruled[overruled.index.isin(index)].sort_index()
-    codes, classes = pd.factorize(np.concatenate([labels, earlier.to_numpy(labels.dtype)]), sort=True)
-    y, positions = codes[: len(labels)].astype(np.int32), index.get_indexer(earlier.index)
+    overruled = rows.labels.head(0) if overruled is None else overruled
+    positions = rows.positions_of(overruled.index)
+    earlier = overruled.loc[rows.labels.index[positions]].tolist()
+    classes = sorted({*rows.labels.drop_duplicates().tolist(), *earlier})
+    y = pd.Index(classes).get_indexer(rows.labels).astype(np.int32)
     checked = steps.Checked(positions, y[positions])
-    y[positions] = codes[len(labels) :]
+    y[positions] = [classes.index(label) for label in earlier]
     try:
-        encoded = steps.LocalRows.encode(
-            conform(rows.frame, rows.schema), rows.schema.roles, y, len(classes), seed, n_jobs
-        )
+        return Encoded(_encode(rows, y, len(classes), seed, n_jobs), classes, checked)
     except ValueError as error:
         raise InputError(str(error)) from None
-    return Encoded(encoded, classes.tolist(), checked)
 
 
-def audit_labels(rows: Table, encoded: Encoded, sampling: SamplingSettings) -> Audit:
+def _encode(rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> steps.Rows:
+    if isinstance(rows, Folder):
+        from gbcomponents.cluster.rows import RemoteRows
+
+        return RemoteRows.encode(rows, y, classes, seed, n_jobs)
+    return steps.LocalRows.encode(conform(rows.load().frame, rows.schema), rows.schema.roles, y, classes, seed, n_jobs)
+
+
+def audit_labels(rows: AnyTable, encoded: Encoded, sampling: SamplingSettings) -> Audit:
     """Score every label. Checked rows teach the audit; they and the rows of a protected class are never flagged."""
-    y = encoded.rows.y.copy()
-    y[encoded.checked.positions] = encoded.checked.truth
-    evidence = steps.audit(encoded.rows, check_classes(y, encoded.classes, sampling), encoded.checked)
-    return describe_audit(rows, encoded.classes, evidence)
-
-
-def describe_audit(rows: Table, classes: list[Any], evidence: steps.Evidence) -> Audit:
-    """Put the evidence in the user's keys and labels. It is about the labels once the decisions are applied."""
-    findings = evidence.findings
-    suggested = np.where(evidence.is_suspect, findings.rival, evidence.y)
-    table = pd.DataFrame(
-        {
-            "key": rows.keys,
-            "given_label": rows.labels,
-            "suggested_label": labels_of(suggested, classes, rows.labels),
-            "noise_score": np.where(evidence.confirmed, 0, findings.noise_score.astype(float).round(6)),
-            "is_noise": evidence.is_noise,
-            "is_suspect": evidence.is_suspect,
-        }
-    )
-    return Audit(table, evidence, steps.blind_warnings(evidence, classes))
+    protected = check_classes(encoded.checked.applied_to(encoded.rows.y), encoded.classes, sampling)
+    return Audit(rows, encoded.classes, steps.audit(encoded.rows, protected, encoded.checked))
 
 
 def labels_of(codes: np.ndarray, classes: list[Any], like: pd.Series) -> Any:

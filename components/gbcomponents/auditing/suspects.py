@@ -76,8 +76,8 @@ def _nearest_disagreeing(rows: Table, encoded: Encoded, y: np.ndarray, positions
     distances, found = [], []
     for code in np.unique(y):
         members = np.flatnonzero(y == code)
-        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(members))).fit(encoded.rows.views.space[members])
-        distance, nearest = search.kneighbors(encoded.rows.views.space[positions])
+        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(members))).fit(encoded.rows.matrix("space")[members])
+        distance, nearest = search.kneighbors(encoded.rows.matrix("space")[positions])
         distances.append(np.where(y[positions, None] == code, np.inf, distance))
         found.append(members[nearest])
     best = np.take_along_axis(np.hstack(found), np.hstack(distances).argsort(kind="stable")[:, :NEIGHBOURS], axis=1)

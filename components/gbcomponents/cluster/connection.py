@@ -1,11 +1,13 @@
 """Reaching a Dask scheduler, and waiting for its results."""
 
 import logging
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbcomponents.errors import GbflowError, InputError, require_extra
 from gbcomponents.secrets import redact
@@ -15,15 +17,17 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 60
-_LOOK_SECONDS, _STALLED_LOOKS = 10, 6
+_LOOK_SECONDS, _STALLED_SECONDS = 10, 60
+_JOBS_A_THREAD = 2  # one that runs, and one that waits so that the thread never does
+
+Result = TypeVar("Result")
 
 
 @contextmanager
 def connect(address: str) -> Iterator["Client"]:
-    """Yield a client of a scheduler that has a worker, and turn the cluster's failures into clear errors."""
+    """Yield a client of a scheduler that has a worker."""
     require_extra("distributed", "dask", "A Dask scheduler")
-    from distributed import Client, KilledWorker
-    from distributed.comm import CommClosedError
+    from distributed import Client
 
     shown = redact(address)
     try:
@@ -33,15 +37,35 @@ def connect(address: str) -> Iterator["Client"]:
             f"No Dask scheduler answers at {shown}. Start one with `dask scheduler`, give its address as "
             "tcp://HOST:PORT, or leave the scheduler out to work on this machine."
         ) from error
-    with client, warnings.catch_warnings():
+    with client, warnings.catch_warnings(), naming_faults():
         warnings.filterwarnings("ignore", "Sending large graph")
         _await_worker(client, shown)
-        try:
-            yield client
-        except KilledWorker as error:
-            raise GbflowError("One task killed several Dask workers in turn. Give the workers more memory.") from error
-        except (CancelledError, CommClosedError) as error:
-            raise GbflowError(f"Lost the Dask scheduler at {shown}. Start it again, and rerun.") from error
+        yield client
+
+
+def connect_if(address: str | None) -> AbstractContextManager["Client | None"]:
+    """Connect if there is an address."""
+    return connect(address) if address else nullcontext()
+
+
+@contextmanager
+def naming_faults() -> Iterator[None]:
+    """Turn the cluster's failures into clear errors."""
+    from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+    from distributed.shuffle._exceptions import P2PConsistencyError, P2POutOfDiskError
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise GbflowError("One task killed several Dask workers in turn. Give the workers more memory.") from error
+    except P2POutOfDiskError as error:
+        raise GbflowError("A Dask worker's disk is full. Give it a larger --local-directory, and rerun.") from error
+    except P2PConsistencyError as error:
+        raise GbflowError("Dask lost rows that were on their way between workers, as when one dies. Rerun.") from error
+    except (CancelledError, ClosedClientError, CommClosedError) as error:
+        raise GbflowError("Lost the Dask scheduler. Start it again, and rerun.") from error
 
 
 def _await_worker(client: "Client", shown: str) -> None:
@@ -58,17 +82,52 @@ def gather(label: str, futures: Sequence["Future"]) -> list[Any]:
     return list(tracked(label, map(result_of, futures), len(futures)))
 
 
+def stream(client: "Client", label: str, jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+    """Yield the jobs' results in order. Few start ahead, since results that wait their turn fill the workers."""
+
+    def results() -> Iterator[Result]:
+        with naming_faults():
+            ahead, waiting = _JOBS_A_THREAD * sum(client.nthreads().values()), deque["Future"]()
+            for job in jobs:
+                waiting.append(client.submit(job, pure=False))
+                if len(waiting) > ahead:
+                    yield result_of(waiting.popleft())
+            while waiting:
+                yield result_of(waiting.popleft())
+
+    return tracked(label, results(), len(jobs))
+
+
 def result_of(future: "Future") -> Any:
-    """Wait for a result, unless the cluster has stalled: Dask pauses a worker that is short of memory, for ever."""
-    stalled = 0
-    while stalled < _STALLED_LOOKS:
-        try:
-            future.exception(timeout=_LOOK_SECONDS)  # unlike `result`, this never raises a task's own TimeoutError
-        except TimeoutError:
-            workers = future.client.scheduler_info(n_workers=-1)["workers"].values()
-            paused = any(worker["status"] == "paused" for worker in workers)
-            busy = any(worker["metrics"]["task_counts"].get("executing") for worker in workers)
-            stalled = stalled + 1 if paused and not busy else 0
-        else:
-            return future.result()
-    raise GbflowError("Dask has paused its workers, which are short of memory. Raise their --memory-limit, and rerun.")
+    """Wait for a result, unless the cluster has stalled."""
+    watch = StallWatch(future.client)
+    with naming_faults():
+        while True:
+            try:
+                future.exception(timeout=_LOOK_SECONDS)  # unlike `result`, this never raises a task's own TimeoutError
+            except TimeoutError:
+                watch.look()
+            else:
+                return future.result()
+
+
+class StallWatch:
+    """Dask waits for ever on workers that are gone, or that it has paused for lack of memory."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client, self._since = client, time.monotonic()
+
+    def look(self) -> dict[str, Any]:
+        """Return the workers by their address, unless none has been able to work for too long."""
+        workers = self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
+        paused = any(worker["status"] == "paused" for worker in workers.values())
+        busy = any(worker["metrics"]["task_counts"].get("executing") for worker in workers.values())
+        if workers and (busy or not paused):
+            self._since = time.monotonic()
+        if time.monotonic() - self._since < _STALLED_SECONDS:
+            return workers
+        if workers:
+            raise GbflowError(
+                "Dask has paused its workers, which are short of memory. Raise their --memory-limit, and rerun."
+            )
+        raise GbflowError("The Dask scheduler has lost all its workers. Start them again, and rerun.")

@@ -1,13 +1,12 @@
 """Predicting for a table of any size: Parquet piece by piece, here or on a cluster's workers."""
 
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from gbcomponents.cluster.connection import connect, result_of
+from gbcomponents.cluster.connection import connect_if, stream
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.settings.reading import ReadSettings
@@ -28,21 +27,20 @@ def write_predictions(
     model: Model, data: str, out: str, read: ReadSettings, probabilities: bool, scheduler: str | None = None
 ) -> tuple[int, list[str]]:
     """Write the rows of `data` with the model's answers. Return their count, and warnings."""
-    label = partial(_label, model, data, read, probabilities)
     pieces = list_pieces(data, read) if scheduler else _local_pieces(data, read)
+    label = partial(_label, model, data, read, probabilities)
+    jobs = [partial(label, piece) for piece in pieces] or [partial(label, None)]
     counts, warnings = [], []
 
     def frames(results: Iterator[_Labelled]) -> Iterator[pd.DataFrame]:
-        for result in tracked("Predicting", results, max(1, len(pieces))):
+        for result in results:
             counts.append(len(result.rows))
             warnings.extend(result.warnings)
             yield result.rows
 
-    if scheduler:
-        results = _on_workers(scheduler, label, pieces)
-    else:
-        results = map(label, pieces) if pieces else iter([label(None)])
-    written = write_parts(frames(results), out, inputs=[data])
+    with connect_if(scheduler) as client:
+        here = tracked("Predicting", (job() for job in jobs), len(jobs))
+        written = write_parts(frames(stream(client, "Predicting", jobs) if client else here), out, inputs=[data])
     return sum(counts), [*list(dict.fromkeys(warnings))[:_MOST_WARNINGS], *written]
 
 
@@ -53,18 +51,6 @@ def _local_pieces(data: str, read: ReadSettings) -> list[Piece]:
     except InputError:
         return []
     return pieces if len(pieces) > 1 else []
-
-
-def _on_workers(scheduler: str, label: Callable[[Piece], _Labelled], pieces: list[Piece]) -> Iterator[_Labelled]:
-    """Keep each thread busy, and no more: results that wait for their turn fill the workers' memory."""
-    with connect(scheduler) as client:
-        threads, waiting = sum(client.nthreads().values()), deque[Any]()
-        for piece in pieces:
-            waiting.append(client.submit(label, piece, pure=False))
-            if len(waiting) > threads:
-                yield result_of(waiting.popleft())
-        while waiting:
-            yield result_of(waiting.popleft())
 
 
 def _label(model: Model, data: str, read: ReadSettings, probabilities: bool, piece: Piece | None) -> _Labelled:

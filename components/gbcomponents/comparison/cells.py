@@ -14,6 +14,7 @@ from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.training import make_classifier
 from gbcore import steps
 from gbcore.columns.encoder import Views
+from gbcore.columns.packed import Packed
 from gbcore.learning.course import Course, row_units, takes_soft_labels, view_for
 from gbcore.metrics import measure
 from gbcore.threads import thread_budget
@@ -61,11 +62,11 @@ def take_sample(name: str, train: steps.LocalRows, is_categorical: np.ndarray, s
                 given, steps.teach(evidence, selection), steps.teach(evidence, selection, soft=False), categories
             )
         if name in OVERSAMPLERS:
-            X, y = oversample(name, rows.views.space, rows.y, is_categorical, rows.seed)
+            X, y = oversample(name, rows.views.space[:], rows.y, is_categorical, rows.seed)
             lesson = steps.Lesson.as_given(y, rows.classes)
-            return Material(Labelled(Views(X, X), y), lesson, lesson, None)
+            return Material(Labelled(Views(Packed(X), X), y), lesson, lesson, None)
         lesson = steps.Lesson.as_given(
-            rows.y, rows.classes, select_rows(name, rows.views.space, rows.y, sampling, rows.seed, 1)
+            rows.y, rows.classes, select_rows(name, rows.views.space[:], rows.y, sampling, rows.seed, 1)
         )
         return Material(given, lesson, lesson, categories)
 
@@ -96,7 +97,7 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
         few = lesson.only(np.arange(len(y)) < _WARM_UP_ROWS)
         fitted, seconds = _timed(name, lambda: course.finish(lesson), lambda: course.finish(few))
         with thread_budget(1):
-            chances = fitted.chances(getattr(test.views, view), classes)
+            chances = fitted.chances(getattr(test.views, view)[:], classes)
         scores = {
             score: each.value
             for score, each in measure(test.y, chances, chances.argmax(axis=1), np.eye(classes)).items()

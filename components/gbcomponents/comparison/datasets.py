@@ -64,7 +64,7 @@ def read_dataset(name: str, reading: Settings, settings: ComparisonSettings) -> 
         raise InputError(f"{name}: {error}") from None
     codes = pd.factorize(table.labels)[0]
     if settings.max_rows and len(codes) > settings.max_rows:
-        table = table.take(table.frame.index[draw_by_class(codes, settings.max_rows, settings.seed)])
+        table = table.at(draw_by_class(codes, settings.max_rows, settings.seed))
         codes = pd.factorize(table.labels)[0]
     group = settings.group and find_column(settings.group, table.frame.columns)
     groups = pd.factorize(table.frame[group], use_na_sentinel=False)[0] if group else None

@@ -15,6 +15,7 @@ from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.settings.comparison import ComparisonSettings, Encoding
 from gbcomponents.tables import conform
 from gbcore.columns.encoder import Views
+from gbcore.columns.packed import Packed
 from gbcore.flips import flip_labels
 from gbcore.steps import LocalRows
 
@@ -67,7 +68,7 @@ def load_fold(fold: Fold, settings: ComparisonSettings) -> FoldRows:
     flipped = _flip(fold, settings)
     truth = flipped if settings.test_labels == "noisy" else dataset.codes
     rows, view_of, is_text = _encode(fold, train, flipped, settings.encoding)
-    has_few_levels = np.array([1 < len(pd.unique(column)) <= _FEW_LEVELS for column in rows.views.space.T], dtype=bool)
+    has_few_levels = np.array([1 < len(pd.unique(each)) <= _FEW_LEVELS for each in rows.views.space[:].T], dtype=bool)
     return FoldRows(rows, Labelled(view_of(test), truth[test]), is_text | has_few_levels)
 
 
@@ -112,7 +113,7 @@ def _encode(
         rows = LocalRows.encode(features.iloc[train], schema.roles, y[train].astype(np.int32), classes, fold.seed, 1)
         return rows, lambda at: rows.encoder.views(features.iloc[at]), np.zeros(rows.views.space.shape[1], dtype=bool)
     matrix = encode_ordinal(features, train)
-    plain, views = pd.DataFrame(matrix[train]).rename(columns=str), Views(matrix, matrix)
+    plain, views = pd.DataFrame(matrix[train]).rename(columns=str), Views(Packed(matrix), matrix)
     rows = LocalRows.encode(plain, dict.fromkeys(plain, "numeric"), y[train].astype(np.int32), classes, fold.seed, 1)
     return (
         replace(rows, views=views.take(train)),
@@ -127,7 +128,7 @@ def _flip(fold: Fold, settings: ComparisonSettings) -> np.ndarray:
     if not fold.noise:
         return codes
     if settings.noise_kind == "boundary":
-        matrix = _encode(fold, np.arange(len(codes)), codes, settings.encoding)[0].views.space
+        matrix = _encode(fold, np.arange(len(codes)), codes, settings.encoding)[0].views.space[:]
     else:
         matrix = np.zeros((len(codes), 1))  # the other kinds look at labels only
     seed = _seed(settings, 2, fold.repeat)

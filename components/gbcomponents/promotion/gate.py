@@ -1,15 +1,16 @@
 """Decide whether a new model replaces the champion."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.settings.training import GateSettings
-from gbcomponents.tables import Table, conform, key_hashes, row_hashes
+from gbcomponents.tables import AnyTable, Schema, Table, conform, row_hashes
+from gbcomponents.tables.hashing import among, hash_keys
 from gbcomponents.training import Exam
 from gbcore.metrics import Lead, lead
 
@@ -48,10 +49,10 @@ class _Contest(NamedTuple):
         return sum(each.size for each in self.leads.values()) < 0
 
 
-def training_hashes(train: Table) -> np.ndarray:
+def training_hashes(train: AnyTable) -> np.ndarray:
     """Return the hashes by which `judge` later recognises the rows that a model has seen, whatever their labels."""
-    by_key = [key_hashes(train.keys)] if train.schema.id else []
-    return pd.unique(np.concatenate([row_hashes(conform(train.frame, train.schema)), *by_key]))
+    by_key = [train.collect("Hashing keys", hash_keys)] if train.schema.id else []
+    return np.concatenate([train.collect("Hashing rows", partial(_as_read_by, train.schema)), *by_key])
 
 
 def judge(
@@ -142,8 +143,12 @@ def _reason(contest: _Contest, whose: str, settings: GateSettings) -> str:
     )
 
 
-def _seen(test: Table, entrant: Entrant, by_id: bool) -> np.ndarray:
+def _seen(test: AnyTable, entrant: Entrant, by_id: bool) -> np.ndarray:
     schema = entrant.model.schema
-    if by_id and schema.id is not None and schema.id == test.schema.id:
-        return pd.Series(key_hashes(test.keys)).isin(entrant.seen).to_numpy()
-    return pd.Series(row_hashes(conform(test.frame, schema))).isin(entrant.seen).to_numpy()
+    has_same_keys = by_id and schema.id is not None and schema.id == test.schema.id
+    hashes = test.collect("Hashing rows", hash_keys if has_same_keys else partial(_as_read_by, schema))
+    return among(hashes, entrant.seen[among(entrant.seen, hashes)])  # the larger side needs no hash table
+
+
+def _as_read_by(schema: Schema, part: Table) -> np.ndarray:
+    return row_hashes(conform(part.frame, schema))

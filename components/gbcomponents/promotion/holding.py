@@ -6,7 +6,7 @@ import numpy as np
 
 from gbcomponents.errors import InputError
 from gbcomponents.promotion.gate import Entrant, Gate
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable
 from gbcomponents.training import Exam
 from gbcomponents.validation.batches import Predictions
 
@@ -17,7 +17,7 @@ def hold(gate: Gate, message: str, name: str, model_version: int) -> Gate:
     return replace(gate, passed=False, reason=reason, best=None)
 
 
-def champion_predictions(champion: Entrant | None, table: Table, noise_rate: float) -> Predictions | None:
+def champion_predictions(champion: Entrant | None, table: AnyTable, noise_rate: float) -> Predictions | None:
     """Return what the champion expects of a table whose labels are wrong at the usual rate, if it can read it."""
     if champion is None:
         return None

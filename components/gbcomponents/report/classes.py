@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.report.facts import RunFacts
+from gbcomponents.sampling.fates import FATES, fate_codes
 
 MOST_CLASSES = 40
 _MOST_SUSPECTS = 10
@@ -35,12 +36,11 @@ class Confusion:
 
 def count_fates(facts: RunFacts) -> pd.DataFrame:
     """Count each class's rows that were kept, dropped, removed as noise and held out."""
-    fates = facts.sample.fates
-    counts = pd.DataFrame(
-        {fate: _count(fates["label"][fates["fate"] == fate]) for fate in ("kept", "dropped", "noise")}
-        | {"test": _count(facts.split.test.labels)}
-    )
-    counts = counts.reindex(pd.Index(facts.evaluation.classes, dtype=object)).fillna(0).astype(int)
+    classes, codes = facts.audit.classes, fate_codes(facts.sample.selection.reasons)
+    cells = np.bincount(facts.audit.evidence.y * len(FATES) + codes, minlength=len(classes) * len(FATES))
+    counts = pd.DataFrame(cells.reshape(len(classes), -1), pd.Index(classes, dtype=object), FATES)
+    counts = counts.reindex(pd.Index(facts.evaluation.classes, dtype=object), fill_value=0)
+    counts["test"] = facts.evaluation.confusion.sum(axis=1)
     return counts.assign(rows=counts.sum(axis=1))
 
 
@@ -58,20 +58,26 @@ def shown_features(facts: RunFacts) -> list[str]:
 
 def top_suspects(facts: RunFacts) -> list[Suspect]:
     """Return the suspected rows whose labels are the least believable."""
-    top = _suspected(facts).sort_values("noise_score", ascending=False, kind="stable").head(_MOST_SUSPECTS)
-    values = facts.split.train.frame.loc[top.index, shown_features(facts)]
+    suspected = _suspected(facts)
+    scores = pd.Series(facts.audit.evidence.findings.noise_score[suspected].round(6), suspected)
+    at = np.sort(scores.nlargest(_MOST_SUSPECTS).index)
+    rows = facts.split.train.at(at).load()
+    top = facts.audit.describe(rows.keys, rows.labels, at).sort_values("noise_score", ascending=False, kind="stable")
+    values = rows.frame.loc[top.index, shown_features(facts)]
     return [
-        Suspect(
-            row.key, row.label, _suggestion(row.label, row.suggested_label), row.noise_score, list(map(_cell, cells))
+        Suspect(key, label, _suggestion(label, suggested), score, list(map(_cell, cells)))
+        for (key, label, suggested, score, *_), cells in zip(
+            top.itertuples(index=False), values.itertuples(index=False), strict=True
         )
-        for row, cells in zip(top.itertuples(), values.itertuples(index=False), strict=True)
     ]
 
 
 def suspected_swaps(facts: RunFacts) -> list[tuple[object, object, int]]:
     """Return the most frequent pairs of a given and a suggested label, with their counts."""
-    pairs = _suspected(facts)[["label", "suggested_label"]].astype(object).value_counts()
-    return [(given, other, rows) for (given, other), rows in pairs.items() if given != other][:_MOST_PAIRS]
+    evidence, classes = facts.audit.evidence, facts.audit.classes
+    pairs = pd.DataFrame({"given": evidence.y, "other": evidence.findings.rival}, copy=False)[evidence.is_suspect]
+    top = pairs.value_counts().head(_MOST_PAIRS)
+    return [(classes[given], classes[other], rows) for (given, other), rows in top.items()]
 
 
 def tested_classes(facts: RunFacts) -> np.ndarray:
@@ -104,15 +110,10 @@ def common_errors(facts: RunFacts) -> list[tuple[object, object, int, int]]:
     ]
 
 
-def _count(labels: pd.Series) -> pd.Series:
-    counts = labels.value_counts()
-    return counts.set_axis(counts.index.astype(object))
-
-
-def _suspected(facts: RunFacts) -> pd.DataFrame:
+def _suspected(facts: RunFacts) -> np.ndarray:
     """The audit's suspects count under any sampler, also one that keeps them."""
-    fates = facts.sample.fates
-    return fates[facts.audit.rows["is_suspect"] | (fates["fate"] == "noise")]
+    is_removed = fate_codes(facts.sample.selection.reasons) == FATES.index("noise")
+    return np.flatnonzero(facts.audit.evidence.is_suspect | is_removed)
 
 
 def _suggestion(label: object, suggested: object) -> object:

@@ -15,17 +15,17 @@ from gbcomponents.home import report_path
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.summary import judge_model
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable
 
 
-def describe_input(table: Table) -> dict[str, Any]:
+def describe_input(table: AnyTable) -> dict[str, Any]:
     """Return how a table was read: the role of each column and every guess that the reader made."""
     return {
         "format_version": 1,
         "source": table.source,
         "target": table.schema.target,
-        "labelled_rows": len(table.frame),
-        "unlabelled_rows": len(table.unlabelled),
+        "labelled_rows": len(table),
+        "unlabelled_rows": table.unlabelled_rows,
         "columns": dict(table.schema.roles),
         "guesses": table.guesses,
         "warnings": list(table.warnings),
@@ -66,8 +66,8 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "held": facts.drift.is_held,
         **describe_limits(facts.settings.sampling, facts.decisions),
         "drifted": facts.drift.drifted,
-        "partitions": facts.sample.partitions,
-        "test_rows": len(facts.split.test.frame),
+        "partitions": facts.sample.geometry.partitions,
+        "test_rows": len(facts.split.test),
         **describe_input(facts.table),
         "warnings": list(dict.fromkeys(warnings)),
     }

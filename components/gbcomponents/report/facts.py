@@ -9,7 +9,7 @@ from gbcomponents.promotion.gate import Gate
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable
 from gbcomponents.training import Evaluation, Guard
 from gbcomponents.validation import Validation
 from gbcomponents.validation.drift import Drift
@@ -20,7 +20,7 @@ class RunFacts:
     """The results of a run's steps. `encoded`, `audit` and `sample` describe the rows of `split.train`."""
 
     settings: Settings
-    table: Table
+    table: AnyTable
     validation: Validation
     drift: Drift
     split: Split

@@ -1,6 +1,7 @@
 """The report's map: a bounded number of training rows and balls, placed in an SVG picture."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from gbcomponents.report.classes import largest_classes
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import PALETTE
 from gbcomponents.report.plane import choose_drawn, lay_on_plane
+from gbcomponents.sampling.fates import FATES, fate_codes
+from gbcore.steps import pilot_positions
 
 _MOST_ROWS = 4000
 _MOST_BALLS = 1500
@@ -44,21 +47,22 @@ class RowMap:
 
 def draw_map(facts: RunFacts, classes: pd.DataFrame) -> RowMap:
     """Place a random subset of the training rows. The largest `classes`, from `count_fates`, get a mark each."""
-    matrix, names, drawable = _choose_view(facts)
-    rows = np.flatnonzero(drawable)[choose_drawn(drawable.sum(), min(_MOST_ROWS, _MOST_CELLS // len(names)))]
-    fates = facts.sample.fates.iloc[rows]
-    plane = lay_on_plane(matrix[rows], names)
+    encoded, y = facts.encoded.rows, facts.audit.evidence.y
+    pilot, names = encoded.pilot.space, encoded.encoder.names
+    drawn = choose_drawn(len(pilot), min(_MOST_ROWS, _MOST_CELLS // len(names)))
+    matrix, rows = pilot[drawn], pilot_positions(len(y))[drawn]
+    shown = _choose_columns(matrix, names, facts.table.schema.features)
+    drawable = ~matrix[:, ~shown].any(axis=1)
+    rows, plane = rows[drawable], lay_on_plane(matrix[drawable][:, shown], list(compress(names, shown)))
 
-    balls = facts.sample.balls
-    balls = balls.assign(centre=facts.split.train.frame.index.get_indexer(balls["center_row"]))
-    balls = balls[(balls["radius"] > 0) & drawable[balls["centre"]] & plane.is_exact].nlargest(_MOST_BALLS, "radius")
-    centres = matrix[balls["centre"], :2].reshape(-1, 2)
+    at, centres, radii = _largest_balls(facts, shown, _MOST_BALLS * plane.is_exact)
     places, scale = _fit_in_picture(np.vstack([plane.points, centres]), keep_shape=plane.is_exact)
-    points = places[: len(rows)]
-    circles = np.column_stack([places[len(rows) :], np.ceil(balls["radius"].to_numpy(float) * scale).astype(int)])
+    points, fates = places[: len(rows)], fate_codes(facts.sample.selection.reasons[rows])
+    circles = np.column_stack([places[len(rows) :], np.ceil(radii * scale).astype(int)])
 
     named = largest_classes(classes, len(_COLOURS) * len(_SHAPES)).index
-    of_point, of_circle = (named.get_indexer(each["label"].astype(object)) for each in (fates, balls))
+    layer_of_class = named.get_indexer(pd.Index(facts.audit.classes, dtype=object))
+    of_point, of_circle = layer_of_class[y[rows]], layer_of_class[y[at]]
     marks = [(colour, shape) for shape in _SHAPES for colour in _COLOURS]
     legend = [(number, label, *marks[number]) for number, label in enumerate(named)]
     if len(classes) > len(named):
@@ -71,26 +75,30 @@ def draw_map(facts: RunFacts, classes: pd.DataFrame) -> RowMap:
             Layer(name, colour, shape, points[of_point == number].tolist(), circles[of_circle == number].tolist())
             for number, name, colour, shape in legend
         ],
-        {fate: points[(fates["fate"] == fate).to_numpy()].tolist() for fate in ("kept", "dropped", "noise")},
+        {fate: points[fates == code].tolist() for code, fate in enumerate(FATES)},
     )
 
 
-def _choose_view(facts: RunFacts) -> tuple[np.ndarray, list[str], np.ndarray]:
-    """Return the columns to draw from, their names, and a flag for each row that can be drawn.
+def _choose_columns(matrix: np.ndarray, names: list[str], features: list[str]) -> np.ndarray:
+    """Flag the columns to draw from. A row with a value in any other column is left out.
 
     Two numeric features with gaps have further columns that mark the gaps. The complete rows still lie in one plane.
     """
-    matrix, names, features = (
-        facts.encoded.rows.views.space,
-        facts.encoded.rows.encoder.names,
-        list(facts.table.schema.features),
-    )
     if len(features) == 2 and set(features) < set(names):
         own = np.isin(names, features)
-        complete = matrix[:, ~own].sum(axis=1) == 0
-        if complete.mean() >= 0.5:
-            return matrix[:, own], [name for name in names if name in features], complete
-    return matrix, names, np.ones(len(matrix), dtype=bool)
+        if matrix[:, ~own].any(axis=1).mean() <= 0.5:
+            return own
+    return np.ones(len(names), dtype=bool)
+
+
+def _largest_balls(facts: RunFacts, shown: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the positions of their centre rows, their centres and their radii."""
+    geometry = facts.sample.geometry
+    balls = np.sort(pd.Series(geometry.radii).nlargest(most).index)
+    at, radii = geometry.center_indices[balls], geometry.radii[balls]
+    centres = facts.encoded.rows.matrix("space")[at]
+    drawable = (radii > 0) & ~centres[:, ~shown].any(axis=1)
+    return at[drawable], centres[drawable][:, shown][:, :2].reshape(-1, 2), radii[drawable]
 
 
 def _fit_in_picture(points: np.ndarray, keep_shape: bool) -> tuple[np.ndarray, float]:

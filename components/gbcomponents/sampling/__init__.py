@@ -1,4 +1,3 @@
 """The steps from audited rows to a sample: granulate, then select."""
 
-from gbcomponents.sampling.fates import all_fates, weighted_rows
 from gbcomponents.sampling.selecting import Sample, granulate_rows, sample_rows

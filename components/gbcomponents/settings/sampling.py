@@ -31,7 +31,7 @@ class SamplingSettings(Section):
     partition_size: Literal["auto"] | Annotated[int, Field(ge=16)] | None = "auto"
     """Rows in a spatial partition; null never partitions."""
     scheduler: str | None = None
-    """Address of a Dask scheduler that granulates the partitions."""
+    """Address of a Dask scheduler. A Parquet folder stays on its workers."""
 
     @property
     def review_sources(self) -> list[str]:

@@ -1,13 +1,15 @@
 """Hold out test rows so that a row keeps its side as the table grows, is reordered or is relabelled."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import DataRejected, InputError, did_you_mean, some
 from gbcomponents.settings.training import SplitSettings
-from gbcomponents.tables import Table, key_hashes, row_hashes
+from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
+from gbcomponents.tables.hashing import among, hash_features
 from gbcomponents.tables.schema import find_column
 from gbcore.steps import unit_draws
 
@@ -16,15 +18,15 @@ from gbcore.steps import unit_draws
 class Split:
     """The two sides of a table."""
 
-    train: Table
-    test: Table
+    train: AnyTable
+    test: AnyTable
     warnings: tuple[str, ...] = ()
 
 
-def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | None = None) -> Split:
+def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTable | None = None) -> Split:
     """Split by a hash of each row's group, id or features, or by time. Given a `test` table, all rows train."""
-    if table.frame.empty or (test is not None and test.frame.empty):
-        source = table.source if table.frame.empty or test is None else test.source
+    if not len(table) or (test is not None and not len(test)):
+        source = table.source if not len(table) or test is None else test.source
         raise DataRejected(f"{source} has no row with a label in {table.schema.target!r}.")
     if test is not None:
         return Split(table, test, _compare_sides(table, test))
@@ -47,18 +49,22 @@ def split_table(table: Table, settings: SplitSettings, seed: int, test: Table | 
             f"{held.mean():.0%} of the rows are held out, not {settings.test_size:.0%}, "
             "because duplicates, groups and equal times each stay on one side."
         )
-    if untested := table.labels[~np.isin(codes, codes[held])].drop_duplicates().tolist():
+    if untested := table.labels[~_has_rows(codes, held)[codes]].drop_duplicates().tolist():
         warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
-    train, test = (table.take(table.frame.index[side]) for side in (~held, held))
+    train, test = (table.at(np.flatnonzero(side)) for side in (~held, held))
     return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
 
 
-def row_units(table: Table, group: str | None) -> np.ndarray:
+def row_units(table: AnyTable, group: str | None) -> np.ndarray:
     """Return a hash a row, equal for rows that belong on one side: those of a group, or else duplicates.
 
     With an id, a row is known by that instead, so it keeps its side while its cells change. The label and the weight
     take no part. Constant and empty columns do, so that no row moves when one starts to vary and becomes a feature.
     """
+    return table.collect("Hashing rows", partial(_units, group))
+
+
+def _units(group: str | None, table: Table) -> np.ndarray:
     dormant = [name for name, why in table.guesses.get("ignored", {}).items() if why in ("constant", "empty")]
     units = row_hashes(table.frame[[*table.schema.features, *dormant]])
     if table.schema.id is not None:
@@ -69,10 +75,10 @@ def row_units(table: Table, group: str | None) -> np.ndarray:
     return np.where(groups.isna(), units, row_hashes(groups.to_frame()))
 
 
-def _places_in_time(table: Table, units: np.ndarray, settings: SplitSettings) -> tuple[np.ndarray, float]:
+def _places_in_time(table: AnyTable, units: np.ndarray, settings: SplitSettings) -> tuple[np.ndarray, float]:
     """Rank the rows in time, a group by its latest row and undated rows first, and find the first rank held out."""
     name = str(settings.time)
-    given = times = _column(table, name, "split.time")
+    given = times = pd.concat(table.map("Reading times", partial(_column, name=name, setting="split.time")))
     if not (pd.api.types.is_numeric_dtype(given) or pd.api.types.is_datetime64_any_dtype(given)):
         times = pd.to_datetime(given.astype("str"), format="ISO8601", errors="coerce", utc=True)
     if times.count() < given.count() or times.nunique() < 2:
@@ -89,7 +95,7 @@ def _places_in_time(table: Table, units: np.ndarray, settings: SplitSettings) ->
 def _adjust(held: np.ndarray, places: np.ndarray, units: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Move as few units as it takes for every class to reach training and for some row to be tested."""
     held = held.copy()
-    for code in np.setdiff1d(codes[held], codes[~held]):
+    for code in np.flatnonzero(~_has_rows(codes, ~held)):
         rows = np.flatnonzero(codes == code)
         if held[rows].all():
             held[units == units[rows[np.lexsort((units[rows], places[rows]))[0]]]] = False
@@ -102,13 +108,18 @@ def _adjust(held: np.ndarray, places: np.ndarray, units: np.ndarray, codes: np.n
     return held
 
 
+def _has_rows(codes: np.ndarray, side: np.ndarray) -> np.ndarray:
+    """Flag the classes that have a row on one side."""
+    return np.bincount(codes[side], minlength=codes.max() + 1) > 0
+
+
 def _hold_copies(units: np.ndarray, codes: np.ndarray, share: float) -> np.ndarray:
     """Hold out a share of each set of equal rows, never its first."""
     copies = pd.Series(codes).groupby([units, codes])
     return (copies.cumcount() >= np.maximum(1, np.floor(copies.transform("size") * (1 - share)))).to_numpy()
 
 
-def _compare_sides(train: Table, test: Table) -> tuple[str, ...]:
+def _compare_sides(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
     known = set(train.labels.unique())
     unknown = [label for label in test.labels.drop_duplicates().tolist() if label not in known]
     if len(unknown) == test.labels.nunique():
@@ -117,9 +128,8 @@ def _compare_sides(train: Table, test: Table) -> tuple[str, ...]:
     return (*warnings, *_shared_rows(train, test))
 
 
-def _shared_rows(train: Table, test: Table) -> tuple[str, ...]:
-    ours, theirs = (row_hashes(side.frame[train.schema.features]) for side in (test, train))
-    shared = pd.Series(ours).isin(theirs).sum()
+def _shared_rows(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
+    shared = among(*(side.collect("Comparing sides", hash_features) for side in (test, train))).sum()
     return (f"{shared:,} of the test rows are also training rows, so test scores are optimistic.",) if shared else ()
 
 

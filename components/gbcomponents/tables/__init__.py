@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     )
     from gbcomponents.tables.schema import Schema, conform
     from gbcomponents.tables.sources.files import SourceChanged
-    from gbcomponents.tables.table import Table
+    from gbcomponents.tables.table import AnyTable, Table
 
 _MODULES = {
     "hashing": ("frame_digest", "key_hashes", "row_hashes"),
@@ -27,7 +27,7 @@ _MODULES = {
     "reading": ("read_new_rows", "read_table", "read_text_cells", "table_from_frame"),
     "schema": ("Schema", "conform"),
     "sources.files": ("SourceChanged",),
-    "table": ("Table",),
+    "table": ("AnyTable", "Table"),
     "output.saving": ("check_output", "write_parts", "write_table"),
 }
 

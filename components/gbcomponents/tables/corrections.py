@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError, did_you_mean, some
 from gbcomponents.secrets import redact
 from gbcomponents.tables.columns.labels import match_label
 from gbcomponents.tables.reading import read_text_cells
-from gbcomponents.tables.table import Table
+from gbcomponents.tables.table import AnyTable, Table
 
 _KEEP, _ACCEPT = ("keep", "confirm"), ("accept", "suggested")
 _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")
@@ -22,7 +24,7 @@ _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xls", ".ods", ".par
 class Corrected:
     """A table with the decisions applied."""
 
-    table: Table
+    table: AnyTable
     overruled: pd.Series
     """The label that each decided row came with."""
     record: dict[str, Any] = field(default_factory=dict)
@@ -53,19 +55,22 @@ def read_lines(path: str) -> pd.DataFrame:
     return cells
 
 
-def apply_corrections(table: Table, sources: Sequence[str], other: Table | None = None) -> Corrected:
+def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable | None = None) -> Corrected:
     """Apply the decisions of review files. A decided row counts as checked, relabelled or not.
 
     A row on which the files disagree stays undecided. Decisions about the `other` table's rows are passed over.
     """
     if not sources:
-        return Corrected(table, table.labels.head(0))
-    keys, classes, warnings = table.keys, table.labels.drop_duplicates().tolist(), []
-    elsewhere = set() if other is None or other.schema.id is None else set(other.keys)
+        return Corrected(whole, whole.labels.head(0))
+    files = {path: read_lines(path) for path in review_files(sources)}
+    named = {key for lines in files.values() for key in lines["key"]}
+    table = _rows_named(whole, named)
+    keys, classes, warnings = table.keys, whole.labels.drop_duplicates().tolist(), []
+    elsewhere = set() if other is None or other.schema.id is None else set(_rows_named(other, named).keys)
     classes += [] if other is None else [label for label in other.labels.unique().tolist() if label not in classes]
     votes: dict[int, dict[Any, str]] = defaultdict(dict)
-    for path in review_files(sources):
-        lines, source = read_lines(path), redact(path)
+    for path, lines in files.items():
+        source = redact(path)
         decided = lines[lines["decision"] != ""]
         if len(decided) and not (lines["key"].isin(keys) | lines["key"].isin(elsewhere)).any():
             raise InputError(
@@ -86,7 +91,23 @@ def apply_corrections(table: Table, sources: Sequence[str], other: Table | None 
             f"The review files disagree on {len(disputed):,} of the rows, which stay undecided: {'; '.join(shown)}."
         )
     agreed = {row: next(iter(votes[row])) for row in sorted(votes) if len(votes[row]) == 1}
-    return replace(_with_decisions(table, keys, agreed, ", ".join(map(redact, sources))), warnings=tuple(warnings))
+    given = table.labels.loc[list(agreed)]
+    changed = {row: label for row, label in agreed.items() if label != given[row]}
+    record = {
+        "source": ", ".join(map(redact, sources)),
+        "confirmed": len(agreed),
+        "relabelled": len(changed),
+        "decisions": {keys[row]: str(label) for row, label in agreed.items()},
+    }
+    return Corrected(whole.relabelled(pd.Series(changed, dtype=object)), given, record, tuple(warnings))
+
+
+def _rows_named(table: AnyTable, keys: set[str]) -> Table:
+    return table.at(np.flatnonzero(table.collect("Finding checked rows", partial(_is_named, keys)))).load()
+
+
+def _is_named(keys: set[str], part: Table) -> np.ndarray:
+    return part.keys.isin(keys).to_numpy()
 
 
 def _decisions(lines: pd.DataFrame, table: Table, keys: pd.Series, classes: list[Any], source: str) -> dict[int, Any]:
@@ -105,22 +126,6 @@ def _decisions(lines: pd.DataFrame, table: Table, keys: pd.Series, classes: list
         if decided.setdefault(row, label) != label:
             raise InputError(f"{where}: the file decides both {decided[row]!r} and {label!r}. Remove one of the lines.")
     return decided
-
-
-def _with_decisions(table: Table, keys: pd.Series, decided: dict[int, Any], source: str) -> Corrected:
-    changed = [row for row, label in decided.items() if label != table.labels[row]]
-    labels = table.labels.copy()
-    if changed:
-        labels.loc[changed] = pd.array([decided[row] for row in changed], dtype=labels.dtype)
-    record = {
-        "source": source,
-        "confirmed": len(decided),
-        "relabelled": len(changed),
-        "decisions": {keys[row]: str(label) for row, label in decided.items()},
-    }
-    frame = table.frame.copy(deep=False)
-    frame[table.schema.target] = labels
-    return Corrected(replace(table, frame=frame), table.labels.loc[list(decided)], record)
 
 
 def _decided_label(entry: dict[Any, str], current: Any, classes: list[Any], where: str) -> Any:

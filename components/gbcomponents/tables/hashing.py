@@ -4,13 +4,18 @@ Splits and versions rest on these values, so changing any of them is a change of
 """
 
 import hashlib
+import tempfile
+from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from gbcomponents.tables.columns.text import as_text, holds_vectors, is_number, unbox
+from gbcomponents.tables.table import Table
 
+_SPOOLED_BYTES = 50_000_000
 _MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C61726765696E74), np.uint64(0x74696D657374616D)
 
 
@@ -28,13 +33,57 @@ def key_hashes(keys: pd.Series) -> np.ndarray:
     return row_hashes(keys.to_frame("row key"))
 
 
+def hash_keys(table: Table) -> np.ndarray:
+    return key_hashes(table.keys)
+
+
+def hash_features(table: Table) -> np.ndarray:
+    return row_hashes(table.frame[table.schema.features])
+
+
+def among(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Flag the hashes that are also among the others."""
+    return pd.Series(hashes, copy=False).isin(others).to_numpy()
+
+
+def column_hashes(frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return one uint64 for each cell, by column."""
+    return {str(name): _cell_hashes(column) for name, column in frame.items()}
+
+
+class Digest:
+    """A SHA-256 over every name and cell of a frame that arrives in parts. The index is no part of it.
+
+    The hash runs column by column, so the cells of a large frame wait in a temporary file until the last part is in.
+    """
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_SPOOLED_BYTES, prefix="gbflow-")  # noqa: SIM115
+        self._spans: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        self.rows = 0
+
+    def add(self, columns: Mapping[str, np.ndarray]) -> None:
+        """Take the `column_hashes` of the next rows."""
+        self.rows += len(next(iter(columns.values()), ()))
+        for name, hashes in columns.items():
+            self._spans[name].append((self._file.tell(), self._file.write(hashes.astype("<u8").tobytes())))
+
+    def finish(self) -> str:
+        digest = hashlib.sha256(repr((self.rows, len(self._spans))).encode())
+        with self._file as file:
+            for name, spans in self._spans.items():
+                digest.update(hashlib.sha256(name.encode()).digest())
+                for start, size in spans:
+                    file.seek(start)
+                    digest.update(file.read(size))
+        return digest.hexdigest()
+
+
 def frame_digest(frame: pd.DataFrame) -> str:
-    """Return a SHA-256 over every name and cell, in order. The index is no part of it."""
-    digest = hashlib.sha256(repr(frame.shape).encode())
-    for name, column in frame.items():
-        digest.update(hashlib.sha256(str(name).encode()).digest())
-        digest.update(_cell_hashes(column).astype("<u8").tobytes())
-    return digest.hexdigest()
+    """Return the `Digest` of a whole frame."""
+    digest = Digest()
+    digest.add(column_hashes(frame))
+    return digest.finish()
 
 
 def _mix(values: np.ndarray) -> np.ndarray:

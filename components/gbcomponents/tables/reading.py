@@ -24,7 +24,7 @@ def read_table(settings: TableSettings, source: str | Path | None = None, schema
     """Read `settings.data`, or another `source` with the same settings. A `schema` fixes the roles and classes."""
     source = settings.data if source is None else str(source)
     expected = [settings.target] if schema is None else [schema.target, *schema.features]
-    with _naming(source):
+    with naming_source(source):
         cells = read_cells(source, settings.read, expected)
         if schema is not None:
             _name_by_position(cells, schema)
@@ -44,7 +44,7 @@ def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schem
 
 def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece: Piece | None = None) -> NewRows:
     """Return every row and column of the source, or of a piece of it, with the features typed as in training."""
-    with _naming(str(source)):
+    with naming_source(str(source)):
         cells = _cells_of(piece, read) if piece else read_cells(str(source), read, schema.features)
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
@@ -58,14 +58,14 @@ def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece:
 
 def read_text_cells(source: str | Path) -> pd.DataFrame:
     """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
-    with _naming(str(source)):
+    with naming_source(str(source)):
         cells = read_cells(str(source), ReadSettings(header=True), (), allow_empty=True)
     frame = pd.DataFrame({name: as_text(column).fillna("").str.strip() for name, column in cells.frame.items()})
     return unescape_formulas(frame) if cells.format == "csv" else frame
 
 
 @contextmanager
-def _naming(source: str) -> Iterator[None]:
+def naming_source(source: str) -> Iterator[None]:
     """Say which source a refusal is about."""
     try:
         yield

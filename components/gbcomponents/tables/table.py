@@ -1,8 +1,10 @@
-"""A table that has been read."""
+"""A table that has been read, and what the steps of a run may ask of any table."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,78 @@ import pandas as pd
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import Schema
 
+Result = TypeVar("Result")
+
+PART_ROWS = 250_000  # read, sent or written at a time
+
+
+class AnyTable(ABC):
+    """Labelled rows, in this process or in parts on a cluster. Only their labels are sure to be at hand."""
+
+    schema: Schema
+    source: str
+    guesses: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def labels(self) -> pd.Series:
+        """Indexed by each row's position among the source's data rows."""
+
+    @property
+    @abstractmethod
+    def unlabelled_rows(self) -> int: ...
+
+    @abstractmethod
+    def at(self, positions: np.ndarray) -> Self:
+        """Return the rows at these ascending positions."""
+
+    @abstractmethod
+    def changed(self, **fields: Any) -> Self:
+        """Return the same rows with another `schema` or other `warnings`."""
+
+    @abstractmethod
+    def relabelled(self, labels: pd.Series) -> Self:
+        """Return the table with these labels, matched by their index, in the place of its own."""
+
+    @abstractmethod
+    def load(self) -> "Table":
+        """Return all rows in this process."""
+
+    @abstractmethod
+    def map(self, label: str, work: Callable[["Table"], Result], *, unlabelled: bool = False) -> Iterator[Result]:
+        """Yield the result of the work on each part, in order. With `unlabelled`, also on parts without any label."""
+
+    @abstractmethod
+    def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
+        """Yield the rows at these ascending positions, a part at a time."""
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def collect(self, label: str, work: Callable[["Table"], np.ndarray]) -> np.ndarray:
+        """Join the arrays that the work gives for the parts."""
+        return np.concatenate(list(self.map(label, work)))
+
+    def positions_of(self, index: pd.Index) -> np.ndarray:
+        """Return the ascending positions of the rows that have one of these index labels."""
+        return np.flatnonzero(self.labels.index.isin(index))
+
+    @property
+    def pilot(self) -> "Table":
+        """The rows that stand for a large table when something is learned from it, and all rows of a small one."""
+        from gbcore.steps import pilot_positions  # which reading alone should not have to import
+
+        positions = pilot_positions(len(self))
+        return self.load() if len(positions) == len(self) else self.at(positions).load()
+
+    @cached_property
+    def weights(self) -> np.ndarray | None:
+        return None if self.schema.sample_weight is None else self.collect("Reading weights", _weights)
+
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Table(AnyTable):
     """The user's labelled rows with every column typed, indexed by their position among the source's data rows."""
 
     frame: pd.DataFrame = field(repr=False)
@@ -44,13 +115,34 @@ class Table:
         return as_text(pd.Series(self.frame.index + 1, index=self.frame.index, name="key"))
 
     @property
-    def weights(self) -> np.ndarray | None:
-        column = self.schema.sample_weight
-        return None if column is None else self.frame[column].to_numpy(dtype=np.float64)
+    def unlabelled_rows(self) -> int:
+        return len(self.unlabelled)
 
-    def take(self, index_labels: pd.Index | np.ndarray | Sequence[int]) -> "Table":
-        """Return the rows with these index labels, in that order."""
-        return replace(self, frame=self.frame.loc[index_labels])
+    def at(self, positions: np.ndarray) -> Self:
+        return replace(self, frame=self.frame.iloc[positions])
+
+    def changed(self, **fields: Any) -> Self:
+        return replace(self, **fields)
+
+    def relabelled(self, labels: pd.Series) -> Self:
+        at, frame, column = self.positions_of(labels.index), self.frame.copy(deep=False), self.labels.copy()
+        if len(at):
+            column.iloc[at] = pd.array(labels.loc[column.index[at]].tolist(), dtype=column.dtype)
+        frame[self.schema.target] = column
+        return replace(self, frame=frame)
+
+    def load(self) -> Self:
+        return self
+
+    def map(self, label: str, work: Callable[["Table"], Result], *, unlabelled: bool = False) -> Iterator[Result]:
+        yield work(self)
+
+    def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
+        return (self.at(few) for few in np.split(positions, range(PART_ROWS, len(positions), PART_ROWS)))
+
+
+def _weights(part: Table) -> np.ndarray:
+    return part.frame[part.schema.sample_weight].to_numpy(dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from gbcomponents.training.params import WEIGHTING, accepted_params
 from gbcore.learning.boosters import BOOSTERS, make_booster
 from gbcore.learning.course import Course
 from gbcore.learning.lesson import Lesson
-from gbcore.learning.probabilities import probabilities
+from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.threads import thread_count
 
 
@@ -46,7 +46,10 @@ def native(estimator: Any) -> Any:
     if hasattr(estimator, "get_booster"):
         booster, best = estimator.get_booster(), getattr(estimator, "best_iteration", None)
         return booster if best is None else booster[: best + 1]
-    return getattr(estimator, "booster_", None) or getattr(estimator, "fitted_", estimator)
+    inner = getattr(estimator, "booster_", None) or getattr(estimator, "fitted_", estimator)
+    if library_of(inner) == "lightgbm":
+        inner.params.pop("num_threads", None)  # it may predict on a worker, which has its own budget
+    return inner
 
 
 def check_params(training: TrainingSettings, classes: int = 2) -> None:

@@ -1,14 +1,14 @@
 """Score a model and its baseline on the test rows, with intervals."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.model.predicting import Model
-from gbcomponents.tables import Table, match_label
+from gbcomponents.tables import AnyTable, Table, match_label
 from gbcore.metrics import Score, measure, scores_from_confusion
 
 RESAMPLES = 400
@@ -35,9 +35,10 @@ class Evaluation:
 class Exam:
     """Test rows, with the classes that the training rows had and how their labels seem to be flipped."""
 
-    rows: Table
+    rows: AnyTable
     trained_classes: list[Any]
     trained_flips: np.ndarray
+    _shares: dict[Model, np.ndarray] = field(default_factory=dict, repr=False)
 
     @cached_property
     def classes(self) -> list[Any]:
@@ -52,10 +53,11 @@ class Exam:
 
         Classes match by their text, since a label may be read as 1 on one day and as "1" on another.
         """
+        if model not in self._shares:
+            self._shares[model] = self.rows.collect("Predicting", partial(_predict, model))
         matches = [label if label in self.classes else match_label(str(label), self.classes) for label in model.classes]
         places = np.array([len(self.classes) if match is None else self.classes.index(match) for match in matches])
-        rows = self.rows.own_rows if model.schema.format_version == 1 else self.rows.frame  # it knows fewer notations
-        shares = model.predict_proba(rows).to_numpy()
+        shares = self._shares[model]
         return shares @ np.eye(len(self.classes) + 1)[places], places[model.decision.choose(shares)]
 
     def scores(
@@ -64,6 +66,11 @@ class Exam:
         flips, known = np.eye(len(self.classes) + 1), len(self.trained_classes)
         flips[:known, :known] = self.trained_flips
         return measure(self.truth[among], answers[0][among], answers[1][among], flips)
+
+
+def _predict(model: Model, part: Table) -> np.ndarray:
+    rows = part.own_rows if model.schema.format_version == 1 else part.frame  # it knows fewer notations
+    return model.predict_proba(rows).to_numpy()
 
 
 def evaluate_models(

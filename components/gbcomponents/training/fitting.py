@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from gbcomponents.auditing import Encoded
+from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.splitting import sides
-from gbcomponents.tables import Schema, Table, match_label
+from gbcomponents.tables import AnyTable, Schema, match_label
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
 from gbcomponents.training.params import accepted_params
@@ -30,23 +31,25 @@ class Trainer:
     _rehearsals: dict[TrainedOn, Rehearsal] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Table, encoded: Encoded, training: TrainingSettings, group: str | None = None) -> Self:
+    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, group: str | None = None) -> Self:
         """Prepare to train. The rows of a `group`, or else duplicates, are held out together."""
-        local, y = encoded.rows, encoded.rows.y.copy()
-        y[encoded.checked.positions] = encoded.checked.truth
-        estimator = make_classifier(
-            training.classifier, training.params, local.views.trees.shape, local.seed, local.n_jobs
-        )
+        encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
+        shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
+        estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
         course = Course(
             estimator,
-            getattr(local.views, view_for(estimator)),
+            encoded_rows.matrix(view_for(estimator)),
             y,
-            row_units(local.views.trees) if group is None else sides.row_units(rows, group),
-            local.encoder.categories,
-            local.seed,
+            encoded_rows.apply("Hashing rows", "trees", _units) if group is None else sides.row_units(rows, group),
+            encoded_rows.encoder.categories,
+            seed,
             rows.weights,
             _class_weight(training, encoded.classes, y),
         )
+        if isinstance(rows, Folder):
+            from gbcomponents.cluster.boosting import boost_on_workers
+
+            course = replace(course, boost=boost_on_workers)
         return cls(course, encoded, rows.schema, training)
 
     @property
@@ -105,7 +108,7 @@ class Trainer:
         elif hasattr(estimator, "feature_importances_"):
             weights = estimator.feature_importances_
         elif hasattr(estimator, "coef_"):
-            weights = np.abs(estimator.coef_).sum(axis=0) * self.course.X[:10_000].std(axis=0)
+            weights = np.abs(estimator.coef_).sum(axis=0) * self.encoded.rows.pilot.space[:10_000].std(axis=0)
         else:
             return None
         shares, total = dict.fromkeys(model.schema.features, 0.0), float(np.sum(weights)) or 1.0
@@ -117,6 +120,10 @@ class Trainer:
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
+
+
+def _units(trees: np.ndarray, _positions: np.ndarray) -> np.ndarray:
+    return row_units(trees)
 
 
 def _sought(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> int:

@@ -51,7 +51,7 @@ def choose_lesson(
     if not len(baseline.positions):
         return Guard("all", trainer.as_given, "There are too few different training rows to check the sample.")
 
-    again = partial(redraw, trainer.encoded.rows, evidence.y, sampling, len(lesson.positions))
+    again = partial(redraw, trainer.encoded.rows, evidence, sampling, len(lesson.positions))
     scores, findings = {"all": _scores(baseline, evidence)}, []
     chosen: TrainedOn = "all"
     for name in ("sample", "audited"):

@@ -4,21 +4,19 @@ import pandas as pd
 
 from gbcomponents.auditing import audit_labels, encode_rows
 from gbcomponents.model.predicting import Model
-from gbcomponents.sampling import granulate_rows, sample_rows, weighted_rows
+from gbcomponents.sampling import Sample, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable
 from gbcomponents.training.fitting import Trainer
 from gbcomponents.training.guard import Guard, lesson_for
 
 
-def refit_on_all(table: Table, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, pd.DataFrame]:
-    """Repeat the run's steps on the whole table, with the guard's choice. Return the model and its weighted rows."""
+def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
+    """Repeat the run's steps on the whole table, with the guard's choice. Return the model and its sample."""
     sampling = settings.sampling
     encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled)
     audit = audit_labels(table, encoded, sampling)
-    sample = sample_rows(table, encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
+    sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
     trainer = Trainer.of(table, encoded, settings.training, settings.split.group)
-    model = trainer.train(
-        guard.trained_on, lesson_for(guard.trained_on, trainer, sample, audit, sampling), guard.reason
-    )
-    return model, weighted_rows(table, encoded.classes, sample.lesson)
+    lesson = lesson_for(guard.trained_on, trainer, sample, audit, sampling)
+    return trainer.train(guard.trained_on, lesson, guard.reason), sample

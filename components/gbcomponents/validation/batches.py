@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import some
-from gbcomponents.tables import Table, conform, key_hashes, row_hashes
+from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
+from gbcomponents.tables.hashing import among, hash_features, hash_keys
 from gbcore.batches import FEWEST_ROWS, Agreement, Reference, agreement
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
+_NAMED_KEYS = 3
 _LOST_SHARE = 0.3  # when more of the last input is gone, and replaced, its rows have probably changed in place
 
 Predictions = tuple[np.ndarray, np.ndarray, float]
@@ -28,10 +31,10 @@ class Ledger:
     """Of each row together with its label."""
 
     @classmethod
-    def of(cls, table: Table) -> Self:
-        if table.schema.id is not None:
-            return cls.of_keys(table.keys, table.labels)
-        return cls._with_labels(False, row_hashes(table.frame[table.schema.features]), table.labels)
+    def of(cls, table: AnyTable) -> Self:
+        by_id = table.schema.id is not None
+        rows = table.collect("Hashing rows", hash_keys if by_id else hash_features)
+        return cls._with_labels(by_id, rows, table.labels)
 
     @classmethod
     def of_keys(cls, keys: pd.Series, labels: pd.Series) -> Self:
@@ -56,7 +59,7 @@ class Batch:
 
 
 def judge_batch(
-    table: Table,
+    table: AnyTable,
     now: Ledger,
     accepted: Ledger,
     held_before: np.ndarray,
@@ -71,8 +74,8 @@ def judge_batch(
 
     Where too few accepted rows are left to learn from, the champion stands in for them.
     """
-    is_old = _among(now.labelled, accepted.labelled) | is_checked
-    was_held, is_known = _among(now.labelled, held_before) & ~is_old, _among(now.rows, accepted.rows)
+    is_old = among(now.labelled, accepted.labelled) | is_checked
+    was_held, is_known = among(now.labelled, held_before) & ~is_old, among(now.rows, accepted.rows)
     if 0 < was_held.sum() < len(np.unique(held_before)):
         # A repair changes only the wrong labels. The rest, judged alone, would be a biased choice of the batch.
         span = slice(np.flatnonzero(was_held)[0], np.flatnonzero(was_held)[-1])
@@ -83,9 +86,9 @@ def judge_batch(
 
     verdicts: dict[str, tuple[Agreement, bool]] = {}
     if batches and is_old.sum() >= _FEWEST_ACCEPTED:
-        y, features = pd.factorize(table.labels)[0], conform(table.frame, table.schema)
+        y, features = pd.factorize(table.labels)[0], partial(_features_at, table)
         reference = Reference(features, table.schema.roles, y, np.flatnonzero(is_old), seed, n_jobs)
-        is_old_class = np.isin(y, y[is_old])  # a new class is news, which the class drift tells
+        is_old_class = np.isin(y, np.unique(y[is_old]))  # a new class is news, which the class drift tells
         batches = {name: rows[is_old_class[rows]] for name, rows in batches.items()}
         verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
     elif batches and (predictions := ask_champion()):
@@ -103,15 +106,16 @@ def judge_batch(
     return Batch(" ".join(sentences) or sound, held, _about_lost_rows(now, accepted, is_known))
 
 
-def _among(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return pd.Series(hashes).isin(others).to_numpy()
+def _features_at(table: AnyTable, positions: np.ndarray) -> pd.DataFrame:
+    return conform(table.at(positions).load().frame, table.schema)
 
 
-def _describe(name: str, table: Table, rows: np.ndarray, found: Agreement, name_rows: bool) -> str:
-    first, last = (table.frame.index[rows[[0, -1]]] + 1).tolist()
+def _describe(name: str, table: AnyTable, rows: np.ndarray, found: Agreement, name_rows: bool) -> str:
+    first, last = (table.labels.index[rows[[0, -1]]] + 1).tolist()
     where = f"rows {first:,} to {last:,}" if last - first < len(rows) * 1.1 else f"between rows {first:,} and {last:,}"
     if table.schema.id is not None and name_rows:
-        where += f"; {table.schema.id} {some(table.keys.iloc[rows], 3)}"
+        keys = some(table.at(rows[:_NAMED_KEYS]).load().keys)
+        where += f"; {table.schema.id} {keys} and {len(rows) - _NAMED_KEYS:,} more"
     if found.shift:
         what = f"fit the row {'below' if found.shift > 0 else 'above'} better than their own, as if shifted by one row"
     elif found.slope < -2 * found.error:
@@ -122,7 +126,7 @@ def _describe(name: str, table: Table, rows: np.ndarray, found: Agreement, name_
 
 
 def _about_lost_rows(now: Ledger, accepted: Ledger, is_known: np.ndarray) -> tuple[str, ...]:
-    lost = 1 - _among(accepted.rows, now.rows).mean()
+    lost = 1 - among(accepted.rows, now.rows).mean()
     if now.by_id or accepted.by_id or min(lost, 1 - is_known.mean()) < _LOST_SHARE:
         return ()
     return (

@@ -10,10 +10,10 @@ from scipy.stats import chi2_contingency
 
 from gbcomponents.errors import DataRejected, some
 from gbcomponents.settings.checking import DriftSettings
-from gbcomponents.tables import Schema, Table
+from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.batches import Batch
-from gbcomponents.validation.histograms import Histogram, level_counts
+from gbcomponents.validation.histograms import Histogram, count_cells, level_counts
 from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
 
 SIGNIFICANCE = 0.01
@@ -73,14 +73,17 @@ class Drift:
 
 
 def profile_table(
-    table: Table, validation: Validation, noise_rate: float, checked: int = 0, origin: Profile | None = None
+    table: AnyTable, validation: Validation, noise_rate: float, checked: int = 0, origin: Profile | None = None
 ) -> Profile:
     """Profile an accepted input. Dates are left out, since they always move."""
-    roles = {name: table.schema.roles[name] for name in table.schema.features}
+    roles, pilot = table.schema.roles, table.pilot.frame
+    names = [name for name in table.schema.features if roles[name] != "datetime"]
+    bins = {name: Histogram.bins_for(pilot[name], roles[name]) for name in names}
+    counts = count_cells(table, bins)
     return Profile(
         table_schema=table.schema,
         suite=validation.suite,
-        features={name: Histogram.of(table.frame[name], role) for name, role in roles.items() if role != "datetime"},
+        features={name: each.model_copy(update={"counts": counts[name].tolist()}) for name, each in bins.items()},
         class_counts=level_counts(table.labels),
         noise_rate=noise_rate,
         checked=checked,
@@ -94,7 +97,7 @@ def next_origin(previous: Profile | None, drift: Drift) -> Profile | None:
 
 
 def measure_drift(
-    table: Table,
+    table: AnyTable,
     noise_rate: float,
     previous: Profile | None,
     limits: DriftSettings,
@@ -111,9 +114,7 @@ def measure_drift(
         return {
             "feature_drift": _feature_drift(table, before, limits.features, time),
             "class_drift": _class_drift(table, before, limits.class_shares),
-            "noise_drift": _noise_drift(
-                len(table.frame), noise_rate, before, limits.noise_rate if is_comparable else 1
-            ),
+            "noise_drift": _noise_drift(len(table), noise_rate, before, limits.noise_rate if is_comparable else 1),
         }
 
     slow = findings(previous.origin) if previous.origin else {}
@@ -126,12 +127,12 @@ def measure_drift(
     return Drift(tuple(checks))
 
 
-def _feature_drift(table: Table, previous: Profile, limit: float, time: str | None) -> tuple[bool, str]:
-    roles, time = previous.table_schema.roles, find_column(time or "", table.frame.columns)
+def _feature_drift(table: AnyTable, previous: Profile, limit: float, time: str | None) -> tuple[bool, str]:
+    roles, time = previous.table_schema.roles, find_column(time or "", table.schema.roles)
     names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n != time]
     moved = {}
-    for name in names:
-        before, now = np.array(previous.features[name].counts), previous.features[name].count(table.frame[name])
+    for name, now in count_cells(table, {name: previous.features[name] for name in names}).items():
+        before = np.array(previous.features[name].counts)
         index = _stability_index(before, now)
         if index > limit and _chance(before, now) < SIGNIFICANCE / len(names):
             moved[name] = index
@@ -141,13 +142,13 @@ def _feature_drift(table: Table, previous: Profile, limit: float, time: str | No
     return True, f"Features drifted: {some(ranked)}. The largest population stability index is {moved[ranked[0]]:.2f}."
 
 
-def _class_drift(table: Table, previous: Profile, limit: float) -> tuple[bool, str]:
+def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool, str]:
     counts = pd.DataFrame({"before": previous.class_counts, "now": level_counts(table.labels)}).fillna(0)
     shares = counts / counts.sum()
     change = (shares["now"] - shares["before"]).abs()
     if new := counts.index[counts["before"] == 0].tolist():
         return True, f"New classes: {some_counts(counts.loc[new, 'now'].astype(int).to_dict())}."
-    if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table.frame) >= 5)].tolist():
+    if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table) >= 5)].tolist():
         return True, f"Classes that are gone: {some(gone)}."
     most = change.idxmax()
     moved = change.sum() / 2 > limit and _chance(counts["before"].to_numpy(), counts["now"].to_numpy()) < SIGNIFICANCE

@@ -1,11 +1,14 @@
 """A column in a few counts, by which later inputs are compared with it."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from gbcomponents.tables import AnyTable, Table
 from gbcore.columns.kinds import UNSPACED
 
 _LEVELS = 20
@@ -25,18 +28,16 @@ class Histogram(BaseModel):
     counts: list[int] = []
 
     @classmethod
-    def of(cls, column: pd.Series, role: str) -> "Histogram":
-        """Bin numbers at their deciles, and text by its most frequent levels."""
+    def bins_for(cls, column: pd.Series, role: str) -> "Histogram":
+        """Bin numbers at their deciles, and text by its most frequent levels. The bins have no counts yet."""
         if role == "numeric":
             values = _numbers(column)
             values = values[np.isfinite(values)]
             deciles = np.quantile(values, np.linspace(0.1, 0.9, 9), method="lower") if len(values) else []
-            bins = cls(edges=np.unique(deciles).tolist())
-        elif role in ("text", "embedding"):
-            bins = cls.model_validate({"hashed": role})
-        else:
-            bins = cls(levels=list(level_counts(column))[:_LEVELS])
-        return bins.model_copy(update={"counts": bins.count(column).tolist()})
+            return cls(edges=np.unique(deciles).tolist())
+        if role in ("text", "embedding"):
+            return cls.model_validate({"hashed": role})
+        return cls(levels=list(level_counts(column))[:_LEVELS])
 
     def count(self, column: pd.Series) -> np.ndarray:
         """Count a column's cells in these bins."""
@@ -51,6 +52,16 @@ class Histogram(BaseModel):
         found = level_counts(column)
         known = [found.get(level, 0) for level in self.levels or []]
         return np.array([*known, len(column) - missing - sum(known), missing])
+
+
+def count_cells(table: AnyTable, histograms: Mapping[str, Histogram]) -> dict[str, np.ndarray]:
+    """Count all of a table's cells in the bins of each named column."""
+    parts = list(table.map("Counting cells", partial(_count_part, histograms)))
+    return {name: np.sum([part[name] for part in parts], axis=0) for name in histograms}
+
+
+def _count_part(histograms: Mapping[str, Histogram], part: Table) -> dict[str, np.ndarray]:
+    return {name: bins.count(part.frame[name]) for name, bins in histograms.items()}
 
 
 def _buckets(cells: pd.Series, role: str) -> np.ndarray:

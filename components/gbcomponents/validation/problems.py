@@ -1,13 +1,15 @@
 """The checks that no built-in expectation states. Each returns its problem as a sentence, or None."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import some
 from gbcomponents.settings.reading import TableSettings
-from gbcomponents.tables import Schema, Table, row_hashes
+from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
+from gbcomponents.tables.hashing import among
 from gbcomponents.tables.schema import find_column
 
 RARE_ROWS = 10
@@ -15,30 +17,31 @@ _LEAK_ROWS = 5000
 _FIRST_COLUMNS = 100
 
 
-def find_problems(table: Table, settings: TableSettings) -> dict[str, str | None]:
-    """Return each check's problem by the check's name."""
-    frame, roles = table.frame, table.schema.roles
+def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | None]:
+    """Return each check's problem by the check's name. The pilot rows suggest columns, and all rows confirm them."""
+    pilot, roles = table.pilot.frame, table.schema.roles
     declared, chosen = _declared(table, settings), _spelt(table, [*settings.read.roles, settings.time])
     columns = {
         str(name): column
-        for name, column in frame.items()
+        for name, column in pilot.items()
         if roles.get(name, "embedding") != "embedding" and name not in declared
     }
-    constant = [name for name, column in columns.items() if _is_constant(column)]
+    constant = _constant(table, [name for name, column in columns.items() if _is_constant(column)])
     varied = list(pd.Index(table.schema.features).difference(constant, sort=False))
     unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
     unexplained = {name: column for name, column in columns.items() if name not in chosen and name not in unread}
+    comparable = [name for name in varied if roles[name] not in ("text", "embedding")]
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
         "id_like_columns": _id_like(table, unexplained),
-        "conflicting_duplicates": _conflicts(frame[varied], table.labels) if varied else None,
-        "leakage": _leakage(table, [name for name in varied if roles[name] not in ("text", "embedding")]),
+        "conflicting_duplicates": _conflicts(table, varied) if varied else None,
+        "leakage": _leakage(pilot, table.schema, comparable),
     }
 
 
-def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> dict[str, str | None]:
+def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) -> dict[str, str | None]:
     """Return the problems that a comparison with the last accepted schema shows. Roles set by the user are intended."""
     now, declared = table.schema.roles, _declared(table, settings) | _spelt(table, settings.read.roles)
     before = {name: previous.roles[name] for name in previous.features if name not in declared}
@@ -62,22 +65,22 @@ def compare_schemas(table: Table, previous: Schema, settings: TableSettings) -> 
     }
 
 
-def _now_understood(name: str, table: Table, previous: Schema) -> bool:
+def _now_understood(name: str, table: AnyTable, previous: Schema) -> bool:
     """Whether a column may have been categorical only because an earlier gbflow could not read its notation."""
     readable = table.schema.roles[name] in ("datetime", "text", "embedding")
-    readable |= name in table.guesses.get("currency", ()) or name in table.written
+    readable |= name in table.guesses.get("currency", ()) or (isinstance(table, Table) and name in table.written)
     return previous.format_version == 1 and previous.roles[name] == "categorical" and readable
 
 
-def _declared(table: Table, settings: TableSettings) -> set[str | None]:
+def _declared(table: AnyTable, settings: TableSettings) -> set[str | None]:
     """The columns that the user has given a job other than being a feature."""
     ignored = [name for name, role in settings.read.roles.items() if role == "ignored"]
     return {table.schema.id, table.schema.sample_weight} | _spelt(table, [settings.group, *ignored])
 
 
-def _spelt(table: Table, names: Iterable[str | None]) -> set[str | None]:
+def _spelt(table: AnyTable, names: Iterable[str | None]) -> set[str | None]:
     """The table's own spelling of columns that the settings name."""
-    return {find_column(name, table.frame.columns) for name in names if name}
+    return {find_column(name, table.schema.roles) for name in names if name}
 
 
 def _is_constant(column: pd.Series) -> bool:
@@ -86,14 +89,25 @@ def _is_constant(column: pd.Series) -> bool:
     return bool(column.nunique(dropna=False) <= 1)
 
 
+def _constant(table: AnyTable, suspects: list[str]) -> list[str]:
+    if not suspects:
+        return []
+    parts = list(table.map("Comparing cells", partial(_first_values, suspects)))
+    return [name for name in suspects if pd.concat([part[name] for part in parts]).nunique(dropna=False) <= 1]
+
+
+def _first_values(names: list[str], part: Table) -> dict[str, pd.Series]:
+    return {name: part.frame[name].drop_duplicates().head(2) for name in names}
+
+
 def _rare_classes(labels: pd.Series) -> str | None:
     counts = labels.value_counts()
     rare = counts[counts.between(1, RARE_ROWS - 1)].index.tolist()
     return f"Classes of fewer than {RARE_ROWS} rows, whose scores are rough: {some(rare)}." if rare else None
 
 
-def _id_like(table: Table, columns: dict[str, pd.Series]) -> str | None:
-    found = [name for name, column in columns.items() if _is_id_like(column, table.schema.roles[name])]
+def _id_like(table: AnyTable, columns: dict[str, pd.Series]) -> str | None:
+    found = [name for name, column in columns.items() if _is_id_like(table, column)]
     if not found:
         return None
     used = [name for name in found if name in table.schema.features]
@@ -101,33 +115,51 @@ def _id_like(table: Table, columns: dict[str, pd.Series]) -> str | None:
     return f"Columns that look like row identifiers: {some(found)}. {state} Name the row key with --id."
 
 
-def _is_id_like(column: pd.Series, role: str) -> bool:
+def _is_id_like(table: AnyTable, pilot: pd.Series) -> bool:
     """Text that never repeats, or whole numbers that never repeat and leave few gaps."""
-    if len(column) < 20 or role in ("datetime", "text") or column.dtype.kind == "f":
+    name = str(pilot.name)
+    if len(table) < 20 or table.schema.roles[name] in ("datetime", "text") or pilot.dtype.kind == "f":
         return False
-    if pd.api.types.is_integer_dtype(column):
-        return not column.hasnans and int(column.max()) - int(column.min()) < 2 * len(column) and column.is_unique
-    return pd.api.types.is_string_dtype(column) and column.head(100).is_unique and column.is_unique
+    if pd.api.types.is_integer_dtype(pilot):
+        may_be = not pilot.hasnans and int(pilot.max()) - int(pilot.min()) < 2 * len(table)
+    else:
+        may_be = pd.api.types.is_string_dtype(pilot)
+    if not (may_be and pilot.head(100).is_unique and pilot.is_unique):
+        return False
+    return len(pilot) == len(table) or not len(_repeats(_hashes(table, [name])))
 
 
-def _conflicts(features: pd.DataFrame, labels: pd.Series) -> str | None:
+def _conflicts(table: AnyTable, features: list[str]) -> str | None:
     # Rows that differ in the first few columns are no duplicates, which spares most wide tables the rest.
-    if features.shape[1] > _FIRST_COLUMNS and pd.Series(row_hashes(features.iloc[:, :_FIRST_COLUMNS])).is_unique:
+    if len(features) > _FIRST_COLUMNS and not len(_repeats(_hashes(table, features[:_FIRST_COLUMNS]))):
         return None
-    hashes = pd.Series(row_hashes(features))
-    repeated = hashes.duplicated(keep=False).to_numpy()
-    kinds = labels[repeated].groupby(hashes[repeated].to_numpy()).transform("nunique")
+    hashes = _hashes(table, features)
+    repeated = among(hashes, _repeats(hashes))
+    kinds = table.labels[repeated].groupby(hashes[repeated]).transform("nunique")
     count = int((kinds > 1).sum())
     return f"{count:,} rows share their features with a row of another label." if count else None
 
 
-def _leakage(table: Table, features: list[str]) -> str | None:
-    rows = table.frame.sample(_LEAK_ROWS, random_state=0) if len(table.frame) > _LEAK_ROWS else table.frame
-    codes = pd.factorize(rows[table.schema.target])[0]
+def _hashes(table: AnyTable, names: list[str]) -> np.ndarray:
+    return table.collect("Comparing rows", partial(_hash_columns, names))
+
+
+def _hash_columns(names: list[str], part: Table) -> np.ndarray:
+    return row_hashes(part.frame[names])
+
+
+def _repeats(hashes: np.ndarray) -> np.ndarray:
+    ascending = np.sort(hashes)
+    return ascending[1:][ascending[1:] == ascending[:-1]]
+
+
+def _leakage(frame: pd.DataFrame, schema: Schema, features: list[str]) -> str | None:
+    rows = frame.sample(_LEAK_ROWS, random_state=0) if len(frame) > _LEAK_ROWS else frame
+    codes = pd.factorize(rows[schema.target])[0]
     blind_errors = len(codes) - np.bincount(codes).max()
     if blind_errors < RARE_ROWS:
         return None
-    ordered = {name: table.schema.roles[name] != "categorical" for name in features}
+    ordered = {name: schema.roles[name] != "categorical" for name in features}
     found = [name for name in features if _lookup_errors(rows[name], codes, ordered[name]) <= 0.02 * blind_errors]
     if not found:
         return None

@@ -1,7 +1,8 @@
 """Expectations as JSON: those that the settings ask for, those derived from the data, and the user's own."""
 
 import json
-from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable, Table
 
 Expectation = dict[str, Any]
 MAX_COLUMNS = 20
 MAX_LEVELS = 50
 
 
-def required_expectations(table: Table, min_rows: int) -> list[Expectation]:
+def required_expectations(table: AnyTable, min_rows: int) -> list[Expectation]:
     """Return the expectations behind named checks. Each has its check's name and problem in `meta`."""
-    target, key, rows = table.schema.target, table.schema.id, len(table.frame)
-    total, limit = rows + len(table.unlabelled), _most_classes(table.labels)
+    target, key, rows = table.schema.target, table.schema.id, len(table)
+    total, limit = rows + table.unlabelled_rows, _most_classes(table.labels)
 
     def expect(check: str, problem: str, kind: str, **kwargs: Any) -> Expectation:
         return {**_expect(kind, **kwargs), "meta": {"check": check, "problem": problem}}
@@ -60,15 +61,20 @@ def required_expectations(table: Table, min_rows: int) -> list[Expectation]:
     return required
 
 
-def derive_suite(table: Table) -> dict[str, Any]:
+def derive_suite(table: AnyTable) -> dict[str, Any]:
     """Describe the table loosely enough for more of the same data to pass: its labels, ranges and levels.
 
     Each expectation takes time to evaluate, so they stop at `MAX_COLUMNS` features. Drift covers every feature.
     """
-    expectations = []
+    expectations, pilot, roles = [], table.pilot, table.schema.roles
     if labels := _levels(table.labels, limit=1000):
         expectations.append(_expect("distinct_values_to_be_in_set", column=table.schema.target, value_set=labels))
-    expectations += [each for each, _ in zip(_describe_features(table), range(MAX_COLUMNS), strict=False)]
+    described = (name for name in table.schema.features if _describe(pilot.frame[name], roles[name]))
+    names = list(islice(described, MAX_COLUMNS))
+    parts = list(table.map("Finding ranges", partial(_telling_cells, names)))
+    for name in names:
+        cells = pd.concat([part[name] for part in parts]) if name in parts[0] else pilot.frame[name]
+        expectations += _describe(cells, roles[name])
     return {"name": "gbflow", "expectations": expectations, "meta": {"format_version": 1}}
 
 
@@ -105,27 +111,43 @@ def _expect(kind: str, **kwargs: Any) -> Expectation:
 
 def _most_classes(labels: pd.Series) -> int:
     """Return the number of different values above which a target is no longer taken for classes."""
-    if not pd.api.types.is_numeric_dtype(labels):
+    classes = pd.Series(labels.drop_duplicates().tolist())
+    if not pd.api.types.is_numeric_dtype(classes):
         return max(10, len(labels) // 2)
-    fractional = pd.api.types.is_float_dtype(labels) and bool((labels % 1 != 0).any())
+    fractional = pd.api.types.is_float_dtype(classes) and bool((classes % 1 != 0).any())
     return max(10, min(len(labels) // 3, 20 if fractional else 200))
 
 
-def _describe_features(table: Table) -> Iterator[Expectation]:
-    for name in table.schema.features:
-        column, role = table.frame[name], table.schema.roles[name]
-        if role == "categorical" and (levels := _levels(column, MAX_LEVELS)):
-            yield _expect("values_to_be_in_set", column=name, value_set=levels, mostly=0.95)
-        elif role in ("text", "embedding"):
-            filled = float(column.notna().mean())
-            yield _expect("proportion_of_non_null_values_to_be_between", column=name, min_value=round(filled / 2, 3))
-        elif role == "numeric":
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-            values = values[~np.isnan(values)]
-            low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-            if low < high and np.isfinite([2 * low - high, 2 * high - low]).all():
-                bounds = {"min_value": 2 * low - high, "max_value": 2 * high - low}
-                yield _expect("values_to_be_between", column=name, mostly=0.99, **bounds)
+def _telling_cells(names: list[str], part: Table) -> dict[str, pd.Series]:
+    """Return the cells of each column from which its expectation follows: its extremes, or its levels."""
+    found = {}
+    for name in names:
+        if part.schema.roles[name] == "numeric":
+            found[name] = pd.Series(_extremes(part.frame[name]), name=name)
+        elif part.schema.roles[name] == "categorical":
+            found[name] = part.frame[name].dropna().drop_duplicates().head(MAX_LEVELS + 1)
+    return found
+
+
+def _describe(column: pd.Series, role: str) -> list[Expectation]:
+    """Return the expectation of a feature, if it has one."""
+    name = column.name
+    if role == "categorical" and (levels := _levels(column, MAX_LEVELS)):
+        return [_expect("values_to_be_in_set", column=name, value_set=levels, mostly=0.95)]
+    if role in ("text", "embedding"):
+        least = round(float(column.notna().mean()) / 2, 3)
+        return [_expect("proportion_of_non_null_values_to_be_between", column=name, min_value=least)]
+    if role == "numeric":
+        low, high = _extremes(column)
+        if low < high and np.isfinite([2 * low - high, 2 * high - low]).all():
+            bounds = {"min_value": 2 * low - high, "max_value": 2 * high - low}
+            return [_expect("values_to_be_between", column=name, mostly=0.99, **bounds)]
+    return []
+
+
+def _extremes(column: pd.Series) -> tuple[float, float]:
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    return float(np.fmin.reduce(values, initial=np.nan)), float(np.fmax.reduce(values, initial=np.nan))
 
 
 def _levels(column: pd.Series, limit: int) -> list[Any]:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import pandas as pd
-
 from gbcomponents.settings.checking import ValidationSettings
 from gbcomponents.settings.reading import TableSettings
-from gbcomponents.tables import Table
+from gbcomponents.tables import AnyTable
 from gbcomponents.validation.drift import Profile
+from gbcomponents.validation.evidence import evaluate
 from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_problems
 from gbcomponents.validation.results import Check, Validation, some_counts
 from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
@@ -33,7 +32,7 @@ _PASSED = {
 
 
 def validate_table(
-    table: Table,
+    table: AnyTable,
     rules: ValidationSettings,
     reading: TableSettings,
     previous: Profile | None = None,
@@ -41,29 +40,24 @@ def validate_table(
     row_values: bool = True,
 ) -> Validation:
     """Check the table, also against the user's suite or the last accepted input. Failures are returned, not raised."""
-    from gbcomponents.validation.engine import run_expectations
-
     own = read_suite(rules.suite) if rules.suite else None
-    frame = pd.concat([table.frame, table.unlabelled]) if len(table.unlabelled) else table.frame
-    if frame.empty:
+    if not len(table) + table.unlabelled_rows:
         return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
 
-    for name in (name for name, role in table.schema.roles.items() if role == "embedding"):
-        frame = frame.assign(**{name: frame[name].map(len, na_action="ignore")})  # lists cannot be hashed
     expectations = required_expectations(table, rules.min_rows)
     if own:
         expectations += _tagged(own["expectations"], "suite")
     elif previous:
         expectations += _tagged(_still_apply(previous, table), "previous_suite")
     actions = rules.checks.model_dump()
-    evidence = run_expectations(
-        frame,
+    evidence = evaluate(
+        table,
         [each for each in expectations if actions[each["meta"]["check"]] != "off"],
         row_values=row_values,
-        parameters=own.get("suite_parameters") if own else None,
+        own_suite=own,
     )
     problems, minor = _read_evidence(evidence, table)
-    if len(table.frame):
+    if len(table):
         problems |= find_problems(table, reading)
     if previous:
         problems |= compare_schemas(table, previous.table_schema, reading)
@@ -81,7 +75,7 @@ def _tagged(expectations: list[Expectation], check: str) -> list[Expectation]:
     return [{**each, "meta": {"check": check}} for each in expectations]
 
 
-def _still_apply(previous: Profile, table: Table) -> list[Expectation]:
+def _still_apply(previous: Profile, table: AnyTable) -> list[Expectation]:
     """Leave out columns that are gone or changed role, which the schema checks report, and a suite no longer set."""
     if previous.suite.get("name") != "gbflow":
         return []
@@ -91,7 +85,7 @@ def _still_apply(previous: Profile, table: Table) -> list[Expectation]:
     return [each for each in previous.suite["expectations"] if each["kwargs"].get("column") in same]
 
 
-def _read_evidence(evidence: dict[str, Any], table: Table) -> tuple[dict[str, str | None], set[str]]:
+def _read_evidence(evidence: dict[str, Any], table: AnyTable) -> tuple[dict[str, str | None], set[str]]:
     """Return each check's problem, and the checks whose broken expectations are all below critical severity."""
     broken: dict[str, list[dict[str, Any]]] = {}
     for result in evidence["results"]:
@@ -107,7 +101,7 @@ def _read_evidence(evidence: dict[str, Any], table: Table) -> tuple[dict[str, st
     return problems, {name for name in broken if "critical" not in severities[name]}
 
 
-def _describe(result: dict[str, Any], table: Table) -> str:
+def _describe(result: dict[str, Any], table: AnyTable) -> str:
     config = result["expectation_config"]
     if "problem" in config["meta"]:
         return config["meta"]["problem"]

@@ -1,52 +1,52 @@
 """A version as a folder: four Parquet files and a manifest."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Table, frame_digest
+from gbcomponents.tables.hashing import Digest, column_hashes
+from gbcomponents.tables.output.file_types import write_parquet
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
 
 if TYPE_CHECKING:  # opening a version must not load the algorithms
     from gbcomponents.sampling import Sample
+    from gbcomponents.versioning.given import Given
 
 MANIFEST = "manifest.json"
 
 
-def write_version(
-    folder: Path,
-    table: Table,
-    sample: "Sample",
-    weighted: pd.DataFrame,
-    settings: Settings,
-    corrections_record: Mapping[str, Any] | None = None,
-) -> Manifest:
-    """Write a sample of `table`, its `weighted` rows, its balls, every input row's fate and a manifest."""
+def write_version(folder: Path, given: "Given", sample: "Sample", taught: "Sample", settings: Settings) -> Manifest:
+    """Write a sample, its balls, every input row's fate, the weighted rows of the `taught` sample, and a manifest."""
+    from gbcomponents.sampling import fates
+
     folder.mkdir(parents=True, exist_ok=True)
+    table = given.table
     parts = {
-        "sample.parquet": sample.rows.own_rows,
-        "balls.parquet": sample.balls,
-        "fates.parquet": sample.all_fates(table),
-        "weighted.parquet": weighted,
+        "sample.parquet": sample.own_rows(),
+        "balls.parquet": fates.describe_balls(sample),
+        "fates.parquet": fates.all_fates(table, sample),
+        "weighted.parquet": fates.weighted_rows(taught.audit, taught.lesson),
     }
-    counts = sample.rows.labels.astype(str).value_counts().sort_index()
+    counts = np.bincount(sample.audit.evidence.y[sample.positions]).tolist()
+    class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(
         source=table.source,
-        input_digest=table_digest(table),
+        input_digest=table_digest(table) if given.corrections.get("relabelled") else given.digest_as_read,
         target=table.schema.target,
         id=table.schema.id,
         roles=dict(table.schema.roles),
         settings=sample_settings(settings),
-        corrections=dict(corrections_record or {}),
-        class_counts=counts.to_dict(),
+        corrections=given.corrections,
+        class_counts=dict(sorted(class_counts.items())),
         metrics=sample.metrics,
-        files={name: _write_part(folder / name, frame) for name, frame in parts.items()},
+        files={name: _write_part(folder / name, frames) for name, frames in parts.items()},
     )
     manifest = manifest.model_copy(update={"digest": manifest.computed_digest()})
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
@@ -79,6 +79,12 @@ def find_damage(folder: Path, name: str, sha256: str) -> str | None:
     return None if file_digest(folder / name) == sha256 else f"{name} has changed since it was published"
 
 
-def _write_part(path: Path, frame: pd.DataFrame) -> StoredFile:
-    frame.to_parquet(path, index=True, compression="zstd")
-    return StoredFile(rows=len(frame), content=frame_digest(frame), sha256=file_digest(path))
+def _write_part(path: Path, frames: Iterable[pd.DataFrame]) -> StoredFile:
+    digest = Digest()
+
+    def hashed(frame: pd.DataFrame) -> pd.DataFrame:
+        digest.add(column_hashes(frame))
+        return frame
+
+    write_parquet(map(hashed, frames), path, index=True)
+    return StoredFile(rows=digest.rows, content=digest.finish(), sha256=file_digest(path))

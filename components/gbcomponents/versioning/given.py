@@ -1,48 +1,60 @@
 """Everything that a run is given, and its fingerprint."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gbcomponents.cluster.opening import open_table
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Schema, Table, read_table
+from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.corrections import apply_corrections
-from gbcomponents.versioning.identity import run_fingerprint
+from gbcomponents.tables.hashing import among, hash_keys
+from gbcomponents.versioning.identity import run_fingerprint, table_digest
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True, eq=False)
 class Given:
     """A run's input, with a person's corrections applied, and the hash of that input and the settings."""
 
-    table: Table
-    test: Table | None
+    table: AnyTable
+    test: AnyTable | None
     overruled: pd.Series
     """The label that each decided row came with."""
     corrections: dict[str, Any]
+    digest_as_read: str
     fingerprint: str
     checked_test: pd.Index
     """The decided rows of a separate test table."""
 
     def succeeding(self, previous: Schema) -> "Given":
         """Return the input as the successor of an earlier one of the same pipeline."""
-        return replace(self, table=replace(self.table, schema=self.table.schema.succeeding(previous)))
+        return replace(self, table=self.table.changed(schema=self.table.schema.succeeding(previous)))
 
-    def is_checked(self, test: Table) -> np.ndarray:
+    def is_checked(self, test: AnyTable) -> np.ndarray:
         """Flag the test rows whose labels a person has checked."""
-        return test.frame.index.isin(self.overruled.index if self.test is None else self.checked_test)
+        return test.labels.index.isin(self.overruled.index if self.test is None else self.checked_test)
 
 
-def read_given(settings: Settings) -> Given:
-    """Read the table, the test table and the corrections."""
-    table = read_table(settings.table)
-    test = read_table(settings.table, settings.split.test_data, table.schema) if settings.split.test_data else None
-    sources, fingerprint = settings.sampling.review_sources, run_fingerprint(table, test, settings)
+def read_given(settings: Settings, client: "Client | None" = None) -> Given:
+    """Read the table, the test table and the corrections. With a client, a Parquet folder stays on its workers."""
+    table, test_data = open_table(client, settings.table), settings.split.test_data
+    test = open_table(client, settings.table, test_data, table.schema) if test_data else None
+    sources, digest = settings.sampling.review_sources, table_digest(table)
+    fingerprint = run_fingerprint(digest, test, settings)
     corrected, checked_test = apply_corrections(table, sources, test), pd.Index([])
     warnings = corrected.warnings
-    if test is not None and test.schema.id is not None and sources and not test.keys.isin(table.keys).any():
+    if test is not None and test.schema.id is not None and sources and not _share_keys(test, table):
         of_test = apply_corrections(test, sources, table)
         test, checked_test, warnings = of_test.table, of_test.overruled.index, (*warnings, *of_test.warnings)
-    table = replace(corrected.table, warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return Given(table, test, corrected.overruled, corrected.record, fingerprint, checked_test)
+    table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
+    return Given(table, test, corrected.overruled, corrected.record, digest, fingerprint, checked_test)
+
+
+def _share_keys(one: AnyTable, other: AnyTable) -> bool:
+    ours, theirs = (table.collect("Comparing keys", hash_keys) for table in (one, other))
+    return bool(among(ours, theirs).any())

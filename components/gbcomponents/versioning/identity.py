@@ -5,14 +5,16 @@ import json
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
-from gbcomponents.tables import Table, frame_digest, read_text_cells
+from gbcomponents.tables import AnyTable, Table, frame_digest, read_text_cells
 from gbcomponents.tables.corrections import review_files
+from gbcomponents.tables.hashing import Digest, column_hashes
 
 # Settings that change no result, or name a file whose content is hashed instead. Any other setting counts.
 _INCIDENTAL = {
@@ -29,14 +31,14 @@ _INCIDENTAL = {
 _SHAPES_THE_SAMPLE = ("id", "sample_weight", "seed", "split", "sampling")
 
 
-def run_fingerprint(table: Table, test: Table | None, settings: Settings) -> str:
+def run_fingerprint(input_digest: str, test: AnyTable | None, settings: Settings) -> str:
     """Hash everything that decides a run's outcome. A finished run with the same fingerprint need not be repeated."""
     suite, corrections = settings.validation.suite, review_files(settings.sampling.review_sources)
     return document_digest(
         {
             "gbflow": version("gbflow"),
             "settings": _decisive_settings(settings),
-            "input": table_digest(table),
+            "input": input_digest,
             "test": None if test is None else table_digest(test),
             "suite": suite and _suite_digest(Path(suite)),
             "corrections": [frame_digest(read_text_cells(file)) for file in corrections],
@@ -49,18 +51,36 @@ def sample_settings(settings: Settings) -> dict[str, Any]:
     return {key: value for key, value in _decisive_settings(settings).items() if _section(key) in _SHAPES_THE_SAMPLE}
 
 
-def table_digest(table: Table) -> str:
+def table_digest(table: AnyTable) -> str:
     """Hash every cell of a table, unlabelled rows included, with the roles that its columns were given."""
+    labelled, unlabelled, positions, written = Digest(), Digest(), [], ""
+    for part in table.map("Hashing rows", _hash_part, unlabelled=True):
+        labelled.add(part.labelled)
+        unlabelled.add(part.unlabelled)
+        positions += part.unlabelled_positions
+        written += part.written
     return document_digest(
         {
-            "labelled": frame_digest(table.frame),
-            "unlabelled": frame_digest(table.unlabelled),
-            "unlabelled_positions": table.unlabelled.index.tolist(),
+            "labelled": labelled.finish(),
+            "unlabelled": unlabelled.finish(),
+            "unlabelled_positions": positions,
             "target": table.schema.target,
             "roles": table.schema.roles,
-            **({"written": frame_digest(pd.DataFrame(table.written))} if table.written else {}),
+            **({"written": written} if written else {}),
         }
     )
+
+
+class _Hashes(NamedTuple):
+    labelled: dict[str, np.ndarray]
+    unlabelled: dict[str, np.ndarray]
+    unlabelled_positions: list[int]
+    written: str
+
+
+def _hash_part(part: Table) -> _Hashes:
+    written = frame_digest(pd.DataFrame(part.written)) if part.written else ""
+    return _Hashes(column_hashes(part.frame), column_hashes(part.unlabelled), part.unlabelled.index.tolist(), written)
 
 
 def document_digest(document: object) -> str:

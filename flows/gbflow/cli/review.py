@@ -44,7 +44,7 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
         with show_progress():
             corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
         warn(*warnings)
-        desk, url = Desk(corrected.table, encoded, audit, file), f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        desk, url = Desk(corrected.table.load(), encoded, audit, file), f"http://127.0.0.1:{listener.getsockname()[1]}/"
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:
             click.launch(url)

@@ -1,8 +1,6 @@
 """The pipeline cut short after one stage, on all rows and with no server. Each function returns a JSON document."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +9,12 @@ import pandas as pd
 from gbcomponents import cluster
 from gbcomponents.auditing import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
-from gbcomponents.cluster.folder import sample_folder
-from gbcomponents.errors import InputError
+from gbcomponents.cluster.opening import open_table
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
-from gbcomponents.tables import check_output, read_table, write_table
+from gbcomponents.tables import check_output, read_table, write_parts, write_table
 from gbcomponents.tables.corrections import Corrected, apply_corrections
-from gbcomponents.tables.sources.parts import has_parts
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget
 from gbflow.cli.common import to_json
@@ -39,7 +35,8 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
         ).to_json()
     if out and not as_table:
         write_document(to_json(evidence), Path(out), _inputs(settings))
-    _write(pd.DataFrame(evidence["checks"]), as_table, settings, for_people=True)
+    if as_table:
+        write_table(pd.DataFrame(evidence["checks"]), as_table, inputs=_inputs(settings), for_people=True)
     return {"passed": evidence["passed"], "checks": evidence["checks"], **describe_input(table), "out": out}
 
 
@@ -51,12 +48,12 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
     with thread_budget(settings.n_jobs):
         corrected, encoded, audit, warnings = read_and_audit(settings)
         with show_stage("explain"):
-            to_check = list_to_check(corrected.table, encoded, audit)
+            to_check = list_to_check(corrected.table.load(), encoded, audit)
     shown = ["key", "given_label", "suggested_label", "noise_score"]
     flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
     flagged.insert(0, "rank", range(1, len(flagged) + 1))
     return {
-        "input_rows": len(corrected.table.frame),
+        "input_rows": len(corrected.table),
         "noise_count": len(flagged),
         **count_suspects(audit.evidence),
         "noise_rate_note": explain_rate(audit.evidence),
@@ -70,32 +67,33 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
 
 
 def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
-    """Sample the table: on the workers alone if it is a folder and there is a cluster, and otherwise from here."""
-    if settings.sampling.scheduler and _is_folder(settings):
-        with thread_budget(settings.n_jobs), show_stage("sample"):
-            pilot, summary = sample_folder(settings, out)
-        return {**describe_input(pilot), **summary, **describe_limits(settings.sampling, 0), "out": out}
+    """Sample the table. With a cluster, a Parquet folder stays on the workers, and of any other they grow the balls."""
     _check(out, settings)
-    with thread_budget(settings.n_jobs), _executor(settings.sampling.scheduler) as executor:
-        corrected, encoded, audit, warnings = read_and_audit(settings)
+    with thread_budget(settings.n_jobs), cluster.connect_if(settings.sampling.scheduler) as client:
+        corrected, encoded, audit, warnings = read_and_audit(settings, client=client)
         with show_stage("granulate"):
+            executor = client.get_executor(pure=False) if client else None
             balls = granulate_rows(encoded, audit, settings.sampling, executor)
         with show_stage("sample"):
-            sample = sample_rows(corrected.table, encoded, audit, balls, settings.sampling)
+            sample = sample_rows(encoded, audit, balls, settings.sampling)
+            written = write_parts(sample.own_rows(), out, inputs=_inputs(settings)) if out else ()
     return {
         **sample.metrics,
-        "partitions": sample.partitions,
+        "partitions": balls.partitions,
         **describe_limits(settings.sampling, len(corrected.overruled)),
         **describe_input(corrected.table),
-        "warnings": [*warnings, *sample.warnings, *_write(sample.rows.own_rows, out, settings)],
+        "warnings": [*warnings, *sample.warnings, *written],
         "out": out,
     }
 
 
-def read_and_audit(settings: Settings, more_reviews: Sequence[str] = ()) -> tuple[Corrected, Encoded, Audit, list[str]]:
+def read_and_audit(
+    settings: Settings, more_reviews: Sequence[str] = (), client: Any = None
+) -> tuple[Corrected, Encoded, Audit, list[str]]:
     """Read, check and audit the whole table, and return the warnings too."""
     with show_stage("read"):
-        corrected = apply_corrections(read_table(settings.table), [*settings.sampling.review_sources, *more_reviews])
+        reviews = [*settings.sampling.review_sources, *more_reviews]
+        corrected = apply_corrections(open_table(client, settings.table), reviews)
     table = corrected.table
     with show_stage("validate"):
         validation = validate_table(table, settings.validation, settings.table, row_values=settings.report.row_values)
@@ -107,22 +105,6 @@ def read_and_audit(settings: Settings, more_reviews: Sequence[str] = ()) -> tupl
     return corrected, encoded, audit, [*table.warnings, *corrected.warnings, *findings, *audit.warnings]
 
 
-@contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
-    if not address:
-        yield None
-        return
-    with cluster.connect(address) as client:
-        yield client.get_executor(pure=False)
-
-
-def _is_folder(settings: Settings) -> bool:
-    try:
-        return not settings.read.query and has_parts(settings.data)
-    except InputError:
-        return False  # the reader refuses it, and names the source
-
-
 def _inputs(settings: Settings) -> list[str]:
     named = settings.data, settings.split.test_data, *settings.sampling.review_sources, settings.validation.suite
     return [source for source in named if source]
@@ -131,7 +113,3 @@ def _inputs(settings: Settings) -> list[str]:
 def _check(out: str | None, settings: Settings) -> None:
     if out:
         check_output(out, _inputs(settings))
-
-
-def _write(frame: pd.DataFrame, out: str | None, settings: Settings, *, for_people: bool = False) -> tuple[str, ...]:
-    return write_table(frame, out, inputs=_inputs(settings), for_people=for_people) if out else ()

@@ -30,7 +30,7 @@ def correct(tmp_path, lines, frame=None):
 
 def test_suspects_are_ranked_with_their_nearest_disagreeing_rows():
     table = table_of(flipped())
-    suspects, matrix = suspects_of(table), encode_rows(table, 0, 1).rows.views.space
+    suspects, matrix = suspects_of(table), encode_rows(table, 0, 1).rows.views.space[:]
     assert set(suspects["key"][suspects["tier"] == "likely wrong"]) == {"5", "10", "15", "161", "171"}
     assert suspects["tier"][:4].tolist() == ["likely wrong", "random check"] * 2
     nearest = np.where(table.labels == "no", np.linalg.norm(matrix - matrix[4], axis=1), np.inf).argsort()[:3] + 1

@@ -45,8 +45,8 @@ def test_cells_are_scored_matched_and_reused(prepare):
 
     fold = next(list_folds(datasets, settings))
     rows = load_fold(fold, settings)
-    tree = DecisionTreeClassifier(random_state=fold.seed).fit(rows.train.views.space, rows.train.y)
-    assert cells.accuracy["none", "dt", 5, 0] == pytest.approx(tree.score(rows.test.views.space, rows.test.y))
+    tree = DecisionTreeClassifier(random_state=fold.seed).fit(rows.train.views.space[:], rows.train.y)
+    assert cells.accuracy["none", "dt", 5, 0] == pytest.approx(tree.score(rows.test.views.space[:], rows.test.y))
 
     narrower = run(datasets, settings.model_copy(update={"samplers": ["srs"], "rho": [5], "name": "other"}))
     assert (narrower.computed, narrower.reused) == (0, 3 * 2 * 2)
@@ -107,7 +107,9 @@ def test_flips_reach_the_test_labels_only_when_asked(prepare, kind):
         return load_fold(next(list_folds(datasets, settings)), settings)
 
     given, clean, noisy = load(), load(noise=0.25), load(noise=0.25, test_labels="noisy")
-    assert np.array_equal(given.test.views.space, clean.test.views.space) and np.array_equal(given.test.y, clean.test.y)
+    assert np.array_equal(given.test.views.space[:], clean.test.views.space[:]) and np.array_equal(
+        given.test.y, clean.test.y
+    )
     assert np.array_equal(clean.train.y, noisy.train.y)
     assert (noisy.train.y != given.train.y).sum() + (noisy.test.y != given.test.y).sum() == 60
 

@@ -22,6 +22,7 @@ from gbcomponents.settings.loading import load_settings, parse_assignments
 from gbcomponents.settings.pipeline import ReportSettings
 from gbcomponents.training import Guard
 from gbcomponents.validation import Check
+from tests.gbcomponents.made_tables import balls_of, fates_of, rows_of
 from tests.gbcomponents.reported_runs import blobs, hostile_text, many_classes, moons, run_steps, two_classes
 
 MARKDOWN = MarkdownIt("gfm-like", {"linkify": False})
@@ -104,7 +105,7 @@ def test_the_fates_of_each_class_add_up_to_its_input():
     facts = many_classes()
     fates = count_fates(facts)
     assert fates["rows"].to_dict() == facts.table.labels.value_counts().to_dict()
-    assert fates["kept"].to_dict() == facts.sample.rows.labels.value_counts().to_dict()
+    assert fates["kept"].to_dict() == rows_of(facts.sample).labels.value_counts().to_dict()
     assert "A " + " ".join(str(fates.loc["A", name]) for name in ("rows", "kept", "dropped", "noise", "test")) in (
         section(render_run(facts), "rows")
     )
@@ -131,7 +132,7 @@ def test_errors_read_from_the_true_class_to_the_predicted():
 
 def test_on_two_features_each_row_of_a_ball_lies_in_a_circle_of_its_class():
     facts = two_classes()
-    fates, balls = facts.sample.fates, facts.sample.balls
+    fates, balls = fates_of(facts.sample), balls_of(facts.sample)
     for layer in draw_map(facts, count_fates(facts)).classes:
         covered = fates["ball"][fates["label"] == layer.name].isin(balls["ball"][balls["radius"] > 0])
         points, circles = np.array(layer.points)[covered], np.array(layer.balls)
@@ -275,20 +276,6 @@ def test_classes_and_columns_beyond_the_lists_are_counted():
 
 
 @pytest.mark.slow
-def test_the_page_stays_small_at_a_million_rows():
-    facts = two_classes()
-    copies = -(-1_000_000 // len(facts.split.train.frame))
-
-    def repeated(frame):
-        return pd.concat([frame] * copies, ignore_index=True)
-
-    rows, balls = facts.encoded.rows, facts.sample.balls
-    balls = balls.assign(center_row=facts.split.train.frame.index.get_indexer(balls["center_row"]))
-    large = replace(
-        facts,
-        split=replace(facts.split, train=replace(facts.split.train, frame=repeated(facts.split.train.frame))),
-        encoded=replace(facts.encoded, rows=replace(rows, views=rows.views.take(np.tile(range(len(rows.y)), copies)))),
-        audit=replace(facts.audit, rows=repeated(facts.audit.rows)),
-        sample=replace(facts.sample, fates=repeated(facts.sample.fates), balls=repeated(balls)),
-    )
-    assert len(render_run(large).encode()) < 500_000
+def test_the_page_stays_small_beyond_the_pilot_rows():
+    facts = run_steps(moons(130_000), training={"classifier": "logistic"}, guard={"enabled": False})
+    assert len(render_run(facts).encode()) < 500_000

@@ -161,7 +161,7 @@ def test_labels_that_differ_by_case_or_space_merge_unless_told_otherwise(read):
 def test_rows_without_a_label_are_set_aside_and_keys_stay(read):
     table = read(labels("a", "", "?", "b"))
     assert (table.keys.tolist(), table.unlabelled.index.tolist()) == (["1", "4"], [1, 2])
-    assert table.take([3]).keys.tolist() == ["4"]
+    assert table.at(table.positions_of([3])).keys.tolist() == ["4"]
     assert read(labels("a", "?"), missing_labels=[]).labels.tolist() == ["a", "?"]
     assert read(labels("", "")).frame.empty
 

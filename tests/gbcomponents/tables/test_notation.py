@@ -131,7 +131,7 @@ def test_exports_keep_what_typing_loses(read, name, usual, odd):
     table = read(column(*cells, name=name))
     assert table.frame[name].dtype.kind in "ifM"
     assert table.own_rows[name].tolist() == cells
-    assert table.take([60, 2]).own_rows[name].tolist() == [odd, cells[2]]
+    assert table.at([60, 2]).own_rows[name].tolist() == [odd, cells[2]]
 
 
 def test_weights_and_new_rows_keep_their_cells_too(read, save):

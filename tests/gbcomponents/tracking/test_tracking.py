@@ -69,8 +69,8 @@ def test_no_password_is_recorded(store, name, tmp_path):
 def test_equal_samples_share_a_version_and_load_back(store, name, first, second):
     results = [publish(store, name, outcome) for outcome in (first, second, first)]
     assert [(result["dataset_version"], result["model_version"]) for result in results] == [(1, 1), (2, 2), (1, 3)]
-    pd.testing.assert_frame_equal(tracking.load_version(name, 1), first.sample.rows.frame)
-    pd.testing.assert_frame_equal(tracking.load_version(name), second.sample.rows.frame)
+    pd.testing.assert_frame_equal(tracking.load_version(name, 1), first.rows)
+    pd.testing.assert_frame_equal(tracking.load_version(name), second.rows)
     assert tracking.version_history(store, name)[2]["accuracy"] == second.evaluation.metrics["accuracy"]
     assert tracking.find_result(store, name, first.fingerprint) == results[2]
     assert memory.last_profile(store, name).model_dump_json() == first.profile.model_dump_json()
@@ -111,7 +111,7 @@ def test_verification_names_each_damaged_file(store, name, first):
     run_id = publish(store, name, first)["run_id"]
     version = tracking.get_version(store, name)
     assert tracking.verify_version(store, version) == []
-    first.sample.rows.frame[1:].to_parquet(stored_file(store, run_id, "version/sample.parquet"))
+    first.rows[1:].to_parquet(stored_file(store, run_id, "version/sample.parquet"))
     stored_file(store, run_id, "version/balls.parquet").unlink()
     changed = "has changed since it was published"
     assert tracking.verify_version(store, version) == [f"sample.parquet {changed}", "balls.parquet is missing"]

@@ -123,7 +123,7 @@ def test_four_first_runs_on_an_empty_home_share_versions(home, outcome):
 def test_four_machines_share_one_version_on_a_server(remote, outcome, tmp_path, capfd):
     machines = [{"GBFLOW_HOME": str(tmp_path / str(n)), "MLFLOW_TRACKING_URI": remote.url} for n in range(4)]
     assert race(machines, "team", [outcome] * 4) == (1, 4)
-    assert tracking.load_version("team").equals(outcome.sample.rows.frame)
+    assert tracking.load_version("team").equals(outcome.rows)
     assert tracking.find_result(tracking.open_store(), "team", outcome.fingerprint)["dataset_version"] == 1
     assert capfd.readouterr().out == ""
     rows = tiny_frame()

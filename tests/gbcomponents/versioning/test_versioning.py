@@ -7,6 +7,7 @@ import pytest
 from gbcomponents import versioning
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.tables import table_from_frame
+from gbcomponents.versioning.identity import table_digest
 from tests.gbcomponents.publishing import compute, tiny_frame, tiny_settings
 
 
@@ -23,7 +24,8 @@ def manifest(outcome, tmp_path_factory):
 def fingerprint(frame=None, test=None, **overrides):
     settings = tiny_settings(**overrides)
     table = table_from_frame(tiny_frame() if frame is None else frame, settings.table)
-    return versioning.run_fingerprint(table, None if test is None else table_from_frame(test, settings.table), settings)
+    test = None if test is None else table_from_frame(test, settings.table)
+    return versioning.run_fingerprint(table_digest(table), test, settings)
 
 
 @pytest.mark.parametrize("column", tiny_frame().columns)
@@ -81,7 +83,7 @@ def test_the_classifier_and_the_path_leave_the_digest_alone(manifest, tmp_path):
 
 def test_a_cell_outside_the_sample_changes_the_digest(outcome, manifest, tmp_path):
     frame = outcome.table.frame.copy()
-    frame.loc[frame.index.difference(outcome.sample.rows.frame.index)[0], "age<30"] += 1
+    frame.loc[frame.index.difference(outcome.rows.index)[0], "age<30"] += 1
     assert replace(outcome, table=replace(outcome.table, frame=frame)).write(tmp_path).digest != manifest.digest
 
 

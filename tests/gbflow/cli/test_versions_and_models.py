@@ -21,7 +21,7 @@ def outcomes():
     frame = tiny_frame(121).assign(ref=[f"r{n}" for n in range(121)])
     options = {"id": "ref", "sampling": {"sampler": "none"}}
     first = compute(frame[:120], **options)
-    row = first.sample.rows.frame.index[0]
+    row = first.rows.index[0]
     frame.loc[row, "label"] = {">50K": "<50K", "<50K": ">50K"}[frame.loc[row, "label"]]
     second = compute(frame, **options | {"sampling": {"sampler": "none", "rho": 7}})
     publish(tracking.open_store(), "till", first)
@@ -40,7 +40,7 @@ def test_list_and_show_lead_from_the_champion_to_its_sample_and_source(outcomes)
 
 
 def test_diff_reports_rows_settings_and_scores(outcomes):
-    old, new = (outcome.sample.rows.frame["ref"] for outcome in outcomes)
+    old, new = (outcome.rows["ref"] for outcome in outcomes)
     diff = gbflow("versions", "diff", "till", 1, "latest", "--json")
     assert diff["keys"]["relabelled"] == [old.iloc[0]]
     assert set(diff["keys"]["added"]) == set(new) - set(old)
@@ -51,7 +51,7 @@ def test_diff_reports_rows_settings_and_scores(outcomes):
 
 def test_export_writes_the_users_rows_or_their_fates(outcomes, tmp_path):
     gbflow("versions", "export", "till", 1, "--out", tmp_path / "sample.parquet")
-    expected = outcomes[0].sample.rows.frame.reset_index(drop=True)
+    expected = outcomes[0].rows.reset_index(drop=True)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "sample.parquet"), expected)
     gbflow("versions", "export", "till", 2, "--part", "fates", "--out", tmp_path / "fates.csv")
     assert pd.read_csv(tmp_path / "fates.csv")["key"].tolist() == [f"r{n}" for n in range(121)]

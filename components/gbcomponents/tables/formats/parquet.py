@@ -1,8 +1,8 @@
 """Reads Parquet in pieces of whole row groups, which separate processes can fetch by themselves."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import pandas as pd
@@ -17,6 +17,7 @@ from gbcomponents.tables.formats.arrow import flat_columns, to_frame
 from gbcomponents.tables.formats.delta import Snapshot, find_snapshot, scan
 from gbcomponents.tables.sources.files import File, check_size, open_file
 from gbcomponents.tables.sources.parts import folder_cells, is_delta, list_parts
+from gbcomponents.tables.table import PART_ROWS
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ class Piece:
     def rows(self) -> int:
         return sum(group.rows for group in self.groups)
 
+    def narrowed(self, names: Collection[str]) -> "Piece":
+        """Leave the other columns unread, unless a name is not stored as it is, like that of a struct's field."""
+        if not set(names) <= set(self.columns.names):
+            return self
+        return replace(self, columns=pa.schema([field for field in self.columns if field.name in names]))
+
 
 def are_parquet(files: list[File]) -> bool:
     """Whether the parts of a table are Parquet, by a name or else by the first one's content."""
@@ -63,7 +70,7 @@ def read_parquet(source: str, read: ReadSettings, notes: Notes) -> pd.DataFrame:
     return _load(Piece(0, tuple(groups), columns), read, notes)
 
 
-def list_pieces(source: str, read: ReadSettings, rows: int = 250_000) -> list[Piece]:
+def list_pieces(source: str, read: ReadSettings, rows: int = PART_ROWS) -> list[Piece]:
     """Divide a table of any size into pieces of about `rows` rows, from its metadata alone."""
     snapshot = _find_files(source)
     if not snapshot.is_plain:
@@ -151,7 +158,9 @@ def _load(piece: Piece, read: ReadSettings, notes: Notes) -> pd.DataFrame:
 
 def _read_groups(groups: list[_RowGroup], columns: pa.Schema) -> pa.Table:
     with _opened(groups[0].file) as opened:
-        part = opened.read_row_groups([group.number for group in groups], use_threads=False)
+        own = opened.schema_arrow.names
+        wanted = [name for name in own if name in columns.names] if set(own) - set(columns.names) else None
+        part = opened.read_row_groups([group.number for group in groups], wanted or None, use_threads=False)
         stored = set(part.column_names)
         for field in columns:
             if field.name not in stored:

@@ -9,12 +9,14 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow import feather
 
 from gbcomponents.errors import InputError
 from gbcomponents.tables.columns.text import holds_vectors, name_cells, spell
@@ -25,21 +27,34 @@ _ESCAPE_LOOKALIKE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4}_)")
 """Excel reads the text _x0041_ as the letter A, unless it is stored in two runs that part here."""
 
 
-def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
-    """The types are known only once every frame has been seen, so the frames wait in files of their own."""
+def write_parquet(frames: Iterable[pd.DataFrame], path: Path, *, index: bool = False) -> None:
+    """The types are known only once every frame has been seen, so several frames wait in files of their own."""
+    tables = (pa.Table.from_pandas(frame, preserve_index=index) for frame in frames)
+    first = list(islice(tables, 2))
+    if len(first) == 1:
+        pq.write_table(first[0], path, compression="zstd")
+        return
     with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
-        parts: list[Path] = []
-        for frame in frames:
-            parts.append(Path(scratch, str(len(parts))))
-            frame.to_parquet(parts[-1], index=False, compression="zstd")
-        if len(parts) == 1:
-            parts[0].replace(path)
-            return
-        schemas = [pq.read_schema(part).remove_metadata() for part in parts]
-        columns = pa.unify_schemas(_text_wins(schemas), promote_options="permissive")
-        with pq.ParquetWriter(path, columns, compression="zstd") as writer:
-            for part in parts:
-                writer.write_table(pq.read_table(part).cast(columns))
+        schemas: dict[str, pa.Schema] = {}
+        for number, table in enumerate(chain(first, tables)):
+            feather.write_feather(table, part := f"{scratch}/{number}", compression="lz4")
+            schemas[part] = table.schema
+        with pq.ParquetWriter(path, columns := _unify(list(schemas.values())), compression="zstd") as writer:
+            for part in schemas:
+                writer.write_table(feather.read_table(part, memory_map=False).cast(columns))
+                Path(part).unlink()
+
+
+def _unify(schemas: list[pa.Schema]) -> pa.Schema:
+    """Keep what pandas notes of the index, and of each column on whose type all parts agree."""
+    columns = pa.unify_schemas(_text_wins(schemas), promote_options="permissive")
+    notes = [schema.pandas_metadata for schema in schemas]
+    agreed = [
+        each[0]
+        for each in zip(*(note["columns"] for note in notes), strict=True)
+        if len({(column["pandas_type"], column["numpy_type"]) for column in each}) == 1
+    ]
+    return columns.with_metadata({"pandas": json.dumps(notes[0] | {"columns": agreed})})
 
 
 def _text_wins(schemas: list[pa.Schema]) -> list[pa.Schema]:

@@ -1,0 +1,118 @@
+"""Encoded training rows that stay on the workers.
+
+Whatever is learned from the features (encoding, audit, partitions) comes from the pilot rows, here as on one machine.
+The workers apply it, and the calling process decides from a few numbers for each row.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import cycle
+from typing import Any, Self
+
+import numpy as np
+from dask import delayed
+from distributed import Client
+
+from gbcomponents.cluster.balls import cover_on_workers
+from gbcomponents.cluster.connection import gather, naming_faults
+from gbcomponents.cluster.folder import Folder, Part
+from gbcomponents.errors import InputError
+from gbcomponents.tables import conform
+from gbcore import steps
+from gbcore.columns.encoder import Encoder, View, Views
+
+
+@dataclass(frozen=True, eq=False)
+class RemoteMatrix:
+    """A view of the rows, in parts that are futures or delayed."""
+
+    client: Client
+    parts: list[Any]
+    spans: list[slice]
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.spans[-1].stop, self.width
+
+    def __getitem__(self, positions: np.ndarray) -> np.ndarray:
+        """Fetch the rows at some ascending positions."""
+        found = [rows for rows, _ in self.select(positions)]
+        return np.concatenate([np.empty((0, self.width), np.float32), *self.compute("Fetching rows", found)])
+
+    def select(self, positions: np.ndarray) -> Iterator[tuple[Any, slice]]:
+        """Yield each part's share of the rows at some ascending positions, delayed, and where among those it lies."""
+        for part, span in zip(self.parts, self.spans, strict=True):
+            share = slice(*np.searchsorted(positions, [span.start, span.stop]).tolist())
+            if share.stop > share.start:
+                yield delayed(partial(_take, (positions[share] - span.start).astype(np.int32)))(part), share
+
+    def compute(self, label: str, tasks: list[Any]) -> list[Any]:
+        with naming_faults():
+            return gather(label, self.client.compute(tasks)) if tasks else []
+
+
+@dataclass(frozen=True, eq=False)
+class RemoteRows:
+    """`steps.Rows` on a cluster. The workers keep the trees' view, and encode the space anew whenever it is needed."""
+
+    encoder: Encoder
+    pilot: Views
+    y: np.ndarray
+    classes: int
+    seed: int
+    n_jobs: int | None
+    matrices: dict[View, RemoteMatrix] = field(repr=False)
+
+    @classmethod
+    def encode(cls, folder: Folder, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Self:
+        """Learn an encoding from the pilot rows, and have the workers apply it."""
+        client, at, features = folder.client, steps.pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
+        encoder, spans = Encoder.fit(features, folder.schema.roles, y[at], at), folder.spans()
+        pilot, positions = encoder.views(features, at), [span for _, span in spans]
+        jobs = [partial(_encode, encoder, part, span) for part, span in spans]
+        # LightGBM bins each feature from one worker's rows, so every worker must hold some of each stretch of a table.
+        with naming_faults():
+            trees = [
+                client.submit(job, "trees", workers=[worker], allow_other_workers=True, pure=False)
+                for job, worker in zip(jobs, cycle(list(client.nthreads()) or [""]), strict=False)
+            ]
+        matrices: dict[View, RemoteMatrix] = {
+            "trees": RemoteMatrix(client, trees, positions, pilot.trees.shape[1]),
+            "space": RemoteMatrix(client, [delayed(job)("space") for job in jobs], positions, pilot.space.shape[1]),
+        }
+        return cls(encoder, pilot, y, classes, seed, n_jobs, matrices)
+
+    def matrix(self, view: View) -> RemoteMatrix:
+        return self.matrices[view]
+
+    def apply(self, label: str, view: View, work: steps.Work) -> np.ndarray:
+        matrix = self.matrices[view]
+        pairs = zip(matrix.parts, matrix.spans, strict=True)
+        tasks = [delayed(partial(_in_chunks, work, span.start))(part) for part, span in pairs]
+        return np.concatenate(matrix.compute(label, tasks))
+
+    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> steps.Geometry:
+        space = self.matrices["space"]
+        parts = list(zip(space.parts, space.spans, strict=True))
+        with naming_faults():
+            return cover_on_workers(space.client, parts, self.pilot.space, y, skip, plan, rule, ties, self.seed)
+
+
+def _encode(encoder: Encoder, part: Part, span: slice, view: View) -> Any:
+    features = conform(part.read().frame, part.schema)
+    try:
+        return getattr(encoder.views(features, np.arange(span.start, span.stop)), view)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _take(rows: np.ndarray, matrix: Any) -> np.ndarray:
+    return matrix[rows]
+
+
+def _in_chunks(work: steps.Work, start: int, matrix: Any) -> np.ndarray:
+    positions = start + np.arange(len(matrix))
+    chunks = (slice(first, first + steps.CHUNK_ROWS) for first in range(0, len(matrix), steps.CHUNK_ROWS))
+    return np.concatenate([work(matrix[rows], positions[rows]) for rows in chunks])
