@@ -1,8 +1,11 @@
 """LightGBM's own Dask training, with the objective, the schedule and the stopping rule of one machine."""
 
+import io
 import threading
 import uuid
+import warnings
 from concurrent.futures import Future, wait
+from contextlib import redirect_stdout
 from typing import Any
 
 import dask.array as da
@@ -33,7 +36,7 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
     callbacks.append(_Announce(topic))
     if task.held_out and patience:
         callbacks.append(_Stop(task.held_out, start, patience))
-    params = booster.get_params() | {"objective": _Objective(start), "num_class": len(start), "n_jobs": None}
+    params = booster.get_params() | {"objective": _Objective(start), "num_class": len(start)}
     learner = DaskLGBMRegressor(client=client, **params)
     X, weights, masses = _as_arrays(task)
 
@@ -41,7 +44,8 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
         with client.as_current():
             learner.fit(X, weights, init_score=masses, categorical_feature=task.categories, callbacks=callbacks)
 
-    with naming_faults():
+    with naming_faults(), warnings.catch_warnings(), redirect_stdout(io.StringIO()):  # it prints its search for ports
+        warnings.filterwarnings("ignore", "Parameter n_jobs will be ignored")
         _supervise(client, fit, topic, learner.n_estimators)
     make_ordinary(learner.booster_, start)
     return learner.booster_, learner.booster_.current_iteration()
@@ -74,7 +78,7 @@ def _supervise(client: Client, fit: Any, topic: str, rounds: int) -> None:
         if workers - watch.look().keys():
             raise GbflowError(
                 "A Dask worker died while LightGBM was training, which cannot go on without it. Nothing was published. "
-                "Give the workers more memory if they were short of it, and rerun."
+                "Restart the workers, which may still be waiting for it, with more memory if need be. Then rerun."
             )
         if outcome.done():
             return outcome.result()

@@ -85,7 +85,7 @@ sampling_options = _together(
     setting("--sampler", "sampling.sampler", "audited (default), gbabs, ggbs, enn, none, ...", metavar="NAME"),
     setting("--rho", "sampling.rho", "Density tolerance: how many rows make a neighbourhood.", type=int),
     setting("--budget", "sampling.budget", "The most rows to keep: a share such as 0.25, or a count.", metavar="N"),
-    setting("--scheduler", "sampling.scheduler", "A Dask scheduler that granulates partitions.", metavar="ADDRESS"),
+    setting("--scheduler", "sampling.scheduler", "A Dask scheduler to spread the work.", metavar="ADDRESS"),
 )
 
 training_options = _together(

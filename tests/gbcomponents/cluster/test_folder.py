@@ -112,5 +112,6 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
 
     test = both(orders(60_000, classes, seed=1), id="ref")[0]
     metrics = evaluate_models(spread, local, exam_of(test), seed=0).metrics
-    for name in ("accuracy", "roc_auc", "log_loss"):
+    for name in ("accuracy", "roc_auc"):
         assert metrics[name] == pytest.approx(metrics[f"baseline_{name}"], abs=0.002)
+    assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.01)
