@@ -38,7 +38,8 @@ def write_folder(adult: pd.DataFrame, rows: int, folder: Path) -> float:
 def dask(*arguments: str) -> Iterator[int]:
     listen = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     quiet = os.environ | {"DASK_LOGGING__DISTRIBUTED": "error"}
-    with subprocess.Popen([sys.executable, "-m", "dask", *arguments, *listen], env=quiet) as process:
+    command = [sys.executable, "-m", "dask", *arguments, *listen]
+    with subprocess.Popen(command, env=quiet, stdout=subprocess.DEVNULL) as process:
         try:
             yield process.pid
         finally:
@@ -74,7 +75,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--rows", type=int, default=20_000_000)
-    parser.add_argument("--worker-memory", default="3GB")
+    parser.add_argument("--worker-memory", default="3.5GB")
     parser.add_argument("--also-local", action="store_true")
     arguments = parser.parse_args()
     adult, runs, costs = pd.read_parquet(arguments.data / "business" / "adult.parquet"), {}, {}

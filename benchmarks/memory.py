@@ -63,5 +63,5 @@ class Timed:
         """A finished stage prints its name and its seconds."""
         if found := re.fullmatch(r"\W*([a-z ]+?) +([\d.]+) s\s*", line):
             self.stages[found[1]], self._recent = {"s": float(found[2]), "MB": round(self._recent)}, 0.0
-            print(line, end="", file=sys.stderr, flush=True)
+            print(f"{line.rstrip()} {self.stages[found[1]]['MB']:6} MB", file=sys.stderr, flush=True)
         return line

@@ -51,7 +51,7 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
         )
     if untested := table.labels[~_has_rows(codes, held)[codes]].drop_duplicates().tolist():
         warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
-    train, test = (table.at(np.flatnonzero(side)) for side in (~held, held))
+    train, test = (table.side(np.flatnonzero(side)) for side in (~held, held))
     return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
 
 

@@ -15,7 +15,7 @@ from pandas.api import types
 from gbcomponents.tables.columns.text import as_text, holds_vectors, is_number, unbox
 from gbcomponents.tables.table import Table
 
-_SPOOLED_BYTES = 50_000_000
+_SPOOLED_BYTES = 10_000_000
 _MISSING, _LARGE, _TIME = np.uint64(0x6D697373696E6721), np.uint64(0x6C61726765696E74), np.uint64(0x74696D657374616D)
 
 

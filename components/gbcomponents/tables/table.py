@@ -11,10 +11,11 @@ import pandas as pd
 
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import Schema
+from gbcore.progress import tracked
 
 Result = TypeVar("Result")
 
-PART_ROWS = 250_000  # read, sent or written at a time
+PART_ROWS = 100_000  # worked on at a time, so that no step copies a large table
 
 
 class AnyTable(ABC):
@@ -60,6 +61,10 @@ class AnyTable(ABC):
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def side(self, positions: np.ndarray) -> "AnyTable":
+        """Return what `at` does, to be kept for long."""
+        return self.at(positions)
 
     def collect(self, label: str, work: Callable[["Table"], np.ndarray]) -> np.ndarray:
         """Join the arrays that the work gives for the parts."""
@@ -121,6 +126,9 @@ class Table(AnyTable):
     def at(self, positions: np.ndarray) -> Self:
         return replace(self, frame=self.frame.iloc[positions])
 
+    def side(self, positions: np.ndarray) -> AnyTable:
+        return _Side.of(self, positions) if len(self) > PART_ROWS else self.at(positions)
+
     def changed(self, **fields: Any) -> Self:
         return replace(self, **fields)
 
@@ -135,10 +143,62 @@ class Table(AnyTable):
         return self
 
     def map(self, label: str, work: Callable[["Table"], Result], *, unlabelled: bool = False) -> Iterator[Result]:
-        yield work(self)
+        yield from tracked(label, map(work, self._slices()), max(1, -(-len(self) // PART_ROWS)))
 
     def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
-        return (self.at(few) for few in np.split(positions, range(PART_ROWS, len(positions), PART_ROWS)))
+        shares = np.split(positions, range(PART_ROWS, len(positions), PART_ROWS))
+        return tracked(label, map(self.at, shares), len(shares))
+
+    def _slices(self) -> Iterator["Table"]:
+        """Yield the table in parts, each with the unlabelled rows that lie in it."""
+        slice_of = self.frame.index[PART_ROWS::PART_ROWS].searchsorted(self.unlabelled.index)
+        for number, start in enumerate(range(0, max(1, len(self)), PART_ROWS)):
+            rows = self.frame.iloc[start : start + PART_ROWS]
+            yield replace(self, frame=rows, unlabelled=self.unlabelled[slice_of == number])
+
+
+@dataclass(frozen=True, eq=False)
+class _Side(AnyTable):
+    """Some rows of a large table, which are copied only while they are worked on."""
+
+    whole: Table
+    positions: np.ndarray
+    side_labels: pd.Series
+    schema: Schema
+    source: str
+    guesses: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, whole: Table, positions: np.ndarray) -> Self:
+        labels = whole.labels.iloc[positions]
+        return cls(whole, positions, labels, whole.schema, whole.source, whole.guesses, whole.warnings)
+
+    @property
+    def labels(self) -> pd.Series:
+        return self.side_labels
+
+    @property
+    def unlabelled_rows(self) -> int:
+        return self.whole.unlabelled_rows
+
+    def at(self, positions: np.ndarray) -> Self:
+        return self.of(self.whole, self.positions[positions])
+
+    def changed(self, **fields: Any) -> Self:
+        return self.of(self.whole.changed(**fields), self.positions)
+
+    def relabelled(self, labels: pd.Series) -> Self:
+        return self.of(self.whole.relabelled(labels), self.positions)
+
+    def load(self) -> Table:
+        return self.whole.at(self.positions)
+
+    def map(self, label: str, work: Callable[[Table], Result], *, unlabelled: bool = False) -> Iterator[Result]:
+        return self.load().map(label, work) if unlabelled else map(work, self.whole.parts(label, self.positions))
+
+    def parts(self, label: str, positions: np.ndarray) -> Iterator[Table]:
+        return self.whole.parts(label, self.positions[positions])
 
 
 def _weights(part: Table) -> np.ndarray:

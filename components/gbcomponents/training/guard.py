@@ -19,6 +19,7 @@ from gbcore.learning.course import Rehearsal, takes_soft_labels
 from gbcore.metrics import Score, lead, measure
 
 CERTAINTY = 0.975  # for each of four scores, so that chance alone seldom overrules the sample
+_AMPLE_SAMPLE = 100_000  # rows; a larger sample that no budget has thinned teaches what all audited rows would
 _NAMES = {"sample": "the sample", "audited": "the audited rows", "all": "all rows"}
 _SHOWN = ("accuracy", "g_mean", "roc_auc", "adjusted_log_loss")
 
@@ -54,7 +55,10 @@ def choose_lesson(
     again = partial(redraw, trainer.encoded.rows, evidence, sampling, len(lesson.positions))
     scores, findings = {"all": _scores(baseline, evidence)}, []
     chosen: TrainedOn = "all"
-    for name in ("sample", "audited"):
+    candidates: list[TrainedOn] = ["sample", "audited"]
+    if is_audited and sample.selection.thinning == 1 and len(lesson.positions) > _AMPLE_SAMPLE:
+        candidates.remove("audited")
+    for name in candidates:
         lesson = lesson_for(name, trainer, sample, audit, sampling)
         ours = trainer.rehearse(
             name, lesson, None if is_audited or name == "audited" else again, thorough=not is_audited

@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from gbcomponents.freeing import release_memory
 from gbflow.terminal.interrupts import honouring_ctrl_c
 from gbflow.terminal.progress import show_stage
 
@@ -30,6 +31,7 @@ def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Callable[P
             start = time.perf_counter()
             with show_stage(name):
                 result = function(*args, **kwargs)
+                release_memory()
             stage_seconds()[function.__name__] = time.perf_counter() - start
             return result
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import fsspec
-import pyarrow as pa
 
 from gbcomponents.errors import InputError
+from gbcomponents.freeing import release_memory
 from gbcomponents.secrets import expand
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.cells import Cells, Notes
@@ -40,7 +40,7 @@ def read_cells(source: str, read: ReadSettings, expected: Sequence[str], *, allo
         cells.frame = without_blank_end(cells.frame)
     for name in cells.frame.columns[cells.frame.dtypes == "object"]:
         cells.frame[name] = settle(cells.frame[name])
-    pa.default_memory_pool().release_unused()
+    release_memory()
     return cells
 
 

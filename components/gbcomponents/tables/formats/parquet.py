@@ -17,7 +17,8 @@ from gbcomponents.tables.formats.arrow import flat_columns, to_frame
 from gbcomponents.tables.formats.delta import Snapshot, find_snapshot, scan
 from gbcomponents.tables.sources.files import File, check_size, open_file
 from gbcomponents.tables.sources.parts import folder_cells, is_delta, list_parts
-from gbcomponents.tables.table import PART_ROWS
+
+_PIECE_ROWS = 250_000  # enough that a task's overhead on a cluster hardly counts
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def read_parquet(source: str, read: ReadSettings, notes: Notes) -> pd.DataFrame:
     return _load(Piece(0, tuple(groups), columns), read, notes)
 
 
-def list_pieces(source: str, read: ReadSettings, rows: int = PART_ROWS) -> list[Piece]:
+def list_pieces(source: str, read: ReadSettings, rows: int = _PIECE_ROWS) -> list[Piece]:
     """Divide a table of any size into pieces of about `rows` rows, from its metadata alone."""
     snapshot = _find_files(source)
     if not snapshot.is_plain:
