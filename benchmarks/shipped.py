@@ -56,7 +56,8 @@ def ablation(case: Case) -> dict[str, np.ndarray]:
     from gbcore import AuditedClassifier, steps
     from gbcore.base import encode_for
     from gbcore.learning.boosters import make_booster
-    from gbcore.learning.course import Course, row_units
+    from gbcore.learning.course import Course
+    from gbcore.learning.folds import deal_folds, row_units
 
     rows, recipe = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y), steps.Recipe(budget=0.25)
     evidence = steps.audit(rows)
@@ -73,7 +74,7 @@ def ablation(case: Case) -> dict[str, np.ndarray]:
         "quarter, no audit": steps.Lesson.as_given(case.y, rows.classes, drawn),
     }
     booster, trees = make_booster("lightgbm", {}, rows.views.trees.shape, 0, 1), rows.views.trees
-    course = Course(booster, trees, rows.y, row_units(trees), rows.encoder.categories, 0)
+    course = Course(booster, trees, rows.y, deal_folds(rows.y, row_units(trees), 0), rows.encoder.categories, 0)
     test = rows.encoder.view(case.X_test, "trees")
     return {name: course.finish(lesson).chances(test, rows.classes) for name, lesson in lessons.items()}
 

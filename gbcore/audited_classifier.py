@@ -16,7 +16,8 @@ from gbcore.base import encode_for
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.inputs import checked_rows, class_positions
 from gbcore.learning.boosters import make_booster
-from gbcore.learning.course import FEWEST_ROWS, ClassWeight, Course, row_units, takes_soft_labels, view_for
+from gbcore.learning.course import ClassWeight, Course, takes_soft_labels, view_for
+from gbcore.learning.folds import FEWEST_ROWS, deal_folds, row_units
 from gbcore.learning.lesson import Lesson
 from gbcore.learning.probabilities import library_of
 from gbcore.seeding import Seed
@@ -92,7 +93,8 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
             lesson, labels = steps.teach(evidence, selection, soft=takes_soft_labels(estimator)), evidence.y
         features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
-        course = Course(estimator, features, labels, units, rows.encoder.categories, rows.seed, weights, class_weight)
+        folds = deal_folds(labels, units, rows.seed)
+        course = Course(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
         self._fitted, self._encoder, self._columns = course.finish(lesson), rows.encoder, frame.columns
         self.estimator_ = self._fitted.estimator
         return self

@@ -1,11 +1,31 @@
 """How kernels are compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Says once why the first call takes so long. Numba tells of a compilation only when its cache has none."""
+
+    def __init__(self) -> None:
+        self._is_given = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self._is_given and compiling.data["dispatcher"].py_func.__module__.startswith("gbcore."):
+            self._is_given = True
+            logging.getLogger(__name__).warning("Compiling the kernels, which takes some 15 seconds the first time.")
+
+    def on_end(self, compiled: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def _compile(function: Function, *, inline: bool) -> Function:

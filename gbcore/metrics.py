@@ -67,25 +67,8 @@ def measure(truth: np.ndarray, chances: np.ndarray, predicted: np.ndarray, flips
     `adjusted_log_loss` allows for labels that are flipped by up to `flips`: a model is then not blamed for being sure
     where a label is wrong.
     """
-    classes, own = chances.shape[1], (np.arange(len(truth)), truth)
-    hits, sizes = (predicted == truth).astype(float), np.bincount(truth, minlength=classes)
-    recall = (np.bincount(truth, hits, classes) / np.maximum(sizes, 1))[truth]
-    balance = (hits - recall) * len(truth) / sizes[truth] / np.count_nonzero(sizes)
-    counted = scores_from_confusion(np.bincount(truth * classes + predicted, minlength=classes**2).reshape(classes, -1))
-    influences = hits, balance, balance * counted["g_mean"] / np.maximum(recall, 1e-9), balance
-    scores = {
-        name: Score(value, influence) for (name, value), influence in zip(counted.items(), influences, strict=True)
-    }
-
-    losses = -np.log(np.maximum(chances[own], np.finfo(float).eps))
-    flipped = (chances @ flips)[own]
-    allowed = (-np.log(np.maximum(share * flipped + (1 - share) * chances[own], _SUREST)) for share in (0, 0.5, 1))
-    adjusted = min(allowed, key=np.mean)
-    scores |= {
-        "log_loss": Score(float(losses.mean()), losses),
-        "adjusted_log_loss": Score(float(adjusted.mean()), adjusted),
-    }
-    return scores | _ranking_scores(truth, chances, sizes)
+    ranking = _ranking_scores(truth, chances)  # first, since it needs the most memory while it works
+    return _counted(truth, predicted, chances.shape[1]) | _losses(truth, chances, flips) | ranking
 
 
 def lead(name: str, ours: Score, theirs: Score) -> Lead:
@@ -101,24 +84,53 @@ def _on_log_scale(loss: Score) -> Score:
     return Score(-np.log(value) / _LOG_LOSS_FACTOR, -loss.influence / value / _LOG_LOSS_FACTOR)
 
 
-def _ranking_scores(truth: np.ndarray, chances: np.ndarray, sizes: np.ndarray) -> dict[str, Score]:
+def _counted(truth: np.ndarray, predicted: np.ndarray, classes: int) -> dict[str, Score]:
+    confusion = np.bincount(truth * classes + predicted, minlength=classes**2).reshape(classes, -1)
+    values, sizes = scores_from_confusion(confusion), confusion.sum(axis=1)
+    recall = np.diag(confusion) / np.maximum(sizes, 1)
+    hits = (predicted == truth).astype(np.float32)
+    weight = len(truth) / np.maximum(sizes, 1) / np.count_nonzero(sizes)
+    balance = (hits - recall.astype(np.float32)[truth]) * weight.astype(np.float32)[truth]
+    by_recall = (values["g_mean"] / np.maximum(recall, 1e-9)).astype(np.float32)
+    influences = hits, balance, balance * by_recall[truth], balance
+    return {name: Score(value, influence) for (name, value), influence in zip(values.items(), influences, strict=True)}
+
+
+def _losses(truth: np.ndarray, chances: np.ndarray, flips: np.ndarray) -> dict[str, Score]:
+    own = np.take_along_axis(chances, truth[:, None], axis=1)[:, 0]
+    flipped = sum(of_class * into[truth] for of_class, into in zip(chances.T, flips, strict=True))
+    allowed = (_log_loss(share * flipped + (1 - share) * own, _SUREST) for share in (0, 0.5, 1))
+    adjusted = min(allowed, key=lambda score: score.value)
+    return {"log_loss": _log_loss(own, float(np.finfo(float).eps)), "adjusted_log_loss": adjusted}
+
+
+def _log_loss(chance_of_label: np.ndarray, least: float) -> Score:
+    losses = -np.log(np.maximum(chance_of_label, least))
+    return Score(float(losses.mean()), losses.astype(np.float32))
+
+
+def _ranking_scores(truth: np.ndarray, chances: np.ndarray) -> dict[str, Score]:
     """One against the rest, averaged over the classes. Of two classes, the rarer one is the one sought."""
-    present, rows = np.flatnonzero(sizes), len(truth)
+    sizes, rows = np.bincount(truth), len(truth)
+    present = np.flatnonzero(sizes)
     if len(present) < 2:
         return dict.fromkeys(("roc_auc", "average_precision"), Score(np.nan, np.zeros(rows)))
     sought = [present[::-1][sizes[present][::-1].argmin()]] if len(present) == 2 else present.tolist()
-    values, influences = np.zeros(2), np.zeros((2, rows))
+    values, influences = np.zeros(2), np.zeros((2, rows), np.float32)
     for code in sought:
-        is_member, score = truth == code, chances[:, code]
-        members, others = np.sort(score[is_member]), np.sort(score[~is_member])
-        beaten = np.where(is_member, _share_below(others, score), 1 - _share_below(members, score))
-        above = [len(each) - np.searchsorted(each, score[is_member]) for each in (members, others)]
+        order = np.argsort(chances[:, code])  # searching for sorted values is many times quicker
+        at_members, at_others = order[truth[order] == code], order[truth[order] != code]
+        members, others = chances[at_members, code], chances[at_others, code]
+        beaten = _share_below(others, members)
+        above = [len(each) - np.searchsorted(each, members) for each in (members, others)]
         precision = above[0] / (above[0] + above[1])
-        auc, average = beaten[is_member].mean(), precision.mean()
+        auc, average = beaten.mean(), precision.mean()
         values += auc, average
-        influences[0] += (beaten - auc) * rows / np.where(is_member, len(members), len(others))
-        influences[1, is_member] += (precision - average) * rows / len(members)
-    values, influences = values / len(sought), influences / len(sought)
+        influences[0, at_members] += (beaten - auc) * rows / len(members)
+        influences[0, at_others] += (1 - auc - _share_below(members, others)) * rows / len(others)
+        influences[1, at_members] += (precision - average) * rows / len(members)
+    values /= len(sought)
+    influences /= len(sought)
     return {
         "roc_auc": Score(float(values[0]), influences[0]),
         "average_precision": Score(float(values[1]), influences[1]),

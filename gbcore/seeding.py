@@ -45,6 +45,11 @@ def pilot_positions(rows: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(rows, PILOT_ROWS, replace=False))
 
 
+def positions_of(flags: np.ndarray) -> np.ndarray:
+    """Return the positions of the flagged rows, in half the memory of NumPy's own where they fit."""
+    return np.flatnonzero(flags).astype(np.int32 if len(flags) < 2**31 else np.int64)
+
+
 def rank_in_class(y: np.ndarray, key: np.ndarray) -> np.ndarray:
     """Return each row's place, from 0, when the rows of its class are put in ascending order of `key`."""
     order = np.argsort(key, kind="stable")

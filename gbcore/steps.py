@@ -14,7 +14,7 @@ from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.lesson import Lesson
 from gbcore.rows import CHUNK_ROWS, LocalRows, Rows, Work
-from gbcore.seeding import lots, pilot_positions, unit_draws
+from gbcore.seeding import lots, pilot_positions, positions_of, unit_draws
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline, settle
 from gbcore.selection.floor import floor_warning
@@ -80,7 +80,7 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
         kept = np.flatnonzero(weights)
         return Lesson.as_given(y, findings.beliefs.shape[1], kept, weights[kept])
     taught = selection.taught if selection else np.ones(len(y), np.float32)
-    kept, channel = np.flatnonzero(taught), evidence.hearing.channel
+    kept, channel = positions_of(taught), evidence.hearing.channel
     weights = taught[kept]
     weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
     distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])

@@ -51,7 +51,8 @@ def silence_libraries() -> None:
     logging.lastResort = logging.NullHandler()
     logging.captureWarnings(True)
     warnings.simplefilter("ignore")
-    logging.getLogger("gbcomponents").handlers = [_CurrentStderr()]  # says why a command is waiting
+    for package in ("gbcore", "gbcomponents"):
+        logging.getLogger(package).handlers = [_CurrentStderr()]  # says why a command is waiting
 
 
 class _CurrentStderr(logging.Handler):

@@ -14,14 +14,12 @@ from sklearn.utils.validation import has_fit_parameter
 
 from gbcore.columns.encoder import View
 from gbcore.learning.boosters import BOOSTERS, Task, boost, patience_of, suit_to_smooth_borders
+from gbcore.learning.folds import FOLDS, MOST_FOLD_ROWS
 from gbcore.learning.lesson import Lesson, hard_copies
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
-from gbcore.seeding import pilot_positions, unit_draws
+from gbcore.seeding import pilot_positions
 
-FEWEST_ROWS = 20  # of fewer, none can be held out
-_FOLDS = 5
-_MOST_FOLD_ROWS = 20_000
 _NEGLIGIBLE_SHARE = 0.05  # when a rehearsal misses no more of the rows, its model is the final one
 _MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than a rehearsal's
 _BLIND_ROUNDS = 100  # where no row can be held out
@@ -61,30 +59,12 @@ class Course:
     estimator: Any
     X: Any
     y: np.ndarray
-    units: np.ndarray  # a hash a row; rows that share one are held out together
+    folds: np.ndarray  # from `deal_folds`
     categories: list[int]
     seed: int
     row_weights: np.ndarray | None = None
     class_weight: ClassWeight = None
     boost: Callable[[Any, Task], tuple[Any, int]] = boost  # a cluster brings its own
-
-    @cached_property
-    def folds(self) -> np.ndarray:
-        """Deal the units to folds, class by class, and mark as -1 those that are never held out.
-
-        Those are what a large table has beyond `_MOST_FOLD_ROWS` a fold, and any class that one fold holds whole.
-        """
-        y, units, sizes = self.y, self.units, np.bincount(self.y)
-        draws, folds = unit_draws(units, self.seed + 1), np.full(len(y), -1, np.int8)
-        if len(y) < FEWEST_ROWS:
-            return folds
-        dealt = np.flatnonzero(draws < _FOLDS * _MOST_FOLD_ROWS / len(y))
-        dealt = dealt[np.lexsort((draws[dealt], y[dealt], sizes[y[dealt]]))]
-        folds[dealt] = pd.factorize(units[dealt])[0] % _FOLDS
-        in_fold = np.bincount(y[dealt] * _FOLDS + folds[dealt], minlength=len(sizes) * _FOLDS).reshape(-1, _FOLDS)
-        confined = dealt[(in_fold.max(axis=1) == sizes)[y[dealt]]]
-        folds[dealt[np.isin(units[dealt], units[confined])]] = -1
-        return folds
 
     def rehearse(self, lesson: Lesson, *, thorough: bool = False, redraw: Redraw | None = None) -> Rehearsal:
         """Learn the lesson without one fold after another, and predict that fold. A `thorough` rehearsal takes more.
@@ -106,7 +86,7 @@ class Course:
         if not patience_of(self.estimator):
             return self._fit(lesson)
         models = (rehearsal or self.rehearse(lesson)).models
-        if models and (self.folds == 0).mean() <= _NEGLIGIBLE_SHARE and len(self.y) > _MOST_FOLD_ROWS:
+        if models and (self.folds == 0).mean() <= _NEGLIGIBLE_SHARE and len(self.y) > MOST_FOLD_ROWS:
             return models[0]
         rounds = _MORE_ROUNDS * np.mean([model.rounds for model in models]) if models else _BLIND_ROUNDS
         return self._fit(lesson, rounds=int(np.clip(rounds, 1, self.estimator.n_estimators or _BLIND_ROUNDS)))
@@ -122,11 +102,11 @@ class Course:
 
     def _rehearsed_folds(self, thorough: bool) -> list[int]:
         folds, is_held = [], np.zeros(len(self.y), dtype=bool)
-        for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: _FOLDS if thorough else _MOST_FOLDS]:
+        for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: FOLDS if thorough else _MOST_FOLDS]:
             folds.append(fold)
             is_held |= self.folds == fold
             counts = np.bincount(self.y[is_held], minlength=self.y.max() + 1)
-            enough = _MOST_FOLD_ROWS if thorough else _ENOUGH_ROWS
+            enough = MOST_FOLD_ROWS if thorough else _ENOUGH_ROWS
             if counts.sum() >= enough and counts.min() >= _ENOUGH_OF_A_CLASS:
                 break
         return folds
@@ -202,8 +182,3 @@ def weight_parameter(estimator: Any) -> str | None:
 def takes_soft_labels(estimator: Any) -> bool:
     """Whether weighted copies of a row can stand for a soft label. Without probabilities they would only cost time."""
     return weight_parameter(estimator) is not None and hasattr(estimator, "predict_proba")
-
-
-def row_units(trees: np.ndarray) -> np.ndarray:
-    """Return a hash that equal rows share, so that none is tested on its own copy."""
-    return pd.util.hash_pandas_object(pd.DataFrame(trees, copy=False), index=False).to_numpy()

@@ -4,6 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gbcore.seeding import positions_of
+
 _SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and teach little
 
 
@@ -21,9 +23,11 @@ class Lesson(NamedTuple):
         cls, y: np.ndarray, classes: int, positions: np.ndarray | None = None, weights: np.ndarray | None = None
     ) -> Self:
         """Return a lesson of the labels as they are, by default of all rows."""
-        answers = np.eye(classes, dtype=np.float32)[y]
-        positions, targets = (np.arange(len(y)), answers) if positions is None else (positions, answers[positions])
-        return cls(positions, targets, np.ones(len(positions), np.float32) if weights is None else weights, answers)
+        answers = np.eye(classes, dtype=np.uint8)[y]
+        targets = answers if positions is None else answers[positions]
+        positions = positions_of(np.ones(len(y), dtype=bool)) if positions is None else positions
+        weights = np.broadcast_to(np.float32(1), len(positions)) if weights is None else weights
+        return cls(positions, targets, weights, answers)
 
     def only(self, rows: np.ndarray) -> "Lesson":
         """Keep the rows of the table that are flagged."""

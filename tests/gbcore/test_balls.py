@@ -128,3 +128,4 @@ def test_runs_where_no_cache_can_be_written(tmp_path):
     code = "import gbcore; print(len(gbcore.granulate([[0], [1], [8], [9]], [0, 0, 1, 1])))"
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | nowhere, capture_output=True, text=True)
     assert done.stdout == "2\n", done.stderr
+    assert done.stderr.count("Compiling the kernels") == 1

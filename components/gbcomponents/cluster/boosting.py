@@ -1,6 +1,7 @@
 """LightGBM's own Dask training, with the objective, the schedule and the stopping rule of one machine."""
 
 import io
+import logging
 import threading
 import uuid
 import warnings
@@ -41,6 +42,7 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
     X, weights, masses = _as_arrays(task)
 
     def fit() -> None:
+        client.run(_hush_spilling)
         with client.as_current():
             learner.fit(X, weights, init_score=masses, categorical_feature=task.categories, callbacks=callbacks)
 
@@ -49,6 +51,15 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
         _supervise(client, fit, topic, learner.n_estimators)
     make_ordinary(learner.booster_, start)
     return learner.booster_, learner.booster_.current_iteration()
+
+
+def _hush_spilling() -> None:
+    """A full worker tries to spill LightGBM's socket to disk, and logs the harmless failure ten times a second."""
+    logging.getLogger("distributed.protocol.pickle").addFilter(_is_not_about_the_socket)
+
+
+def _is_not_about_the_socket(record: logging.LogRecord) -> bool:
+    return "_RemoteSocket" not in record.getMessage()
 
 
 def _as_arrays(task: Task) -> tuple[da.Array, ...]:

@@ -7,7 +7,7 @@ The workers apply it, and the calling process decides from a few numbers for eac
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import cycle
+from itertools import cycle, pairwise, starmap
 from typing import Any, Self
 
 import numpy as np
@@ -43,8 +43,8 @@ class RemoteMatrix:
 
     def select(self, positions: np.ndarray) -> Iterator[tuple[Any, slice]]:
         """Yield each part's share of the rows at some ascending positions, delayed, and where among those it lies."""
-        for part, span in zip(self.parts, self.spans, strict=True):
-            share = slice(*np.searchsorted(positions, [span.start, span.stop]).tolist())
+        ends = np.searchsorted(positions, [0, *(span.stop for span in self.spans)]).tolist()
+        for part, span, share in zip(self.parts, self.spans, starmap(slice, pairwise(ends)), strict=True):
             if share.stop > share.start:
                 yield delayed(partial(_take, (positions[share] - span.start).astype(np.int32)))(part), share
 

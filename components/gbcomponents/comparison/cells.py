@@ -15,7 +15,8 @@ from gbcomponents.training import make_classifier
 from gbcore import steps
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
-from gbcore.learning.course import Course, row_units, takes_soft_labels, view_for
+from gbcore.learning.course import Course, takes_soft_labels, view_for
+from gbcore.learning.folds import deal_folds, row_units
 from gbcore.metrics import measure
 from gbcore.threads import thread_budget
 
@@ -92,7 +93,8 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
         if by_class not in (None, False, True, "balanced") or "scale_pos_weight" in params:
             raise ValueError("in a comparison, classes can be weighted only by class_weight: balanced")
         X, units = getattr(views, view), row_units(views.trees)
-        course = Course(estimator, X, y, units, material.categories or [], seed, None, "balanced" if by_class else None)
+        folds = deal_folds(y, units, seed)
+        course = Course(estimator, X, y, folds, material.categories or [], seed, None, "balanced" if by_class else None)
         lesson = material.soft if takes_soft_labels(estimator) else material.hard
         few = lesson.only(np.arange(len(y)) < _WARM_UP_ROWS)
         fitted, seconds = _timed(name, lambda: course.finish(lesson), lambda: course.finish(few))

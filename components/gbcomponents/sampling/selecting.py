@@ -61,7 +61,7 @@ def sample_rows(encoded: Encoded, audit: Audit, geometry: Geometry, sampling: Sa
     evidence = audit.evidence
     if sampling.sampler in BALL_SAMPLERS:
         selection = steps.select(evidence, geometry, recipe_of(sampling))
-        positions = np.flatnonzero(selection.weights)
+        positions = steps.positions_of(selection.weights)
     else:
         selection, positions = _use_other_sampler(encoded.rows, evidence, sampling)
     if sampling.sampler == "audited":

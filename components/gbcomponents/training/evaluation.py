@@ -78,10 +78,12 @@ def evaluate_models(
 ) -> Evaluation:
     """Score both models on the same rows, each row counting once, and again on those that a person has checked."""
     classes, truth = exam.classes, exam.truth
-    ours, theirs = exam.answers(model), exam.answers(baseline)
-    our, their = exam.scores(ours), exam.scores(theirs)
-    confusion, baseline_confusion = (confusion_matrix(truth, each[1], len(classes)) for each in (ours, theirs))
-    intervals = _intervals(truth, ours[1], theirs[1], len(classes), seed)
+    intervals = _intervals(truth, exam.answers(model)[1], exam.answers(baseline)[1], len(classes), seed)
+    confusion, baseline_confusion = (
+        confusion_matrix(truth, exam.answers(each)[1], len(classes)) for each in (model, baseline)
+    )
+    our = exam.scores(exam.answers(model))
+    their = our if baseline is model else exam.scores(exam.answers(baseline))
     for name in _OF_PROBABILITIES:
         difference = Score(our[name].value - their[name].value, our[name].influence - their[name].influence)
         for prefix, score in (("", our[name]), ("baseline_", their[name]), ("difference_", difference)):
@@ -89,8 +91,8 @@ def evaluate_models(
     metrics = _values("", our) | _values("baseline_", their)
     if is_checked is not None and is_checked.any():
         metrics["checked_test_rows"] = int(is_checked.sum())
-        for prefix, answers in (("checked_", ours), ("baseline_checked_", theirs)):
-            scores = exam.scores(answers, is_checked)
+        for prefix, each in (("checked_", model), ("baseline_checked_", baseline)):
+            scores = exam.scores(exam.answers(each), is_checked)
             metrics |= _values(prefix, {name: scores[name] for name in ("accuracy", "roc_auc", "log_loss")})
     recalls = _recall(confusion, classes), _recall(baseline_confusion, classes)
     return Evaluation(

@@ -15,7 +15,8 @@ from gbcomponents.tables import AnyTable, Schema, match_label
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
 from gbcomponents.training.params import accepted_params
-from gbcore.learning.course import ClassWeight, Course, Redraw, Rehearsal, row_units, view_for
+from gbcore.learning.course import ClassWeight, Course, Redraw, Rehearsal, view_for
+from gbcore.learning.folds import deal_folds, row_units
 from gbcore.learning.lesson import Lesson
 
 
@@ -36,11 +37,12 @@ class Trainer:
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
         estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
+        units = encoded_rows.apply("Hashing rows", "trees", _units) if group is None else sides.row_units(rows, group)
         course = Course(
             estimator,
             encoded_rows.matrix(view_for(estimator)),
             y,
-            encoded_rows.apply("Hashing rows", "trees", _units) if group is None else sides.row_units(rows, group),
+            deal_folds(y, units, seed),
             encoded_rows.encoder.categories,
             seed,
             rows.weights,
@@ -83,7 +85,8 @@ class Trainer:
                 "Too few rows can be held out to fit a calibration or a decision rule, so neither is used."
             )
             return model
-        shares, answers = rehearsal.chances[:, fitted.codes], lesson.answers[rehearsal.positions][:, fitted.codes]
+        shares = rehearsal.chances[:, fitted.codes]
+        answers = lesson.answers[np.ix_(rehearsal.positions, fitted.codes)].astype(np.float32)
         if self.training.calibrate:
             calibration = fit_calibration(shares, answers * self.course.class_weights(lesson)[fitted.codes])
             model, shares = replace(model, calibration=calibration), calibration.apply(shares)

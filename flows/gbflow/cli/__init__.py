@@ -8,6 +8,7 @@ import click
 from gbcomponents.errors import did_you_mean
 from gbflow.cli.common import reporting_failures
 from gbflow.environment import silence_libraries
+from gbflow.terminal.progress import show_progress
 
 _MODULES = {
     "run": "run",
@@ -27,6 +28,7 @@ _MODULES = {
     "deploy": "servers",
     "ui": "servers",
 }
+_SERVERS = ("serve", "deploy", "ui")  # a server's log is its output
 
 
 class _Commands(click.Group):
@@ -53,5 +55,6 @@ def main(ctx: click.Context) -> None:
 
     Start with `gbflow demo`, then `gbflow run DATA --target COLUMN`.
     """
-    if ctx.invoked_subcommand not in ("serve", "deploy", "ui"):  # a server's log is its output
+    if ctx.invoked_subcommand not in _SERVERS:
         silence_libraries()
+        ctx.with_resource(show_progress())

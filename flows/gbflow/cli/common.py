@@ -15,11 +15,9 @@ from rich.console import Console, RenderableType
 from gbcomponents.errors import GbflowError
 from gbflow.environment import debugging
 from gbflow.terminal.interrupts import honouring_ctrl_c
+from gbflow.terminal.progress import end_progress, stderr
 
 INTERRUPTED = 130
-
-# Markup is off because column names and labels are the user's text. Style with rich.text.Text.
-stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def _keep_stdout_for_json(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
@@ -39,6 +37,7 @@ json_option = click.option(
 
 def emit(document: Any, human: RenderableType) -> None:
     """Print a command's result: the document under `--json`, and otherwise the form for people."""
+    end_progress()
     stream = click.get_current_context().meta.get("gbflow.json")
     if stream:
         click.echo(to_json(document), file=stream)
@@ -87,6 +86,7 @@ def reporting_failures(*, as_json: bool) -> Iterator[None]:
     except (Exception, KeyboardInterrupt) as error:
         from gbcomponents.secrets import redact
 
+        end_progress()
         message, status = _describe(error)
         if debugging():
             stderr.print(redact(traceback.format_exc()))

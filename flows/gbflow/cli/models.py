@@ -37,15 +37,13 @@ def predict(
     from gbcomponents import tracking
     from gbcomponents.cluster.predicting import write_predictions
     from gbcomponents.tables import check_output
-    from gbflow.terminal.progress import show_progress
 
     read = _read_settings(assignments)
     check_output(out, [data])
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
     loaded = tracking.load_model(store, name, version)
-    with show_progress():
-        rows, warnings = write_predictions(loaded.model, data, out, read, probabilities, scheduler)
+    rows, warnings = write_predictions(loaded.model, data, out, read, probabilities, scheduler)
     warn(*warnings)
     emit(
         {

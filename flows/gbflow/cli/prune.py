@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gbflow.cli.common import emit, json_option, stderr
+from gbflow.cli.common import emit, json_option
+from gbflow.terminal.progress import end_progress, stderr
 from gbflow.terminal.pruned import describe_protected, describe_pruning
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def prune(name: str, keep: int | None, older_than: timedelta | None, dry_run: bo
     if not yes and not sys.stdin.isatty():
         emit(_document(plan, deleted=False), f"{preview}\nNothing was deleted. Add --yes to delete.")
         return
+    end_progress()
     stderr.print(preview)
     if not yes and not click.confirm("Delete them for good?", err=True):
         emit(_document(plan, deleted=False), "Nothing was deleted.")

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from gbcomponents.errors import InputError
-from gbflow.cli.common import stderr, warn
+from gbflow.cli.common import warn
 from gbflow.cli.options import audit_options, given_settings, table_options
-from gbflow.terminal.progress import show_progress
+from gbflow.terminal.progress import end_progress, stderr
 
 
 @click.command()
@@ -41,10 +41,10 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
     except Timeout:
         raise InputError(f"Another gbflow review is saving to {file}. Use its page, or choose another --out.") from None
     with lock, listen(port) as listener:
-        with show_progress():
-            corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
+        corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
         warn(*warnings)
         desk, url = Desk(corrected.table.load(), encoded, audit, file), f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:
             click.launch(url)

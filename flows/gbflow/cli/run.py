@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gbflow.cli.common import emit, json_option, stderr, warn
+from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.options import (
     given_overrides,
     given_settings,
@@ -15,7 +15,7 @@ from gbflow.cli.options import (
     table_options,
     training_options,
 )
-from gbflow.terminal.progress import show_progress, show_stage
+from gbflow.terminal.progress import show_stage, stderr
 from gbflow.terminal.summary import run_summary
 
 if TYPE_CHECKING:
@@ -69,8 +69,7 @@ def _retrain(settings: "Settings", force: bool) -> None:
     from gbflow.cli import shortcut
 
     stamp = shortcut.stamp_of(settings)
-    with show_progress():
-        result = (not force and shortcut.skipped_result(settings, stamp)) or _run_flow(settings, force)
+    result = (not force and shortcut.skipped_result(settings, stamp)) or _run_flow(settings, force)
     shortcut.remember(settings.name, stamp)
     warn(*result["warnings"])
     emit(result, run_summary(result))

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gbcomponents.errors import InputError
-from gbflow.cli.common import emit, json_option, stderr
+from gbflow.cli.common import emit, json_option
+from gbflow.terminal.progress import stderr
 
 if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment

@@ -3,10 +3,10 @@
 import click
 
 from gbcomponents.errors import DataRejected
-from gbflow.cli.common import emit, json_option, stderr, warn
+from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.options import audit_options, given_settings, sampling_options, table_options
 from gbflow.terminal import summary
-from gbflow.terminal.progress import show_progress
+from gbflow.terminal.progress import stderr
 
 
 @click.command()
@@ -22,8 +22,7 @@ def validate(data: str | None, out: str | None) -> None:
     settings = given_settings(data)
     from gbflow.cli.standalone import validate_only
 
-    with show_progress():
-        result = validate_only(settings, out)
+    result = validate_only(settings, out)
     warn(*result["warnings"])
     emit(result, summary.validation_summary(result))
     if failed := [check["name"] for check in result["checks"] if check["status"] == "fail"]:
@@ -45,8 +44,7 @@ def audit(data: str | None, out: str | None) -> None:
     settings = given_settings(data)
     from gbflow.cli.standalone import audit_only
 
-    with show_progress():
-        result = audit_only(settings, out)
+    result = audit_only(settings, out)
     warn(*result["warnings"])
     emit(result, summary.audit_summary(result))
 
@@ -65,7 +63,6 @@ def sample(data: str | None, out: str | None) -> None:
     settings = given_settings(data)
     from gbflow.cli.standalone import sample_only
 
-    with show_progress():
-        result = sample_only(settings, out)
+    result = sample_only(settings, out)
     warn(*result["warnings"])
     emit(result, summary.sample_summary(result))

@@ -1,5 +1,6 @@
 """Progress on standard error: a line for each finished stage and, on a terminal, a live bar for the current one."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,30 +9,72 @@ from contextvars import ContextVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-_display: ContextVar[Progress | None] = ContextVar("display", default=None)
+from gbcore.progress import watch
+
+_UNSEEN_SECONDS = 0.5  # a command that answers sooner shows no spinner
 _QUIET_SECONDS = 10  # in a log file, long work reports this often
+
+# Markup is off because column names and labels are the user's text. Style with rich.text.Text.
+stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class _Display:
+    """A spinner for the command or its current stage, and below it a bar for each piece of counted work."""
+
+    def __init__(self) -> None:
+        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        self.bars = Progress(
+            *columns,
+            TimeElapsedColumn(),
+            console=stderr,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=5,
+            disable=not stderr.is_terminal,
+        )
+        self.between_stages = self.bars.add_task("working", total=None)
+        self._last_line = time.monotonic()
+        self._appearing = threading.Timer(_UNSEEN_SECONDS, self.bars.start)
+        self._appearing.start()
+
+    def end(self) -> None:
+        self._appearing.cancel()
+        self._appearing.join()
+        if self.bars.live.is_started:
+            self.bars.stop()
+
+    def report(self, label: str, done: int, total: int) -> None:
+        description = f"  {label}"
+        found = [task.id for task in self.bars.tasks if task.description == description]
+        bar = found[0] if found else self.bars.add_task(description, visible=False)
+        self.bars.update(bar, completed=done, total=total, visible=done < total)
+        if not found:
+            self._last_line = time.monotonic()
+        elif self.bars.disable and time.monotonic() - self._last_line > _QUIET_SECONDS:
+            stderr.print(f"{description}: {done:,} of {total:,}")
+            self._last_line = time.monotonic()
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Show the stages and gbcore's long work that run inside this block."""
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    display = Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=5,
-        disable=not console.is_terminal,
-    )
+    """Show that this block is at work, with the stages and gbcore's long work that run inside it."""
+    display = _Display()
     token = _display.set(display)
     try:
-        with display, _watching(display):
+        with watch(display.report):
             yield
     finally:
+        display.end()
         _display.reset(token)
+
+
+def end_progress() -> None:
+    """Clear the spinner for good, before a result or a question takes the terminal."""
+    if display := _display.get():
+        display.end()
 
 
 @contextmanager
@@ -41,32 +84,13 @@ def show_stage(name: str) -> Iterator[None]:
     if display is None:
         yield
         return
-    bar, start = display.add_task(name, total=None), time.perf_counter()
+    bars, start = display.bars, time.perf_counter()
+    bars.update(display.between_stages, visible=False)
+    bar = bars.add_task(name, total=None)
     try:
         yield
     finally:
-        for task in display.task_ids[display.task_ids.index(bar) :]:
-            display.remove_task(task)
-    display.console.print(f"{name:<10} {time.perf_counter() - start:6.1f} s", style="dim")
-
-
-@contextmanager
-def _watching(display: Progress) -> Iterator[None]:
-    from gbcore.progress import watch
-
-    last_line = time.monotonic()
-
-    def report(label: str, done: int, total: int) -> None:
-        nonlocal last_line
-        description = f"  {label}"
-        bars = [task.id for task in display.tasks if task.description == description]
-        bar = bars[0] if bars else display.add_task(description)
-        display.update(bar, completed=done, total=total, visible=done < total)
-        if not bars:
-            last_line = time.monotonic()
-        elif display.disable and time.monotonic() - last_line > _QUIET_SECONDS:
-            display.console.print(f"{description}: {done:,} of {total:,}")
-            last_line = time.monotonic()
-
-    with watch(report):
-        yield
+        for task in bars.task_ids[bars.task_ids.index(bar) :]:
+            bars.remove_task(task)
+        bars.update(display.between_stages, visible=True)
+    stderr.print(f"{name:<10} {time.perf_counter() - start:6.1f} s", style="dim")
