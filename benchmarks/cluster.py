@@ -63,12 +63,14 @@ def cluster(worker_memory: str, scratch: Path) -> Iterator[tuple[str, list[int]]
         yield address, pids
 
 
-def gbflow(*arguments: object, pids: list[int]) -> tuple[Timed, dict[str, float]]:
+def gbflow(*arguments: object, pids: list[int]) -> tuple[Timed, dict[str, int]]:
     """Run a command. Return it, and its seconds with each process's peak."""
     with PeakMemory(pids) as memory:
         timed = Timed("-m", "gbflow", *arguments)
-    peaks = dict(zip(("scheduler MB", "worker 1 MB", "worker 2 MB"), memory.peak, strict=False))
-    return timed, {"s": timed.seconds, "caller MB": timed.peak, **peaks}
+    peaks = dict(zip(("scheduler MB", "worker 1 MB", "worker 2 MB"), map(round, memory.peak), strict=False))
+    costs = {"s": round(timed.seconds), "caller MB": round(timed.peak)} | peaks
+    print(f"gbflow {arguments[0]}: {costs}", file=sys.stderr, flush=True)
+    return timed, costs
 
 
 def main() -> None:

@@ -1,12 +1,15 @@
 """The one place that turns `n_jobs` into threads."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
 import joblib
 from threadpoolctl import threadpool_limits
+
+from gbcore.progress import watch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,3 +47,23 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
         yield from pool.map(work, items)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def side_by_side(first: Callable[[], Result], second: Callable[[], Result]) -> tuple[Result, Result]:
+    """Do `second` in another thread meanwhile. After a failure or an interrupt here, its next report ends it."""
+    is_abandoned = threading.Event()
+
+    def end_if_abandoned(*_progress: object) -> None:
+        if is_abandoned.is_set():
+            raise CancelledError
+
+    def beside() -> Result:
+        with watch(end_if_abandoned):
+            return second()
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            other = pool.submit(beside)
+            return first(), other.result()
+        finally:
+            is_abandoned.set()

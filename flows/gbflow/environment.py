@@ -1,5 +1,7 @@
 """Sets up the process before Prefect, MLflow and Great Expectations read their settings at import."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -26,6 +28,7 @@ _QUIET = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # the Prefect UI still gets every line
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # each stage also collects what it has left
 
 
 def prepare() -> None:
@@ -35,6 +38,12 @@ def prepare() -> None:
     if not _prefect_is_configured():
         os.environ["PREFECT_HOME"] = str(gbflow_home() / "prefect")
         warnings.filterwarnings("ignore", "Failed to create the Prefect home")  # the first run creates it
+
+
+def collect_garbage_seldom() -> None:
+    """The libraries make a million lasting objects. Searching those for cycles took a fifth of a small run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or the interpreter searches them several times more on its way out
 
 
 def debugging() -> bool:

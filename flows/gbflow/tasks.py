@@ -166,8 +166,13 @@ def guard(run: tracking.Run, trainer: Trainer, sample: Sample, audit: Audit, set
 @stage()
 def train(trainer: Trainer, guard: Guard) -> tuple[Model, Model]:
     """Train the model, and in the same way the baseline, on all training rows with their labels as given."""
-    model = trainer.train(guard.trained_on, guard.lesson, guard.reason)
-    return model, model if guard.trained_on == "all" else trainer.train("all", trainer.as_given)
+    if guard.trained_on == "all":
+        model = trainer.train("all", guard.lesson, guard.reason)
+        return model, model
+    return trainer.both(
+        lambda each: each.train(guard.trained_on, guard.lesson, guard.reason),
+        lambda each: each.train("all", each.as_given),
+    )
 
 
 @stage()

@@ -19,7 +19,7 @@ _SLOW_ROWS = 25_000  # beyond this the rate grows with the root of the rows, whi
 _FEWEST_LEAVES, _MOST_LEAVES, _ROWS_A_LEAF = 31, 255, 800  # trees grow only on tables beyond `_SLOW_ROWS`
 _DOUBLING_WAY = 10  # rounds times their rate, after which trees double: a quarter of `_MOST_ROUNDS` at the slowest
 _FEWEST_BAGGED, _MOST_BAGGED = 20, 200_000  # rows; on more, bagging takes a fifth longer and gains nothing
-_THREADED_CELLS = 50_000  # on fewer, threads wait for each other longer than they work
+_THREADED_CELLS = 1_000_000  # on fewer, threads wait for each other longer than they work
 _WIDE = 30  # features; of more, each tree sees a part, in coarser bins
 
 

@@ -1,9 +1,12 @@
 """Train models on the rows of one table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+from warnings import catch_warnings
 
 import numpy as np
+from sklearn import clone
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
@@ -18,6 +21,11 @@ from gbcomponents.training.params import accepted_params
 from gbcore.learning.course import ClassWeight, Course, Redraw, Rehearsal, view_for
 from gbcore.learning.folds import deal_folds, row_units
 from gbcore.learning.lesson import Lesson
+from gbcore.learning.probabilities import library_of
+from gbcore.steps import LocalRows
+from gbcore.threads import side_by_side, thread_count
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,16 @@ class Trainer:
     def as_given(self) -> Lesson:
         """All rows with their labels: what a user would train on without gbflow."""
         return Lesson.as_given(self.course.y, len(self.encoded.classes))
+
+    def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
+        """Do two pieces of training. Two LightGBMs with half the threads each are quicker than one after the other."""
+        estimator, threads = self.course.estimator, thread_count(self.encoded.rows.n_jobs)
+        if threads == 1 or library_of(estimator) != "lightgbm" or not isinstance(self.encoded.rows, LocalRows):
+            return first(self), second(self)
+        halved = clone(estimator).set_params(n_jobs=min(estimator.n_jobs, threads // 2))
+        half = replace(self, course=replace(self.course, estimator=halved))
+        with catch_warnings():  # restores the filters, which two threads may put back in the wrong order
+            return side_by_side(lambda: first(half), lambda: second(half))
 
     def rehearse(
         self, name: TrainedOn, lesson: Lesson, redraw: Redraw | None = None, *, thorough: bool = False

@@ -48,6 +48,8 @@ def choose_lesson(
         return Guard("sample", lesson, "The guard is switched off.")
     if not is_audited and np.array_equal(lesson.positions, np.arange(len(evidence.y))):
         return Guard("all", trainer.as_given, "The sample holds every training row.")
+    if is_audited:  # the trainer keeps both for the calls below
+        trainer.both(lambda each: each.rehearse("all", each.as_given), lambda each: each.rehearse("sample", lesson))
     baseline = trainer.rehearse("all", trainer.as_given, thorough=not is_audited)
     if not len(baseline.positions):
         return Guard("all", trainer.as_given, "There are too few different training rows to check the sample.")

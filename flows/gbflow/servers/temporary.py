@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 from gbcomponents.errors import GbflowError, InputError
+from gbflow.environment import collect_garbage_seldom
 
 _PATIENCE = 15  # seconds that a stopping server gets to store the last events
 
@@ -105,5 +106,6 @@ async def _events_consumed() -> None:
 
 
 if __name__ == "__main__":
+    collect_garbage_seldom()
     asyncio.run(_serve(sys.argv[1]))
     os._exit(0)  # everything is stored, and tearing the interpreter down takes a second
