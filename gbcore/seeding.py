@@ -6,6 +6,7 @@ from sklearn.utils import check_random_state
 Seed = int | np.random.RandomState | None
 
 PILOT_ROWS = 100_000
+_OWN_SEED = 0x6762666C6F77  # "gbflow"; a common seed would draw the very rows that a user has flipped with it
 
 
 def resolve_seed(random_state: Seed) -> int:
@@ -40,9 +41,14 @@ def _scramble(bits: np.ndarray) -> np.ndarray:
 
 def pilot_positions(rows: int) -> np.ndarray:
     """Return the ascending positions that stand for a table when something is learned from it: all, if it is small."""
-    if rows <= PILOT_ROWS:
+    return fixed_draw(rows, PILOT_ROWS)
+
+
+def fixed_draw(rows: int, most: int) -> np.ndarray:
+    """Return the ascending positions of at most `most` random rows, the same on every call."""
+    if rows <= most:
         return np.arange(rows)
-    return np.sort(np.random.default_rng(0).choice(rows, PILOT_ROWS, replace=False))
+    return np.sort(np.random.default_rng(_OWN_SEED).choice(rows, most, replace=False))
 
 
 def positions_of(flags: np.ndarray) -> np.ndarray:

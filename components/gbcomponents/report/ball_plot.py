@@ -15,7 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
 from gbcomponents.report.page import PALETTE, shorten
-from gbcomponents.report.plane import choose_drawn, lay_on_plane
+from gbcomponents.report.plane import lay_on_plane
+from gbcore.seeding import fixed_draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +73,7 @@ def plot_balls(
 
         _, ax = plt.subplots(figsize=(7.5, 5.5), layout="constrained")
 
-    rows, largest = choose_drawn(len(matrix), max_rows), np.argsort(-balls.radii, kind="stable")[:max_rows]
+    rows, largest = fixed_draw(len(matrix), max_rows), np.argsort(-balls.radii, kind="stable")[:max_rows]
     names = X.columns if isinstance(X, pd.DataFrame) else ["Feature 1", "Feature 2"]
     plane = lay_on_plane(np.vstack([matrix[rows], balls.centers[largest]]), [shorten(name) for name in names])
     (across, up), centres = plane.points[: len(rows)].T, plane.points[len(rows) :]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gbcore.seeding import fixed_draw
+
 _MOST_FITTED_ROWS = 1000
 _MOST_EXACT_COLUMNS = 200
 
@@ -20,11 +22,6 @@ class Plane:
     """Distances on the plane are the true ones, so balls can be drawn."""
 
 
-def choose_drawn(row_count: int, most: int) -> np.ndarray:
-    """Return the ascending positions of at most `most` rows, the same on every call."""
-    return np.sort(np.random.default_rng(0).choice(row_count, min(row_count, most), replace=False))
-
-
 def lay_on_plane(matrix: np.ndarray, names: Sequence[str]) -> Plane:
     """Keep two columns as they are, spread one column out at random, and project more on two principal components."""
     if matrix.shape[1] == 2:
@@ -33,7 +30,7 @@ def lay_on_plane(matrix: np.ndarray, names: Sequence[str]) -> Plane:
         spread = np.random.default_rng(0).uniform(0, np.ptp(matrix) / 2 or 1, len(matrix))
         return Plane(np.column_stack([matrix, spread]), (names[0], "Random spread"), is_exact=False)
     centred = matrix - matrix.mean(axis=0)
-    points = centred @ _principal_directions(centred[choose_drawn(len(centred), _MOST_FITTED_ROWS)])
+    points = centred @ _principal_directions(centred[fixed_draw(len(centred), _MOST_FITTED_ROWS)])
     across, up = (points**2).sum(axis=0) / ((centred**2).sum() or 1)
     return Plane(
         points,

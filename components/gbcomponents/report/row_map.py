@@ -9,8 +9,9 @@ import pandas as pd
 from gbcomponents.report.classes import largest_classes
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import PALETTE
-from gbcomponents.report.plane import choose_drawn, lay_on_plane
+from gbcomponents.report.plane import lay_on_plane
 from gbcomponents.sampling.fates import FATES, fate_codes
+from gbcore.seeding import fixed_draw
 from gbcore.steps import pilot_positions
 
 _MOST_ROWS = 4000
@@ -49,7 +50,7 @@ def draw_map(facts: RunFacts, classes: pd.DataFrame) -> RowMap:
     """Place a random subset of the training rows. The largest `classes`, from `count_fates`, get a mark each."""
     encoded, y = facts.encoded.rows, facts.audit.evidence.y
     pilot, names = encoded.pilot.space, encoded.encoder.names
-    drawn = choose_drawn(len(pilot), min(_MOST_ROWS, _MOST_CELLS // len(names)))
+    drawn = fixed_draw(len(pilot), min(_MOST_ROWS, _MOST_CELLS // len(names)))
     matrix, rows = pilot[drawn], pilot_positions(len(y))[drawn]
     shown = _choose_columns(matrix, names, facts.table.schema.features)
     drawable = ~matrix[:, ~shown].any(axis=1)
