@@ -23,6 +23,8 @@ from gbcore.selection.reasons import Evidence, Reason, is_kept
 # How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. It
 # grows with the blend's edge over trees alone, since without one it would only blur what trees can learn themselves.
 _LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_EDGE = 0.15, 0.75, 0.12
+# A booster that sees more rows than the pilot's knows better than the audit, and relies on itself for their share.
+_MOST_RELIANCE = 0.9  # the audit's last tenth holds it steady where the labels say little
 _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
 
 
@@ -86,12 +88,15 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
     distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])
     if selection:  # a sample that a budget has thinned leans further on what all rows taught the blend
         distilled = 1 - (1 - distilled) * selection.thinning
+    beyond_pilot = 1 - len(evidence.hearing.pilot) / len(kept)
+    reliance = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_RELIANCE))
+    distilled *= 1 - reliance
     answers = findings.beliefs
     if evidence.protected.any():
         answers = np.where(evidence.protected[:, None], np.eye(answers.shape[1], dtype=np.float32)[y], answers)
     leaning = np.where(evidence.vouched_for[kept], 0, np.float32(distilled))[:, None]
     targets = (1 - leaning) * answers[kept] + leaning * findings.chances[kept]
-    return Lesson(kept, targets, weights, answers, channel.is_smooth)
+    return Lesson(kept, targets, weights, answers, channel.is_smooth, findings.chances, reliance)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:

@@ -84,6 +84,7 @@ class Task(NamedTuple):
     held_out: Examples | None
     rounds: int | None
     categories: list[int]
+    reliance: float
 
 
 class Schedule(NamedTuple):
@@ -97,7 +98,7 @@ class Schedule(NamedTuple):
 def boost(booster: Any, task: Task) -> tuple[Any, int]:
     """Fit a booster in this process. Return it, and the rounds that it keeps."""
     fit = _fit_xgboost if library_of(booster) == "xgboost" else _fit_lightgbm
-    return booster, fit(booster, Examples(task.X[task.positions], task.masses), task)
+    return booster, fit(booster, Examples(task.X[task.positions], task.masses, task.reliance), task)
 
 
 def prepare_lightgbm(booster: Any, task: Task) -> Schedule:

@@ -22,6 +22,7 @@ from gbcore.seeding import pilot_positions
 
 _NEGLIGIBLE_SHARE = 0.05  # when a rehearsal misses no more of the rows, its model is the final one
 _MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than a rehearsal's
+_LEAST_PRIOR = 1e-6  # so that it can be divided by
 _BLIND_ROUNDS = 100  # where no row can be held out
 # A rehearsal goes on to further folds, up to `_MOST_FOLDS`, until it has held out this many rows, and of each class.
 _ENOUGH_ROWS, _ENOUGH_OF_A_CLASS, _MOST_FOLDS = 1000, 30, 3
@@ -156,10 +157,30 @@ class Course:
             suit_to_smooth_borders(estimator)
         exam = None
         if held is not None and patience_of(estimator):
-            answers = self._masses(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers))[:, codes]
-            exam, rounds = (Examples(self.X[held], answers), None) if answers.any() else (None, _BLIND_ROUNDS)
-        booster, rounds = self.boost(estimator, Task(self.X, positions, masses, exam, rounds, self.categories))
+            exam = self._exam(lesson, held, codes)
+            rounds = None if exam else _BLIND_ROUNDS
+        masses = self._without_priors(lesson, masses, positions, codes)
+        task = Task(self.X, positions, masses, exam, rounds, self.categories, lesson.reliance)
+        booster, rounds = self.boost(estimator, task)
         return Fitted(booster, codes, rounds)
+
+    def _exam(self, lesson: Lesson, held: np.ndarray, codes: np.ndarray) -> Examples | None:
+        """Return the held-out rows by which a booster stops, unless none of them has a weight."""
+        answers = self._masses(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers))[:, codes]
+        if not answers.any():
+            return None
+        return Examples(self.X[held], self._without_priors(lesson, answers, held, codes), lesson.reliance)
+
+    def _without_priors(self, lesson: Lesson, masses: np.ndarray, rows: np.ndarray, codes: np.ndarray) -> np.ndarray:
+        """Divide out as much of the audit's chances as the booster puts in of its own. Rows keep their weights."""
+        if lesson.priors is None or not lesson.reliance:
+            return masses
+        left = lesson.priors[rows][:, codes] + _LEAST_PRIOR
+        left *= self.class_weights(lesson)[codes]
+        left **= -lesson.reliance
+        left *= masses
+        left *= (masses.sum(axis=1) / (left.sum(axis=1) + 1e-30))[:, None]
+        return left
 
     def _varies(self, positions: np.ndarray) -> bool:
         X = self.X[positions[pilot_positions(len(positions))]]

@@ -17,6 +17,8 @@ class Lesson(NamedTuple):
     weights: np.ndarray
     answers: np.ndarray  # for every row of the table: the soft label by which a held-out row scores the learner
     is_smooth: bool = False  # random splits predicted the labels better than greedy ones
+    priors: np.ndarray | None = None  # for every row of the table: the audit's chances, which are part of the labels
+    reliance: float = 0.0  # how far a booster replaces those with its own, from 0 to 1
 
     @classmethod
     def as_given(

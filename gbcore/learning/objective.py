@@ -1,5 +1,10 @@
-"""Cross-entropy against soft labels, which neither LightGBM nor XGBoost offers for more than two classes."""
+"""Cross-entropy against soft labels, which neither LightGBM nor XGBoost offers for more than two classes.
 
+With a `reliance` r above 0, the booster's own chances p take part in the labels m, as in expectation-maximisation: a
+row is taught the shares of m * p**r. The loss is then -log(sum(m * p**r)) / r, whose limit at 0 is the cross-entropy.
+"""
+
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -7,11 +12,13 @@ import numpy as np
 from gbcore.learning.probabilities import softmax
 
 _LEAST_CURVATURE = 1e-12
+_FLATTENING = 0.5  # labels that follow the scores take curvature away: from none of it to all, by row
+_LARGEST_EXPONENT = 40  # single precision holds its power times any weight
 
 
 def scored_masses(masses: np.ndarray) -> np.ndarray:
-    """Return the masses in the shape of a booster's scores: of two classes, only the second's."""
-    return np.ascontiguousarray(masses[:, 1] if masses.shape[1] == 2 else masses, dtype=np.float32)
+    """Return the masses in the shape and order of a booster's scores: of two classes, only the second's."""
+    return np.asfortranarray(masses[:, 1] if masses.shape[1] == 2 else masses, dtype=np.float32)
 
 
 def prior_scores(masses: np.ndarray) -> np.ndarray:
@@ -20,32 +27,44 @@ def prior_scores(masses: np.ndarray) -> np.ndarray:
     return logs[1:] - logs[0] if len(logs) == 2 else logs
 
 
-def gradients(scores: np.ndarray, masses: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def gradients(
+    scores: np.ndarray, masses: np.ndarray, weights: np.ndarray, reliance: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and second derivatives of the loss by the scores, given `scored_masses` and their rows' sums."""
     scores = scores.astype(np.float32)
+    if reliance:
+        masses = _revised(masses, weights, np.float32(reliance) * scores)
     if scores.ndim == 1:
         chances, scale = 0.5 + 0.5 * np.tanh(scores / 2), 1.0  # the logistic function, at a fifth of expit's time
     else:
         chances, weights = softmax(scores), weights[:, None]
         scale = scores.shape[1] / (scores.shape[1] - 1)  # Friedman's correction, as LightGBM has it
-    expected = chances * weights
+    expected, scale = chances * weights, scale * (1 - _FLATTENING * reliance)
     return expected - masses, np.maximum(scale * expected * (1 - chances), _LEAST_CURVATURE)
+
+
+def _revised(masses: np.ndarray, weights: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Multiply each class's mass by the exponential of its `pull`, keeping each row's weight."""
+    if pull.ndim == 1:
+        pulled = masses * np.exp(pull.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        return weights * (pulled / (pulled + (weights - masses)))
+    pulled = masses * np.exp((pull - pull.max(axis=1, keepdims=True)).clip(-_LARGEST_EXPONENT))
+    return pulled * (weights / pulled.sum(axis=1))[:, None]
 
 
 class Examples:
     """Rows, and for each class the weight with which a row is of it. Two classes have one score a row."""
 
-    def __init__(self, X: Any, masses: np.ndarray) -> None:
-        self.X, self.weights = X, masses.sum(axis=1).astype(np.float32)
+    def __init__(self, X: Any, masses: np.ndarray, reliance: float) -> None:
+        self.X, self.weights, self._reliance = X, masses.sum(axis=1).astype(np.float32), reliance
         self._is_binary = masses.shape[1] == 2
         self._masses = scored_masses(masses)
-        shares = masses.sum(axis=0, dtype=float) / masses.sum(dtype=float) + 1e-9
-        self._blind_loss = float(-shares @ np.log(shares))
+        self._prior = prior_scores(masses)
         self.labels = masses.argmax(axis=1)  # the libraries read only the number of classes from these
         self.labels[: masses.shape[1]] = np.arange(masses.shape[1])[: len(masses)]
 
     def gradients(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return gradients(scores, self._masses, self.weights)
+        return gradients(scores, self._masses, self.weights, self._reliance)
 
     def progress(self, scores: np.ndarray) -> float:
         """Return the logarithm of the loss over what has been gained on guessing, which falls as a booster learns.
@@ -55,8 +74,19 @@ class Examples:
         loss = self._loss(scores)
         return float(np.log(loss / max(self._blind_loss - loss, 1e-9)))
 
+    @cached_property
+    def _blind_loss(self) -> float:
+        return self._loss(np.broadcast_to(self._prior, self._masses.shape))
+
     def _loss(self, scores: np.ndarray) -> float:
-        if self._is_binary:
+        if self._reliance:
+            masses = self._masses
+            if self._is_binary:
+                masses = np.column_stack([self.weights - masses, masses])
+                scores = np.column_stack([np.zeros_like(scores), scores])
+            fit = (masses * softmax(scores) ** self._reliance).sum(axis=1) / (self.weights + 1e-15)
+            total = -self.weights @ np.log(fit + 1e-15) / self._reliance
+        elif self._is_binary:
             total = self.weights @ np.logaddexp(0, scores) - self._masses @ scores
         else:
             total = -(self._masses * np.log(softmax(scores) + 1e-15)).sum()

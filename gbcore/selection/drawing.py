@@ -33,6 +33,7 @@ class Selection(NamedTuple):
     weights: np.ndarray  # in the sample, which is fit to be learned with its labels as they are
     taught: np.ndarray  # for a learner of soft labels, which also gets the rows that were withheld for their label
     thinning: float  # the share of the sample that the budget left
+    is_partial: bool  # `taught` lacks the withheld rows after all, as it does under a budget
 
 
 def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
@@ -69,7 +70,7 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_chance, 1 / len(y)))
     chance = np.minimum(1, chance * max(1, _PLENTY_ROWS / len(y)))
     taught = weights if budget is not None else np.where((lot < chance) | is_kept(reasons), 1 / chance, 0)
-    return Selection(reasons, weights, taught, float(is_kept(reasons).sum() / drawn))
+    return Selection(reasons, weights, taught, float(is_kept(reasons).sum() / drawn), budget is not None)
 
 
 def draw_borderline(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
@@ -88,7 +89,7 @@ def settle(reasons: np.ndarray, evidence: Evidence, budget: Budget) -> Selection
         priority = (1 - evidence.findings.noise_score + 1e-3) * np.bincount(evidence.y)[evidence.y] ** -_CLASS_TILT
         _cut_to_budget(reasons, evidence.lot / priority, evidence, budget)
     weights = is_kept(reasons).astype(np.float32)
-    return Selection(reasons, weights, weights, 1.0)
+    return Selection(reasons, weights, weights, 1.0, True)
 
 
 def _with_promises(reasons: np.ndarray, evidence: Evidence) -> np.ndarray:

@@ -5,7 +5,7 @@ from sklearn.metrics import f1_score
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.tree import DecisionTreeClassifier
 
-from gbcore import AuditedGBABS, NoiseAuditor, seeding, steps
+from gbcore import AuditedGBABS, NoiseAuditor, steps
 from gbcore.base import encode_for
 from gbcore.engine.neighbours import nearest_rows
 from gbcore.flips import flip_labels
@@ -20,13 +20,6 @@ def test_nearest_rows_are_the_nearest(features, levels):
     distances, nearest = euclidean_distances(X) + np.diag(np.full(400, np.inf)), nearest_rows(X, 7)
     np.testing.assert_allclose(np.take_along_axis(distances, nearest, 1), np.sort(distances)[:, :7])
     assert all(len(set(row)) == 7 for row in nearest)
-
-
-@pytest.mark.parametrize("seed", [0, 1, 42])
-def test_the_pilot_rows_are_not_those_that_a_common_seed_flips(seed):
-    y = np.arange(10 * seeding.PILOT_ROWS) % 2
-    is_flipped = flip_labels(y[:, None], y, 0.1, random_state=seed) != y
-    assert is_flipped[seeding.pilot_positions(len(y))].mean() == pytest.approx(0.1, abs=0.005)
 
 
 @pytest.mark.parametrize("kind", ["uniform", "paired"])

@@ -37,7 +37,7 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
     callbacks.append(_Announce(topic))
     if task.held_out and patience:
         callbacks.append(_Stop(task.held_out, start, patience))
-    params = booster.get_params() | {"objective": _Objective(start), "num_class": len(start)}
+    params = booster.get_params() | {"objective": _Objective(start, task.reliance), "num_class": len(start)}
     learner = DaskLGBMRegressor(client=client, **params)
     X, weights, masses = _as_arrays(task)
 
@@ -99,16 +99,16 @@ def _supervise(client: Client, fit: Any, topic: str, rounds: int) -> None:
 class _Objective:
     """LightGBM hands an objective nothing but labels and scores, so the masses travel as the initial scores."""
 
-    def __init__(self, start: np.ndarray) -> None:
-        self._start, self._masses = start, np.empty(0)
+    def __init__(self, start: np.ndarray, reliance: float) -> None:
+        self._start, self._reliance, self._masses = start, reliance, np.empty(0)
 
     def __call__(self, weights: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(self._masses):
             self._masses = scores.astype(np.float32)
-        return gradients(scores - self._masses + self._start, self._masses, weights)
+        return gradients(scores - self._masses + self._start, self._masses, weights, self._reliance)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Objective, (self._start,)
+        return _Objective, (self._start, self._reliance)
 
 
 class _Announce:
