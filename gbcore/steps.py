@@ -14,7 +14,7 @@ from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.lesson import Lesson
 from gbcore.rows import CHUNK_ROWS, LocalRows, Rows, Work
-from gbcore.seeding import lots, pilot_positions, positions_of, unit_draws
+from gbcore.seeding import fixed_draw, lots, pilot_positions, positions_of, unit_draws
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline, settle
 from gbcore.selection.floor import floor_warning
