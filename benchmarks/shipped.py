@@ -87,6 +87,7 @@ SUITES: dict[str, tuple[Callable, Methods]] = {
     "rich-columns": (suites.rich_columns, with_skrub),
     "rare-2": (partial(suites.rare, share=0.02), default),
     "rare-0.2": (partial(suites.rare, share=0.002), default),
+    "sizes": (suites.sizes, default),
     "ablation": (partial(suites.business, flipped=0.2, fewest_rows=10_000), ablation),
 }
 

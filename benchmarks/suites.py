@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import StratifiedKFold, train_test_split
+from workloads import mixed_rows
 
 from gbcore.flips import flip_labels
 
 MOST_ROWS = 20_000
+# Each pair lies on both sides of a size at which a method changes: the trees, the pilot rows, bagging, the final fit.
+SIZES = (24_000, 27_000, 95_000, 105_000, 190_000, 210_000, 380_000, 420_000, 1_000_000)
 
 
 class Case(NamedTuple):
@@ -54,6 +57,17 @@ def rare(data: Path, share: float) -> Iterator[Case]:
             is_rare = case.y == np.bincount(case.y).argmin()
             kept = ~is_rare | (is_rare.cumsum() <= share * (~is_rare).sum())
             yield case._replace(X=case.X[kept], y=case.y[kept], truth=case.truth[kept])
+
+
+def sizes(data: Path) -> Iterator[Case]:
+    """Ever more mixed rows with a tenth of the labels flipped, and one set of test rows."""
+    adult = pd.read_parquet(data / "business" / "adult.parquet")
+    adult["label"] = pd.factorize(adult["label"], sort=True)[0]
+    train, test = mixed_rows(adult, max(SIZES), flipped=0), mixed_rows(adult, 50_000, seed=1, flipped=0)
+    truth, y_test = train.pop("label").to_numpy(), test.pop("label").to_numpy()
+    y = flip_labels(truth[:, None], truth, 0.1)
+    for rows in SIZES:
+        yield Case(f"{rows:9,} rows", train[:rows], y[:rows], truth[:rows], test, y_test)
 
 
 def real_noise(data: Path, folds: int = 3) -> Iterator[Case]:

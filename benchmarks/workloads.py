@@ -35,12 +35,12 @@ def scale_workload(folder: Path, rows: int, seed: int = 0) -> Data:
     return jittered, flip_labels(jittered, y[drawn], 0.1, random_state=seed)
 
 
-def mixed_rows(adult: pd.DataFrame, rows: int, seed: int = 0) -> pd.DataFrame:
-    """Return rows drawn with replacement, numbers jittered by 5% of their spread, and 10% of the labels flipped."""
+def mixed_rows(adult: pd.DataFrame, rows: int, seed: int = 0, flipped: float = 0.1) -> pd.DataFrame:
+    """Return rows drawn with replacement, numbers jittered by 5% of their spread, and a share of labels flipped."""
     rng, frame = np.random.default_rng(seed), adult.sample(rows, replace=True, random_state=seed, ignore_index=True)
     for name in frame.select_dtypes("number").columns.drop("label", errors="ignore"):
         frame[name] = frame[name] + rng.normal(0, 0.05 * adult[name].std(), rows)
-    return frame.assign(label=flip_labels(np.zeros((rows, 1)), frame["label"], 0.1, random_state=seed))
+    return frame.assign(label=flip_labels(np.zeros((rows, 1)), frame["label"], flipped, random_state=seed))
 
 
 def show(title: str, table: pd.DataFrame) -> None:
