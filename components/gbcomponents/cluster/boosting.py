@@ -55,11 +55,12 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
 
 def _hush_spilling() -> None:
     """A full worker tries to spill LightGBM's socket to disk, and logs the harmless failure ten times a second."""
-    logging.getLogger("distributed.protocol.pickle").addFilter(_is_not_about_the_socket)
+    for name in ("distributed.protocol.pickle", "distributed.spill"):
+        logging.getLogger(name).addFilter(_is_not_about_the_socket)
 
 
 def _is_not_about_the_socket(record: logging.LogRecord) -> bool:
-    return "_RemoteSocket" not in record.getMessage()
+    return "_RemoteSocket" not in logging.Formatter().format(record)  # the message and its traceback
 
 
 def _as_arrays(task: Task) -> tuple[da.Array, ...]:
