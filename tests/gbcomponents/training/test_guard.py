@@ -80,7 +80,7 @@ def test_guessing_wrong_labels_earns_no_g_mean():
 
 
 def test_calibration_lowers_log_loss_and_is_saved(tmp_path):
-    test = blobs((900, 100), spread=1.5, seed=1)
+    test = blobs((9000, 1000), spread=1.5, seed=1)  # enough rows to meet the tree's few sure mistakes
     _, model = guarded(blobs((720, 80), spread=1.5), calibrate=True, guard={"enabled": False})
     model.save(tmp_path)
     before = log_loss(test["label"], replace(model, calibration=None).predict_proba(test))
