@@ -19,11 +19,11 @@ from workloads import show
 
 from gbcomponents.auditing import encode_rows
 from gbcomponents.model.predicting import Model
-from gbcomponents.promotion.gate import Entrant, judge, training_hashes
+from gbcomponents.promotion.gate import Candidate, judge, training_hashes
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import Table, table_from_frame
-from gbcomponents.training import Exam, Trainer
+from gbcomponents.training import ModelTrainer, TestSet
 from gbcomponents.validation.batches import Ledger, judge_batch
 
 BATCHES_IN_TABLE, SPOILT_EVERY, NIGHTS_SPOILT = 6, 12, 3
@@ -60,7 +60,7 @@ def batches(frame: pd.DataFrame, nights: int) -> Iterator[pd.DataFrame]:
 
 
 def learn(rows: Table) -> tuple[Model, list]:
-    trainer = Trainer.of(rows, encode_rows(rows, 0, 1), SETTINGS.training)
+    trainer = ModelTrainer.of(rows, encode_rows(rows, 0, 1), SETTINGS.training)
     return trainer.train("all", trainer.as_given), trainer.encoded.classes
 
 
@@ -82,11 +82,11 @@ def replay(name: str, frame: pd.DataFrame, nights: int, is_spoiling: bool) -> di
         if accepted is not None:
             held = judge_batch(table, ledger, accepted, held, lambda: None, seed=0, n_jobs=1).held
         model, classes = learn(split.train)
-        new = Entrant(model, training_hashes(split.train), last)
+        new = Candidate(model, training_hashes(split.train), last)
         if not len(held):
             accepted, gate = (
                 ledger,
-                judge(new, champion, best, Exam(split.test, classes, np.eye(len(classes))), SETTINGS.gate),
+                judge(new, champion, best, TestSet(split.test, classes, np.eye(len(classes))), SETTINGS.gate),
             )
             if gate.passed:
                 champion, best = new, (best or champion) if gate.best else None

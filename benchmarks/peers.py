@@ -52,16 +52,16 @@ def cleanlab_view(X: pd.DataFrame, y: np.ndarray) -> tuple[np.ndarray, np.ndarra
         lightgbm.LGBMClassifier(reg_lambda=1, n_jobs=1, verbose=-1),
         StratifiedKFold(3, shuffle=True, random_state=0),
     )
-    chances = cross_val_predict(model, native(X)[0], y, cv=folds, method="predict_proba")
-    return find_label_issues(y, chances, n_jobs=1), 1 - chances[np.arange(len(y)), y]
+    proba = cross_val_predict(model, native(X)[0], y, cv=folds, method="predict_proba")
+    return find_label_issues(y, proba, n_jobs=1), 1 - proba[np.arange(len(y)), y]
 
 
-def scores(y: np.ndarray, chances: np.ndarray) -> dict[str, float]:
+def scores(y: np.ndarray, proba: np.ndarray) -> dict[str, float]:
     """AUC is one against the rest, averaged over the classes. Average precision is that of the rarest class."""
     rarest = np.bincount(y).argmin()
     return {
-        "accuracy": (chances.argmax(axis=1) == y).mean(),
-        "auc": np.mean([roc_auc_score(y == code, chances[:, code]) for code in np.unique(y)]),
-        "log-loss": log_loss(y, chances),
-        "precision": average_precision_score(y == rarest, chances[:, rarest]),
+        "accuracy": (proba.argmax(axis=1) == y).mean(),
+        "auc": np.mean([roc_auc_score(y == code, proba[:, code]) for code in np.unique(y)]),
+        "log-loss": log_loss(y, proba),
+        "precision": average_precision_score(y == rarest, proba[:, rarest]),
     }

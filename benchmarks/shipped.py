@@ -56,27 +56,32 @@ def ablation(case: Case) -> dict[str, np.ndarray]:
     from gbcore import AuditedClassifier, steps
     from gbcore.base import encode_for
     from gbcore.learning.boosters import make_booster
-    from gbcore.learning.course import Course
     from gbcore.learning.folds import deal_folds, row_units
+    from gbcore.learning.trainer import Trainer
+    from gbcore.learning.training_set import TrainingSet
 
-    rows, recipe = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y), steps.Recipe(budget=0.25)
+    rows, options = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y), steps.SamplingOptions(budget=0.25)
     evidence = steps.audit(rows)
-    geometry, nowhere = steps.granulate(rows, evidence, recipe), np.zeros(len(case.y), dtype=bool)
+    geometry, nowhere = steps.granulate(rows, evidence, options), np.zeros(len(case.y), dtype=bool)
     no_balls = geometry._replace(borderline=nowhere, is_noise=nowhere, is_low_density=nowhere)
-    whole = steps.teach(evidence, steps.select(evidence, geometry, recipe))
+    whole = steps.make_training_set(evidence, steps.select(evidence, geometry, options))
     drawn = np.sort(np.random.default_rng(0).permutation(len(case.y))[: len(whole.positions)])
-    lessons = {
-        "all rows, audited": steps.teach(evidence),
-        "default sample": steps.teach(evidence, steps.select(evidence, geometry, replace(recipe, budget=None))),
+    training_sets = {
+        "all rows, audited": steps.make_training_set(evidence),
+        "default sample": steps.make_training_set(
+            evidence, steps.select(evidence, geometry, replace(options, budget=None))
+        ),
         "quarter": whole,
-        "quarter, no balls": steps.teach(evidence, steps.select(evidence, no_balls, recipe)),
+        "quarter, no balls": steps.make_training_set(evidence, steps.select(evidence, no_balls, options)),
         "quarter, no weights": whole._replace(weights=np.ones(len(whole.weights))),
-        "quarter, no audit": steps.Lesson.as_given(case.y, rows.classes, drawn),
+        "quarter, no audit": TrainingSet.as_given(case.y, rows.classes, drawn),
     }
     booster, trees = make_booster("lightgbm", {}, rows.views.trees.shape, 0, 1), rows.views.trees
-    course = Course(booster, trees, rows.y, deal_folds(rows.y, row_units(trees), 0), rows.encoder.categories, 0)
+    trainer = Trainer(booster, trees, rows.y, deal_folds(rows.y, row_units(trees), 0), rows.encoder.categories, 0)
     test = rows.encoder.view(case.X_test, "trees")
-    return {name: course.finish(lesson).chances(test, rows.classes) for name, lesson in lessons.items()}
+    return {
+        name: trainer.finish(training_set).proba(test, rows.classes) for name, training_set in training_sets.items()
+    }
 
 
 SUITES: dict[str, tuple[Callable, Methods]] = {

@@ -28,13 +28,16 @@ _MODULES = {
 }
 __all__ = list(_MODULES)
 
-sys.modules["gbcore.audited"] = sys.modules["gbcore.audit.auditor"] = sys.modules[__name__]  # as older pickles name it
+# Pickles of earlier releases name modules that have moved. This package answers for them.
+_PICKLED = {**_MODULES, "Fitted": "learning.trainer"}
+for _moved in ("audited", "audit.auditor", "learning.course"):
+    sys.modules[f"gbcore.{_moved}"] = sys.modules[__name__]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
+    if name not in _PICKLED:
         raise AttributeError(f"module 'gbcore' has no attribute {name!r}")
-    return getattr(import_module(f"gbcore.{_MODULES[name]}"), name)
+    return getattr(import_module(f"gbcore.{_PICKLED[name]}"), name)
 
 
 def __dir__() -> list[str]:

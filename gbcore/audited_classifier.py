@@ -12,21 +12,23 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gbcore import steps
+from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.inputs import checked_rows, class_positions
 from gbcore.learning.boosters import make_booster
-from gbcore.learning.course import ClassWeight, Course, takes_soft_labels, view_for
 from gbcore.learning.folds import FEWEST_ROWS, deal_folds, row_units
-from gbcore.learning.lesson import Lesson
 from gbcore.learning.probabilities import library_of
+from gbcore.learning.trainer import ClassWeight, Trainer, takes_soft_labels, view_for
+from gbcore.learning.training_set import TrainingSet
+from gbcore.rows import LocalRows
 from gbcore.seeding import Seed
-from gbcore.selection.budget import Budget
+from gbcore.selection.budget import Budget, budget_rows
 from gbcore.threads import thread_count
 
 
 class AuditedClassifier(ClassifierMixin, BaseEstimator):
-    """Audit the labels, draw a weighted sample at the borders, and train on what the audit believes.
+    """Audit the labels, draw a weighted sample at the borders, and train on the audit's soft labels.
 
     It takes a pandas or Polars DataFrame, an Arrow table or an array as it comes: with categories, text, times,
     embeddings and missing cells.
@@ -75,9 +77,9 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         y = column_or_1d(y, warn=True) if np.asarray(y).ndim != 1 else y
         rows = encode_for(self, X, y)
         weights, frame = _checked_weights(sample_weight, len(rows.y)), as_frame(X)
-        confirmed = steps.Checked(*checked_rows(checked, self.classes_, len(rows.y)))
+        confirmed = Checked(*checked_rows(checked, self.classes_, len(rows.y)))
         if self.budget is not None:
-            steps.budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
+            budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
 
         units = row_units(rows.views.trees)
         is_tiny = len(pd.unique(units)) < FEWEST_ROWS and len(units) < 4 * FEWEST_ROWS and not len(confirmed.truth)
@@ -87,15 +89,18 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             rows = rows.encode(frame, find_kinds(frame), rows.y[distinct], rows.classes, rows.seed, rows.n_jobs)
 
         estimator, class_weight = self._prepared(rows)
-        lesson, labels = Lesson.as_given(rows.y, rows.classes), rows.y
+        training_set, labels = TrainingSet.as_given(rows.y, rows.classes), rows.y
         if not is_tiny:
-            recipe, evidence = steps.Recipe(budget=self.budget), steps.audit(rows, checked=confirmed)
-            selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
-            lesson, labels = steps.teach(evidence, selection, soft=takes_soft_labels(estimator)), evidence.y
+            options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
+            selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
+            training_set, labels = (
+                steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator)),
+                evidence.y,
+            )
         features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
         folds = deal_folds(labels, units, rows.seed)
-        course = Course(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
-        self._fitted, self._encoder, self._columns = course.finish(lesson), rows.encoder, frame.columns
+        trainer = Trainer(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
+        self._fitted, self._encoder, self._columns = trainer.finish(training_set), rows.encoder, frame.columns
         self.estimator_ = self._fitted.estimator
         return self
 
@@ -106,10 +111,10 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         validate_data(self, X, reset=False, skip_check_array=True)
         frame = frame.set_axis(self._columns, axis=1)
         if isinstance(self.estimator_, Pipeline):
-            return self._fitted.chances(self._named(frame), len(self.classes_))
+            return self._fitted.proba(self._named(frame), len(self.classes_))
         for message in self._encoder.blind_spots(frame):
             warnings.warn(message, stacklevel=2)
-        return self._fitted.chances(self._encoder.view(frame, view_for(self.estimator_)), len(self.classes_))
+        return self._fitted.proba(self._encoder.view(frame, view_for(self.estimator_)), len(self.classes_))
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row."""
@@ -119,7 +124,7 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
     def _named(self, frame: pd.DataFrame) -> Any:
         return frame if hasattr(self, "feature_names_in_") else frame.to_numpy()
 
-    def _prepared(self, rows: steps.LocalRows) -> tuple[Any, ClassWeight]:
+    def _prepared(self, rows: LocalRows) -> tuple[Any, ClassWeight]:
         """Return the classifier to fit, and apart from it its class weights, which must go by the user's labels."""
         shape, threads = rows.views.trees.shape, thread_count(self.n_jobs)
         if self.estimator is None:
@@ -156,7 +161,7 @@ def _checked_weights(sample_weight: Any, rows: int) -> np.ndarray | None:
     return weights
 
 
-def _distinct(rows: steps.LocalRows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _distinct(rows: LocalRows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Return one position for each different row, in a fixed order, with the weight of all its copies.
 
     A table too small to audit is learned from these, so that a weight of two means exactly what a repeated row does.

@@ -11,7 +11,7 @@ from gbcore.balls.partition import PartitionSize
 from gbcore.base import RowSampler, encode_for
 from gbcore.inputs import class_positions
 from gbcore.seeding import Seed
-from gbcore.selection.budget import Budget
+from gbcore.selection.budget import Budget, budget_rows
 
 
 class AuditedGBABS(RowSampler):
@@ -68,13 +68,13 @@ class AuditedGBABS(RowSampler):
     def fit(self, X: Any, y: Any) -> Self:
         """Choose the rows and their weights."""
         rows = encode_for(self, X, y)
-        recipe = steps.Recipe(rho=self.rho, partition_size=self.partition_size, budget=self.budget)
+        options = steps.SamplingOptions(rho=self.rho, partition_size=self.partition_size, budget=self.budget)
         protected = np.isin(rows.y, class_positions(self.protect, self.classes_))
         if self.budget is not None:
-            steps.budget_rows(self.budget, rows.y, protected)
+            budget_rows(self.budget, rows.y, protected)
         evidence = steps.audit(rows, protected)
-        geometry = steps.granulate(rows, evidence, recipe)
-        selection = steps.select(evidence, geometry, recipe)
+        geometry = steps.granulate(rows, evidence, options)
+        selection = steps.select(evidence, geometry, options)
         for message in steps.floor_warnings(selection.reasons, rows.y, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
         self.sample_indices_ = np.flatnonzero(selection.weights)

@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
 from gbcore.rows import LocalRows
-from gbcore.seeding import Seed, lots, resolve_seed
+from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
 
 
@@ -80,7 +80,7 @@ class PaperSampler(RowSampler):
 
     def _refill(self, kept: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return the positions that bring every class up to the floor."""
-        return floor_rows(kept, y, lots(np.arange(len(y)), resolve_seed(self.random_state)))
+        return floor_rows(kept, y, random_keys(np.arange(len(y)), resolve_seed(self.random_state)))
 
 
 def _take(rows: Any, positions: np.ndarray) -> Any:

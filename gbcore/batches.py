@@ -13,7 +13,7 @@ import pandas as pd
 from gbcore.audit.trees import FOLDS, Trees, grow_trees
 from gbcore.columns.encoder import Encoder
 from gbcore.columns.kinds import Kind
-from gbcore.seeding import lots
+from gbcore.seeding import random_keys
 
 FEWEST_ROWS = 30
 _MOST_ROWS = 10_000  # that a model learns from
@@ -35,11 +35,11 @@ class Agreement(NamedTuple):
         return self.shift != 0 or (self.slope < _SPOILT_BELOW and 1 - self.slope > _CERTAINTY * self.error)
 
 
-def agreement(chances: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
+def agreement(proba: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
     """Measure labels, in table order, against predictions whose slope on sound labels is `usual`."""
-    slope, error = _slope(chances, y)
-    shifts = [shift for shift in (-1, 1) if _gain_of_shift(chances, y, shift) > _CERTAINTY]
-    shifts = [shift for shift in shifts if _slope(chances, np.roll(y, shift))[0] > _SPOILT_BELOW * usual]
+    slope, error = _slope(proba, y)
+    shifts = [shift for shift in (-1, 1) if _gain_of_shift(proba, y, shift) > _CERTAINTY]
+    shifts = [shift for shift in shifts if _slope(proba, np.roll(y, shift))[0] > _SPOILT_BELOW * usual]
     return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
 
 
@@ -60,11 +60,11 @@ class Reference:
         frame = features_at(old)
         self._encoder = Encoder.fit(frame, kinds, y[old], old)
         self._old = self._encoder.views(frame, old).trees
-        self._trees, chances = self._cross_fit(self._old, y[old], self._classes)
-        slope, error = _slope(chances, y[old])
+        self._trees, proba = self._cross_fit(self._old, y[old], self._classes)
+        slope, error = _slope(proba, y[old])
         self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
-        self._skill = _skill(chances, y[old])
-        self._lags = any(_gain_of_shift(chances, y[old], shift) > 0 for shift in (-1, 1))
+        self._skill = _skill(proba, y[old])
+        self._lags = any(_gain_of_shift(proba, y[old], shift) > 0 for shift in (-1, 1))
 
     def judge(self, batch: np.ndarray) -> tuple[Agreement, bool]:
         """Return the agreement of the rows at these positions, and whether they are spoilt.
@@ -73,7 +73,7 @@ class Reference:
         """
         batch = batch[-_MOST_ROWS:]
         X, y = self._encoder.view(self._features_at(batch), "trees"), self._y[batch]
-        found = agreement(self._trees.chances(X, batch % FOLDS), y, self._usual)
+        found = agreement(self._trees.proba(X, batch % FOLDS), y, self._usual)
         found = found._replace(shift=0) if self._lags else found
         if not found.is_poor or found.shift or len(set(y)) < 2:
             return found, found.is_poor
@@ -84,30 +84,30 @@ class Reference:
         return found, is_swapped or not (has_moved and has_own_rule)
 
     def _few(self, rows: np.ndarray) -> np.ndarray:
-        return np.sort(rows[np.argsort(lots(rows, self._seed))[:_MOST_ROWS]])
+        return np.sort(rows[np.argsort(random_keys(rows, self._seed))[:_MOST_ROWS]])
 
     def _cross_fit(self, X: np.ndarray, y: np.ndarray, classes: int) -> tuple[Trees, np.ndarray]:
-        fold = (lots(np.arange(len(y)), self._seed + 1) * FOLDS).astype(int)
+        fold = (random_keys(np.arange(len(y)), self._seed + 1) * FOLDS).astype(int)
         trees = grow_trees(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
-        return trees, trees.chances(X, fold)
+        return trees, trees.proba(X, fold)
 
 
-def _slope(chances: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+def _slope(proba: np.ndarray, y: np.ndarray) -> tuple[float, float]:
     """Return the slope, and its standard error if the probabilities were right."""
-    claims = chances - chances.mean(axis=0)
+    claims = proba - proba.mean(axis=0)
     spread = (claims**2).sum() + 1e-12
-    variance = ((chances * claims**2).sum(axis=1) - (chances * claims).sum(axis=1) ** 2).sum()
+    variance = ((proba * claims**2).sum(axis=1) - (proba * claims).sum(axis=1) ** 2).sum()
     return float(claims[np.arange(len(y)), y].sum() / spread), float(np.sqrt(max(variance, 1e-12)) / spread)
 
 
-def _gain_of_shift(chances: np.ndarray, y: np.ndarray, shift: int) -> float:
+def _gain_of_shift(proba: np.ndarray, y: np.ndarray, shift: int) -> float:
     """Return by how many standard errors the labels are likelier when each is moved `shift` rows down."""
     rows = np.arange(1, len(y) - 1)
-    gains = chances[rows + shift, y[rows]] - chances[rows, y[rows]]
+    gains = proba[rows + shift, y[rows]] - proba[rows, y[rows]]
     return float(gains.sum() / np.sqrt((gains**2).sum() + 1e-12))
 
 
-def _skill(chances: np.ndarray, y: np.ndarray) -> float:
+def _skill(proba: np.ndarray, y: np.ndarray) -> float:
     """Return the share of the log-loss of guessing by class shares that the probabilities save."""
     blind = -np.log(np.bincount(y)[y] / len(y)).mean()
-    return float(1 + np.log(chances[np.arange(len(y)), y] + 1e-9).mean() / (blind + 1e-12))
+    return float(1 + np.log(proba[np.arange(len(y)), y] + 1e-9).mean() / (blind + 1e-12))

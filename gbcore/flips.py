@@ -47,11 +47,11 @@ def flip_labels(
 
 def _nearest_other_class(X: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's nearest other class, and its distance to its own class as a share of both distances."""
-    rival, closeness = np.empty_like(codes), np.empty(len(codes))
+    alternative, closeness = np.empty_like(codes), np.empty(len(codes))
     for code in range(codes.max() + 1):
         own = codes == code
         away, nearest = NearestNeighbors(n_neighbors=1).fit(X[~own]).kneighbors(X[own])
         home = NearestNeighbors(n_neighbors=1).fit(X[own]).kneighbors()[0] if own.sum() > 1 else away
-        rival[own] = codes[~own][nearest[:, 0]]
+        alternative[own] = codes[~own][nearest[:, 0]]
         closeness[own] = (1 - away / np.maximum(home + away, 1e-300))[:, 0]
-    return rival, closeness
+    return alternative, closeness

@@ -6,7 +6,7 @@ from gbcore.balls.borderline import Ties, borderline_rows
 from gbcore.balls.growing import Variant, grow_balls, make_rule
 from gbcore.balls.partition import PartitionSize
 from gbcore.base import PaperSampler
-from gbcore.seeding import Seed, lots, resolve_seed
+from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows
 
 
@@ -71,7 +71,9 @@ class GBABS(PaperSampler):
         seed = resolve_seed(self.random_state)
         balls = grow_balls(X, y, make_rule(self.rho, self.variant), self.partition_size, seed, self.n_jobs)
         self.n_partitions_, self._is_noise = balls.n_partitions, balls.is_noise
-        return np.flatnonzero(borderline_rows(X, y, balls, lots(np.arange(len(y)), seed), self.ties, self.n_jobs))
+        return np.flatnonzero(
+            borderline_rows(X, y, balls, random_keys(np.arange(len(y)), seed), self.ties, self.n_jobs)
+        )
 
     def _refill(self, kept: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return floor_rows(kept, y, self._is_noise + lots(np.arange(len(y)), resolve_seed(self.random_state)))
+        return floor_rows(kept, y, self._is_noise + random_keys(np.arange(len(y)), resolve_seed(self.random_state)))

@@ -50,7 +50,7 @@ class Score(NamedTuple):
         return float(self.influence.std() / np.sqrt(len(self.influence)))
 
 
-class Lead(NamedTuple):
+class Difference(NamedTuple):
     """By how much one model is better than another on the same rows, in units of accuracy, with the standard error."""
 
     size: float
@@ -61,22 +61,24 @@ class Lead(NamedTuple):
         return -self.size > max(tolerance + 1e-12, standard_errors * self.error)
 
 
-def measure(truth: np.ndarray, chances: np.ndarray, predicted: np.ndarray, flips: np.ndarray) -> dict[str, Score]:
+def measure(
+    truth: np.ndarray, proba: np.ndarray, predicted: np.ndarray, transition_matrix: np.ndarray
+) -> dict[str, Score]:
     """Score probabilities and predicted classes against class codes. A score that the rows cannot give is NaN.
 
     `adjusted_log_loss` allows for labels that are flipped by up to `flips`: a model is then not blamed for being sure
     where a label is wrong.
     """
-    ranking = _ranking_scores(truth, chances)  # first, since it needs the most memory while it works
-    return _counted(truth, predicted, chances.shape[1]) | _losses(truth, chances, flips) | ranking
+    ranking = _ranking_scores(truth, proba)  # first, since it needs the most memory while it works
+    return _counted(truth, predicted, proba.shape[1]) | _losses(truth, proba, transition_matrix) | ranking
 
 
-def lead(name: str, ours: Score, theirs: Score) -> Lead:
+def compare(name: str, ours: Score, theirs: Score) -> Difference:
     """Compare two models' scores on the same rows. Log-loss counts by its ratio, and lower is better."""
     if name.endswith("log_loss"):
         ours, theirs = (_on_log_scale(score) for score in (ours, theirs))
     difference = Score(ours.value - theirs.value, ours.influence - theirs.influence)
-    return Lead(difference.value, difference.error)
+    return Difference(difference.value, difference.error)
 
 
 def _on_log_scale(loss: Score) -> Score:
@@ -96,20 +98,20 @@ def _counted(truth: np.ndarray, predicted: np.ndarray, classes: int) -> dict[str
     return {name: Score(value, influence) for (name, value), influence in zip(values.items(), influences, strict=True)}
 
 
-def _losses(truth: np.ndarray, chances: np.ndarray, flips: np.ndarray) -> dict[str, Score]:
-    own = np.take_along_axis(chances, truth[:, None], axis=1)[:, 0]
-    flipped = sum(of_class * into[truth] for of_class, into in zip(chances.T, flips, strict=True))
+def _losses(truth: np.ndarray, proba: np.ndarray, transition_matrix: np.ndarray) -> dict[str, Score]:
+    own = np.take_along_axis(proba, truth[:, None], axis=1)[:, 0]
+    flipped = sum(of_class * into[truth] for of_class, into in zip(proba.T, transition_matrix, strict=True))
     allowed = (_log_loss(share * flipped + (1 - share) * own, _SUREST) for share in (0, 0.5, 1))
     adjusted = min(allowed, key=lambda score: score.value)
     return {"log_loss": _log_loss(own, float(np.finfo(float).eps)), "adjusted_log_loss": adjusted}
 
 
-def _log_loss(chance_of_label: np.ndarray, least: float) -> Score:
-    losses = -np.log(np.maximum(chance_of_label, least))
+def _log_loss(label_proba: np.ndarray, least: float) -> Score:
+    losses = -np.log(np.maximum(label_proba, least))
     return Score(float(losses.mean()), losses.astype(np.float32))
 
 
-def _ranking_scores(truth: np.ndarray, chances: np.ndarray) -> dict[str, Score]:
+def _ranking_scores(truth: np.ndarray, proba: np.ndarray) -> dict[str, Score]:
     """One against the rest, averaged over the classes. Of two classes, the rarer one is the one sought."""
     sizes, rows = np.bincount(truth), len(truth)
     present = np.flatnonzero(sizes)
@@ -118,9 +120,9 @@ def _ranking_scores(truth: np.ndarray, chances: np.ndarray) -> dict[str, Score]:
     sought = [present[::-1][sizes[present][::-1].argmin()]] if len(present) == 2 else present.tolist()
     values, influences = np.zeros(2), np.zeros((2, rows), np.float32)
     for code in sought:
-        order = np.argsort(chances[:, code])  # searching for sorted values is many times quicker
+        order = np.argsort(proba[:, code])  # searching for sorted values is many times quicker
         at_members, at_others = order[truth[order] == code], order[truth[order] != code]
-        members, others = chances[at_members, code], chances[at_others, code]
+        members, others = proba[at_members, code], proba[at_others, code]
         beaten = _share_below(others, members)
         above = [len(each) - np.searchsorted(each, members) for each in (members, others)]
         precision = above[0] / (above[0] + above[1])

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from gbcore import steps
+from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
 from gbcore.inputs import checked_rows
 from gbcore.seeding import Seed
@@ -58,13 +59,13 @@ class NoiseAuditor(BaseEstimator):
         Every result is about `y` as it is given, so a checked row whose label was wrong counts as noise.
         """
         rows = encode_for(self, X, y)
-        evidence = steps.audit(rows, checked=steps.Checked(*checked_rows(checked, self.classes_, len(rows.y))))
+        evidence = steps.audit(rows, checked=Checked(*checked_rows(checked, self.classes_, len(rows.y))))
         for message in steps.blind_warnings(evidence, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
         findings = evidence.findings
         self.noise_score_ = findings.noise_score.astype(float)
         self.is_noise_, self.is_suspect_ = findings.is_noise, findings.is_suspect
-        self.suggested_label_ = self.classes_[np.where(findings.is_noise, findings.rival, rows.y)]
+        self.suggested_label_ = self.classes_[np.where(findings.is_noise, findings.alternative, rows.y)]
         self.noise_rate_, self.noise_rate_interval_ = findings.rate.value, (findings.rate.low, findings.rate.high)
         self._queue = steps.to_check(evidence, rows.seed)[0]
         return self

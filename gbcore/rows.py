@@ -15,7 +15,7 @@ from gbcore.columns.encoder import Encoder, View, Views
 from gbcore.columns.kinds import Kind
 from gbcore.engine.growth import Rule
 from gbcore.progress import tracked
-from gbcore.seeding import lots, pilot_positions
+from gbcore.seeding import pilot_positions, random_keys
 from gbcore.threads import thread_map
 
 Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -90,5 +90,5 @@ class LocalRows:
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:
         X, positions = self.views.space, np.arange(len(y))
         cover = cover_partitions(X, y, positions, plan, rule, self.seed, self.n_jobs, skip=skip, executor=self.executor)
-        borderline = borderline_rows(X, y, cover, lots(positions, self.seed), ties, self.n_jobs)
+        borderline = borderline_rows(X, y, cover, random_keys(positions, self.seed), ties, self.n_jobs)
         return Geometry.of(cover, borderline, plan.total)

@@ -16,7 +16,7 @@ def resolve_seed(random_state: Seed) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
-def lots(positions: np.ndarray, seed: int) -> np.ndarray:
+def random_keys(positions: np.ndarray, seed: int) -> np.ndarray:
     """Return one uniform draw in [0, 1) for each position: its term of the seed's SplitMix64 sequence."""
     start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     bits = positions.astype(np.uint64)

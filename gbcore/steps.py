@@ -5,20 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from gbcore.audit.checks import NO_CHECKS, Checked, Tutor
-from gbcore.audit.findings import FEWEST_CHECKS, conclude
+from gbcore.audit.findings import conclude
 from gbcore.audit.hearing import Hearing, hear
 from gbcore.audit.queue import check_order
-from gbcore.audit.rate import WANTED_MARGIN, NoiseRate
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
-from gbcore.learning.lesson import Lesson
-from gbcore.rows import CHUNK_ROWS, LocalRows, Rows, Work
-from gbcore.seeding import fixed_draw, lots, pilot_positions, positions_of, unit_draws
-from gbcore.selection.budget import Budget, budget_rows
-from gbcore.selection.drawing import Selection, draw_audited, draw_borderline, settle
+from gbcore.learning.training_set import TrainingSet
+from gbcore.rows import Rows
+from gbcore.seeding import positions_of, random_keys
+from gbcore.selection.budget import Budget
+from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
-from gbcore.selection.reasons import Evidence, Reason, is_kept
+from gbcore.selection.reasons import Evidence, Reason
 
 # How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. It
 # grows with the blend's edge over trees alone, since without one it would only blur what trees can learn themselves.
@@ -29,7 +28,7 @@ _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SamplingOptions:
     """How a sample is made from balls. Unless it is `audited`, the audit only informs, as in the paper."""
 
     audited: bool = True
@@ -43,7 +42,7 @@ class Recipe:
 def audit(rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS) -> Evidence:
     """Score every label. Rows flagged as `protected`, and `checked` ones, are never dropped as noise."""
     hearing = hear(rows.pilot, rows.encoder, rows.y, rows.classes, rows.seed, rows.n_jobs)
-    heard = rows.apply("Scoring labels", "trees", hearing.chances)
+    heard = rows.apply("Scoring labels", "trees", hearing.proba)
     return _weigh(rows, hearing, heard, np.zeros(len(rows.y), dtype=bool) if protected is None else protected, checked)
 
 
@@ -55,23 +54,25 @@ def revise(rows: Rows, evidence: Evidence, checked: Checked) -> Evidence:
 def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the unchecked rows in the order in which to check them, and which of those are random checks."""
     findings = evidence.findings
-    lot = lots(np.arange(len(evidence.y)), seed + 2)  # the sample's lots would check only rows that it keeps
-    return check_order(findings.noise_score, findings.is_suspect, lot, evidence.confirmed)
+    random_key = random_keys(
+        np.arange(len(evidence.y)), seed + 2
+    )  # the sample's lots would check only rows that it keeps
+    return check_order(findings.noise_score, findings.is_suspect, random_key, evidence.confirmed)
 
 
-def granulate(rows: Rows, evidence: Evidence, recipe: Recipe, without: np.ndarray | bool = False) -> Geometry:
+def granulate(rows: Rows, evidence: Evidence, options: SamplingOptions, without: np.ndarray | bool = False) -> Geometry:
     """Cover the rows with balls, and find the borders between them. Rows flagged in `without` take no part."""
-    skip, rule = (evidence.is_exception & recipe.audited) | without, make_rule(recipe.rho, recipe.variant)
-    plan = plan_partitions(rows.pilot.space[:], len(rows.y), recipe.partition_size)
-    return rows.cover(evidence.y, skip, plan, rule, recipe.ties)
+    skip, rule = (evidence.is_exception & options.audited) | without, make_rule(options.rho, options.variant)
+    plan = plan_partitions(rows.pilot.space[:], len(rows.y), options.partition_size)
+    return rows.cover(evidence.y, skip, plan, rule, options.ties)
 
 
-def select(evidence: Evidence, geometry: Geometry, recipe: Recipe) -> Selection:
+def select(evidence: Evidence, geometry: Geometry, options: SamplingOptions) -> Selection:
     """Decide each row's fate and weight."""
-    return (draw_audited if recipe.audited else draw_borderline)(evidence, geometry, recipe.budget)
+    return (draw_audited if options.audited else draw_borderline)(evidence, geometry, options.budget)
 
 
-def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool = True) -> Lesson:
+def make_training_set(evidence: Evidence, selection: Selection | None = None, *, soft: bool = True) -> TrainingSet:
     """Return what a model learns from an audited sample, or without a `selection` from all audited rows.
 
     A learner that cannot take `soft` labels gets only the rows whose labels are trusted, with those labels.
@@ -80,10 +81,10 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
     if not soft:
         weights = selection.weights if selection else (~evidence.is_noise).astype(float)
         kept = np.flatnonzero(weights)
-        return Lesson.as_given(y, findings.beliefs.shape[1], kept, weights[kept])
-    taught = selection.taught if selection else np.ones(len(y), np.float32)
-    kept, channel = positions_of(taught), evidence.hearing.channel
-    weights = taught[kept]
+        return TrainingSet.as_given(y, findings.posterior.shape[1], kept, weights[kept])
+    soft_weights = selection.soft_weights if selection else np.ones(len(y), np.float32)
+    kept, channel = positions_of(soft_weights), evidence.hearing.channel
+    weights = soft_weights[kept]
     weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
     distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])
     if selection:  # a sample that a budget has thinned leans further on what all rows taught the blend
@@ -91,12 +92,14 @@ def teach(evidence: Evidence, selection: Selection | None = None, *, soft: bool 
     beyond_pilot = 1 - len(evidence.hearing.pilot) / len(kept)
     reliance = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_RELIANCE))
     distilled *= 1 - reliance
-    answers = findings.beliefs
+    validation_labels = findings.posterior
     if evidence.protected.any():
-        answers = np.where(evidence.protected[:, None], np.eye(answers.shape[1], dtype=np.float32)[y], answers)
+        validation_labels = np.where(
+            evidence.protected[:, None], np.eye(validation_labels.shape[1], dtype=np.float32)[y], validation_labels
+        )
     leaning = np.where(evidence.vouched_for[kept], 0, np.float32(distilled))[:, None]
-    targets = (1 - leaning) * answers[kept] + leaning * findings.chances[kept]
-    return Lesson(kept, targets, weights, answers, channel.is_smooth, findings.chances, reliance)
+    soft_labels = (1 - leaning) * validation_labels[kept] + leaning * findings.proba[kept]
+    return TrainingSet(kept, soft_labels, weights, validation_labels, channel.is_smooth, findings.proba, reliance)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gbcomponents import cluster, tracking
-from gbcomponents.promotion.gate import Entrant, training_hashes
+from gbcomponents.promotion.gate import Candidate, training_hashes
 from gbcomponents.promotion.holding import hold
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
@@ -15,8 +15,8 @@ from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import Classifier
 from gbcomponents.tracking.status import noting_failure
-from gbcomponents.training import Exam, Trainer
-from gbcomponents.versioning.given import Given
+from gbcomponents.training import ModelTrainer, TestSet
+from gbcomponents.versioning.run_input import RunInput
 from gbcore.threads import thread_budget
 from gbflow import tasks
 from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs
@@ -92,37 +92,37 @@ def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
             store = tasks.connect(settings)
         stack.enter_context(store.lock(settings.name))
         with noting_failure(settings.name):
-            given = tasks.read(settings, client)
-            if not force and (earlier := tasks.look_up(store, given, settings)):
+            run_input = tasks.read(settings, client)
+            if not force and (earlier := tasks.look_up(store, run_input, settings)):
                 return earlier
         with tracking.start_run(store, settings.name, tags=prefect_links()) as run:
-            result = _run_stages(run, given, settings)
+            result = _run_stages(run, run_input, settings)
         if settings.retention.is_set:
             result["warnings"] += tasks.prune(store, settings)
         return result
 
 
-def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str, Any]:
-    validation, previous = tasks.validate(run, given, settings)
-    given = given.succeeding(previous.table_schema) if previous else given
-    split = tasks.split(given, settings)
-    encoded, audit = tasks.audit(split.train, given, settings)
-    drift, profile = tasks.drift(run, given, validation, audit, previous, settings)
+def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> dict[str, Any]:
+    validation, previous = tasks.validate(run, run_input, settings)
+    run_input = run_input.succeeding(previous.table_schema) if previous else run_input
+    split = tasks.split(run_input, settings)
+    encoded, audit = tasks.audit(split.train, run_input, settings)
+    drift, profile = tasks.drift(run, run_input, validation, audit, previous, settings)
     balls = tasks.granulate(encoded, audit, settings)
     sample = tasks.sample(encoded, audit, balls, settings)
-    trainer = Trainer.of(split.train, encoded, settings.training, settings.split.group)
+    trainer = ModelTrainer.of(split.train, encoded, settings.training, settings.split.group)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
-    exam = Exam(split.test, encoded.classes, audit.evidence.findings.flips)
-    evaluation = tasks.evaluate(model, baseline, exam, given, settings)
-    scored = Entrant(model, training_hashes(split.train))
-    gate = tasks.gate(run, scored, exam, settings)
+    test_set = TestSet(split.test, encoded.classes, audit.evidence.findings.flips)
+    evaluation = tasks.evaluate(model, baseline, test_set, run_input, settings)
+    scored = Candidate(model, training_hashes(split.train))
+    gate = tasks.gate(run, scored, test_set, settings)
     is_refitted = bool(settings.split.time) and not settings.split.test_data
-    shipped, taught = tasks.refit(given, guard, settings) if is_refitted else (model, sample)
-    version, model_version = tasks.publish(run, given, sample, taught, shipped, scored, settings)
+    shipped, final_sample = tasks.refit(run_input, guard, settings) if is_refitted else (model, sample)
+    version, model_version = tasks.publish(run, run_input, sample, final_sample, shipped, scored, settings)
     facts = RunFacts(
         settings=settings,
-        table=given.table,
+        table=run_input.table,
         validation=validation,
         drift=drift,
         split=split,
@@ -135,7 +135,7 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
         reliance=trainer.reliance(model),
         training_warnings=tuple(trainer.warnings),
         is_refitted=is_refitted,
-        decisions=len(given.overruled),
+        decisions=len(run_input.overruled),
         gate=hold(gate, drift.checks[-1].message, run.name, model_version) if drift.is_held else gate,
         run_id=run.id,
         dataset_version=version.number,
@@ -144,5 +144,5 @@ def _run_stages(run: tracking.Run, given: Given, settings: Settings) -> dict[str
         history=tracking.version_history(run.store, run.name),
     )
     result = tasks.report(run, facts)
-    tasks.commit(run, facts, profile, given, result)
+    tasks.commit(run, facts, profile, run_input, result)
     return result

@@ -15,7 +15,7 @@ from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.errors import DataRejected, GbflowError, require_extra
 from gbcomponents.home import report_path
 from gbcomponents.model.predicting import Model
-from gbcomponents.promotion.gate import Entrant, Gate, judge
+from gbcomponents.promotion.gate import Candidate, Gate, judge
 from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
 from gbcomponents.report.command import accepting_command
@@ -25,13 +25,14 @@ from gbcomponents.splitting.sides import Split, split_table
 from gbcomponents.tables import AnyTable, SourceChanged
 from gbcomponents.tracking import memory, pruning
 from gbcomponents.tracking.skipping import skip_if_unchanged
-from gbcomponents.training import Evaluation, Exam, Guard, Trainer
+from gbcomponents.training import Evaluation, Guard, ModelTrainer, TestSet
 from gbcomponents.training.refitting import refit_on_all
 from gbcomponents.validation import Validation, validate_table
 from gbcomponents.validation.batches import Ledger, judge_batch
 from gbcomponents.validation.drift import Drift, Profile, measure_drift, next_origin, profile_table
-from gbcomponents.versioning.given import Given, read_given
-from gbcore.steps import Geometry, LocalRows
+from gbcomponents.versioning.run_input import RunInput, read_input
+from gbcore.balls.borderline import Geometry
+from gbcore.rows import LocalRows
 from gbflow.plumbing.events import announce
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage, stage_seconds
@@ -55,18 +56,18 @@ def connect(settings: Settings) -> tracking.Store:
 
 
 @stage(retries=2, retry_delay_seconds=[1, 4], retry_condition_fn=_may_pass)
-def read(settings: Settings, client: Any) -> Given:
+def read(settings: Settings, client: Any) -> RunInput:
     """Read the table, the test table and the corrections. With a Dask client, a folder stays on the workers."""
     with with_secrets(settings):
-        given = read_given(settings, client)
-    get_run_logger().info("Read %s labelled rows from %s.", f"{len(given.table):,}", given.table.source)
-    return given
+        run_input = read_input(settings, client)
+    get_run_logger().info("Read %s labelled rows from %s.", f"{len(run_input.table):,}", run_input.table.source)
+    return run_input
 
 
 @stage()
-def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str, Any] | None:
+def look_up(store: tracking.Store, run_input: RunInput, settings: Settings) -> dict[str, Any] | None:
     """Return the result of an earlier run on the same input and settings, if there is one."""
-    result = skip_if_unchanged(store, settings.name, given.fingerprint)
+    result = skip_if_unchanged(store, settings.name, run_input.fingerprint)
     if result is not None:
         _show_in_prefect(
             settings.name, "Skipped: an earlier run had the same input and settings.", result["mlflow_url"]
@@ -75,42 +76,47 @@ def look_up(store: tracking.Store, given: Given, settings: Settings) -> dict[str
 
 
 @stage()
-def validate(run: tracking.Run, given: Given, settings: Settings) -> tuple[Validation, Profile | None]:
+def validate(run: tracking.Run, run_input: RunInput, settings: Settings) -> tuple[Validation, Profile | None]:
     """Check the input, also against the last accepted one, and store the evidence whether or not it passes."""
     tracking.log_settings(run, settings)
-    run.log_json("input.json", documents.describe_input(given.table))
+    run.log_json("input.json", documents.describe_input(run_input.table))
     previous, row_values = memory.last_profile(run.store, run.name), settings.report.row_values
-    validation = validate_table(given.table, settings.validation, settings.table, previous, row_values=row_values)
+    validation = validate_table(run_input.table, settings.validation, settings.table, previous, row_values=row_values)
     run.log_json("validation.json", validation.to_json())
     try:
         validation.raise_if_failed()
     except DataRejected as error:
         raise DataRejected(f"{error}\nThe evidence is validation.json in {run.url}") from None
-    training.check_params(settings.training, given.table.labels.nunique())
+    training.check_params(settings.training, run_input.table.labels.nunique())
     return validation, previous
 
 
 @stage()
-def split(given: Given, settings: Settings) -> Split:
+def split(run_input: RunInput, settings: Settings) -> Split:
     """Hold out test rows before anything is learned."""
-    return split_table(given.table, settings.split, settings.seed, given.test)
+    return split_table(run_input.table, settings.split, settings.seed, run_input.test)
 
 
 @stage()
-def audit(rows: AnyTable, given: Given, settings: Settings) -> tuple[Encoded, Audit]:
+def audit(rows: AnyTable, run_input: RunInput, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
-    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, given.overruled)
+    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, run_input.overruled)
     return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
 
 @stage()
 def drift(
-    run: tracking.Run, given: Given, validation: Validation, audit: Audit, previous: Profile | None, settings: Settings
+    run: tracking.Run,
+    run_input: RunInput,
+    validation: Validation,
+    audit: Audit,
+    previous: Profile | None,
+    settings: Settings,
 ) -> tuple[Drift, Profile]:
     """Compare the table with the last accepted input, judge its new rows on their own, and profile it for the next."""
-    table, ledger = given.table, Ledger.of(given.table)
+    table, ledger = run_input.table, Ledger.of(run_input.table)
     measured = measure_drift(
-        table, audit.noise_rate, previous, settings.drift, settings.split.time, len(given.overruled)
+        table, audit.noise_rate, previous, settings.drift, settings.split.time, len(run_input.overruled)
     )
     if previous and settings.drift.action != "off" and (accepted := memory.last_ledger(run.store, run.name)):
         batch = judge_batch(
@@ -118,10 +124,10 @@ def drift(
             ledger,
             accepted,
             memory.still_held(run.store, run.name),
-            lambda: champion_predictions(memory.load_rivals(run.store, run.name)[0], table, previous.noise_rate),
+            lambda: champion_predictions(memory.load_candidates(run.store, run.name)[0], table, previous.noise_rate),
             seed=settings.seed,
             n_jobs=settings.n_jobs,
-            is_checked=table.labels.index.isin(given.overruled.index),
+            is_checked=table.labels.index.isin(run_input.overruled.index),
             name_rows=settings.report.row_values,
         )
         measured = measured.with_batch(batch, settings.drift.action)
@@ -131,7 +137,7 @@ def drift(
         announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
     measured.raise_if_failed(accepting_command(settings))
     origin = next_origin(previous, measured)
-    return measured, profile_table(table, validation, audit.noise_rate, len(given.overruled), origin)
+    return measured, profile_table(table, validation, audit.noise_rate, len(run_input.overruled), origin)
 
 
 @stage()
@@ -153,9 +159,9 @@ def sample(encoded: Encoded, audit: Audit, balls: Geometry, settings: Settings) 
 
 
 @stage()
-def guard(run: tracking.Run, trainer: Trainer, sample: Sample, audit: Audit, settings: Settings) -> Guard:
+def guard(run: tracking.Run, trainer: ModelTrainer, sample: Sample, audit: Audit, settings: Settings) -> Guard:
     """Choose what trains the model: the sample, unless it hurts."""
-    choice = training.choose_lesson(trainer, sample, audit, settings.sampling, settings.guard)
+    choice = training.choose_training_set(trainer, sample, audit, settings.sampling, settings.guard)
     run.log(
         metrics=versioning.flatten({"guard": choice.scores}) if choice.scores else {},
         tags={"gbflow.trained_on_reason": choice.reason},
@@ -164,49 +170,49 @@ def guard(run: tracking.Run, trainer: Trainer, sample: Sample, audit: Audit, set
 
 
 @stage()
-def train(trainer: Trainer, guard: Guard) -> tuple[Model, Model]:
+def train(trainer: ModelTrainer, guard: Guard) -> tuple[Model, Model]:
     """Train the model, and in the same way the baseline, on all training rows with their labels as given."""
     if guard.trained_on == "all":
-        model = trainer.train("all", guard.lesson, guard.reason)
+        model = trainer.train("all", guard.training_set, guard.reason)
         return model, model
     return trainer.both(
-        lambda each: each.train(guard.trained_on, guard.lesson, guard.reason),
+        lambda each: each.train(guard.trained_on, guard.training_set, guard.reason),
         lambda each: each.train("all", each.as_given),
     )
 
 
 @stage()
-def evaluate(model: Model, baseline: Model, exam: Exam, given: Given, settings: Settings) -> Evaluation:
+def evaluate(model: Model, baseline: Model, test_set: TestSet, run_input: RunInput, settings: Settings) -> Evaluation:
     """Score the model and the baseline on the test rows."""
-    return training.evaluate_models(model, baseline, exam, settings.seed, given.is_checked(exam.rows))
+    return training.evaluate_models(model, baseline, test_set, settings.seed, run_input.is_checked(test_set.rows))
 
 
 @stage()
-def gate(run: tracking.Run, new: Entrant, exam: Exam, settings: Settings) -> Gate:
+def gate(run: tracking.Run, new: Candidate, test_set: TestSet, settings: Settings) -> Gate:
     """Decide whether the model replaces the champion."""
-    champion, best = memory.load_rivals(run.store, run.name)
-    return judge(new, champion, best, exam, settings.gate, by_id=not settings.split.test_data)
+    champion, best = memory.load_candidates(run.store, run.name)
+    return judge(new, champion, best, test_set, settings.gate, by_id=not settings.split.test_data)
 
 
 @stage()
-def refit(given: Given, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
+def refit(run_input: RunInput, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
     """Learn from the newest rows too, in the way that the guard chose. Return the model and its sample."""
-    return refit_on_all(given.table, given.overruled, guard, settings)
+    return refit_on_all(run_input.table, run_input.overruled, guard, settings)
 
 
 @stage()
 def publish(
     run: tracking.Run,
-    given: Given,
+    run_input: RunInput,
     sample: Sample,
-    taught: Sample,
+    final_sample: Sample,
     shipped: Model,
-    scored: Entrant,
+    scored: Candidate,
     settings: Settings,
 ) -> tuple[tracking.Version, int]:
     """Give the sample and the model their version numbers."""
     with tempfile.TemporaryDirectory(prefix="gbflow-") as folder:
-        versioning.write_version(Path(folder), given, sample, taught, settings)
+        versioning.write_version(Path(folder), run_input, sample, final_sample, settings)
         version = tracking.publish_version(run, Path(folder))
     twin = None if shipped is scored.model else scored.model
     return version, tracking.register_model(run, shipped, version, scored.seen, twin)
@@ -222,7 +228,7 @@ def report(run: tracking.Run, facts: RunFacts) -> dict[str, Any]:
 
 
 @stage()
-def commit(run: tracking.Run, facts: RunFacts, profile: Profile, given: Given, result: dict[str, Any]) -> None:
+def commit(run: tracking.Run, facts: RunFacts, profile: Profile, run_input: RunInput, result: dict[str, Any]) -> None:
     """Finish the run, and move the champion last of all."""
     gate = facts.gate
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
@@ -233,7 +239,7 @@ def commit(run: tracking.Run, facts: RunFacts, profile: Profile, given: Given, r
     _show_in_prefect(run.name, summary_markdown(facts), run.url)
     champion = facts.model_version if gate.passed else None
     tracking.commit_run(
-        run, fingerprint=given.fingerprint, result=result, profile=profile, champion=champion, best=gate.best
+        run, fingerprint=run_input.fingerprint, result=result, profile=profile, champion=champion, best=gate.best
     )
     if facts.drift.is_held:
         announce("gbflow.drift.detected", run.name, gate.reason, run_id=run.id, held=True)

@@ -27,18 +27,18 @@ def fit_blend(testimony: np.ndarray, y: np.ndarray, flips: np.ndarray, sharpness
     """
     _, rows, classes = testimony.shape
     step = max(1, min(rows * classes // _FIT_CELLS, rows // _FIT_ROWS))
-    terms, chance_of_label = _terms(testimony[:, ::step]), flips.T[y[::step]]
+    terms, label_proba = _terms(testimony[:, ::step]), flips.T[y[::step]]
     count, flat = len(terms), terms.reshape(len(terms), -1)
     prior = np.r_[np.tile(sharpness / 2 * _credit(testimony, y), 2), np.zeros(classes)]
     stiffness = np.r_[np.ones(count), np.full(classes, 0.25)]
-    unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(chance_of_label)  # conditioning
+    unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(label_proba)  # conditioning
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         values = scaled * unit
-        chances = softmax((values[:count] @ flat).reshape(-1, classes) + values[count:], axis=1)
-        joint = chances * chance_of_label
+        proba = softmax((values[:count] @ flat).reshape(-1, classes) + values[count:], axis=1)
+        joint = proba * label_proba
         likelihood = joint.sum(axis=1, keepdims=True) + 1e-300
-        excess, pull = chances - joint / likelihood, stiffness * (values - prior)
+        excess, pull = proba - joint / likelihood, stiffness * (values - prior)
         gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
         return scale * (pull @ (values - prior) / 2 - np.log(likelihood).sum()), scale * gradient * unit
 

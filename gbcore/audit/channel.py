@@ -11,15 +11,15 @@ from scipy.stats import binom
 SURE = 0.7  # a row's chance of a class, above which it counts towards "the class stands apart"
 
 
-def estimate_flips(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
+def estimate_flips(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return the probability of each given label (columns) for each true class (rows)."""
-    classes = chances.shape[1]
-    surest_first = np.argsort(-chances.max(axis=1), kind="stable")
-    predicted, given = chances.argmax(axis=1)[surest_first], y[surest_first]
+    classes = proba.shape[1]
+    surest_first = np.argsort(-proba.max(axis=1), kind="stable")
+    predicted, given = proba.argmax(axis=1)[surest_first], y[surest_first]
     common = min(_lowest_rate(predicted != given), 0.9 * (1 - 1 / classes))
     labels, rates = [given[predicted == code] for code in range(classes)], np.empty(classes)
     for code, found in enumerate(labels):
-        sure = found[: (chances[:, code] > SURE).sum()]
+        sure = found[: (proba[:, code] > SURE).sum()]
         stray = _stray_rate(sure != code) if len(sure) >= max(20, 0.9 * len(found)) else 0
         rates[code] = max(_class_rate(found != code, common), stray)
     counts = np.array([np.bincount(found[: len(found) // 2], minlength=classes) for found in labels])

@@ -87,11 +87,11 @@ class Revision:
 
     @classmethod
     def fit(
-        cls, chances: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray, truth: np.ndarray
+        cls, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray, truth: np.ndarray
     ) -> Self:
-        rows, classes = chances.shape
+        rows, classes = proba.shape
         identity = np.eye(classes)
-        blocks = [_terms(chances, given, opinions, flips), np.broadcast_to(identity, (rows, classes, classes))]
+        blocks = [_terms(proba, given, opinions, flips), np.broadcast_to(identity, (rows, classes, classes))]
         if classes <= _MOST_PAIRED_CLASSES:
             blocks.append(np.einsum("rg,ct->rcgt", identity[given], identity).reshape(rows, classes, -1))
         design = np.concatenate(blocks, axis=2)
@@ -101,32 +101,32 @@ class Revision:
 
         weights = mean.copy()
         for _ in range(_NEWTON_STEPS):
-            beliefs = softmax(design @ weights, axis=1)
-            gradient = flat.T @ (beliefs - identity[truth]).ravel() + precision * (weights - mean)
-            expected = np.einsum("rc,rcp->rp", beliefs, design)
-            curvature = (flat.T * beliefs.ravel()) @ flat - expected.T @ expected + np.diag(precision)
+            posterior = softmax(design @ weights, axis=1)
+            gradient = flat.T @ (posterior - identity[truth]).ravel() + precision * (weights - mean)
+            expected = np.einsum("rc,rcp->rp", posterior, design)
+            curvature = (flat.T * posterior.ravel()) @ flat - expected.T @ expected + np.diag(precision)
             step = np.linalg.solve(curvature, gradient)
             weights -= step / max(1, np.abs(flat @ step).max() / 2)  # a full step from far away would overshoot
             if np.abs(step).max() < 1e-3:
                 break
         return cls(flips, weights, np.linalg.inv(curvature))
 
-    def beliefs(self, chances: np.ndarray, given: np.ndarray, opinions: np.ndarray) -> np.ndarray:
+    def posterior(self, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray) -> np.ndarray:
         """Return the chance of each true class."""
-        return _beliefs(self.weights, _terms(chances, given, opinions, self.flips), given)
+        return _beliefs(self.weights, _terms(proba, given, opinions, self.flips), given)
 
-    def rates(self, chances: np.ndarray, given: np.ndarray, opinions: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    def rates(self, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, draws: int, seed: int) -> np.ndarray:
         """Return the share of wrong labels among these rows, under weights drawn from the posterior."""
         drawn = np.random.default_rng(seed).multivariate_normal(self.weights, self.covariance, draws, method="cholesky")
-        terms, own = _terms(chances, given, opinions, self.flips), (np.arange(len(given)), given)
+        terms, own = _terms(proba, given, opinions, self.flips), (np.arange(len(given)), given)
         return np.array([1 - _beliefs(weights, terms, given)[own].mean() for weights in drawn])
 
 
-def _terms(chances: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray) -> np.ndarray:
+def _terms(proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray) -> np.ndarray:
     """The blend, the flips, trust in the label, more trust where the blend agrees, and the tutor; for each class."""
     is_given = np.eye(len(flips))[given]
-    logs = np.log(chances + _LEAST_CHANCE), np.log(flips.T[given] + _LEAST_CHANCE)
-    return np.stack([*logs, is_given, is_given * (2 * chances - 1), opinions], axis=2)
+    logs = np.log(proba + _LEAST_CHANCE), np.log(flips.T[given] + _LEAST_CHANCE)
+    return np.stack([*logs, is_given, is_given * (2 * proba - 1), opinions], axis=2)
 
 
 def _beliefs(weights: np.ndarray, terms: np.ndarray, given: np.ndarray) -> np.ndarray:

@@ -25,9 +25,9 @@ class Findings(NamedTuple):
     noise_score: np.ndarray  # the chance that the label is wrong, with rare classes given the benefit of the doubt
     is_suspect: np.ndarray  # worth a look
     is_doubtful: np.ndarray  # the features speak clearly for another class, though the label may be right
-    rival: np.ndarray  # the likeliest other class
-    chances: np.ndarray  # of each class, going by the features alone
-    beliefs: np.ndarray  # of each class, given the label too
+    alternative: np.ndarray  # the likeliest other class
+    proba: np.ndarray  # of each class, going by the features alone
+    posterior: np.ndarray  # of each class, given the label too
     flips: np.ndarray  # how `beliefs` turn into given labels
     rate: NoiseRate
 
@@ -38,60 +38,60 @@ class Findings(NamedTuple):
 
 
 def conclude(
-    chances: np.ndarray, y: np.ndarray, channel: Channel, checked: Checked, opinions: np.ndarray | None, seed: int
+    proba: np.ndarray, y: np.ndarray, channel: Channel, checked: Checked, opinions: np.ndarray | None, seed: int
 ) -> Findings:
     """Judge the labels `y`, given the hearing's `chances` and, if rows were checked, the tutor's `opinions`."""
     own, (at, truth) = (np.arange(len(y)), y), checked
-    beliefs = _posterior(chances, channel.flips, y)
-    sizes = (beliefs.sum(axis=0, dtype=float) + 1).astype(np.float32)
+    posterior = _posterior(proba, channel.flips, y)
+    sizes = (posterior.sum(axis=0, dtype=float) + 1).astype(np.float32)
     is_visible = channel.is_predictable[y]
-    is_suspect = chances[own] < _SUSPECT_BELOW * _without_own(chances, y).max(axis=1)
-    is_doubtful = _doubtful(chances, y, sizes) & is_visible & (not channel.is_intricate)
+    is_suspect = proba[own] < _SUSPECT_BELOW * _without_own(proba, y).max(axis=1)
+    is_doubtful = _doubtful(proba, y, sizes) & is_visible & (not channel.is_intricate)
     unproven = _unproven(channel)
 
     if opinions is None or len(at) < FEWEST_CHECKS or _are_hand_picked(truth != y[at], is_suspect[at], len(sizes)):
-        score = _without_own(_posterior(chances * sizes**-_FLAG_TILT, channel.flips, y), y).sum(axis=1)
+        score = _without_own(_posterior(proba * sizes**-_FLAG_TILT, channel.flips, y), y).sum(axis=1)
         score[~is_visible] *= _SUSPECT_ABOVE  # keeps their order, below both tiers
-        rate = unchecked_rate((1 - beliefs[own]) * is_visible, chances.argmax(axis=1) != y, y, channel, checked)
+        rate = unchecked_rate((1 - posterior[own]) * is_visible, proba.argmax(axis=1) != y, y, channel, checked)
     else:
-        revision = Revision.fit(chances[at], y[at], opinions[at], channel.flips, truth)
-        beliefs = revision.beliefs(chances, y, opinions)
-        score = _without_own(beliefs, y).sum(axis=1)
-        rate = checked_rate(revision, score, chances, y, opinions, checked, seed)
-        of_labels = chances @ channel.flips
-        heard, chances = chances, np.zeros(chances.shape)
+        revision = Revision.fit(proba[at], y[at], opinions[at], channel.flips, truth)
+        posterior = revision.posterior(proba, y, opinions)
+        score = _without_own(posterior, y).sum(axis=1)
+        rate = checked_rate(revision, score, proba, y, opinions, checked, seed)
+        of_labels = proba @ channel.flips
+        heard, proba = proba, np.zeros(proba.shape)
         for code in range(len(sizes)):
-            chances += of_labels[:, [code]] * revision.beliefs(heard, np.full_like(y, code), opinions)
+            proba += of_labels[:, [code]] * revision.posterior(heard, np.full_like(y, code), opinions)
         doubt = _HALF_CONVINCING_CHECKS / (_HALF_CONVINCING_CHECKS + len(at))
         unproven = doubt * unproven + (1 - doubt) * np.eye(len(sizes))
 
-    rival = _without_own(beliefs + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(len(sizes)))
-    beliefs, chances = (np.matmul(each, unproven, dtype=np.float32) for each in (beliefs, chances))
+    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(len(sizes)))
+    posterior, proba = (np.matmul(each, unproven, dtype=np.float32) for each in (posterior, proba))
     is_suspect = (is_suspect & is_visible) | (score > _SUSPECT_ABOVE)
     is_wrong = truth != y[at]
     score[at], is_suspect[at], is_doubtful[at] = is_wrong, is_wrong, False
-    beliefs[at], rival[at[is_wrong]] = np.eye(len(sizes))[truth], truth[is_wrong]
-    flips = channel.proven if not rate.is_measured else _counted_flips(beliefs, y)
-    return Findings(score.astype(np.float32), is_suspect, is_doubtful, rival, chances, beliefs, flips, rate)
+    posterior[at], alternative[at[is_wrong]] = np.eye(len(sizes))[truth], truth[is_wrong]
+    flips = channel.proven if not rate.is_measured else _counted_flips(posterior, y)
+    return Findings(score.astype(np.float32), is_suspect, is_doubtful, alternative, proba, posterior, flips, rate)
 
 
-def _posterior(chances: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _posterior(proba: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Apply Bayes' rule: the chance of each true class once the given label is known too."""
-    joint = (chances + 1e-12) * flips.T.astype(np.float32)[y]
+    joint = (proba + 1e-12) * flips.T.astype(np.float32)[y]
     joint /= joint.sum(axis=1, keepdims=True)
     return joint
 
 
-def _without_own(chances: np.ndarray, y: np.ndarray) -> np.ndarray:
-    others = chances.copy()
+def _without_own(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
+    others = proba.copy()
     others[np.arange(len(y)), y] = 0
     return others
 
 
-def _doubtful(chances: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    own, standing = (np.arange(len(y)), y), chances * sizes**-_DOUBT_TILT
+def _doubtful(proba: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    own, standing = (np.arange(len(y)), y), proba * sizes**-_DOUBT_TILT
     bar = _DOUBT_BELOW * np.minimum(1, sizes / _AMPLE_ROWS) ** 2
-    return (standing[own] < bar[y] * standing.max(axis=1)) & (chances[own] <= 0.5)
+    return (standing[own] < bar[y] * standing.max(axis=1)) & (proba[own] <= 0.5)
 
 
 def _unproven(channel: Channel) -> np.ndarray:
@@ -111,6 +111,8 @@ def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int)
     return bool(is_one_sided or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
 
 
-def _counted_flips(beliefs: np.ndarray, y: np.ndarray) -> np.ndarray:
-    counts = np.array([np.bincount(y, column, beliefs.shape[1]) for column in beliefs.T]) + np.eye(beliefs.shape[1])
+def _counted_flips(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:
+    counts = np.array([np.bincount(y, column, posterior.shape[1]) for column in posterior.T]) + np.eye(
+        posterior.shape[1]
+    )
     return counts / counts.sum(axis=1, keepdims=True)

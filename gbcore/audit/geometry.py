@@ -54,7 +54,7 @@ def geometric_chances(X: np.ndarray, y: np.ndarray, classes: int, seed: int, n_j
     if X.shape[1] <= _MOST_LINEAR_FEATURES:
         witnesses.append(lambda: [_as_chances(_ridge(X - X.mean(axis=0), targets))])
     heard = thread_map(lambda witness: witness(), witnesses, n_jobs)
-    return [chances for found in tracked("Comparing rows", heard, len(witnesses)) for chances in found]
+    return [proba for found in tracked("Comparing rows", heard, len(witnesses)) for proba in found]
 
 
 def _neighbours(X: np.ndarray, y: np.ndarray, shares: np.ndarray) -> list[np.ndarray]:
@@ -82,11 +82,11 @@ def _nearest_mean(X: np.ndarray, targets: np.ndarray) -> np.ndarray:
     closeness /= (closeness - closeness.mean(axis=1, keepdims=True)).std() + 1e-12
     prior = np.log(targets.mean(axis=0) + 1e-12)
 
-    def chances(log_sharpness: float) -> np.ndarray:
+    def proba(log_sharpness: float) -> np.ndarray:
         return softmax(np.exp(log_sharpness) * closeness + prior, axis=1)
 
-    best = minimize_scalar(lambda tried: -np.log(chances(tried)[targets > 0] + 1e-3).sum(), bounds=(-3, 4))
-    return chances(best.x)
+    best = minimize_scalar(lambda tried: -np.log(proba(tried)[targets > 0] + 1e-3).sum(), bounds=(-3, 4))
+    return proba(best.x)
 
 
 def _kernel_ridge(X: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:
@@ -122,5 +122,5 @@ def _ridge(features: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 
 def _as_chances(fits: np.ndarray) -> np.ndarray:
-    chances = np.maximum(fits, 0) + 1e-3
-    return chances / chances.sum(axis=1, keepdims=True)
+    proba = np.maximum(fits, 0) + 1e-3
+    return proba / proba.sum(axis=1, keepdims=True)

@@ -25,18 +25,18 @@ def predictable_classes(testimony: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (rank_sums.max(axis=0) - sizes * (rows + 1) / 2) / spread > _SEEN_ABOVE
 
 
-def proven_flips(chances: np.ndarray, y: np.ndarray, flips: np.ndarray) -> np.ndarray:
+def proven_flips(proba: np.ndarray, y: np.ndarray, flips: np.ndarray) -> np.ndarray:
     """Return the part of `flips` that overlap cannot explain as well.
 
     Under overlap, a class's share fades smoothly along the rows' ranking; under flips, it levels off. Curves with more
     and more of that floor and ceiling are fitted (four-parameter logistic regression), and averaged by likelihood.
     """
     classes, identity = len(flips), np.eye(len(flips))
-    sizes = chances.sum(axis=0) + 1e-9
+    sizes = proba.sum(axis=0) + 1e-9
     evidence = np.zeros(len(_SHARES))
     for code in np.argsort(-sizes)[: 1 if classes == 2 else _TESTED_CLASSES]:
         inflow = np.average(np.delete(flips[:, code], code), weights=np.delete(sizes, code))
-        hits = np.array_split(y[np.argsort(chances[:, code], kind="stable")] == code, _BINS)
+        hits = np.array_split(y[np.argsort(proba[:, code], kind="stable")] == code, _BINS)
         found, rows = np.array([(part.sum(), len(part)) for part in hits]).T
         evidence += [_likelihood(found, rows, share * inflow, share * (1 - flips[code, code])) for share in _SHARES]
     share = softmax(evidence + np.log(_PRIOR)) @ _SHARES

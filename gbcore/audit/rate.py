@@ -46,7 +46,7 @@ def unchecked_rate(
 def checked_rate(
     revision: Revision,
     chance_wrong: np.ndarray,
-    chances: np.ndarray,
+    proba: np.ndarray,
     y: np.ndarray,
     opinions: np.ndarray,
     checked: Checked,
@@ -59,7 +59,7 @@ def checked_rate(
     if not len(others):
         return NoiseRate(known, known, known, known, True, 0)
     few = rng.permutation(others)[:_DRAWN_ROWS]
-    rates = revision.rates(chances[few], y[few], opinions[few], _DRAWS, seed)
+    rates = revision.rates(proba[few], y[few], opinions[few], _DRAWS, seed)
     rates += chance_wrong[others].mean() - np.median(rates)
     low, high = known + np.quantile(rng.binomial(len(others), rates.clip(0, 1)), [0.025, 0.975]) / rows
     value = known + float(chance_wrong[others].sum() / rows)

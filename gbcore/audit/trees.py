@@ -25,14 +25,14 @@ class Trees:
     rounds: int
     is_unfinished: bool
 
-    def chances(self, X: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    def proba(self, X: np.ndarray, fold: np.ndarray) -> np.ndarray:
         """Ask, for each row, the booster that has not seen it."""
-        chances = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())))
+        proba = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())))
         for number in np.unique(fold):
             booster = self.boosters[number]
             found = np.asarray(booster.predict(X[fold == number], num_iteration=self.rounds, num_threads=1))
-            chances[fold == number] = found if found.ndim == 2 else np.column_stack([1 - found, found])
-        return chances
+            proba[fold == number] = found if found.ndim == 2 else np.column_stack([1 - found, found])
+        return proba
 
 
 def grow_trees(

@@ -39,33 +39,33 @@ class Geometry(NamedTuple):
 
 
 def borderline_rows(
-    X: Matrix, y: np.ndarray, balls: Balls | Cover, lot: np.ndarray, ties: Ties, n_jobs: int | None
+    X: Matrix, y: np.ndarray, balls: Balls | Cover, random_key: np.ndarray, ties: Ties, n_jobs: int | None
 ) -> np.ndarray:
-    """Flag the borderline rows. `lot` settles ties."""
+    """Flag the borderline rows. `random_key` settles ties."""
     at = balls.center_indices
-    labels, by_lot, features = y[at], np.argsort(lot[at]), range(X.shape[1])
+    labels, by_key, features = y[at], np.argsort(random_key[at]), range(X.shape[1])
     threads = n_jobs if len(at) > _THREADED_BALLS else 1
-    columns = thread_map(lambda feature: facing(X[at, feature], labels, by_lot), features, threads)
+    columns = thread_map(lambda feature: facing(X[at, feature], labels, by_key), features, threads)
     sides = np.column_stack(list(tracked("Finding borders", columns, len(features))))
-    return edge_rows(X, balls.assignment, sides, lot, ties)
+    return edge_rows(X, balls.assignment, sides, random_key, ties)
 
 
-def facing(values: np.ndarray, labels: np.ndarray, by_lot: np.ndarray) -> np.ndarray:
+def facing(values: np.ndarray, labels: np.ndarray, by_key: np.ndarray) -> np.ndarray:
     """Return, for centres along one feature, the sides (`UP`, `DOWN`) on which each has another class next to it.
 
     Centres with one value stand in the order `by_lot`. That order is the same for every feature, so many one-hot
     columns repeat the same chance borders instead of adding new ones. A constant feature has no borders.
     """
-    values, sides = values[by_lot], np.zeros(len(values), np.int8)
+    values, sides = values[by_key], np.zeros(len(values), np.int8)
     if len(values) and values.min() < values.max():
-        order = by_lot[np.argsort(values, kind="stable")]
+        order = by_key[np.argsort(values, kind="stable")]
         borders = np.flatnonzero(np.diff(labels[order]))
         sides[order[borders]] = UP
         sides[order[borders + 1]] |= DOWN
     return sides
 
 
-def edge_rows(X: Matrix, assignment: np.ndarray, sides: np.ndarray, lot: np.ndarray, ties: Ties) -> np.ndarray:
+def edge_rows(X: Matrix, assignment: np.ndarray, sides: np.ndarray, random_key: np.ndarray, ties: Ties) -> np.ndarray:
     """Flag the rows at their ball's extreme on each side marked in `sides` (balls, features)."""
     members, starts = group_rows(assignment, len(sides))
     kept = np.zeros(len(X), dtype=bool)
@@ -73,29 +73,31 @@ def edge_rows(X: Matrix, assignment: np.ndarray, sides: np.ndarray, lot: np.ndar
     for first, end in pairwise(cuts):
         rows = members[starts[first] : starts[end]]
         found = np.zeros(len(rows), dtype=bool)
-        _keep_edges(X[rows], starts[first : end + 1] - starts[first], sides[first:end], lot[rows], ties == "all", found)
+        _keep_edges(
+            X[rows], starts[first : end + 1] - starts[first], sides[first:end], random_key[rows], ties == "all", found
+        )
         kept[rows] = found
     return kept
 
 
 @kernel
 def _keep_edges(
-    X: np.ndarray, starts: np.ndarray, sides: np.ndarray, lot: np.ndarray, all_ties: bool, kept: np.ndarray
+    X: np.ndarray, starts: np.ndarray, sides: np.ndarray, random_key: np.ndarray, all_ties: bool, kept: np.ndarray
 ) -> None:
     for ball in range(len(sides)):
         rows = slice(starts[ball], starts[ball + 1])
         for feature in range(sides.shape[1]):
             for side in (UP, DOWN):
                 if sides[ball, feature] & side:
-                    _keep_extreme(X[rows, feature], 1.0 if side == UP else -1.0, lot[rows], all_ties, kept[rows])
+                    _keep_extreme(X[rows, feature], 1.0 if side == UP else -1.0, random_key[rows], all_ties, kept[rows])
 
 
 @inlined
-def _keep_extreme(values: np.ndarray, sign: float, lot: np.ndarray, all_ties: bool, kept: np.ndarray) -> None:
+def _keep_extreme(values: np.ndarray, sign: float, random_key: np.ndarray, all_ties: bool, kept: np.ndarray) -> None:
     best = 0
     for row in range(len(values)):
         lead = sign * (values[row] - values[best])
-        if lead > 0 or (lead == 0 and lot[row] < lot[best]):
+        if lead > 0 or (lead == 0 and random_key[row] < random_key[best]):
             best = row
     kept[best] = True
     if all_ties:

@@ -18,7 +18,7 @@ from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
 from gbcore.engine.tree import TREE_FEATURES
 from gbcore.inputs import class_codes
 from gbcore.progress import tracked
-from gbcore.seeding import Seed, lots, pilot_positions, resolve_seed
+from gbcore.seeding import Seed, pilot_positions, random_keys, resolve_seed
 from gbcore.threads import thread_budget, thread_map
 
 Variant = Literal["reference", "printed"]
@@ -116,7 +116,9 @@ def cover_partitions(
 
     def job(rows: np.ndarray) -> Callable[[], Cover]:
         points = X[:] if len(rows) == len(X) else X[rows]
-        return partial(cover_rows, points, y[rows], lots(positions[rows], seed), room[rows], rule, len(parts) == 1)
+        return partial(
+            cover_rows, points, y[rows], random_keys(positions[rows], seed), room[rows], rule, len(parts) == 1
+        )
 
     covers: Iterator[Cover]
     if executor is not None:

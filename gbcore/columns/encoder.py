@@ -40,7 +40,7 @@ class Views(NamedTuple):
 
 
 class Encoder(BaseModel):
-    """What training rows taught about their columns. It is saved as JSON."""
+    """The encoding of each column, fitted on training rows. It is saved as JSON."""
 
     model_config = ConfigDict(frozen=True)
 

@@ -62,16 +62,18 @@ class Work(NamedTuple):
     undivided: np.ndarray  # one number: how many rows are
 
 
-def candidate_order(y: np.ndarray, lot: np.ndarray) -> np.ndarray:
-    """Return the rows in rounds of one from each class, larger classes first, and by lot within a class."""
+def candidate_order(y: np.ndarray, random_key: np.ndarray) -> np.ndarray:
+    """Return the rows in rounds of one from each class, larger classes first, and by random key within a class."""
     sizes = np.bincount(y)
     precedence = np.argsort(np.argsort(-sizes, kind="stable"))
-    return np.argsort(rank_in_class(y, lot) * len(sizes) + precedence[y])
+    return np.argsort(rank_in_class(y, random_key) * len(sizes) + precedence[y])
 
 
-def cover_rows(X: np.ndarray, y: np.ndarray, lot: np.ndarray, room: np.ndarray, rule: Rule, reports: bool) -> Cover:
+def cover_rows(
+    X: np.ndarray, y: np.ndarray, random_key: np.ndarray, room: np.ndarray, rule: Rule, reports: bool
+) -> Cover:
     """Run RD-GBG. It returns to Python between batches of candidates, to be interrupted or to report progress."""
-    rows, order = len(X), candidate_order(y, lot)
+    rows, order = len(X), candidate_order(y, random_key)
     rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
     cover = Cover.empty(rows)
     survey, undivided = new_survey(X, y, cover.radius, rule.rho), np.array([rows])

@@ -1,1 +1,1 @@
-"""Training any classifier on a `lesson` of soft labels and weights, and stopping boosters early."""
+"""Training any classifier on soft labels and weights, and stopping boosters early."""

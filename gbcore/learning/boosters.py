@@ -54,11 +54,11 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         "force_col_wise": True,
         "verbosity": -1,
     }
-    by_lesson = dict.fromkeys(("extra_trees", "min_child_samples", "min_data_in_bin"))  # set when it is fitted
+    by_task = dict.fromkeys(("extra_trees", "min_child_samples", "min_data_in_bin"))  # set when it is fitted
     if rows > _SLOW_ROWS and not is_dart and params.keys().isdisjoint({"n_estimators", "learning_rate", "num_leaves"}):
-        by_lesson["num_leaves"] = None  # the trees grow, so fewer and faster rounds go as far
+        by_task["num_leaves"] = None  # the trees grow, so fewer and faster rounds go as far
         defaults["n_estimators"] = round(_MOST_ROUNDS * _SLOWEST_RATE / defaults["learning_rate"])
-    return LGBMClassifier(**{**defaults, **steady, **by_lesson, **params})
+    return LGBMClassifier(**{**defaults, **steady, **by_task, **params})
 
 
 def suit_to_smooth_borders(booster: Any) -> None:

@@ -1,7 +1,8 @@
 """Cross-entropy against soft labels, which neither LightGBM nor XGBoost offers for more than two classes.
 
-With a `reliance` r above 0, the booster's own chances p take part in the labels m, as in expectation-maximisation: a
-row is taught the shares of m * p**r. The loss is then -log(sum(m * p**r)) / r, whose limit at 0 is the cross-entropy.
+With a `reliance` r above 0, the booster's own probabilities p take part in the labels m, as in
+expectation-maximisation: a row is trained on the shares of m * p**r. The loss is then -log(sum(m * p**r)) / r, whose
+limit at 0 is the cross-entropy.
 """
 
 from functools import cached_property
@@ -35,12 +36,12 @@ def gradients(
     if reliance:
         masses = _revised(masses, weights, np.float32(reliance) * scores)
     if scores.ndim == 1:
-        chances, scale = 0.5 + 0.5 * np.tanh(scores / 2), 1.0  # the logistic function, at a fifth of expit's time
+        proba, scale = 0.5 + 0.5 * np.tanh(scores / 2), 1.0  # the logistic function, at a fifth of expit's time
     else:
-        chances, weights = softmax(scores), weights[:, None]
+        proba, weights = softmax(scores), weights[:, None]
         scale = scores.shape[1] / (scores.shape[1] - 1)  # Friedman's correction, as LightGBM has it
-    expected, scale = chances * weights, scale * (1 - _FLATTENING * reliance)
-    return expected - masses, np.maximum(scale * expected * (1 - chances), _LEAST_CURVATURE)
+    expected, scale = proba * weights, scale * (1 - _FLATTENING * reliance)
+    return expected - masses, np.maximum(scale * expected * (1 - proba), _LEAST_CURVATURE)
 
 
 def _revised(masses: np.ndarray, weights: np.ndarray, pull: np.ndarray) -> np.ndarray:

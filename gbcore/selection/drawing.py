@@ -20,7 +20,7 @@ _BORDER_FACTOR = 3.0  # on the chance of a row that the balls find at a border
 _DOUBTFUL_CHANCE = 1 / 3  # an exception misleads a learner that ignores weights, though its label may be right
 _RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
 _SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
-_PLENTY_ROWS = 15_000  # of a smaller table a model is taught more rows than the sample keeps, as each still counts
+_PLENTY_ROWS = 15_000  # of a smaller table a model trains on more rows than the sample keeps, as each still counts
 _BORDER_PRIORITY = 1.25  # under a budget; more would starve the interior, whose weights then swing
 _LEAST_PRIORITY = 0.05
 _CLASS_TILT = 0.25  # a power of class size, by which a budget favours small classes
@@ -31,9 +31,11 @@ class Selection(NamedTuple):
 
     reasons: np.ndarray
     weights: np.ndarray  # in the sample, which is fit to be learned with its labels as they are
-    taught: np.ndarray  # for a learner of soft labels, which also gets the rows that were withheld for their label
+    soft_weights: (
+        np.ndarray
+    )  # for a learner of soft labels, which also gets the rows that were withheld for their label
     thinning: float  # the share of the sample that the budget left
-    is_partial: bool  # `taught` lacks the withheld rows after all, as it does under a budget
+    is_partial: bool  # `soft_weights` lacks the withheld rows after all, as it does under a budget
 
 
 def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
@@ -41,36 +43,38 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
 
     The audit is the better judge of labels, so a row that it passed and the balls call mixed marks a border.
     """
-    y, lot, findings = evidence.y, evidence.lot, evidence.findings
-    uncertainty = 1 - np.einsum("rc,rc->r", findings.chances, findings.chances)
-    surprise = ((findings.beliefs - findings.chances) ** 2).sum(axis=1)
+    y, random_key, findings = evidence.y, evidence.random_key, evidence.findings
+    uncertainty = 1 - np.einsum("rc,rc->r", findings.proba, findings.proba)
+    surprise = ((findings.posterior - findings.proba) ** 2).sum(axis=1)
     at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
-    chance = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
-    chance[at_border] *= _BORDER_FACTOR
+    inclusion = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
+    inclusion[at_border] *= _BORDER_FACTOR
 
-    sizes = np.bincount(y[~evidence.is_noise], minlength=findings.chances.shape[1]).astype(np.float32) + 1e-9
+    sizes = np.bincount(y[~evidence.is_noise], minlength=findings.proba.shape[1]).astype(np.float32) + 1e-9
     is_rare = (sizes < _RARE_BELOW * sizes.mean())[y]
-    chance = np.where(is_rare | evidence.vouched_for, 1, np.maximum(chance, _SMALL_CLASS / sizes[y]).clip(max=1))
+    inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, _SMALL_CLASS / sizes[y]).clip(max=1))
     is_doubtful = findings.is_doubtful & ~is_rare & ~evidence.vouched_for
     trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, np.float32(_DOUBTFUL_CHANCE), 1))
 
-    reasons = np.where(chance < 1, np.int8(Reason.REPRESENTATIVE), np.int8(Reason.UNCERTAIN))
+    reasons = np.where(inclusion < 1, np.int8(Reason.REPRESENTATIVE), np.int8(Reason.UNCERTAIN))
     reasons[geometry.borderline] = Reason.BORDERLINE
-    reasons[lot >= chance * trust] = Reason.INTERIOR
-    reasons[(lot >= chance * trust) & is_doubtful] = Reason.DOUBTFUL
+    reasons[random_key >= inclusion * trust] = Reason.INTERIOR
+    reasons[(random_key >= inclusion * trust) & is_doubtful] = Reason.DOUBTFUL
     reasons[evidence.is_noise] = Reason.AUDIT_NOISE
     reasons = _with_promises(reasons, evidence)
 
-    drawn, kept_chance = is_kept(reasons).sum(), chance * trust
+    drawn, kept_inclusion = is_kept(reasons).sum(), inclusion * trust
     if budget is not None:
         priority = (np.sqrt(uncertainty.clip(0)) + _LEAST_PRIORITY) * (sizes[y] + 1) ** -_CLASS_TILT
         priority[at_border] *= _BORDER_PRIORITY
-        cut = _cut_to_budget(reasons, lot / priority, evidence, budget)
-        kept_chance = np.minimum(kept_chance, np.where(evidence.vouched_for, 1, cut * priority))
-    weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_chance, 1 / len(y)))
-    chance = np.minimum(1, chance * max(1, _PLENTY_ROWS / len(y)))
-    taught = weights if budget is not None else np.where((lot < chance) | is_kept(reasons), 1 / chance, 0)
-    return Selection(reasons, weights, taught, float(is_kept(reasons).sum() / drawn), budget is not None)
+        cut = _cut_to_budget(reasons, random_key / priority, evidence, budget)
+        kept_inclusion = np.minimum(kept_inclusion, np.where(evidence.vouched_for, 1, cut * priority))
+    weights = is_kept(reasons) / np.where(reasons == Reason.CLASS_FLOOR, 1, np.maximum(kept_inclusion, 1 / len(y)))
+    inclusion = np.minimum(1, inclusion * max(1, _PLENTY_ROWS / len(y)))
+    soft_weights = (
+        weights if budget is not None else np.where((random_key < inclusion) | is_kept(reasons), 1 / inclusion, 0)
+    )
+    return Selection(reasons, weights, soft_weights, float(is_kept(reasons).sum() / drawn), budget is not None)
 
 
 def draw_borderline(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
@@ -87,7 +91,7 @@ def settle(reasons: np.ndarray, evidence: Evidence, budget: Budget) -> Selection
     reasons = _with_promises(reasons, evidence)
     if budget is not None:
         priority = (1 - evidence.findings.noise_score + 1e-3) * np.bincount(evidence.y)[evidence.y] ** -_CLASS_TILT
-        _cut_to_budget(reasons, evidence.lot / priority, evidence, budget)
+        _cut_to_budget(reasons, evidence.random_key / priority, evidence, budget)
     weights = is_kept(reasons).astype(np.float32)
     return Selection(reasons, weights, weights, 1.0, True)
 
@@ -97,7 +101,7 @@ def _with_promises(reasons: np.ndarray, evidence: Evidence) -> np.ndarray:
     reasons = reasons.copy()
     reasons[evidence.confirmed] = Reason.CONFIRMED
     reasons[evidence.protected] = Reason.PROTECTED
-    doubt = evidence.findings.noise_score + evidence.lot * 1e-6
+    doubt = evidence.findings.noise_score + evidence.random_key * 1e-6
     reasons[floor_rows(is_kept(reasons), evidence.y, doubt)] = Reason.CLASS_FLOOR
     return reasons
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbcore.audit.findings import Findings
 from gbcore.audit.hearing import Hearing
-from gbcore.seeding import lots
+from gbcore.seeding import random_keys
 
 
 class Reason(IntEnum):
@@ -41,9 +41,9 @@ class Evidence(NamedTuple):
     heard: np.ndarray  # the hearing's chances, from which further checks start
 
     @property
-    def lot(self) -> np.ndarray:
+    def random_key(self) -> np.ndarray:
         """Each row's draw in [0, 1)."""
-        return lots(np.arange(len(self.y)), self.seed)
+        return random_keys(np.arange(len(self.y)), self.seed)
 
     @property
     def vouched_for(self) -> np.ndarray:

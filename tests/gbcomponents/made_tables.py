@@ -10,7 +10,7 @@ from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.sampling.fates import all_fates, describe_balls
 from gbcomponents.settings import Settings
 from gbcomponents.tables import table_from_frame
-from gbcomponents.training import Exam, Trainer, choose_lesson
+from gbcomponents.training import ModelTrainer, TestSet, choose_training_set
 
 
 def blobs(sizes=(100, 100), labels=("no", "yes", "maybe"), spread=1.0, seed=0):
@@ -30,7 +30,7 @@ def table_of(frame, settings=None):
 
 
 def trainer_of(table, settings):
-    return Trainer.of(table, encode_rows(table, settings.seed, 1), settings.training)
+    return ModelTrainer.of(table, encode_rows(table, settings.seed, 1), settings.training)
 
 
 def plain_model(table, settings):
@@ -41,7 +41,7 @@ def plain_model(table, settings):
 
 def exam_of(table):
     classes = sorted(table.labels.unique().tolist())
-    return Exam(table, classes, np.eye(len(classes)))
+    return TestSet(table, classes, np.eye(len(classes)))
 
 
 def learned(train, settings):
@@ -49,10 +49,10 @@ def learned(train, settings):
     encoded = encode_rows(train, settings.seed, 1)
     audit = audit_labels(train, encoded, settings.sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
-    trainer = Trainer.of(train, encoded, settings.training)
-    guard = choose_lesson(trainer, sample, audit, settings.sampling, settings.guard)
+    trainer = ModelTrainer.of(train, encoded, settings.training)
+    guard = choose_training_set(trainer, sample, audit, settings.sampling, settings.guard)
     model, baseline = (
-        trainer.train(guard.trained_on, guard.lesson, guard.reason),
+        trainer.train(guard.trained_on, guard.training_set, guard.reason),
         trainer.train("all", trainer.as_given),
     )
     return SimpleNamespace(

@@ -22,8 +22,8 @@ from gbcomponents.tables import table_from_frame
 from gbcomponents.training import evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import profile_table
-from gbcomponents.versioning.given import Given
 from gbcomponents.versioning.identity import table_digest
+from gbcomponents.versioning.run_input import RunInput
 from tests.gbcomponents.made_tables import exam_of, learned, rows_of
 
 
@@ -69,7 +69,7 @@ class Outcome:
         return versioning.run_fingerprint(table_digest(self.table), None, self.settings)
 
     def write(self, folder):
-        given = Given(self.table, None, self.table.labels.head(0), {}, table_digest(self.table), "", pd.Index([]))
+        given = RunInput(self.table, None, self.table.labels.head(0), {}, table_digest(self.table), "", pd.Index([]))
         return versioning.write_version(Path(folder), given, self.sample, self.sample, self.settings)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.datasets import make_blobs, make_moons
 
-from gbcomponents.promotion.gate import Entrant, judge
+from gbcomponents.promotion.gate import Candidate, judge
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import read_table
-from gbcomponents.training import Exam, evaluate_models
+from gbcomponents.training import TestSet, evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import measure_drift
 from gbcore.flips import flip_labels
@@ -40,7 +40,7 @@ def run_steps(frame, **overrides):
         table = read_table(settings.table)
     split = split_table(table, settings.split, settings.seed)
     steps = learned(split.train, settings)
-    exam = Exam(split.test, steps.encoded.classes, steps.audit.evidence.findings.flips)
+    test_set = TestSet(split.test, steps.encoded.classes, steps.audit.evidence.findings.flips)
     return RunFacts(
         settings=settings,
         table=table,
@@ -53,8 +53,8 @@ def run_steps(frame, **overrides):
         guard=steps.guard,
         model=steps.model,
         reliance=steps.trainer.reliance(steps.model),
-        evaluation=evaluate_models(steps.model, steps.baseline, exam, settings.seed),
-        gate=judge(Entrant(steps.model, np.empty(0, np.uint64)), None, None, exam, settings.gate),
+        evaluation=evaluate_models(steps.model, steps.baseline, test_set, settings.seed),
+        gate=judge(Candidate(steps.model, np.empty(0, np.uint64)), None, None, test_set, settings.gate),
         run_id="0f" * 16,
         dataset_version=1,
         dataset_digest="ab" * 32,

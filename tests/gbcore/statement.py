@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gbcore.seeding import lots
+from gbcore.seeding import random_keys
 
 TIE = 1e-10
 
@@ -14,8 +14,8 @@ def nearer(a, b):
 
 
 def candidates(y, seed):
-    lot = lots(np.arange(len(y)), seed)
-    queues = [sorted(np.flatnonzero(y == label), key=lot.__getitem__) for label in np.unique(y)]
+    random_key = random_keys(np.arange(len(y)), seed)
+    queues = [sorted(np.flatnonzero(y == label), key=random_key.__getitem__) for label in np.unique(y)]
     queues.sort(key=len, reverse=True)
     return [queue[turn] for turn in range(len(queues[0])) for queue in queues if turn < len(queue)]
 
@@ -54,12 +54,12 @@ def rd_gbg(X, y, rho, variant, seed):
 
 def borderline(X, y, center, ties, seed):
     """Return the ascending positions of the borderline rows."""
-    lot, centers, kept = lots(np.arange(len(y)), seed), np.unique(center[center >= 0]), set()
+    random_key, centers, kept = random_keys(np.arange(len(y)), seed), np.unique(center[center >= 0]), set()
     for values in X.T:
         if len(set(values[centers])) < 2:
             continue
-        for lower, upper in pairwise(sorted(centers, key=lambda c: (values[c], lot[c]))):
+        for lower, upper in pairwise(sorted(centers, key=lambda c: (values[c], random_key[c]))):
             for c, extreme in ((lower, max), (upper, min)) if y[lower] != y[upper] else ():
                 edge = np.flatnonzero((center == c) & (values == extreme(values[center == c])))
-                kept.update(edge if ties == "all" else [edge[lot[edge].argmin()]])
+                kept.update(edge if ties == "all" else [edge[random_key[edge].argmin()]])
     return sorted(kept)

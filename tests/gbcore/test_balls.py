@@ -12,7 +12,7 @@ from sklearn.datasets import load_digits, make_moons
 from gbcore import granulate
 from gbcore.balls.borderline import borderline_rows
 from gbcore.progress import watch
-from gbcore.seeding import lots
+from gbcore.seeding import random_keys
 from tests.gbcore import statement
 
 VARIANTS = st.sampled_from(["reference", "printed"])
@@ -51,7 +51,7 @@ def test_engine_equals_the_statement(table, rho, variant, ties, seed):
     X, y = table
     balls, center = assert_equals_statement(X, y, rho, variant, seed)
     if len(balls) < 60:
-        kept = borderline_rows(X, y, balls, lots(np.arange(len(y)), seed), ties, 1)
+        kept = borderline_rows(X, y, balls, random_keys(np.arange(len(y)), seed), ties, 1)
         assert np.flatnonzero(kept).tolist() == statement.borderline(X, y, center, ties, seed)
 
 

@@ -1,4 +1,4 @@
-"""The two tiers, the rate's interval, and what checked labels teach."""
+"""The two tiers, the rate's interval, and what is learned from checked labels."""
 
 import numpy as np
 import pytest

@@ -120,5 +120,5 @@ def test_checked_labels_mend_a_mistake_that_the_features_repeat():
     X = np.random.default_rng(0).normal(size=(3000, 3))
     y, given = (X[:, 0] > 0).astype(int), (X[:, 0] + X[:, 1] > 0).astype(int)
     blind = AuditedClassifier().fit(X[:1000], given[:1000])
-    taught = AuditedClassifier().fit(X[:1000], given[:1000], checked=dict(enumerate(y[:100])))
-    assert taught.score(X[1000:], y[1000:]) > blind.score(X[1000:], y[1000:]) + 0.12
+    informed = AuditedClassifier().fit(X[:1000], given[:1000], checked=dict(enumerate(y[:100])))
+    assert informed.score(X[1000:], y[1000:]) > blind.score(X[1000:], y[1000:]) + 0.12

@@ -12,15 +12,21 @@ from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import AnyTable, conform, match_label
 from gbcore import steps
+from gbcore.audit.checks import Checked
+from gbcore.audit.findings import FEWEST_CHECKS
+from gbcore.audit.rate import WANTED_MARGIN
+from gbcore.rows import LocalRows, Rows
+from gbcore.selection.budget import budget_rows
+from gbcore.selection.reasons import Evidence
 
 
 @dataclass(frozen=True)
 class Encoded:
     """Rows as numbers, with their labels as they were given and as they were checked. Both are places in `classes`."""
 
-    rows: steps.Rows
+    rows: Rows
     classes: list[Any]
-    checked: steps.Checked
+    checked: Checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +35,7 @@ class Audit:
 
     table: AnyTable
     classes: list[Any]
-    evidence: steps.Evidence
+    evidence: Evidence
 
     @property
     def noise_rate(self) -> float:
@@ -49,7 +55,7 @@ class Audit:
         """Put the evidence on the rows at some positions beside their keys and labels."""
         evidence, findings, is_open = self.evidence, self.evidence.findings, ~self.evidence.confirmed[at]
         score, is_suspect = findings.noise_score[at], findings.is_suspect[at] & is_open
-        suggested = np.where(is_suspect, findings.rival[at], evidence.y[at])
+        suggested = np.where(is_suspect, findings.alternative[at], evidence.y[at])
         return pd.DataFrame(
             {
                 "key": keys,
@@ -71,7 +77,7 @@ def encode_rows(rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Ser
     earlier = overruled.loc[rows.labels.index[positions]].tolist()
     classes = sorted({*rows.labels.drop_duplicates().tolist(), *earlier})
     y = pd.Index(classes).get_indexer(rows.labels).astype(np.int32)
-    checked = steps.Checked(positions, y[positions])
+    checked = Checked(positions, y[positions])
     y[positions] = [classes.index(label) for label in earlier]
     try:
         return Encoded(_encode(rows, y, len(classes), seed, n_jobs), classes, checked)
@@ -79,16 +85,16 @@ def encode_rows(rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Ser
         raise InputError(str(error)) from None
 
 
-def _encode(rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> steps.Rows:
+def _encode(rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Rows:
     if isinstance(rows, Folder):
         from gbcomponents.cluster.rows import RemoteRows
 
         return RemoteRows.encode(rows, y, classes, seed, n_jobs)
-    return steps.LocalRows.encode(conform(rows.load().frame, rows.schema), rows.schema.roles, y, classes, seed, n_jobs)
+    return LocalRows.encode(conform(rows.load().frame, rows.schema), rows.schema.roles, y, classes, seed, n_jobs)
 
 
 def audit_labels(rows: AnyTable, encoded: Encoded, sampling: SamplingSettings) -> Audit:
-    """Score every label. Checked rows teach the audit; they and the rows of a protected class are never flagged."""
+    """Score every label. Checked rows and the rows of a protected class are never flagged."""
     protected = check_classes(encoded.checked.applied_to(encoded.rows.y), encoded.classes, sampling)
     return Audit(rows, encoded.classes, steps.audit(encoded.rows, protected, encoded.checked))
 
@@ -98,7 +104,7 @@ def labels_of(codes: np.ndarray, classes: list[Any], like: pd.Series) -> Any:
     return pd.array(classes, dtype=like.dtype).take(codes)
 
 
-def count_suspects(evidence: steps.Evidence) -> dict[str, float]:
+def count_suspects(evidence: Evidence) -> dict[str, float]:
     """Return the audit's metrics. The rates are of the labels that are still wrong once the decisions are applied."""
     rate, low, high = evidence.findings.rate.remaining()
     return {
@@ -111,19 +117,19 @@ def count_suspects(evidence: steps.Evidence) -> dict[str, float]:
     }
 
 
-def explain_rate(evidence: steps.Evidence) -> str:
+def explain_rate(evidence: Evidence) -> str:
     """Say how sure the share of wrong labels is, and what would make it surer."""
     estimate, checks = evidence.findings.rate, int(evidence.confirmed.sum())
     rate, low, high = estimate.remaining()
     advice = ""
     if estimate.checks_wanted:
-        wanted, margin = f"{estimate.checks_wanted:,}{' more' if checks else ''}", 100 * steps.WANTED_MARGIN
+        wanted, margin = f"{estimate.checks_wanted:,}{' more' if checks else ''}", 100 * WANTED_MARGIN
         advice = f" Checking about {wanted} labels would narrow that to about {margin:.0f} points either way."
     if estimate.is_measured:
         share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
         return f"About {share}, going by {checks:,} checks.{advice}"
     picked = ""
-    if checks >= steps.FEWEST_CHECKS:
+    if checks >= FEWEST_CHECKS:
         picked = " The checked rows seem picked by their outcome, so they do not measure it."
     return (
         f"Between {low:.1%} and {high:.1%} of the labels are wrong. The features point to {rate:.1%}, but cannot tell "
@@ -145,7 +151,7 @@ def check_classes(y: np.ndarray, classes: list[Any], sampling: SamplingSettings)
         protected |= y == classes.index(label)
     if sampling.budget is not None:
         try:
-            steps.budget_rows(sampling.budget, y, protected)
+            budget_rows(sampling.budget, y, protected)
         except ValueError as error:
             raise InputError(str(error)) from error
     return protected

@@ -22,7 +22,7 @@ from gbcore.balls.partition import Partitions
 from gbcore.columns.packed import Packed
 from gbcore.engine.growth import Cover, Rule
 from gbcore.progress import tracked
-from gbcore.seeding import lots
+from gbcore.seeding import random_keys
 
 _TASK_CELLS = 4_000_000  # packed cells in a bucket, or in some columns of all centres: 32 MB
 
@@ -66,7 +66,7 @@ def cover_on_workers(
     borderline, at = np.zeros(len(y), dtype=bool), np.concatenate(centres)
     if grown:
         with client.as_current():
-            sides = _sides_by_bucket(grown, like, y[at], np.argsort(lots(at, seed)))
+            sides = _sides_by_bucket(grown, like, y[at], np.argsort(random_keys(at, seed)))
             edges = delayed(partial(_edges, ties, seed))
             found = client.compute([edges(bucket, own) for bucket, own in zip(grown, sides, strict=True)])
         borderline[np.concatenate(gather("Finding borders", found))] = True
@@ -83,12 +83,12 @@ def _join_covers(client: Client, buckets: list[Future], rows: int) -> tuple[Cove
     return whole, centres
 
 
-def _sides_by_bucket(balls_in: Mapping[Future, int], like: Packed, labels: np.ndarray, by_lot: np.ndarray) -> list[Any]:
+def _sides_by_bucket(balls_in: Mapping[Future, int], like: Packed, labels: np.ndarray, by_key: np.ndarray) -> list[Any]:
     """Return, delayed, the sides on which each bucket's balls face another class."""
     width, step = like.stored.shape[1], max(1, _TASK_CELLS // len(labels))
     blocks = [da.from_delayed(delayed(_centres)(bucket), (balls, width), float) for bucket, balls in balls_in.items()]
     columns = da.concatenate(blocks).rechunk((-1, step)).to_delayed().ravel()
-    roster, sides = delayed((labels, by_lot), traverse=False), []
+    roster, sides = delayed((labels, by_key), traverse=False), []
     for first, block in zip(range(0, width, step), columns, strict=True):
         last = min(first + step, width)
         tables = {place - first: table for place, table in like.tables.items() if first <= place < last}
@@ -124,4 +124,4 @@ def _sides(tables: Mapping[int, np.ndarray], stored: np.ndarray, roster: tuple[n
 
 def _edges(ties: Ties, seed: int, bucket: Bucket, sides: np.ndarray) -> np.ndarray:
     X, positions, cover = bucket
-    return positions[edge_rows(X, cover.assignment, np.array(sides, order="C"), lots(positions, seed), ties)]
+    return positions[edge_rows(X, cover.assignment, np.array(sides, order="C"), random_keys(positions, seed), ties)]

@@ -19,8 +19,10 @@ from gbcomponents.cluster.connection import gather, naming_faults
 from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import InputError
 from gbcomponents.tables import conform
-from gbcore import steps
+from gbcore.balls.borderline import Geometry
 from gbcore.columns.encoder import Encoder, View, Views
+from gbcore.rows import CHUNK_ROWS, Work
+from gbcore.seeding import pilot_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class RemoteMatrix:
 
 @dataclass(frozen=True, eq=False)
 class RemoteRows:
-    """`steps.Rows` on a cluster. The workers keep the trees' view, and encode the space anew whenever it is needed."""
+    """`Rows` on a cluster. The workers keep the trees' view, and encode the space anew whenever it is needed."""
 
     encoder: Encoder
     pilot: Views
@@ -68,7 +70,7 @@ class RemoteRows:
     @classmethod
     def encode(cls, folder: Folder, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Self:
         """Learn an encoding from the pilot rows, and have the workers apply it."""
-        client, at, features = folder.client, steps.pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
+        client, at, features = folder.client, pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
         encoder, spans = Encoder.fit(features, folder.schema.roles, y[at], at), folder.spans()
         pilot, positions = encoder.views(features, at), [span for _, span in spans]
         jobs = [partial(_encode, encoder, part, span) for part, span in spans]
@@ -87,13 +89,13 @@ class RemoteRows:
     def matrix(self, view: View) -> RemoteMatrix:
         return self.matrices[view]
 
-    def apply(self, label: str, view: View, work: steps.Work) -> np.ndarray:
+    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
         matrix = self.matrices[view]
         pairs = zip(matrix.parts, matrix.spans, strict=True)
         tasks = [delayed(partial(_in_chunks, work, span.start))(part) for part, span in pairs]
         return np.concatenate(matrix.compute(label, tasks))
 
-    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> steps.Geometry:
+    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> Geometry:
         space = self.matrices["space"]
         parts = list(zip(space.parts, space.spans, strict=True))
         with naming_faults():
@@ -112,7 +114,7 @@ def _take(rows: np.ndarray, matrix: Any) -> np.ndarray:
     return matrix[rows]
 
 
-def _in_chunks(work: steps.Work, start: int, matrix: Any) -> np.ndarray:
+def _in_chunks(work: Work, start: int, matrix: Any) -> np.ndarray:
     positions = start + np.arange(len(matrix))
-    chunks = (slice(first, first + steps.CHUNK_ROWS) for first in range(0, len(matrix), steps.CHUNK_ROWS))
+    chunks = (slice(first, first + CHUNK_ROWS) for first in range(0, len(matrix), CHUNK_ROWS))
     return np.concatenate([work(matrix[rows], positions[rows]) for rows in chunks])

@@ -31,11 +31,11 @@ def recommend(summary: Summary, tests: list[PairedTest]) -> list[Advice]:
     settings, advice = summary.settings, []
     classifiers = [ALL_CLASSIFIERS] * (len(settings.classifiers) > 1) + list(settings.classifiers)
     for noise, classifier in product(settings.noise, classifiers):
-        contests = summary.contests[summary.contests.noise == noise]
+        blocks = summary.blocks[summary.blocks.noise == noise]
         if classifier != ALL_CLASSIFIERS:
-            contests = contests[contests.classifier == classifier]
+            blocks = blocks[blocks.classifier == classifier]
         family = [test for test in tests if (test.noise, test.classifier, test.against) == (noise, classifier, "none")]
-        advice.append(Advice(noise, classifier, *_decide(family, contests, settings.metric)))
+        advice.append(Advice(noise, classifier, *_decide(family, blocks, settings.metric)))
     return advice
 
 
@@ -52,15 +52,15 @@ def noise_name(rate: float) -> str:
     return f"{100 * rate:g}% of labels flipped" if rate else "Labels as given"
 
 
-def _decide(family: list[PairedTest], contests: pd.DataFrame, metric: str) -> tuple[str | None, str]:
-    datasets = contests.dataset.nunique()
+def _decide(family: list[PairedTest], blocks: pd.DataFrame, metric: str) -> tuple[str | None, str]:
+    datasets = blocks.dataset.nunique()
     complete = sorted((test for test in family if test.datasets == datasets), key=lambda test: -test.difference)
     if not complete:
         return None, "No recommendation: no sampler could be compared with all rows on every data set."
     # Even a clean sweep of too few data sets cannot pass the signed-rank test; the folds decide then.
     across_datasets = len(family) * 2 / 2**datasets < ALPHA
     p = {test.sampler: (test.p_holm if across_datasets else test.fold_p_holm) or 0.0 for test in complete}
-    means = contests.groupby("sampler")[["sampling_ratio", "balanced_accuracy", "roc_auc", "log_loss"]].mean()
+    means = blocks.groupby("sampler")[["sampling_ratio", "balanced_accuracy", "roc_auc", "log_loss"]].mean()
     score = SCORE_NAMES[metric].replace("Accuracy", "accuracy").replace("Balanced", "balanced").replace("Av", "av")
 
     def effect(test: PairedTest) -> str:
@@ -86,8 +86,8 @@ def _decide(family: list[PairedTest], contests: pd.DataFrame, metric: str) -> tu
     if winner := next((test for test in ahead if not harm(test.sampler)), None):
         name, kept = winner.sampler, percent(means.sampling_ratio[winner.sampler], 0)
         drawback = f"it {harm(best.sampler)}" if harm(best.sampler) else "less certain"
-        rival = f" The mean of {best.sampler} is higher, but {drawback}." * (best is not winner)
-        return name, f"Use {name}: {effect(winner)}, training on {kept} of the rows.{caveat(name)}{rival}"
+        runner_up = f" The mean of {best.sampler} is higher, but {drawback}." * (best is not winner)
+        return name, f"Use {name}: {effect(winner)}, training on {kept} of the rows.{caveat(name)}{runner_up}"
     if all(test.difference < -NOTABLE or (test.difference < 0 and p[test.sampler] < ALPHA) for test in complete):
         return "none", f"Do not sample: the best sampler, {best.sampler}, gives {effect(best)}."
     text = f"No clear difference: the best sampler, {best.sampler}, gives {effect(best)}."

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbcomponents.sampling.catalogue import OVERSAMPLERS, oversample, select_rows
-from gbcomponents.sampling.selecting import recipe_of
+from gbcomponents.sampling.selecting import options_of
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.training import make_classifier
 from gbcore import steps
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
-from gbcore.learning.course import Course, takes_soft_labels, view_for
 from gbcore.learning.folds import deal_folds, row_units
+from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
+from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import measure
+from gbcore.rows import LocalRows
 from gbcore.threads import thread_budget
 
 Record = dict[str, Any]
@@ -32,11 +34,11 @@ class Labelled(NamedTuple):
 
 
 class Material(NamedTuple):
-    """What a sampler leaves for the classifiers: rows, and their lesson with soft labels and without."""
+    """What a sampler leaves for the classifiers: rows, and their training set with soft labels and without."""
 
     rows: Labelled
-    soft: steps.Lesson
-    hard: steps.Lesson
+    soft: TrainingSet
+    hard: TrainingSet
     categories: list[int] | None  # None for made-up rows, which exist only in the space
 
 
@@ -51,25 +53,28 @@ class Outcome:
 _warmed_up: set[str] = set()
 
 
-def take_sample(name: str, train: steps.LocalRows, is_categorical: np.ndarray, sampling: SamplingSettings) -> Outcome:
+def take_sample(name: str, train: LocalRows, is_categorical: np.ndarray, sampling: SamplingSettings) -> Outcome:
     """Sample a fold's training rows."""
 
-    def sample(rows: steps.LocalRows) -> Material:
+    def sample(rows: LocalRows) -> Material:
         given, categories = Labelled(rows.views, rows.y), rows.encoder.categories
         if name == "audited":
-            evidence, recipe = steps.audit(rows), recipe_of(sampling)
-            selection = steps.select(evidence, steps.granulate(rows, evidence, recipe), recipe)
+            evidence, options = steps.audit(rows), options_of(sampling)
+            selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
             return Material(
-                given, steps.teach(evidence, selection), steps.teach(evidence, selection, soft=False), categories
+                given,
+                steps.make_training_set(evidence, selection),
+                steps.make_training_set(evidence, selection, soft=False),
+                categories,
             )
         if name in OVERSAMPLERS:
             X, y = oversample(name, rows.views.space[:], rows.y, is_categorical, rows.seed)
-            lesson = steps.Lesson.as_given(y, rows.classes)
-            return Material(Labelled(Views(Packed(X), X), y), lesson, lesson, None)
-        lesson = steps.Lesson.as_given(
+            training_set = TrainingSet.as_given(y, rows.classes)
+            return Material(Labelled(Views(Packed(X), X), y), training_set, training_set, None)
+        training_set = TrainingSet.as_given(
             rows.y, rows.classes, select_rows(name, rows.views.space[:], rows.y, sampling, rows.seed, 1)
         )
-        return Material(given, lesson, lesson, categories)
+        return Material(given, training_set, training_set, categories)
 
     def measure_sample() -> Outcome:
         few = replace(train, views=train.views.take(slice(_WARM_UP_ROWS)), y=train.y[:_WARM_UP_ROWS])
@@ -86,7 +91,7 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
     """Train on a sample as a run would, and score on the fold's test rows."""
 
     def measure_fit() -> Outcome:
-        (views, y), classes = material.rows, material.hard.answers.shape[1]
+        (views, y), classes = material.rows, material.hard.validation_labels.shape[1]
         estimator = make_classifier(name, params, views.trees.shape, seed, 1)
         view = "space" if material.categories is None else view_for(estimator)
         by_class = params.get("class_weight") or params.get("is_unbalance")
@@ -94,15 +99,16 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
             raise ValueError("in a comparison, classes can be weighted only by class_weight: balanced")
         X, units = getattr(views, view), row_units(views.trees)
         folds = deal_folds(y, units, seed)
-        course = Course(estimator, X, y, folds, material.categories or [], seed, None, "balanced" if by_class else None)
-        lesson = material.soft if takes_soft_labels(estimator) else material.hard
-        few = lesson.only(np.arange(len(y)) < _WARM_UP_ROWS)
-        fitted, seconds = _timed(name, lambda: course.finish(lesson), lambda: course.finish(few))
+        trainer = Trainer(
+            estimator, X, y, folds, material.categories or [], seed, None, "balanced" if by_class else None
+        )
+        training_set = material.soft if takes_soft_labels(estimator) else material.hard
+        few = training_set.only(np.arange(len(y)) < _WARM_UP_ROWS)
+        fitted, seconds = _timed(name, lambda: trainer.finish(training_set), lambda: trainer.finish(few))
         with thread_budget(1):
-            chances = fitted.chances(getattr(test.views, view)[:], classes)
+            proba = fitted.proba(getattr(test.views, view)[:], classes)
         scores = {
-            score: each.value
-            for score, each in measure(test.y, chances, chances.argmax(axis=1), np.eye(classes)).items()
+            score: each.value for score, each in measure(test.y, proba, proba.argmax(axis=1), np.eye(classes)).items()
         }
         scores["log_loss"] = scores.pop("adjusted_log_loss")  # bounded, so that one zero does not decide a mean
         return Outcome({**scores, "training_seconds": seconds})
@@ -121,7 +127,7 @@ def _attempt(work: Callable[[], Outcome]) -> Outcome:
 
 
 def _timed(name: str, work: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[Any, float]:
-    """Time the work. A process first rehearses it on a few rows, which keeps imports and compilation off the clock."""
+    """Time the work. A process first does it on a few rows, which keeps imports and compilation off the clock."""
     if name not in _warmed_up:
         _attempt(lambda: Outcome({"result": warm_up()}))
         _warmed_up.add(name)

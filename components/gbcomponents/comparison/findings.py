@@ -52,7 +52,7 @@ class Comparison:
 def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> Comparison:
     """Average, rank, test and advise."""
     summary = Summary(cells.frame, settings)
-    if summary.contests.empty:
+    if summary.blocks.empty:
         reason = summary.failures.query("sampler == 'none'").reason.iloc[0]
         raise GbflowError(f"No classifier can be trained even on all rows: {reason}")
     tests = compare_samplers(summary)

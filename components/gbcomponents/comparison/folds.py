@@ -17,7 +17,7 @@ from gbcomponents.tables import conform
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
 from gbcore.flips import flip_labels
-from gbcore.steps import LocalRows
+from gbcore.rows import LocalRows
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
 _FEW_LEVELS = 10
@@ -39,7 +39,7 @@ class Fold:
 
 @dataclass(frozen=True)
 class FoldRows:
-    """A fold's rows, encoded with what its training rows teach."""
+    """A fold's rows, with an encoding that was fitted on its training rows."""
 
     train: LocalRows
     test: Labelled

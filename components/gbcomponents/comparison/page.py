@@ -11,7 +11,7 @@ import pandas as pd
 from gbcomponents.comparison.advice import noise_name
 from gbcomponents.comparison.findings import Comparison
 from gbcomponents.comparison.significance import ALPHA
-from gbcomponents.comparison.summary import CONTEST, Summary, records
+from gbcomponents.comparison.summary import BLOCK, Summary, records
 from gbcomponents.home import gbflow_home
 from gbcomponents.report.charts import Axis
 from gbcomponents.report.page import SCORE_NAMES, markdown_table, markdown_text, percent, points, render_page
@@ -54,7 +54,7 @@ def standings_table(document: dict[str, Any]) -> tuple[list[str], list[list[str]
     rows = []
     for row in document["standings"]:
         figures = ["", "cannot run", "", "", "", ""]
-        if row["ran"] == row["contests"]:
+        if row["ran"] == row["blocks"]:
             figures = [
                 percent(row["sampling_ratio"], 0),
                 f"{percent(row[metric])} ± {100 * row[f'{metric}_std']:.1f}",
@@ -79,10 +79,10 @@ def render_comparison(findings: Comparison, run_id: str) -> str:
         settings=settings,
         run_id=run_id,
         failures=_failures(summary),
-        ratio_by_noise=_by_noise(summary.contests, "sampling_ratio", settings.scored_samplers),
+        ratio_by_noise=_by_noise(summary.blocks, "sampling_ratio", settings.scored_samplers),
         accuracy_by_noise={
-            classifier: _by_noise(contests, "accuracy", settings.scored_samplers)
-            for classifier, contests in summary.contests.groupby("classifier", sort=False)
+            classifier: _by_noise(blocks, "accuracy", settings.scored_samplers)
+            for classifier, blocks in summary.blocks.groupby("classifier", sort=False)
         },
         boxes=_boxes(summary),
         g_mean=g_mean,
@@ -100,8 +100,8 @@ def _failures(summary: Summary) -> list[dict[str, Any]]:
     return records(groups[["classifier", "noise"]].agg(lambda values: list(dict.fromkeys(values))).reset_index())
 
 
-def _by_noise(contests: pd.DataFrame, figure: str, samplers: list[str]) -> Series:
-    means = contests.groupby(["sampler", "noise"])[figure].mean(skipna=False)
+def _by_noise(blocks: pd.DataFrame, figure: str, samplers: list[str]) -> Series:
+    means = blocks.groupby(["sampler", "noise"])[figure].mean(skipna=False)
     return {
         name: {f"{100 * rate:g}%": mean for rate, mean in means[name].items()} for name in samplers if name in means
     }
@@ -109,10 +109,10 @@ def _by_noise(contests: pd.DataFrame, figure: str, samplers: list[str]) -> Serie
 
 def _boxes(summary: Summary) -> dict[float, list[Boxes]]:
     """Show the data sets' means when there are several, and else the folds' scores."""
-    settings, contests = summary.settings, summary.contests
-    scores = contests[contests.groupby(["noise", "classifier", "sampler"]).failed_folds.transform("sum") == 0]
+    settings, blocks = summary.settings, summary.blocks
+    scores = blocks[blocks.groupby(["noise", "classifier", "sampler"]).failed_folds.transform("sum") == 0]
     if summary.cells.dataset.nunique() == 1:
-        scores = summary.cells.merge(scores[[*CONTEST, "sampler", "rho"]])
+        scores = summary.cells.merge(scores[[*BLOCK, "sampler", "rho"]])
     plots: dict[float, list[Boxes]] = {}
     for noise, at_noise in scores.groupby("noise"):
         axis = Axis.covering(at_noise.accuracy.min(), at_noise.accuracy.max())
@@ -129,7 +129,7 @@ def _boxes(summary: Summary) -> dict[float, list[Boxes]]:
 
 def _ranks(summary: Summary, score: str) -> dict[float, dict[str, dict[str, Any]]]:
     """Rank the samplers on each data set by their mean over the classifiers. Ties share the better rank."""
-    means = summary.contests.groupby(["noise", "dataset", "sampler"], sort=False)[score].mean(skipna=False).dropna()
+    means = summary.blocks.groupby(["noise", "dataset", "sampler"], sort=False)[score].mean(skipna=False).dropna()
     ranks = means.groupby(["noise", "dataset"]).rank(method="min", ascending=False)
     tables: dict[float, dict[str, dict[str, Any]]] = {}
     for ((noise, dataset, sampler), mean), rank in zip(means.items(), ranks, strict=True):

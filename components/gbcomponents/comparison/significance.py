@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from gbcomponents.comparison.summary import CONTEST, Summary
+from gbcomponents.comparison.summary import BLOCK, Summary
 
 ALPHA = 0.05
 ALL_CLASSIFIERS = "all"
@@ -36,7 +36,7 @@ class PairedTest:
 def compare_samplers(summary: Summary) -> list[PairedTest]:
     """Test each sampler against `none` and the reference. Holm's correction spans the samplers of one such family."""
     settings = summary.settings
-    cells = summary.cells[summary.cells.rho == settings.main_rho].merge(summary.contests[CONTEST].drop_duplicates())
+    cells = summary.cells[summary.cells.rho == settings.main_rho].merge(summary.blocks[BLOCK].drop_duplicates())
     tests: list[PairedTest] = []
     for noise, at_noise in cells.groupby("noise"):
         scores = at_noise.pivot(index=["dataset", "classifier", "repeat", "fold"], columns="sampler")[settings.metric]

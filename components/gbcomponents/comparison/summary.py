@@ -13,8 +13,8 @@ FIGURES = (*SCORES, "sampling_ratio", "input_rows", "sampled_rows", "sampling_se
 SPREADS = tuple(f"{name}_std" for name in (*SCORES, "sampling_ratio"))
 METRICS = (*FIGURES, *(f"baseline_{score}" for score in SCORES), *SPREADS)
 COORDINATES = ["dataset", "sampler", "classifier", "noise", "rho"]
-CONTEST = ["dataset", "classifier", "noise"]
-"""Within one contest the samplers see the same folds, flips and classifier."""
+BLOCK = ["dataset", "classifier", "noise"]
+"""Within one block the samplers see the same folds, flips and classifier."""
 
 
 @dataclass(frozen=True)
@@ -34,35 +34,35 @@ class Summary:
         failed = groups["reason"].count()
         results.loc[failed > 0] = float("nan")
         results = results.assign(failed_folds=failed, reason=groups["reason"].first()).reset_index()
-        baseline = results[results.sampler == "none"].set_index([*CONTEST, "rho"])[list(SCORES)]
-        results = results.join(baseline.add_prefix("baseline_"), on=[*CONTEST, "rho"])
+        baseline = results[results.sampler == "none"].set_index([*BLOCK, "rho"])[list(SCORES)]
+        results = results.join(baseline.add_prefix("baseline_"), on=[*BLOCK, "rho"])
         results.loc[results.failed_folds > 0, list(METRICS)] = float("nan")
         return results
 
     @cached_property
-    def contests(self) -> pd.DataFrame:
-        """The results at the main rho, in the contests where the classifier could be trained on all rows."""
+    def blocks(self) -> pd.DataFrame:
+        """The results at the main rho, in the blocks where the classifier could be trained on all rows."""
         results = self.results[self.results.rho == self.settings.main_rho]
         is_scored = (results.sampler == "none") & (results.failed_folds == 0)
-        return results.merge(results.loc[is_scored, CONTEST])
+        return results.merge(results.loc[is_scored, BLOCK])
 
     @cached_property
     def standings(self) -> pd.DataFrame:
         """Means over data sets and classifiers, for each noise rate and sampler, best first.
 
-        Samplers are ranked in each contest, among those that ran in every contest at that noise rate.
+        Samplers are ranked in each block, among those that ran in every block at that noise rate.
         """
-        contests, metric = self.contests, self.settings.metric
-        groups = contests.groupby(["noise", "sampler"], sort=False)
-        complete = contests[groups.failed_folds.transform("sum") == 0]
-        contests = contests.assign(
-            rank=complete.groupby(CONTEST)[metric].rank(ascending=False),
-            gain=contests[metric] - contests[f"baseline_{metric}"],
-            ran=contests.failed_folds == 0,
+        blocks, metric = self.blocks, self.settings.metric
+        groups = blocks.groupby(["noise", "sampler"], sort=False)
+        complete = blocks[groups.failed_folds.transform("sum") == 0]
+        blocks = blocks.assign(
+            rank=complete.groupby(BLOCK)[metric].rank(ascending=False),
+            gain=blocks[metric] - blocks[f"baseline_{metric}"],
+            ran=blocks.failed_folds == 0,
         )
-        groups = contests.groupby(["noise", "sampler"], sort=False)
+        groups = blocks.groupby(["noise", "sampler"], sort=False)
         means = groups[[*FIGURES, *SPREADS, "gain", "rank"]].mean(skipna=False)
-        standings = means.assign(ran=groups.ran.sum(), contests=groups.size()).reset_index()
+        standings = means.assign(ran=groups.ran.sum(), blocks=groups.size()).reset_index()
         return standings.sort_values(["noise", metric], ascending=[True, False], kind="stable")
 
     @cached_property

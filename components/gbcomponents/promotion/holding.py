@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gbcomponents.errors import InputError
-from gbcomponents.promotion.gate import Entrant, Gate
+from gbcomponents.promotion.gate import Candidate, Gate
 from gbcomponents.tables import AnyTable
-from gbcomponents.training import Exam
+from gbcomponents.training import TestSet
 from gbcomponents.validation.batches import Predictions
 
 
@@ -17,14 +17,14 @@ def hold(gate: Gate, message: str, name: str, model_version: int) -> Gate:
     return replace(gate, passed=False, reason=reason, best=None)
 
 
-def champion_predictions(champion: Entrant | None, table: AnyTable, noise_rate: float) -> Predictions | None:
+def champion_predictions(champion: Candidate | None, table: AnyTable, noise_rate: float) -> Predictions | None:
     """Return what the champion expects of a table whose labels are wrong at the usual rate, if it can read it."""
     if champion is None:
         return None
-    exam = Exam(table, [], np.empty((0, 0)))
+    test_set = TestSet(table, [], np.empty((0, 0)))
     try:
-        chances = exam.answers(champion.model)[0]
+        proba = test_set.answers(champion.model)[0]
     except InputError:
         return None
-    classes = max(2, len(exam.classes))
-    return chances, exam.truth, 1 - noise_rate * classes / (classes - 1)
+    classes = max(2, len(test_set.classes))
+    return proba, test_set.truth, 1 - noise_rate * classes / (classes - 1)

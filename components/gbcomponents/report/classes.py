@@ -57,7 +57,7 @@ def shown_features(facts: RunFacts) -> list[str]:
 
 
 def top_suspects(facts: RunFacts) -> list[Suspect]:
-    """Return the suspected rows whose labels are the least believable."""
+    """Return the suspected rows whose labels are the most likely to be wrong."""
     suspected = _suspected(facts)
     scores = pd.Series(facts.audit.evidence.findings.noise_score[suspected].round(6), suspected)
     at = np.sort(scores.nlargest(_MOST_SUSPECTS).index)
@@ -75,7 +75,7 @@ def top_suspects(facts: RunFacts) -> list[Suspect]:
 def suspected_swaps(facts: RunFacts) -> list[tuple[object, object, int]]:
     """Return the most frequent pairs of a given and a suggested label, with their counts."""
     evidence, classes = facts.audit.evidence, facts.audit.classes
-    pairs = pd.DataFrame({"given": evidence.y, "other": evidence.findings.rival}, copy=False)[evidence.is_suspect]
+    pairs = pd.DataFrame({"given": evidence.y, "other": evidence.findings.alternative}, copy=False)[evidence.is_suspect]
     top = pairs.value_counts().head(_MOST_PAIRS)
     return [(classes[given], classes[other], rows) for (given, other), rows in top.items()]
 

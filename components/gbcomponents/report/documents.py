@@ -62,7 +62,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "refitted": facts.is_refitted,
         "verdict": judge_model(facts).headline,
         "noise_rate_note": explain_rate(facts.audit.evidence),
-        "trained_rows": len(facts.guard.lesson.positions),
+        "trained_rows": len(facts.guard.training_set.positions),
         "held": facts.drift.is_held,
         **describe_limits(facts.settings.sampling, facts.decisions),
         "drifted": facts.drift.drifted,

@@ -133,7 +133,7 @@ def summary_markdown(facts: RunFacts) -> str:
         f"# {markdown_text(facts.settings.name)}: data set {facts.dataset_version}, model {facts.model_version}",
         f"**{judge_model(facts).headline}** {markdown_text(state_evidence(facts))}",
         scores,
-        f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.lesson.positions), 'row')}). "
+        f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.training_set.positions), 'row')}). "
         + markdown_text(facts.guard.reason),
     ]
     parts += map(markdown_text, facts.model_warnings)

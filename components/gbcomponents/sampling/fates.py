@@ -11,7 +11,8 @@ from gbcomponents.auditing.scoring import labels_of
 from gbcomponents.sampling.selecting import Sample
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.table import PART_ROWS
-from gbcore.steps import Lesson, Reason, is_kept
+from gbcore.learning.training_set import TrainingSet
+from gbcore.selection.reasons import Reason, is_kept
 
 FATES = ("kept", "dropped", "noise")
 
@@ -77,19 +78,19 @@ def describe_balls(sample: Sample) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame(columns, index=balls)
 
 
-def weighted_rows(audit: Audit, lesson: Lesson) -> Iterator[pd.DataFrame]:
-    """Yield a lesson as the user's rows, followed by `weight`, `corrected_label` and a `belief_` for each class."""
+def weighted_rows(audit: Audit, training_set: TrainingSet) -> Iterator[pd.DataFrame]:
+    """Yield a training set as the user's rows, with `weight`, `corrected_label` and a `belief_` for each class."""
     done = 0
-    for part in audit.table.parts("Writing weighted rows", lesson.positions):
+    for part in audit.table.parts("Writing weighted rows", training_set.positions):
         at, done = slice(done, done + len(part)), done + len(part)
-        yield _weighted(part, audit.classes, lesson.targets[at], lesson.weights[at].astype(float))
+        yield _weighted(part, audit.classes, training_set.soft_labels[at], training_set.weights[at].astype(float))
 
 
 def _weighted(rows: Table, classes: list[Any], targets: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
-    beliefs = pd.DataFrame(targets.astype(float).round(4), columns=[f"belief_{label}" for label in classes])
-    beliefs.insert(0, "weight", (weights if rows.weights is None else weights * rows.weights).round(4))
-    beliefs.insert(1, "corrected_label", labels_of(targets.argmax(axis=1), classes, rows.labels))
+    posterior = pd.DataFrame(targets.astype(float).round(4), columns=[f"belief_{label}" for label in classes])
+    posterior.insert(0, "weight", (weights if rows.weights is None else weights * rows.weights).round(4))
+    posterior.insert(1, "corrected_label", labels_of(targets.argmax(axis=1), classes, rows.labels))
     own = rows.own_rows
-    while beliefs.columns.isin(own.columns).any():
-        beliefs = beliefs.add_prefix("gbflow_")
-    return pd.concat([own.reset_index(drop=True), beliefs], axis=1).set_axis(own.index)
+    while posterior.columns.isin(own.columns).any():
+        posterior = posterior.add_prefix("gbflow_")
+    return pd.concat([own.reset_index(drop=True), posterior], axis=1).set_axis(own.index)

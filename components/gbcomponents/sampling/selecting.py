@@ -12,7 +12,12 @@ from gbcomponents.errors import InputError
 from gbcomponents.sampling.catalogue import DRAWS, draw_by_class, select_rows
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcore import steps
-from gbcore.steps import Evidence, Geometry, Lesson, Reason
+from gbcore.balls.borderline import Geometry
+from gbcore.learning.training_set import TrainingSet
+from gbcore.rows import LocalRows, Rows
+from gbcore.seeding import positions_of
+from gbcore.selection.drawing import Selection, settle
+from gbcore.selection.reasons import Evidence, Reason
 
 BALL_SAMPLERS = ("audited", "gbabs", "gbabs-printed")
 
@@ -23,9 +28,9 @@ class Sample:
 
     audit: Audit
     geometry: Geometry
-    selection: steps.Selection
+    selection: Selection
     positions: np.ndarray
-    lesson: Lesson
+    training_set: TrainingSet
     """What a model learns from it: under the audited sampler, soft labels and weights."""
     metrics: dict[str, float]
     warnings: tuple[str, ...]
@@ -35,10 +40,10 @@ class Sample:
         return (part.own_rows for part in self.audit.table.parts("Writing the sample", self.positions))
 
 
-def recipe_of(sampling: SamplingSettings) -> steps.Recipe:
+def options_of(sampling: SamplingSettings) -> steps.SamplingOptions:
     """Return how the balls are grown and used. Only the audited sampler acts on the audit."""
     audited = sampling.sampler == "audited"
-    return steps.Recipe(
+    return steps.SamplingOptions(
         audited=audited,
         rho=sampling.rho,
         variant="printed" if sampling.sampler == "gbabs-printed" else "reference",
@@ -52,25 +57,25 @@ def granulate_rows(
     encoded: Encoded, audit: Audit, sampling: SamplingSettings, executor: Executor | None = None
 ) -> Geometry:
     """Cover the rows with balls. Those in this process may hand the work to an executor."""
-    rows = replace(encoded.rows, executor=executor) if isinstance(encoded.rows, steps.LocalRows) else encoded.rows
-    return steps.granulate(rows, audit.evidence, recipe_of(sampling))
+    rows = replace(encoded.rows, executor=executor) if isinstance(encoded.rows, LocalRows) else encoded.rows
+    return steps.granulate(rows, audit.evidence, options_of(sampling))
 
 
 def sample_rows(encoded: Encoded, audit: Audit, geometry: Geometry, sampling: SamplingSettings) -> Sample:
     """Keep the rows that the sampler, the protected classes, the class floor and the budget call for."""
     evidence = audit.evidence
     if sampling.sampler in BALL_SAMPLERS:
-        selection = steps.select(evidence, geometry, recipe_of(sampling))
-        positions = steps.positions_of(selection.weights)
+        selection = steps.select(evidence, geometry, options_of(sampling))
+        positions = positions_of(selection.weights)
     else:
         selection, positions = _use_other_sampler(encoded.rows, evidence, sampling)
     if sampling.sampler == "audited":
-        lesson = steps.teach(evidence, selection)
+        training_set = steps.make_training_set(evidence, selection)
     else:
-        lesson = Lesson.as_given(evidence.y, len(encoded.classes), positions)
+        training_set = TrainingSet.as_given(evidence.y, len(encoded.classes), positions)
     metrics = count_rows(evidence, geometry, selection.reasons, len(positions))
     warnings = steps.floor_warnings(selection.reasons, evidence.y, encoded.classes)
-    return Sample(audit, geometry, selection, positions, lesson, metrics, warnings)
+    return Sample(audit, geometry, selection, positions, training_set, metrics, warnings)
 
 
 def count_rows(evidence: Evidence, geometry: Geometry, reasons: np.ndarray, sampled: int) -> dict[str, float]:
@@ -87,21 +92,21 @@ def count_rows(evidence: Evidence, geometry: Geometry, reasons: np.ndarray, samp
     }
 
 
-def redraw(rows: steps.Rows, evidence: Evidence, sampling: SamplingSettings, size: int, among: np.ndarray) -> Lesson:
+def redraw(rows: Rows, evidence: Evidence, sampling: SamplingSettings, size: int, among: np.ndarray) -> TrainingSet:
     """Sample the flagged rows alone with a sampler that has no weights. A budget shrinks with them from `size` rows."""
     y, size = evidence.y, max(1, round(size * among.mean()))
     limited = sampling.model_copy(update={"budget": size if sampling.sampler in DRAWS else None})
     if sampling.sampler in BALL_SAMPLERS:
-        geometry = steps.granulate(rows, evidence, recipe_of(limited), without=~among)
-        drawn = np.flatnonzero(steps.select(evidence, geometry, recipe_of(limited)).weights * among)
+        geometry = steps.granulate(rows, evidence, options_of(limited), without=~among)
+        drawn = np.flatnonzero(steps.select(evidence, geometry, options_of(limited)).weights * among)
     else:
         drawn = _select(rows, np.flatnonzero(among), y, limited)
     if sampling.budget is not None:
         drawn = drawn[draw_by_class(y[drawn], size, rows.seed)]
-    return Lesson.as_given(y, rows.classes, drawn)
+    return TrainingSet.as_given(y, rows.classes, drawn)
 
 
-def _select(rows: steps.Rows, among: np.ndarray, y: np.ndarray, sampling: SamplingSettings) -> np.ndarray:
+def _select(rows: Rows, among: np.ndarray, y: np.ndarray, sampling: SamplingSettings) -> np.ndarray:
     if sampling.sampler == "none":
         return among
     try:
@@ -113,14 +118,12 @@ def _select(rows: steps.Rows, among: np.ndarray, y: np.ndarray, sampling: Sampli
         ) from error
 
 
-def _use_other_sampler(
-    rows: steps.Rows, evidence: Evidence, sampling: SamplingSettings
-) -> tuple[steps.Selection, np.ndarray]:
+def _use_other_sampler(rows: Rows, evidence: Evidence, sampling: SamplingSettings) -> tuple[Selection, np.ndarray]:
     """Return the selection and the kept positions, which for a bootstrap repeat."""
     drawn = _select(rows, np.arange(len(rows.y)), evidence.y, sampling)
     reasons = np.full(len(rows.y), Reason.NOT_SELECTED, np.int8)
     reasons[drawn] = Reason.SELECTED
-    selection = steps.settle(reasons, evidence, sampling.budget)
+    selection = settle(reasons, evidence, sampling.budget)
     kept = np.flatnonzero(selection.weights)
     repeats = drawn[1:][(drawn[1:] == drawn[:-1]) & (selection.weights[drawn[1:]] > 0)]
     return selection, np.sort(np.concatenate([kept, repeats[: max(0, len(drawn) - len(kept))]]))

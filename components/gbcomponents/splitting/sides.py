@@ -11,7 +11,7 @@ from gbcomponents.settings.training import SplitSettings
 from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
 from gbcomponents.tables.hashing import among, hash_features
 from gbcomponents.tables.schema import find_column
-from gbcore.steps import unit_draws
+from gbcore.seeding import unit_draws
 
 
 @dataclass(frozen=True, eq=False)

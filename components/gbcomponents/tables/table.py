@@ -77,7 +77,7 @@ class AnyTable(ABC):
     @property
     def pilot(self) -> "Table":
         """The rows that stand for a large table when something is learned from it, and all rows of a small one."""
-        from gbcore.steps import pilot_positions  # which reading alone should not have to import
+        from gbcore.seeding import pilot_positions  # which reading alone should not have to import
 
         positions = pilot_positions(len(self))
         return self.load() if len(positions) == len(self) else self.at(positions).load()

@@ -8,7 +8,7 @@ import pandas as pd
 from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError
-from gbcomponents.promotion.gate import Entrant
+from gbcomponents.promotion.gate import Candidate
 from gbcomponents.tables import key_hashes
 from gbcomponents.tracking.champion import best_version, champion_version
 from gbcomponents.tracking.datasets import DATASET_VERSION, fetch_manifest, fetch_part, get_version
@@ -72,13 +72,13 @@ def still_held(store: Store, name: str) -> np.ndarray:
     return stored["held"] if stored else np.empty(0, np.uint64)
 
 
-def load_rivals(store: Store, name: str) -> tuple[Entrant | None, Entrant | None]:
+def load_candidates(store: Store, name: str) -> tuple[Candidate | None, Candidate | None]:
     """Return the champion and the best earlier one, each as it was scored."""
     champion, best = champion_version(store, name), best_version(store, name)
-    return _entrant(store, name, champion), None if best == champion else _entrant(store, name, best)
+    return _candidate(store, name, champion), None if best == champion else _candidate(store, name, best)
 
 
-def _entrant(store: Store, name: str, version: int | None) -> Entrant | None:
+def _candidate(store: Store, name: str, version: int | None) -> Candidate | None:
     if version is None:
         return None
     loaded = load_model(store, name, version, scored=True)
@@ -86,7 +86,7 @@ def _entrant(store: Store, name: str, version: int | None) -> Entrant | None:
     if loaded.model.schema.format_version == 1:  # it recorded features alone
         fates = _keyed_fates(store, name, loaded.dataset_version)
         seen = seen if fates is None else np.concatenate([seen, key_hashes(fates["key"][fates["fate"] != "test"])])
-    return Entrant(loaded.model, seen, version)
+    return Candidate(loaded.model, seen, version)
 
 
 def _last_accepted(store: Store, name: str) -> MlflowRun | None:

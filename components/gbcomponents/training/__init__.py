@@ -1,6 +1,6 @@
 """Train, guard, calibrate and evaluate."""
 
 from gbcomponents.training.classifiers import check_params, make_classifier
-from gbcomponents.training.evaluation import Evaluation, Exam, evaluate_models
-from gbcomponents.training.fitting import Trainer
-from gbcomponents.training.guard import Guard, choose_lesson
+from gbcomponents.training.evaluation import Evaluation, TestSet, evaluate_models
+from gbcomponents.training.fitting import ModelTrainer
+from gbcomponents.training.guard import Guard, choose_training_set

@@ -18,10 +18,10 @@ from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.params import WEIGHTING, accepted_params
 from gbcore.learning.boosters import BOOSTERS, make_booster
-from gbcore.learning.course import Course
 from gbcore.learning.folds import deal_folds
-from gbcore.learning.lesson import Lesson
 from gbcore.learning.probabilities import library_of, probabilities
+from gbcore.learning.trainer import Trainer
+from gbcore.learning.training_set import TrainingSet
 from gbcore.threads import thread_count
 
 
@@ -72,7 +72,9 @@ def check_params(training: TrainingSettings, classes: int = 2) -> None:
     X, y = np.random.default_rng(0).random((60, 4)), np.arange(60) % min(classes, 3)
     estimator = make_classifier(training.classifier, params, X.shape, seed=0, n_jobs=1)
     with naming_params(training):
-        Course(estimator, X, y, deal_folds(y, np.arange(60, dtype=np.uint64), 0), [], 0).finish(Lesson.as_given(y, 3))
+        Trainer(estimator, X, y, deal_folds(y, np.arange(60, dtype=np.uint64), 0), [], 0).finish(
+            TrainingSet.as_given(y, 3)
+        )
 
 
 @contextmanager

@@ -32,12 +32,14 @@ class Evaluation:
 
 
 @dataclass(frozen=True, eq=False)
-class Exam:
+class TestSet:
     """Test rows, with the classes that the training rows had and how their labels seem to be flipped."""
+
+    __test__ = False  # pytest would collect it by its name
 
     rows: AnyTable
     trained_classes: list[Any]
-    trained_flips: np.ndarray
+    transition_matrix: np.ndarray
     _shares: dict[Model, np.ndarray] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -63,9 +65,9 @@ class Exam:
     def scores(
         self, answers: tuple[np.ndarray, np.ndarray], among: np.ndarray | slice = slice(None)
     ) -> dict[str, Score]:
-        flips, known = np.eye(len(self.classes) + 1), len(self.trained_classes)
-        flips[:known, :known] = self.trained_flips
-        return measure(self.truth[among], answers[0][among], answers[1][among], flips)
+        transition_matrix, known = np.eye(len(self.classes) + 1), len(self.trained_classes)
+        transition_matrix[:known, :known] = self.transition_matrix
+        return measure(self.truth[among], answers[0][among], answers[1][among], transition_matrix)
 
 
 def _predict(model: Model, part: Table) -> np.ndarray:
@@ -74,16 +76,16 @@ def _predict(model: Model, part: Table) -> np.ndarray:
 
 
 def evaluate_models(
-    model: Model, baseline: Model, exam: Exam, seed: int, is_checked: np.ndarray | None = None
+    model: Model, baseline: Model, test_set: TestSet, seed: int, is_checked: np.ndarray | None = None
 ) -> Evaluation:
     """Score both models on the same rows, each row counting once, and again on those that a person has checked."""
-    classes, truth = exam.classes, exam.truth
-    intervals = _intervals(truth, exam.answers(model)[1], exam.answers(baseline)[1], len(classes), seed)
+    classes, truth = test_set.classes, test_set.truth
+    intervals = _intervals(truth, test_set.answers(model)[1], test_set.answers(baseline)[1], len(classes), seed)
     confusion, baseline_confusion = (
-        confusion_matrix(truth, exam.answers(each)[1], len(classes)) for each in (model, baseline)
+        confusion_matrix(truth, test_set.answers(each)[1], len(classes)) for each in (model, baseline)
     )
-    our = exam.scores(exam.answers(model))
-    their = our if baseline is model else exam.scores(exam.answers(baseline))
+    our = test_set.scores(test_set.answers(model))
+    their = our if baseline is model else test_set.scores(test_set.answers(baseline))
     for name in _OF_PROBABILITIES:
         difference = Score(our[name].value - their[name].value, our[name].influence - their[name].influence)
         for prefix, score in (("", our[name]), ("baseline_", their[name]), ("difference_", difference)):
@@ -92,11 +94,11 @@ def evaluate_models(
     if is_checked is not None and is_checked.any():
         metrics["checked_test_rows"] = int(is_checked.sum())
         for prefix, each in (("checked_", model), ("baseline_checked_", baseline)):
-            scores = exam.scores(exam.answers(each), is_checked)
+            scores = test_set.scores(test_set.answers(each), is_checked)
             metrics |= _values(prefix, {name: scores[name] for name in ("accuracy", "roc_auc", "log_loss")})
     recalls = _recall(confusion, classes), _recall(baseline_confusion, classes)
     return Evaluation(
-        metrics, intervals, classes, confusion, baseline_confusion, *recalls, _never_predicted(confusion, exam)
+        metrics, intervals, classes, confusion, baseline_confusion, *recalls, _never_predicted(confusion, test_set)
     )
 
 
@@ -104,9 +106,9 @@ def _values(prefix: str, scores: dict[str, Score]) -> dict[str, float]:
     return {prefix + name: score.value for name, score in scores.items()}
 
 
-def _never_predicted(confusion: np.ndarray, exam: Exam) -> tuple[str, ...]:
+def _never_predicted(confusion: np.ndarray, test_set: TestSet) -> tuple[str, ...]:
     is_missed = (confusion.sum(axis=0) == 0) & (confusion.sum(axis=1) > 0)
-    missed = [repr(label) for label, never in zip(exam.trained_classes, is_missed, strict=False) if never]
+    missed = [repr(label) for label, never in zip(test_set.trained_classes, is_missed, strict=False) if never]
     if not missed:
         return ()
     names = ", ".join(missed[:_NAMED_CLASSES]) + (", ..." if missed[_NAMED_CLASSES:] else "")

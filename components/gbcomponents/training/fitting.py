@@ -18,26 +18,26 @@ from gbcomponents.tables import AnyTable, Schema, match_label
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
 from gbcomponents.training.params import accepted_params
-from gbcore.learning.course import ClassWeight, Course, Redraw, Rehearsal, view_for
 from gbcore.learning.folds import deal_folds, row_units
-from gbcore.learning.lesson import Lesson
 from gbcore.learning.probabilities import library_of
-from gbcore.steps import LocalRows
+from gbcore.learning.trainer import ClassWeight, CrossValidation, Redraw, Trainer, view_for
+from gbcore.learning.training_set import TrainingSet
+from gbcore.rows import LocalRows
 from gbcore.threads import side_by_side, thread_count
 
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
-class Trainer:
-    """The chosen classifier and the training rows. The guard and the final fits share its rehearsals."""
+class ModelTrainer:
+    """The chosen classifier and the training rows. The guard and the final fits share its cross-validations."""
 
-    course: Course
+    core: Trainer
     encoded: Encoded
     schema: Schema
     training: TrainingSettings
     warnings: list[str] = field(default_factory=list)
-    _rehearsals: dict[TrainedOn, Rehearsal] = field(default_factory=dict)
+    _validations: dict[TrainedOn, CrossValidation] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, group: str | None = None) -> Self:
@@ -46,7 +46,7 @@ class Trainer:
         shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
         estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
         units = encoded_rows.apply("Hashing rows", "trees", _units) if group is None else sides.row_units(rows, group)
-        course = Course(
+        core = Trainer(
             estimator,
             encoded_rows.matrix(view_for(estimator)),
             y,
@@ -59,56 +59,56 @@ class Trainer:
         if isinstance(rows, Folder):
             from gbcomponents.cluster.boosting import boost_on_workers
 
-            course = replace(course, boost=boost_on_workers)
-        return cls(course, encoded, rows.schema, training)
+            core = replace(core, boost=boost_on_workers)
+        return cls(core, encoded, rows.schema, training)
 
     @property
-    def as_given(self) -> Lesson:
+    def as_given(self) -> TrainingSet:
         """All rows with their labels: what a user would train on without gbflow."""
-        return Lesson.as_given(self.course.y, len(self.encoded.classes))
+        return TrainingSet.as_given(self.core.y, len(self.encoded.classes))
 
     def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
         """Do two pieces of training. Two LightGBMs with half the threads each are quicker than one after the other."""
-        estimator, threads = self.course.estimator, thread_count(self.encoded.rows.n_jobs)
+        estimator, threads = self.core.estimator, thread_count(self.encoded.rows.n_jobs)
         if threads == 1 or library_of(estimator) != "lightgbm" or not isinstance(self.encoded.rows, LocalRows):
             return first(self), second(self)
         halved = clone(estimator).set_params(n_jobs=min(estimator.n_jobs, threads // 2))
-        half = replace(self, course=replace(self.course, estimator=halved))
+        half = replace(self, core=replace(self.core, estimator=halved))
         with catch_warnings():  # restores the filters, which two threads may put back in the wrong order
             return side_by_side(lambda: first(half), lambda: second(half))
 
-    def rehearse(
-        self, name: TrainedOn, lesson: Lesson, redraw: Redraw | None = None, *, thorough: bool = False
-    ) -> Rehearsal:
-        """Predict held-out rows after learning the lesson. A lesson of the same name is rehearsed only once."""
-        if name not in self._rehearsals:
+    def cross_val_predict(
+        self, name: TrainedOn, training_set: TrainingSet, redraw: Redraw | None = None, *, thorough: bool = False
+    ) -> CrossValidation:
+        """Predict held-out rows after fitting the training set. Each name is cross-validated only once."""
+        if name not in self._validations:
             with naming_params(self.training):
-                self._rehearsals[name] = self.course.rehearse(
-                    lesson, thorough=thorough or self._fits_answers, redraw=redraw
+                self._validations[name] = self.core.cross_val_predict(
+                    training_set, thorough=thorough or self._fits_answers, redraw=redraw
                 )
-        return self._rehearsals[name]
+        return self._validations[name]
 
-    def train(self, name: TrainedOn, lesson: Lesson, reason: str = "") -> Model:
+    def train(self, name: TrainedOn, training_set: TrainingSet, reason: str = "") -> Model:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
-        rehearsal = self.rehearse(name, lesson) if self._fits_answers else self._rehearsals.get(name)
+        validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
         with naming_params(self.training):
-            fitted = self.course.finish(lesson, rehearsal)
+            fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
         view = view_for(fitted.estimator)
         model = Model(self.schema, self.encoded.rows.encoder, view, classes, native(fitted.estimator), name, reason)
-        if not self._fits_answers or rehearsal is None or len(classes) < 2:
+        if not self._fits_answers or validation is None or len(classes) < 2:
             return model
-        if not len(rehearsal.positions):
+        if not len(validation.positions):
             self.warnings.append(
                 "Too few rows can be held out to fit a calibration or a decision rule, so neither is used."
             )
             return model
-        shares = rehearsal.chances[:, fitted.codes]
-        answers = lesson.answers[np.ix_(rehearsal.positions, fitted.codes)].astype(np.float32)
+        shares = validation.proba[:, fitted.codes]
+        answers = training_set.validation_labels[np.ix_(validation.positions, fitted.codes)].astype(np.float32)
         if self.training.calibrate:
-            calibration = fit_calibration(shares, answers * self.course.class_weights(lesson)[fitted.codes])
+            calibration = fit_calibration(shares, answers * self.core.class_weights(training_set)[fitted.codes])
             model, shares = replace(model, calibration=calibration), calibration.apply(shares)
-        sought = int(np.abs(fitted.codes - _sought(self.training, self.encoded.classes, self.course.y)).argmin())
+        sought = int(np.abs(fitted.codes - _sought(self.training, self.encoded.classes, self.core.y)).argmin())
         decision, best = fit_decision(self.training.decision, shares, answers, sought, self.training.at_least)
         if best is not None and reason:
             self.warnings.append(

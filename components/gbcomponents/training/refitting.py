@@ -7,8 +7,8 @@ from gbcomponents.model.predicting import Model
 from gbcomponents.sampling import Sample, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import AnyTable
-from gbcomponents.training.fitting import Trainer
-from gbcomponents.training.guard import Guard, lesson_for
+from gbcomponents.training.fitting import ModelTrainer
+from gbcomponents.training.guard import Guard, training_set_for
 
 
 def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
@@ -17,6 +17,6 @@ def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: 
     encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled)
     audit = audit_labels(table, encoded, sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
-    trainer = Trainer.of(table, encoded, settings.training, settings.split.group)
-    lesson = lesson_for(guard.trained_on, trainer, sample, audit, sampling)
-    return trainer.train(guard.trained_on, lesson, guard.reason), sample
+    trainer = ModelTrainer.of(table, encoded, settings.training, settings.split.group)
+    training_set = training_set_for(guard.trained_on, trainer, sample, audit, sampling)
+    return trainer.train(guard.trained_on, training_set, guard.reason), sample

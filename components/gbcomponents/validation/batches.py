@@ -92,8 +92,8 @@ def judge_batch(
         batches = {name: rows[is_old_class[rows]] for name, rows in batches.items()}
         verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
     elif batches and (predictions := ask_champion()):
-        chances, y, usual = predictions
-        found = {name: agreement(chances[rows], y[rows], usual) for name, rows in batches.items()}
+        proba, y, usual = predictions
+        found = {name: agreement(proba[rows], y[rows], usual) for name, rows in batches.items()}
         verdicts = {name: (each, each.is_poor) for name, each in found.items()}
 
     spoilt = [name for name, (_, is_spoilt) in verdicts.items() if is_spoilt]

@@ -17,33 +17,35 @@ from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFil
 
 if TYPE_CHECKING:  # opening a version must not load the algorithms
     from gbcomponents.sampling import Sample
-    from gbcomponents.versioning.given import Given
+    from gbcomponents.versioning.run_input import RunInput
 
 MANIFEST = "manifest.json"
 
 
-def write_version(folder: Path, given: "Given", sample: "Sample", taught: "Sample", settings: Settings) -> Manifest:
-    """Write a sample, its balls, every input row's fate, the weighted rows of the `taught` sample, and a manifest."""
+def write_version(
+    folder: Path, run_input: "RunInput", sample: "Sample", final_sample: "Sample", settings: Settings
+) -> Manifest:
+    """Write a sample, its balls, every input row's fate, the weighted rows of `final_sample`, and a manifest."""
     from gbcomponents.sampling import fates
 
     folder.mkdir(parents=True, exist_ok=True)
-    table = given.table
+    table = run_input.table
     parts = {
         "sample.parquet": sample.own_rows(),
         "balls.parquet": fates.describe_balls(sample),
         "fates.parquet": fates.all_fates(table, sample),
-        "weighted.parquet": fates.weighted_rows(taught.audit, taught.lesson),
+        "weighted.parquet": fates.weighted_rows(final_sample.audit, final_sample.training_set),
     }
     counts = np.bincount(sample.audit.evidence.y[sample.positions]).tolist()
     class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(
         source=table.source,
-        input_digest=table_digest(table) if given.corrections.get("relabelled") else given.digest_as_read,
+        input_digest=table_digest(table) if run_input.corrections.get("relabelled") else run_input.digest_as_read,
         target=table.schema.target,
         id=table.schema.id,
         roles=dict(table.schema.roles),
         settings=sample_settings(settings),
-        corrections=given.corrections,
+        corrections=run_input.corrections,
         class_counts=dict(sorted(class_counts.items())),
         metrics=sample.metrics,
         files={name: _write_part(folder / name, frames) for name, frames in parts.items()},

@@ -26,7 +26,7 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
     settings = given_settings(data)
     from filelock import FileLock, Timeout
 
-    from gbcomponents.auditing.desk import Desk
+    from gbcomponents.auditing.review import ReviewSession
     from gbcomponents.tables import check_output
     from gbflow.cli.standalone import read_and_audit
     from gbflow.servers.review import listen, serve
@@ -43,12 +43,17 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
     with lock, listen(port) as listener:
         corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
         warn(*warnings)
-        desk, url = Desk(corrected.table.load(), encoded, audit, file), f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        session, url = (
+            ReviewSession(corrected.table.load(), encoded, audit, file),
+            f"http://127.0.0.1:{listener.getsockname()[1]}/",
+        )
         end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:
             click.launch(url)
         with suppress(KeyboardInterrupt):
-            serve(desk, listener)
+            serve(session, listener)
         if file.exists():
-            stderr.print(f"{desk.progress()['checked']:,} labels are checked. Next: add --corrections {file} to a run.")
+            stderr.print(
+                f"{session.progress()['checked']:,} labels are checked. Next: add --corrections {file} to a run."
+            )

@@ -39,12 +39,12 @@ def skipped_result(settings: Settings, stamp: str | None) -> dict[str, Any] | No
         if stamp and _path(settings.name).read_text() == stamp:
             from gbcomponents.tracking import close_abandoned, open_store
             from gbcomponents.tracking.skipping import skip_if_unchanged
-            from gbcomponents.versioning.given import read_given
+            from gbcomponents.versioning.run_input import read_input
 
             store = open_store(patience=0)
             close_abandoned(store, settings.name)
             with store.lock(settings.name):
-                return skip_if_unchanged(store, settings.name, read_given(settings).fingerprint)
+                return skip_if_unchanged(store, settings.name, read_input(settings).fingerprint)
     return None
 
 

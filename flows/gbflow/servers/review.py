@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 
-from gbcomponents.auditing.desk import Desk
+from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.errors import GbflowError, InputError
 
 USUAL_PORT = 4300
@@ -30,7 +30,7 @@ class Choice(BaseModel):
     label: int | None = None
 
 
-def make_app(desk: Desk) -> FastAPI:
+def make_app(session: ReviewSession) -> FastAPI:
     """Return the page and the calls that it makes."""
     app = FastAPI(openapi_url=None)
     app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])  # against DNS rebinding
@@ -51,22 +51,22 @@ def make_app(desk: Desk) -> FastAPI:
 
     @app.get("/api/next")
     def next_row() -> dict[str, Any]:
-        return desk.view()
+        return session.view()
 
     @app.get("/api/progress")
     def progress() -> dict[str, Any]:
-        return desk.progress()
+        return session.progress()
 
     @app.post("/api/decide")
     def decide(choice: Choice) -> dict[str, Any]:
         """Without a label, this takes the row's decision back and shows the row again."""
-        desk.decide(choice.row, choice.label)
-        return desk.view(choice.row if choice.label is None else None)
+        session.decide(choice.row, choice.label)
+        return session.view(choice.row if choice.label is None else None)
 
     @app.post("/api/skip")
     def skip(choice: Choice) -> dict[str, Any]:
-        desk.skip(choice.row)
-        return desk.view()
+        session.skip(choice.row)
+        return session.view()
 
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("review_page"), html=True))
     return app
@@ -82,6 +82,6 @@ def listen(port: int | None) -> socket.socket:
         return socket.create_server(("127.0.0.1", 0))
 
 
-def serve(desk: Desk, listener: socket.socket) -> None:
+def serve(session: ReviewSession, listener: socket.socket) -> None:
     """Answer until interrupted."""
-    uvicorn.Server(uvicorn.Config(make_app(desk), log_level="error", ws="none")).run([listener])
+    uvicorn.Server(uvicorn.Config(make_app(session), log_level="error", ws="none")).run([listener])

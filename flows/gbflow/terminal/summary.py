@@ -27,11 +27,11 @@ def run_summary(result: Document) -> RenderableType:
     """Return what a run kept, found, scored and published, and where to look next."""
     name, metrics = result["name"], result["metrics"]
     calibrated = ", calibrated" if result["calibrated"] else ""
-    taught = f"{_TRAINED_ON[result['trained_on']]} ({result['trained_rows']:,} rows taught)"
+    trained_on = f"{_TRAINED_ON[result['trained_on']]} ({result['trained_rows']:,} training rows)"
     facts = _input_facts(result) | {
         "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
         **_sample_facts({**result, **metrics}),
-        "Model": f"{result['classifier']} on {taught}{calibrated}. "
+        "Model": f"{result['classifier']} on {trained_on}{calibrated}. "
         + result["trained_on_reason"]
         + " Once scored, it was trained again on all rows." * result["refitted"],
         "Verdict": result["verdict"],

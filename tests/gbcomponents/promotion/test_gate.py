@@ -1,6 +1,6 @@
 import pandas as pd
 
-from gbcomponents.promotion.gate import Entrant, judge, training_hashes
+from gbcomponents.promotion.gate import Candidate, judge, training_hashes
 from tests.gbcomponents.made_tables import blobs, exam_of, plain_model, settings_of, table_of
 
 TEST = blobs(spread=2, seed=1)
@@ -9,7 +9,7 @@ TEST = blobs(spread=2, seed=1)
 def trained(frame, classifier="logistic", version=0, params=None, **given):
     settings = settings_of(training={"classifier": classifier, "params": params or {}}, **given)
     table = table_of(frame, settings)
-    return Entrant(plain_model(table, settings), training_hashes(table), version)
+    return Candidate(plain_model(table, settings), training_hashes(table), version)
 
 
 def gate(new, champion=None, best=None, test=TEST, key=None, **given):

@@ -38,7 +38,7 @@ def with_differences(**intervals):
     facts = two_classes()
     even = {name: (-0.01, 0.01) for name in facts.evaluation.intervals if name.startswith("difference_")}
     chosen = facts.evaluation.intervals | even | {f"difference_{name}": ends for name, ends in intervals.items()}
-    guard = Guard("sample", facts.sample.lesson, "The guard is switched off.")
+    guard = Guard("sample", facts.sample.training_set, "The guard is switched off.")
     return replace(facts, guard=guard, evaluation=replace(facts.evaluation, intervals=chosen))
 
 

@@ -37,19 +37,21 @@ def test_noisy_validation_rows_do_not_send_the_model_back_to_all_rows():
 def test_a_sample_that_hurts_is_replaced_and_the_model_says_why():
     guard, model = guarded(blobs((200, 200, 200)), "knn", sampling={"budget": 4})
     assert guard.trained_on != "sample"
-    assert len(guard.lesson.positions) > 500
+    assert len(guard.training_set.positions) > 500
     assert (model.trained_on, model.reason) == (guard.trained_on, guard.reason)
     assert "the sample lost" in model.reason
 
 
 @pytest.mark.parametrize("guard", [{"enabled": False}, {"tolerance": 1}])
 def test_the_guard_can_be_relaxed(guard):
-    assert len(guarded(blobs((200, 200, 200)), "knn", sampling={"budget": 4}, guard=guard)[0].lesson.positions) <= 4
+    assert (
+        len(guarded(blobs((200, 200, 200)), "knn", sampling={"budget": 4}, guard=guard)[0].training_set.positions) <= 4
+    )
 
 
 def test_folds_keep_duplicates_together_and_never_hold_out_a_whole_class():
     frame = blobs((60, 60, 1)).iloc[np.r_[:121, :40]].reset_index(drop=True)
-    folds = trainer_of(table_of(frame), settings_of()).course.folds
+    folds = trainer_of(table_of(frame), settings_of()).core.folds
     assert (folds[:40] == folds[121:]).all()
     assert np.flatnonzero(folds < 0).tolist() == [120]
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 from fastapi.testclient import TestClient
 
-from gbcomponents.auditing.desk import Desk
+from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.settings.loading import load_settings
 from gbcomponents.tables import read_text_cells
 from gbflow.cli.standalone import read_and_audit
@@ -28,8 +28,8 @@ def client(table):
     corrected, encoded, audit, _ = read_and_audit(
         load_settings(None, {"data": table, "target": "outcome", "id": "customer"})
     )
-    desk = Desk(corrected.table, encoded, audit, table.with_name("decided.csv"))
-    return TestClient(make_app(desk), "http://127.0.0.1:4300")
+    session = ReviewSession(corrected.table, encoded, audit, table.with_name("decided.csv"))
+    return TestClient(make_app(session), "http://127.0.0.1:4300")
 
 
 def test_a_decision_is_on_disk_before_the_answer_and_can_be_taken_back(client, table, document):

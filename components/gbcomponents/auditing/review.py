@@ -14,6 +14,8 @@ from gbcomponents.tables import Table, write_table
 from gbcomponents.tables.columns.text import spell
 from gbcomponents.tables.corrections import read_lines
 from gbcore import steps
+from gbcore.audit.checks import Checked
+from gbcore.selection.reasons import Evidence
 
 _SIMILAR_ROWS = 2  # of each class
 _SIMILAR_CLASSES = 4  # the likeliest
@@ -21,7 +23,7 @@ _SHOWN_COLUMNS = 200
 _LINE = ["key", "given_label", "suggested_label", "noise_score", "decision"]
 
 
-class Desk:
+class ReviewSession:
     """Safe for any number of threads. A decision is on disk when `decide` returns; the audit catches up behind it."""
 
     def __init__(self, table: Table, encoded: Encoded, audit: Audit, out: Path) -> None:
@@ -65,7 +67,7 @@ class Desk:
             line = self._lines.get(key, {}) | {
                 "key": key,
                 "given_label": spell(classes[self._encoded.rows.y[row]]),
-                "suggested_label": spell(classes[findings.rival[row]]),
+                "suggested_label": spell(classes[findings.alternative[row]]),
                 "noise_score": f"{findings.noise_score[row]:.4f}",
                 "decision": "" if code is None else spell(classes[code]),
             }
@@ -92,10 +94,10 @@ class Desk:
             self._changed.clear()
             with self._lock:
                 positions = np.array(sorted(self._checked), dtype=np.intp)
-                checked = steps.Checked(positions, np.array([self._checked[at] for at in positions], dtype=np.int32))
+                checked = Checked(positions, np.array([self._checked[at] for at in positions], dtype=np.int32))
             self._adopt(steps.revise(self._encoded.rows, self._evidence, checked))
 
-    def _adopt(self, evidence: steps.Evidence) -> None:
+    def _adopt(self, evidence: Evidence) -> None:
         queue, is_random = steps.to_check(evidence, self._encoded.rows.seed)
         drawn = np.flatnonzero(is_random)[:1]
         if evidence.confirmed.sum() % 2 and len(drawn):  # each new queue starts with a suspect, so take turns
@@ -119,19 +121,19 @@ class Desk:
 
     def _describe(self, row: int) -> dict[str, Any]:
         evidence, names = self._evidence, [spell(label) for label in self._encoded.classes]
-        given, chances = int(self._encoded.rows.y[row]), evidence.findings.chances[row]
-        rival = int(np.where(np.arange(len(names)) == given, -1, chances).argmax())
-        likeliest = list(dict.fromkeys([given, rival, *np.argsort(-chances).tolist()]))[:_SIMILAR_CLASSES]
+        given, proba = int(self._encoded.rows.y[row]), evidence.findings.proba[row]
+        alternative = int(np.where(np.arange(len(names)) == given, -1, proba).argmax())
+        likeliest = list(dict.fromkeys([given, alternative, *np.argsort(-proba).tolist()]))[:_SIMILAR_CLASSES]
         return {
             "row": row,
             "key": self._keys[row],
             "classes": names,
             "given": given,
-            "suggested": rival,
+            "suggested": alternative,
             "tier": str(tier_of(evidence.is_noise[row], evidence.is_suspect[row])),
             "why": (
-                f"Going by its other cells, the chance of {names[given]!r} is {chances[given]:.0%}, and that of "
-                f"{names[rival]!r} is {chances[rival]:.0%}."
+                f"Going by its other cells, the chance of {names[given]!r} is {proba[given]:.0%}, and that of "
+                f"{names[alternative]!r} is {proba[alternative]:.0%}."
             ),
             "columns": list(self._cells.columns[:_SHOWN_COLUMNS]),
             "cells": self._texts(row),

@@ -6,35 +6,39 @@ import numpy as np
 
 from gbcore.seeding import positions_of
 
-_SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and teach little
+_SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and add little
 
 
-class Lesson(NamedTuple):
+class TrainingSet(NamedTuple):
     """Some rows of a table, each with a weight and a soft label: a share for every class."""
 
     positions: np.ndarray
-    targets: np.ndarray
+    soft_labels: np.ndarray
     weights: np.ndarray
-    answers: np.ndarray  # for every row of the table: the soft label by which a held-out row scores the learner
+    validation_labels: (
+        np.ndarray
+    )  # for every row of the table: the soft label by which a held-out row scores the learner
     is_smooth: bool = False  # random splits predicted the labels better than greedy ones
-    priors: np.ndarray | None = None  # for every row of the table: the audit's chances, which are part of the labels
+    priors: np.ndarray | None = None  # for every row of the table: the probabilities that the labels contain
     reliance: float = 0.0  # how far a booster replaces those with its own, from 0 to 1
 
     @classmethod
     def as_given(
         cls, y: np.ndarray, classes: int, positions: np.ndarray | None = None, weights: np.ndarray | None = None
     ) -> Self:
-        """Return a lesson of the labels as they are, by default of all rows."""
-        answers = np.eye(classes, dtype=np.uint8)[y]
-        targets = answers if positions is None else answers[positions]
+        """Return the labels as they are, by default of all rows."""
+        validation_labels = np.eye(classes, dtype=np.uint8)[y]
+        soft_labels = validation_labels if positions is None else validation_labels[positions]
         positions = positions_of(np.ones(len(y), dtype=bool)) if positions is None else positions
         weights = np.broadcast_to(np.float32(1), len(positions)) if weights is None else weights
-        return cls(positions, targets, weights, answers)
+        return cls(positions, soft_labels, weights, validation_labels)
 
-    def only(self, rows: np.ndarray) -> "Lesson":
+    def only(self, rows: np.ndarray) -> "TrainingSet":
         """Keep the rows of the table that are flagged."""
         kept = rows[self.positions]
-        return self._replace(positions=self.positions[kept], targets=self.targets[kept], weights=self.weights[kept])
+        return self._replace(
+            positions=self.positions[kept], soft_labels=self.soft_labels[kept], weights=self.weights[kept]
+        )
 
 
 def hard_copies(masses: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class RunInput:
     """A run's input, with a person's corrections applied, and the hash of that input and the settings."""
 
     table: AnyTable
@@ -31,7 +31,7 @@ class Given:
     checked_test: pd.Index
     """The decided rows of a separate test table."""
 
-    def succeeding(self, previous: Schema) -> "Given":
+    def succeeding(self, previous: Schema) -> "RunInput":
         """Return the input as the successor of an earlier one of the same pipeline."""
         return replace(self, table=self.table.changed(schema=self.table.schema.succeeding(previous)))
 
@@ -40,7 +40,7 @@ class Given:
         return test.labels.index.isin(self.overruled.index if self.test is None else self.checked_test)
 
 
-def read_given(settings: Settings, client: "Client | None" = None) -> Given:
+def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
     """Read the table, the test table and the corrections. With a client, a Parquet folder stays on its workers."""
     table, test_data = open_table(client, settings.table), settings.split.test_data
     test = open_table(client, settings.table, test_data, table.schema) if test_data else None
@@ -52,7 +52,7 @@ def read_given(settings: Settings, client: "Client | None" = None) -> Given:
         of_test = apply_corrections(test, sources, table)
         test, checked_test, warnings = of_test.table, of_test.overruled.index, (*warnings, *of_test.warnings)
     table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return Given(table, test, corrected.overruled, corrected.record, digest, fingerprint, checked_test)
+    return RunInput(table, test, corrected.overruled, corrected.record, digest, fingerprint, checked_test)
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:

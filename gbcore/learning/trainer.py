@@ -1,4 +1,4 @@
-"""Fitting one classifier to lessons on one table: rehearsed on held-out folds, then for good."""
+"""Fitting one classifier to training sets of one table: first with cross-validation, then on all their rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,20 +15,20 @@ from sklearn.utils.validation import has_fit_parameter
 from gbcore.columns.encoder import View
 from gbcore.learning.boosters import BOOSTERS, Task, boost, patience_of, suit_to_smooth_borders
 from gbcore.learning.folds import FOLDS, MOST_FOLD_ROWS
-from gbcore.learning.lesson import Lesson, hard_copies
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
+from gbcore.learning.training_set import TrainingSet, hard_copies
 from gbcore.seeding import pilot_positions
 
-_NEGLIGIBLE_SHARE = 0.05  # when a rehearsal misses no more of the rows, its model is the final one
-_MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than a rehearsal's
+_NEGLIGIBLE_SHARE = 0.05  # when a fold holds no more of the rows, its model is the final one
+_MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than the folds need
 _LEAST_PRIOR = 1e-6  # so that it can be divided by
 _BLIND_ROUNDS = 100  # where no row can be held out
-# A rehearsal goes on to further folds, up to `_MOST_FOLDS`, until it has held out this many rows, and of each class.
+# Cross-validation takes further folds, up to `_MOST_FOLDS`, until it has held out this many rows, and of each class.
 _ENOUGH_ROWS, _ENOUGH_OF_A_CLASS, _MOST_FOLDS = 1000, 30, 3
 
 ClassWeight = Literal["balanced"] | np.ndarray | None
-Redraw = Callable[[np.ndarray], Lesson]
+Redraw = Callable[[np.ndarray], TrainingSet]
 
 
 class Fitted(NamedTuple):
@@ -38,23 +38,23 @@ class Fitted(NamedTuple):
     codes: np.ndarray
     rounds: int = 0
 
-    def chances(self, X: Any, classes: int) -> np.ndarray:
+    def proba(self, X: Any, classes: int) -> np.ndarray:
         """Return the probability of each of the table's classes."""
-        chances = np.zeros((len(X), classes))
-        chances[:, self.codes] = probabilities(self.estimator, X)
-        return chances
+        proba = np.zeros((len(X), classes))
+        proba[:, self.codes] = probabilities(self.estimator, X)
+        return proba
 
 
-class Rehearsal(NamedTuple):
+class CrossValidation(NamedTuple):
     """Predictions for held-out rows, and the models that made them."""
 
     positions: np.ndarray
-    chances: np.ndarray
+    proba: np.ndarray
     models: list[Fitted]
 
 
 @dataclass(frozen=True)
-class Course:
+class Trainer:
     """An unfitted classifier and the table on which it is trained."""
 
     estimator: Any
@@ -67,41 +67,43 @@ class Course:
     class_weight: ClassWeight = None
     boost: Callable[[Any, Task], tuple[Any, int]] = boost  # a cluster brings its own
 
-    def rehearse(self, lesson: Lesson, *, thorough: bool = False, redraw: Redraw | None = None) -> Rehearsal:
-        """Learn the lesson without one fold after another, and predict that fold. A `thorough` rehearsal takes more.
+    def cross_val_predict(
+        self, training_set: TrainingSet, *, thorough: bool = False, redraw: Redraw | None = None
+    ) -> CrossValidation:
+        """Fit without one fold after another, and predict that fold. With `thorough`, more folds are taken.
 
-        Where the choice of a row depends on its neighbours, `redraw` makes the lesson anew from the other folds.
+        Where the choice of a row depends on its neighbours, `redraw` makes the training set anew from the other folds.
         """
-        classes, models = lesson.answers.shape[1], []
-        held, chances = [np.empty(0, np.intp)], [np.empty((0, classes))]
-        for fold in self._rehearsed_folds(thorough):
-            rest, rows = (redraw or lesson.only)(self.folds != fold), np.flatnonzero(self.folds == fold)
+        classes, models = training_set.validation_labels.shape[1], []
+        held, proba = [np.empty(0, np.intp)], [np.empty((0, classes))]
+        for fold in self._validation_folds(thorough):
+            rest, rows = (redraw or training_set.only)(self.folds != fold), np.flatnonzero(self.folds == fold)
             if self._weights(rest).any():
                 models.append(self._fit(rest, rows))
                 held.append(rows)
-                chances.append(models[-1].chances(self._rows(rows), classes))
-        return Rehearsal(np.concatenate(held), np.concatenate(chances), models)
+                proba.append(models[-1].proba(self._rows(rows), classes))
+        return CrossValidation(np.concatenate(held), np.concatenate(proba), models)
 
-    def finish(self, lesson: Lesson, rehearsal: Rehearsal | None = None) -> Fitted:
-        """Learn the whole lesson. A booster that stops early takes its rounds from a rehearsal."""
+    def finish(self, training_set: TrainingSet, validation: CrossValidation | None = None) -> Fitted:
+        """Fit the whole training set. A booster that stops early takes its rounds from cross-validation."""
         if not patience_of(self.estimator):
-            return self._fit(lesson)
-        models = (rehearsal or self.rehearse(lesson)).models
+            return self._fit(training_set)
+        models = (validation or self.cross_val_predict(training_set)).models
         if models and (self.folds == 0).mean() <= _NEGLIGIBLE_SHARE and len(self.y) > MOST_FOLD_ROWS:
             return models[0]
         rounds = _MORE_ROUNDS * np.mean([model.rounds for model in models]) if models else _BLIND_ROUNDS
-        return self._fit(lesson, rounds=int(np.clip(rounds, 1, self.estimator.n_estimators or _BLIND_ROUNDS)))
+        return self._fit(training_set, rounds=int(np.clip(rounds, 1, self.estimator.n_estimators or _BLIND_ROUNDS)))
 
-    def class_weights(self, lesson: Lesson) -> np.ndarray:
-        """Return the weight of each class. Balance goes by the classes that the lesson believes in."""
-        means = np.zeros(lesson.answers.shape[1])
+    def class_weights(self, training_set: TrainingSet) -> np.ndarray:
+        """Return the weight of each class. Balance goes by the soft labels."""
+        means = np.zeros(training_set.validation_labels.shape[1])
         means[: self.y.max() + 1] = self._weight_parts[0]
         if not isinstance(self.class_weight, str):
             return means if self.class_weight is None else means * self.class_weight
-        sizes = lesson.answers.mean(axis=0, dtype=float) + 1e-12
+        sizes = training_set.validation_labels.mean(axis=0, dtype=float) + 1e-12
         return means * sizes.mean() / sizes
 
-    def _rehearsed_folds(self, thorough: bool) -> list[int]:
+    def _validation_folds(self, thorough: bool) -> list[int]:
         folds, is_held = [], np.zeros(len(self.y), dtype=bool)
         for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: FOLDS if thorough else _MOST_FOLDS]:
             folds.append(fold)
@@ -123,21 +125,21 @@ class Course:
         means = np.bincount(self.y, self.row_weights) / np.maximum(np.bincount(self.y), 1)
         return means, self.row_weights / np.where(means > 0, means, 1)[self.y]
 
-    def _weights(self, lesson: Lesson) -> np.ndarray:
+    def _weights(self, training_set: TrainingSet) -> np.ndarray:
         of_rows = self._weight_parts[1]
-        return lesson.weights if of_rows is None else lesson.weights * of_rows[lesson.positions]
+        return training_set.weights if of_rows is None else training_set.weights * of_rows[training_set.positions]
 
-    def _masses(self, lesson: Lesson) -> np.ndarray:
-        """Return the weight with which each of the lesson's rows is of each class."""
-        masses = lesson.targets * self._weights(lesson)[:, None]
-        masses *= self.class_weights(lesson)
+    def _masses(self, training_set: TrainingSet) -> np.ndarray:
+        """Return the weight with which each of the training rows is of each class."""
+        masses = training_set.soft_labels * self._weights(training_set)[:, None]
+        masses *= self.class_weights(training_set)
         return masses
 
     def _rows(self, positions: np.ndarray) -> Any:
         return self.X.iloc[positions] if isinstance(self.X, pd.DataFrame) else self.X[positions]
 
-    def _fit(self, lesson: Lesson, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
-        positions, masses = lesson.positions, self._masses(lesson)
+    def _fit(self, training_set: TrainingSet, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
+        positions, masses = training_set.positions, self._masses(training_set)
         counts, codes = masses.any(axis=1), np.flatnonzero(masses.any(axis=0))
         if not counts.any():
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
@@ -153,31 +155,37 @@ class Course:
             if len(present) == 1 or is_booster:  # nothing to learn but the classes' shares
                 return Fitted(DummyClassifier().fit(y, y, weights), codes[present])
             return Fitted(estimator.fit(self._rows(positions[copied]), y, **weighing), codes[present])
-        if lesson.is_smooth:
+        if training_set.is_smooth:
             suit_to_smooth_borders(estimator)
-        exam = None
+        held_out = None
         if held is not None and patience_of(estimator):
-            exam = self._exam(lesson, held, codes)
-            rounds = None if exam else _BLIND_ROUNDS
-        masses = self._without_priors(lesson, masses, positions, codes)
-        task = Task(self.X, positions, masses, exam, rounds, self.categories, lesson.reliance)
+            held_out = self._validation_examples(training_set, held, codes)
+            rounds = None if held_out else _BLIND_ROUNDS
+        masses = self._without_priors(training_set, masses, positions, codes)
+        task = Task(self.X, positions, masses, held_out, rounds, self.categories, training_set.reliance)
         booster, rounds = self.boost(estimator, task)
         return Fitted(booster, codes, rounds)
 
-    def _exam(self, lesson: Lesson, held: np.ndarray, codes: np.ndarray) -> Examples | None:
+    def _validation_examples(self, training_set: TrainingSet, held: np.ndarray, codes: np.ndarray) -> Examples | None:
         """Return the held-out rows by which a booster stops, unless none of them has a weight."""
-        answers = self._masses(Lesson(held, lesson.answers[held], np.ones(len(held)), lesson.answers))[:, codes]
-        if not answers.any():
+        validation_labels = self._masses(
+            TrainingSet(held, training_set.validation_labels[held], np.ones(len(held)), training_set.validation_labels)
+        )[:, codes]
+        if not validation_labels.any():
             return None
-        return Examples(self.X[held], self._without_priors(lesson, answers, held, codes), lesson.reliance)
+        return Examples(
+            self.X[held], self._without_priors(training_set, validation_labels, held, codes), training_set.reliance
+        )
 
-    def _without_priors(self, lesson: Lesson, masses: np.ndarray, rows: np.ndarray, codes: np.ndarray) -> np.ndarray:
-        """Divide out as much of the audit's chances as the booster puts in of its own. Rows keep their weights."""
-        if lesson.priors is None or not lesson.reliance:
+    def _without_priors(
+        self, training_set: TrainingSet, masses: np.ndarray, rows: np.ndarray, codes: np.ndarray
+    ) -> np.ndarray:
+        """Divide out as much of the audit's probabilities as the booster puts in of its own. Row weights stay."""
+        if training_set.priors is None or not training_set.reliance:
             return masses
-        left = lesson.priors[rows][:, codes] + _LEAST_PRIOR
-        left *= self.class_weights(lesson)[codes]
-        left **= -lesson.reliance
+        left = training_set.priors[rows][:, codes] + _LEAST_PRIOR
+        left *= self.class_weights(training_set)[codes]
+        left **= -training_set.reliance
         left *= masses
         left *= (masses.sum(axis=1) / (left.sum(axis=1) + 1e-30))[:, None]
         return left
