@@ -53,10 +53,11 @@ def with_skrub(case: Case) -> dict[str, np.ndarray]:
 
 def ablation(case: Case) -> dict[str, np.ndarray]:
     """At a budget of a quarter, where the choice of rows matters, and without one for the audit alone."""
+    from gbcore.learning.folds import deal_folds, row_units
+
     from gbcore import AuditedClassifier, steps
     from gbcore.base import encode_for
     from gbcore.learning.boosters import make_booster
-    from gbcore.learning.folds import deal_folds, row_units
     from gbcore.learning.trainer import Trainer
     from gbcore.learning.training_set import TrainingSet
 

@@ -15,9 +15,9 @@ from gbcore import steps
 from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
 from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.groups.folds import FEWEST_ROWS, validation_folds
 from gbcore.inputs import checked_rows, class_positions
 from gbcore.learning.boosters import make_booster
-from gbcore.learning.folds import FEWEST_ROWS, deal_folds, row_units
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import ClassWeight, Trainer, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
@@ -70,22 +70,27 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, checked: Mapping[int, Any] | None = None) -> Self:
-        """Train on the table. `checked` maps positions to the labels that a person has confirmed."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, checked: Mapping[int, Any] | None = None, groups: Any = None
+    ) -> Self:
+        """Train on the table.
+
+        `checked` maps positions to the labels that a person has confirmed. `groups` holds a key for each row, such as
+        a customer's id; copies of a row are found without it.
+        """
         if y is None:
             raise ValueError("AuditedClassifier requires y to be passed, but the target y is None.")
         y = column_or_1d(y, warn=True) if np.asarray(y).ndim != 1 else y
-        rows = encode_for(self, X, y)
+        rows = encode_for(self, X, y, groups)
         weights, frame = _checked_weights(sample_weight, len(rows.y)), as_frame(X)
         confirmed = Checked(*checked_rows(checked, self.classes_, len(rows.y)))
         if self.budget is not None:
             budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
 
-        units = row_units(rows.views.trees)
-        is_tiny = len(pd.unique(units)) < FEWEST_ROWS and len(units) < 4 * FEWEST_ROWS and not len(confirmed.truth)
+        is_tiny = _is_tiny(rows) and not len(confirmed.truth)
         if is_tiny:
             distinct, weights = _distinct(rows, weights)
-            frame, units = frame.iloc[distinct].reset_index(drop=True), units[distinct]
+            frame = frame.iloc[distinct].reset_index(drop=True)
             rows = rows.encode(frame, find_kinds(frame), rows.y[distinct], rows.classes, rows.seed, rows.n_jobs)
 
         estimator, class_weight = self._prepared(rows)
@@ -93,12 +98,10 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         if not is_tiny:
             options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
             selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
-            training_set, labels = (
-                steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator)),
-                evidence.y,
-            )
+            training_set = steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator))
+            labels = evidence.y
         features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
-        folds = deal_folds(labels, units, rows.seed)
+        folds = validation_folds(labels, rows.groups.ids, rows.seed)
         trainer = Trainer(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
         self._fitted, self._encoder, self._columns = trainer.finish(training_set), rows.encoder, frame.columns
         self.estimator_ = self._fitted.estimator
@@ -159,6 +162,11 @@ def _checked_weights(sample_weight: Any, rows: int) -> np.ndarray | None:
     if not weights.any():
         raise ValueError("Every sample weight is zero. At least one row needs a weight above zero.")
     return weights
+
+
+def _is_tiny(rows: LocalRows) -> bool:
+    """Whether there are too few different rows to audit, and too few in all for repeats to say much."""
+    return len(rows.y) < 4 * FEWEST_ROWS and len(pd.DataFrame(rows.views.trees).drop_duplicates()) < FEWEST_ROWS
 
 
 def _distinct(rows: LocalRows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -35,7 +35,7 @@ class AuditedGBABS(RowSampler):
     is_noise_ : ndarray of bool
         The rows that the audit flagged.
     noise_rate_ : float
-        The estimated share of wrong labels.
+        The share of wrong labels that the features can see; the whole share is usually higher.
     n_partitions_ : int
         1 when the balls are exact.
 
@@ -65,9 +65,9 @@ class AuditedGBABS(RowSampler):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose the rows and their weights."""
-        rows = encode_for(self, X, y)
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Choose the rows and their weights. `groups` holds a key for each row, such as a customer's id."""
+        rows = encode_for(self, X, y, groups)
         options = steps.SamplingOptions(rho=self.rho, partition_size=self.partition_size, budget=self.budget)
         protected = np.isin(rows.y, class_positions(self.protect, self.classes_))
         if self.budget is not None:
@@ -82,3 +82,7 @@ class AuditedGBABS(RowSampler):
         self.is_noise_, self.noise_rate_ = evidence.findings.is_noise, evidence.findings.rate.value
         self.n_partitions_, self.sampling_strategy_ = geometry.partitions, "auto"
         return self
+
+    def fit_resample(self, X: Any, y: Any, groups: Any = None) -> tuple[Any, Any]:
+        """Return the chosen rows of `X` and `y`, in their order and as the types that came in."""
+        return self.fit(X, y, groups)._chosen(X, y)

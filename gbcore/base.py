@@ -10,20 +10,21 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.groups.joining import named_groups
 from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
 from gbcore.rows import LocalRows
 from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
 
 
-def encode_for(estimator: Any, X: Any, y: Any) -> LocalRows:
+def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:
     """Check and encode what an audited estimator is fitted on, and give it its `classes_` and feature names."""
     frame = as_frame(X)
     codes, estimator.classes_ = class_codes(y, len(frame))
     require_two_classes(estimator.classes_)
     validate_data(estimator, X, skip_check_array=True)
-    seed = resolve_seed(estimator.random_state)
-    return LocalRows.encode(frame, find_kinds(frame), codes, len(estimator.classes_), seed, estimator.n_jobs)
+    seed, named = resolve_seed(estimator.random_state), named_groups(groups, len(frame))
+    return LocalRows.encode(frame, find_kinds(frame), codes, len(estimator.classes_), seed, estimator.n_jobs, named)
 
 
 class RowSampler(BaseSampler):
@@ -42,8 +43,10 @@ class RowSampler(BaseSampler):
         return self._fit_resample(X, y)
 
     def _fit_resample(self, X: Any, y: Any) -> tuple[Any, Any]:
-        positions = self.fit(X, y).sample_indices_
-        return _take(X, positions), _take(y, positions)
+        return self.fit(X, y)._chosen(X, y)
+
+    def _chosen(self, X: Any, y: Any) -> tuple[Any, Any]:
+        return _take(X, self.sample_indices_), _take(y, self.sample_indices_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

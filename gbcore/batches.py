@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbcore.audit.trees import FOLDS, Trees, grow_trees
-from gbcore.columns.encoder import Encoder
+from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.columns.kinds import Kind
+from gbcore.groups.folds import assign_folds
+from gbcore.rows import LocalRows
 from gbcore.seeding import random_keys
 
 FEWEST_ROWS = 30
@@ -57,10 +58,9 @@ class Reference:
     ) -> None:
         self._features_at, self._y, self._seed, self._n_jobs = features_at, y, seed, n_jobs
         self._classes, old = int(y.max()) + 1, self._few(accepted)
-        frame = features_at(old)
-        self._encoder = Encoder.fit(frame, kinds, y[old], old)
-        self._old = self._encoder.views(frame, old).trees
-        self._trees, proba = self._cross_fit(self._old, y[old], self._classes)
+        rows = LocalRows.encode(features_at(old), kinds, y[old], self._classes, seed, n_jobs)
+        self._encoder, self._old = rows.encoder, rows.views.trees
+        self._trees, proba = self._cross_fit(self._old, y[old], self._classes, rows.groups.ids)
         slope, error = _slope(proba, y[old])
         self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
         self._skill = _skill(proba, y[old])
@@ -86,9 +86,11 @@ class Reference:
     def _few(self, rows: np.ndarray) -> np.ndarray:
         return np.sort(rows[np.argsort(random_keys(rows, self._seed))[:_MOST_ROWS]])
 
-    def _cross_fit(self, X: np.ndarray, y: np.ndarray, classes: int) -> tuple[Trees, np.ndarray]:
-        fold = (random_keys(np.arange(len(y)), self._seed + 1) * FOLDS).astype(int)
-        trees = grow_trees(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
+    def _cross_fit(
+        self, X: np.ndarray, y: np.ndarray, classes: int, groups: np.ndarray | None = None
+    ) -> tuple[FoldBoosters, np.ndarray]:
+        fold = assign_folds(y, np.arange(len(y)) if groups is None else groups, self._seed, FOLDS)
+        trees = fit_fold_boosters(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
         return trees, trees.proba(X, fold)
 
 

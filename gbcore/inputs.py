@@ -85,6 +85,23 @@ def class_positions(wanted: Any, classes: np.ndarray) -> np.ndarray:
     return np.array([known.index(label) for label in wanted], dtype=np.int32)
 
 
+def checked_proba(pred_probs: Any, rows: int, classes: np.ndarray) -> np.ndarray | None:
+    """Return a user's probabilities in the order of `classes`. A frame whose columns are the classes goes by them."""
+    if pred_probs is None:
+        return None
+    if isinstance(pred_probs, pd.DataFrame) and set(pred_probs.columns) == set(classes.tolist()):
+        pred_probs = pred_probs[classes.tolist()]
+    proba = np.asarray(pred_probs, dtype=float)
+    if proba.shape != (rows, len(classes)):
+        raise ValueError(
+            f"pred_probs has the shape {proba.shape}, and needs {(rows, len(classes))}: a row for each row of X, and a "
+            "column for each class in sorted order, as cross_val_predict(method='predict_proba') gives them."
+        )
+    if not ((proba >= 0).all() and np.allclose(proba.sum(axis=1), 1, atol=0.01)):
+        raise ValueError("Each row of pred_probs must hold probabilities: numbers of zero or more that add up to 1.")
+    return proba
+
+
 def checked_rows(checked: Mapping[int, Any] | None, classes: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the ascending positions and the class codes of a mapping from positions to confirmed labels."""
     labels = {} if checked is None else dict(checked)

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from gbcore import steps
 from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
-from gbcore.inputs import checked_rows
+from gbcore.inputs import checked_proba, checked_rows
 from gbcore.seeding import Seed
 
 
@@ -28,17 +28,22 @@ class NoiseAuditor(BaseEstimator):
     Attributes
     ----------
     noise_score_ : ndarray
-        Each row's chance of a wrong label, with rare classes given the benefit of the doubt.
+        Each row's probability of a wrong label, with rare classes given the benefit of the doubt.
     is_noise_ : ndarray of bool
-        Sure enough to act on unseen: that score is above one half.
+        The label is likelier wrong than right: that score is above one half.
     is_suspect_ : ndarray of bool
         Worth a person's look. It includes `is_noise_`.
     suggested_label_ : ndarray
         The likeliest other class for flagged rows, and the given label for the rest.
     noise_rate_ : float
-        The estimated share of wrong labels, including those that cannot be singled out.
+        The share of wrong labels that the features can see. Real mistakes often follow the features, so the whole
+        share is usually higher. With ten or more `checked` rows it estimates the whole share.
     noise_rate_interval_ : tuple of float
-        Bounds on that share. They are wide until some labels are checked.
+        Bounds on the whole share. They are wide until some labels are checked.
+    transition_matrix_ : ndarray of shape (n_classes, n_classes)
+        P(given label | true class), with true classes as rows, in the order of `classes_`.
+    label_proba_ : ndarray of shape (n_samples, n_classes)
+        Each row's probability of each true class, given its features and its label.
 
     Examples
     --------
@@ -53,13 +58,18 @@ class NoiseAuditor(BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, checked: Mapping[int, Any] | None = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, checked: Mapping[int, Any] | None = None, groups: Any = None, pred_probs: Any = None
+    ) -> Self:
         """Audit the labels `y` of a table. `checked` maps positions to the labels that a person has confirmed.
 
         Every result is about `y` as it is given, so a checked row whose label was wrong counts as noise.
+        `groups` holds a key for each row, such as a customer's id; copies of a row are found without it.
+        `pred_probs` adds your own model to the learners, by its out-of-fold probabilities of each class.
         """
-        rows = encode_for(self, X, y)
-        evidence = steps.audit(rows, checked=Checked(*checked_rows(checked, self.classes_, len(rows.y))))
+        rows = encode_for(self, X, y, groups)
+        confirmed = Checked(*checked_rows(checked, self.classes_, len(rows.y)))
+        evidence = steps.audit(rows, None, confirmed, checked_proba(pred_probs, len(rows.y), self.classes_))
         for message in steps.blind_warnings(evidence, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
         findings = evidence.findings
@@ -67,6 +77,8 @@ class NoiseAuditor(BaseEstimator):
         self.is_noise_, self.is_suspect_ = findings.is_noise, findings.is_suspect
         self.suggested_label_ = self.classes_[np.where(findings.is_noise, findings.alternative, rows.y)]
         self.noise_rate_, self.noise_rate_interval_ = findings.rate.value, (findings.rate.low, findings.rate.high)
+        self.transition_matrix_, self.label_proba_ = findings.transition_matrix, findings.posterior.astype(float)
+        self.label_proba_ /= self.label_proba_.sum(axis=1, keepdims=True)
         self._queue = steps.to_check(evidence, rows.seed)[0]
         return self
 

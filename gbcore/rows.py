@@ -14,12 +14,16 @@ from gbcore.balls.partition import Partitions
 from gbcore.columns.encoder import Encoder, View, Views
 from gbcore.columns.kinds import Kind
 from gbcore.engine.growth import Rule
+from gbcore.groups.copies import find_groups
+from gbcore.groups.folds import assign_folds
+from gbcore.groups.joining import Groups
+from gbcore.groups.sketch import Sketcher
 from gbcore.progress import tracked
-from gbcore.seeding import pilot_positions, random_keys
+from gbcore.seeding import PILOT_ROWS, pilot_positions, random_keys
 from gbcore.threads import thread_map
 
 Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Is given a view of some rows and their positions in the table, and returns an array to be joined with the others'."""
+"""Is given a view of some rows and a key for each of them, and returns an array to be joined with the others'."""
 
 CHUNK_ROWS = 20_000
 
@@ -31,6 +35,8 @@ class Rows(Protocol):
     def encoder(self) -> Encoder: ...
     @property
     def y(self) -> np.ndarray: ...
+    @property
+    def groups(self) -> Groups: ...
     @property
     def classes(self) -> int: ...
     @property
@@ -45,8 +51,8 @@ class Rows(Protocol):
     def matrix(self, view: View) -> Any:
         """Return something with a `shape` that, indexed by positions, gives those rows as an array."""
 
-    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
-        """Do the work on all rows, `CHUNK_ROWS` at a time."""
+    def apply(self, label: str, view: View, work: Work, keys: np.ndarray) -> np.ndarray:
+        """Do the work on all rows, `CHUNK_ROWS` at a time. `keys` has a value for each row, such as its fold."""
 
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:
         """Grow balls over the rows but for those flagged in `skip`, and find their borders."""
@@ -59,6 +65,7 @@ class LocalRows:
     encoder: Encoder
     views: Views
     y: np.ndarray
+    groups: Groups
     classes: int
     seed: int
     n_jobs: int | None
@@ -66,12 +73,23 @@ class LocalRows:
 
     @classmethod
     def encode(
-        cls, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, classes: int, seed: int, n_jobs: int | None
+        cls,
+        frame: pd.DataFrame,
+        kinds: Mapping[str, Kind],
+        y: np.ndarray,
+        classes: int,
+        seed: int,
+        n_jobs: int | None,
+        named_groups: np.ndarray | None = None,
     ) -> Self:
-        """Learn an encoding from the rows (from a large table's pilot rows), and apply it."""
+        """Find the rows' groups, learn an encoding (from a large table's pilot rows), and apply it."""
         pilot = pilot_positions(len(y))
-        encoder = Encoder.fit(frame.iloc[pilot], kinds, y[pilot], pilot)
-        return cls(encoder, encoder.views(frame, np.arange(len(y))), y, classes, seed, n_jobs)
+        sketcher = Sketcher.fit(frame.iloc[pilot], kinds, len(y))
+        chunks = (frame.iloc[start : start + PILOT_ROWS] for start in range(0, len(y), PILOT_ROWS))
+        groups = find_groups(np.concatenate(list(thread_map(sketcher, chunks, n_jobs))), y, named_groups)
+        folds = assign_folds(y, groups.ids, seed)
+        encoder = Encoder.fit(frame.iloc[pilot], kinds, y[pilot], groups.ids[pilot], folds[pilot])
+        return cls(encoder, encoder.views(frame, folds), y, groups, classes, seed, n_jobs)
 
     @property
     def pilot(self) -> Views:
@@ -81,10 +99,10 @@ class LocalRows:
     def matrix(self, view: View) -> Any:
         return getattr(self.views, view)
 
-    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
+    def apply(self, label: str, view: View, work: Work, keys: np.ndarray) -> np.ndarray:
         chunks = [slice(start, start + CHUNK_ROWS) for start in range(0, len(self.y), CHUNK_ROWS)]
-        matrix, positions = self.matrix(view), np.arange(len(self.y))
-        done = thread_map(lambda rows: work(matrix[rows], positions[rows]), chunks, self.n_jobs)
+        matrix = self.matrix(view)
+        done = thread_map(lambda rows: work(matrix[rows], keys[rows]), chunks, self.n_jobs)
         return np.concatenate(list(tracked(label, done, len(chunks))))
 
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:

@@ -1,27 +1,27 @@
-"""The one sequence from rows to a lesson: audit, granulate, select, teach. Estimators, flows and clusters call it."""
+"""The one sequence from rows to a training set: audit, granulate, select. Estimators, flows and clusters call it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gbcore.audit.checks import NO_CHECKS, Checked, Tutor
+from gbcore.audit.checks import NO_CHECKS, Checked, CheckedModel
 from gbcore.audit.findings import conclude
-from gbcore.audit.hearing import Hearing, hear
+from gbcore.audit.noise_model import NoiseModel, fit_noise_model
 from gbcore.audit.queue import check_order
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.training_set import TrainingSet
 from gbcore.rows import Rows
-from gbcore.seeding import positions_of, random_keys
+from gbcore.seeding import PILOT_ROWS, positions_of, random_keys
 from gbcore.selection.budget import Budget
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
 from gbcore.selection.reasons import Evidence, Reason
 
-# How much of a soft label is the blend's opinion (distillation) rather than the belief about the row's own label. It
-# grows with the blend's edge over trees alone, since without one it would only blur what trees can learn themselves.
-_LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_EDGE = 0.15, 0.75, 0.12
+# How much of a soft label is the stack's prediction (distillation) rather than the posterior. It grows with the stack's
+# gain over LightGBM alone, since without one it would only blur what a booster can learn itself.
+_LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_GAIN = 0.15, 0.75, 0.12
 # A booster that sees more rows than the pilot's knows better than the audit, and relies on itself for their share.
 _MOST_RELIANCE = 0.9  # the audit's last tenth holds it steady where the labels say little
 _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
@@ -39,24 +39,23 @@ class SamplingOptions:
     budget: Budget = None
 
 
-def audit(rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS) -> Evidence:
+def audit(
+    rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS, pred_probs: np.ndarray | None = None
+) -> Evidence:
     """Score every label. Rows flagged as `protected`, and `checked` ones, are never dropped as noise."""
-    hearing = hear(rows.pilot, rows.encoder, rows.y, rows.classes, rows.seed, rows.n_jobs)
-    heard = rows.apply("Scoring labels", "trees", hearing.proba)
-    return _weigh(rows, hearing, heard, np.zeros(len(rows.y), dtype=bool) if protected is None else protected, checked)
+    protected = np.zeros(len(rows.y), dtype=bool) if protected is None else protected
+    return _evidence(rows, fit_noise_model(rows, pred_probs), protected, checked)
 
 
 def revise(rows: Rows, evidence: Evidence, checked: Checked) -> Evidence:
     """Return what `audit` would, given other `checked` rows, in a small part of its time."""
-    return _weigh(rows, evidence.hearing, evidence.heard, evidence.protected, checked)
+    return _evidence(rows, evidence.model, evidence.protected, checked)
 
 
 def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the unchecked rows in the order in which to check them, and which of those are random checks."""
     findings = evidence.findings
-    random_key = random_keys(
-        np.arange(len(evidence.y)), seed + 2
-    )  # the sample's lots would check only rows that it keeps
+    random_key = random_keys(np.arange(len(evidence.y)), seed + 2)  # the sample's keys would favour the rows it keeps
     return check_order(findings.noise_score, findings.is_suspect, random_key, evidence.confirmed)
 
 
@@ -83,23 +82,25 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
         kept = np.flatnonzero(weights)
         return TrainingSet.as_given(y, findings.posterior.shape[1], kept, weights[kept])
     soft_weights = selection.soft_weights if selection else np.ones(len(y), np.float32)
-    kept, channel = positions_of(soft_weights), evidence.hearing.channel
+    kept = positions_of(soft_weights)
     weights = soft_weights[kept]
     weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
-    distilled = np.interp(channel.edge, [0, _TELLING_EDGE], [_LEAST_DISTILLED, _MOST_DISTILLED])
-    if selection:  # a sample that a budget has thinned leans further on what all rows taught the blend
+    distilled = np.interp(evidence.model.stacking_gain, [0, _TELLING_GAIN], [_LEAST_DISTILLED, _MOST_DISTILLED])
+    if selection:  # a sample that a budget has thinned relies further on what the stack learned from all rows
         distilled = 1 - (1 - distilled) * selection.thinning
-    beyond_pilot = 1 - len(evidence.hearing.pilot) / len(kept)
+    beyond_pilot = 1 - PILOT_ROWS / len(kept)
     reliance = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_RELIANCE))
     distilled *= 1 - reliance
-    validation_labels = findings.posterior
-    if evidence.protected.any():
-        validation_labels = np.where(
-            evidence.protected[:, None], np.eye(validation_labels.shape[1], dtype=np.float32)[y], validation_labels
-        )
-    leaning = np.where(evidence.vouched_for[kept], 0, np.float32(distilled))[:, None]
-    soft_labels = (1 - leaning) * validation_labels[kept] + leaning * findings.proba[kept]
-    return TrainingSet(kept, soft_labels, weights, validation_labels, channel.is_smooth, findings.proba, reliance)
+
+    proba, posterior, sure = (
+        findings.softened(findings.proba),
+        findings.softened(findings.posterior),
+        evidence.vouched_for,
+    )
+    posterior[sure] = np.eye(posterior.shape[1])[y[sure]]
+    share = np.where(sure[kept], 0, np.float32(distilled))[:, None]
+    soft_labels = (1 - share) * posterior[kept] + share * proba[kept]
+    return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, reliance)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:
@@ -110,7 +111,7 @@ def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> t
 
 def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]:
     """Name the classes about whose labels the features say nothing, if there are any."""
-    unseen = [repr(classes[code]) for code in np.flatnonzero(~evidence.hearing.channel.is_predictable)]
+    unseen = [repr(classes[code]) for code in np.flatnonzero(~evidence.model.is_predictable)]
     if not unseen or evidence.findings.rate.is_measured:
         return ()
     names = ", ".join(unseen[:8]) + (f" and {len(unseen) - 8} more" if unseen[8:] else "")
@@ -120,11 +121,12 @@ def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]
     )
 
 
-def _weigh(rows: Rows, hearing: Hearing, heard: np.ndarray, protected: np.ndarray, checked: Checked) -> Evidence:
-    y, confirmed, opinions = checked.applied_to(rows.y), np.zeros(len(rows.y), dtype=bool), None
+def _evidence(rows: Rows, model: NoiseModel, protected: np.ndarray, checked: Checked) -> Evidence:
+    y, confirmed, scores = checked.applied_to(rows.y), np.zeros(len(rows.y), dtype=bool), None
     confirmed[checked.positions] = True
     if confirmed.any():
-        tutor = Tutor.fit(rows.matrix("space")[checked.positions], checked, rows.classes, hearing.scaling)
-        opinions = rows.apply("Learning from checked rows", "space", tutor.opinions)
-    findings = conclude(heard, rows.y, hearing.channel, checked, opinions, rows.seed)
-    return Evidence(y, findings, rows.seed, protected, confirmed, hearing, heard)
+        space = rows.matrix("space")[checked.positions]
+        of_checked = CheckedModel.fit(space, checked, rows.groups.ids, rows.classes, model.scaling)
+        scores = rows.apply("Learning from checked rows", "space", of_checked.scores, np.arange(len(y)))
+    findings = conclude(model, rows.y, checked, scores, rows.seed)
+    return Evidence(y, rows.groups, findings, rows.seed, protected, confirmed, model)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gbcomponents import cluster, tracking
 from gbcomponents.promotion.gate import Candidate, training_hashes
-from gbcomponents.promotion.holding import hold
+from gbcomponents.promotion.holding import hold_if_spoilt
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
@@ -110,15 +110,16 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
     drift, profile = tasks.drift(run, run_input, validation, audit, previous, settings)
     balls = tasks.granulate(encoded, audit, settings)
     sample = tasks.sample(encoded, audit, balls, settings)
-    trainer = ModelTrainer.of(split.train, encoded, settings.training, settings.split.group)
+    trainer = ModelTrainer.of(split.train, encoded, settings.training)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
-    test_set = TestSet(split.test, encoded.classes, audit.evidence.findings.flips)
+    test_set = TestSet(split.test, encoded.classes, audit.evidence.findings.identified)
     evaluation = tasks.evaluate(model, baseline, test_set, run_input, settings)
     scored = Candidate(model, training_hashes(split.train))
     gate = tasks.gate(run, scored, test_set, settings)
-    is_refitted = bool(settings.split.time) and not settings.split.test_data
-    shipped, final_sample = tasks.refit(run_input, guard, settings) if is_refitted else (model, sample)
+    shipped, final_sample = model, sample
+    if settings.split.withholds_newest:
+        shipped, final_sample = tasks.refit(run_input, guard, settings)
     version, model_version = tasks.publish(run, run_input, sample, final_sample, shipped, scored, settings)
     facts = RunFacts(
         settings=settings,
@@ -134,9 +135,9 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
         model=model,
         reliance=trainer.reliance(model),
         training_warnings=tuple(trainer.warnings),
-        is_refitted=is_refitted,
+        is_refitted=shipped is not model,
         decisions=len(run_input.overruled),
-        gate=hold(gate, drift.checks[-1].message, run.name, model_version) if drift.is_held else gate,
+        gate=hold_if_spoilt(gate, drift, run.name, model_version),
         run_id=run.id,
         dataset_version=version.number,
         dataset_digest=version.digest,

@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,11 @@ from prefect.states import State
 
 from gbcomponents import auditing, cluster, sampling, tracking, training, versioning
 from gbcomponents.auditing import Audit, Encoded
+from gbcomponents.changes import compare_with_accepted
 from gbcomponents.errors import DataRejected, GbflowError, require_extra
 from gbcomponents.home import report_path
 from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.gate import Candidate, Gate, judge
-from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
 from gbcomponents.report.command import accepting_command
 from gbcomponents.sampling import Sample
@@ -28,8 +27,7 @@ from gbcomponents.tracking.skipping import skip_if_unchanged
 from gbcomponents.training import Evaluation, Guard, ModelTrainer, TestSet
 from gbcomponents.training.refitting import refit_on_all
 from gbcomponents.validation import Validation, validate_table
-from gbcomponents.validation.batches import Ledger, judge_batch
-from gbcomponents.validation.drift import Drift, Profile, measure_drift, next_origin, profile_table
+from gbcomponents.validation.drift import Drift, Profile, next_origin, profile_table
 from gbcomponents.versioning.run_input import RunInput, read_input
 from gbcore.balls.borderline import Geometry
 from gbcore.rows import LocalRows
@@ -100,7 +98,7 @@ def split(run_input: RunInput, settings: Settings) -> Split:
 @stage()
 def audit(rows: AnyTable, run_input: RunInput, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
-    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, run_input.overruled)
+    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, run_input.overruled, settings.split.group)
     return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
 
@@ -114,30 +112,12 @@ def drift(
     settings: Settings,
 ) -> tuple[Drift, Profile]:
     """Compare the table with the last accepted input, judge its new rows on their own, and profile it for the next."""
-    table, ledger = run_input.table, Ledger.of(run_input.table)
-    measured = measure_drift(
-        table, audit.noise_rate, previous, settings.drift, settings.split.time, len(run_input.overruled)
-    )
-    if previous and settings.drift.action != "off" and (accepted := memory.last_ledger(run.store, run.name)):
-        batch = judge_batch(
-            table,
-            ledger,
-            accepted,
-            memory.still_held(run.store, run.name),
-            lambda: champion_predictions(memory.load_candidates(run.store, run.name)[0], table, previous.noise_rate),
-            seed=settings.seed,
-            n_jobs=settings.n_jobs,
-            is_checked=table.labels.index.isin(run_input.overruled.index),
-            name_rows=settings.report.row_values,
-        )
-        measured = measured.with_batch(batch, settings.drift.action)
-    memory.log_ledger(run, ledger, measured.held)
-    run.log_json("drift.json", {"format_version": 1, "checks": [asdict(check) for check in measured.checks]})
+    measured = compare_with_accepted(run, run_input, audit, previous, settings)
     if measured.drifted and not (measured.is_held and settings.drift.action == "warn"):  # `commit` tells of that
         announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
     measured.raise_if_failed(accepting_command(settings))
     origin = next_origin(previous, measured)
-    return measured, profile_table(table, validation, audit.noise_rate, len(run_input.overruled), origin)
+    return measured, profile_table(run_input.table, validation, audit.noise_rate, len(run_input.overruled), origin)
 
 
 @stage()

@@ -1,6 +1,6 @@
-"""The label audit.
+"""The label audit, whose model and formulas are in docs/audit.md.
 
-Witnesses (`trees`, `geometry`) predict each row's class without having seen its label, `blend` stacks them, and
-`channel` estimates how labels were flipped: together, the `hearing`. `checks` learns from the labels that a person has
+The `learners` predict each row's label without having seen its group, `stack` combines them, and `transition` estimates
+how true classes turn into labels: together, the `noise_model`. `checks` learns from the labels that a person has
 checked, and `findings` applies Bayes' rule to each row.
 """

@@ -1,6 +1,6 @@
 """Learning from checked labels: a Bayesian logistic regression from all that is known of a row to its true class.
 
-It starts from the audit without checks, and each check moves it. Because it conditions on the audit's own opinion, it
+It starts from the audit without checks, and each check moves it. Because it conditions on the audit's probabilities, it
 does not matter whether the rows were checked at random or by suspicion (they are missing at random, in Rubin's sense).
 """
 
@@ -11,17 +11,18 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.metrics.pairwise import euclidean_distances
 
-from gbcore.audit.geometry import Scaling
+from gbcore.audit.distances import Scaling
+from gbcore.groups.joining import blocks_by_size
 
 # The prior's mean and spread for the weight of each term in `_terms`. Trust in the label is left wide open, and so is
 # its change from suspect to plausible rows, so that checking only suspects says little about the others.
 _PRIOR = np.array([(1, 0.4), (1, 0.3), (0, 2.5), (0, 1.5), (0, 3)])
 _CLASS_SPREAD, _PAIR_SPREAD = 1.0, 1.0  # of the shift of each true class, and of each pair of given and true class
 _MOST_PAIRED_CLASSES = 15  # more have too many pairs for checks to fill
-_LEAST_CHANCE = 0.003  # no class and no flip is ruled out beforehand
+_LEAST_PROBA = 0.003  # no class and no label is ruled out beforehand
 _NEWTON_STEPS = 30
-_MOST_TUTOR_ROWS = 1500  # its time grows with the cube of this
-_TUTOR_PENALTIES = (0.3, 1, 3, 10, 30)
+_MOST_KERNEL_ROWS = 1500  # its time grows with the cube of this
+_KERNEL_PENALTIES = (0.3, 1, 3, 10, 30)
 
 
 class Checked(NamedTuple):
@@ -43,8 +44,8 @@ NO_CHECKS = Checked(np.empty(0, np.intp), np.empty(0, np.int32))
 
 
 @dataclass(frozen=True)
-class Tutor:
-    """A witness that learns from the checked rows alone, by kernel ridge regression, so it shares no bias."""
+class CheckedModel:
+    """Kernel ridge regression on the checked rows alone, which shares no bias with the given labels."""
 
     scaling: Scaling
     positions: np.ndarray
@@ -54,44 +55,48 @@ class Tutor:
     left_out: np.ndarray
 
     @classmethod
-    def fit(cls, space: np.ndarray, checked: Checked, classes: int, scaling: Scaling) -> Self:
-        few = slice(None, None, len(space) // _MOST_TUTOR_ROWS + 1)
+    def fit(cls, space: np.ndarray, checked: Checked, groups: np.ndarray, classes: int, scaling: Scaling) -> Self:
+        few = slice(None, None, len(space) // _MOST_KERNEL_ROWS + 1)
         points, targets = scaling(space[few]), np.eye(classes)[checked.truth[few]]
         targets -= targets.mean(axis=0)
+        blocks = blocks_by_size(groups[checked.positions[few]])
         width = 2 * float(points.var(axis=0).sum()) or 1.0
         strength, directions = np.linalg.eigh(_kernel(points, points, width))
 
         def solve(penalty: float) -> tuple[np.ndarray, np.ndarray]:
             inverse = (directions / (strength + penalty)) @ directions.T
             weights = inverse @ targets
-            return weights, targets - weights / np.diag(inverse)[:, None]
+            left_out = targets.copy()
+            for block in blocks:
+                left_out[block] -= np.linalg.solve(inverse[block[:, :, None], block[:, None]], weights[block])
+            return weights, left_out
 
-        best = min(map(solve, _TUTOR_PENALTIES), key=lambda fit: ((fit[1] - targets) ** 2).sum())
+        best = min(map(solve, _KERNEL_PENALTIES), key=lambda fit: ((fit[1] - targets) ** 2).sum())
         return cls(scaling, checked.positions[few], points, width, *best)
 
-    def opinions(self, space: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Return a score for each class. A row that the tutor learned from is left out of its own score."""
-        opinions = _kernel(self.scaling(space), self.points, self.width) @ self.weights
+    def scores(self, space: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Return a score for each class. A row that the model learned from is scored without its group."""
+        scores = _kernel(self.scaling(space), self.points, self.width) @ self.weights
         own = np.isin(positions, self.positions)
-        opinions[own] = self.left_out[np.searchsorted(self.positions, positions[own])]
-        return opinions.astype(np.float32)
+        scores[own] = self.left_out[np.searchsorted(self.positions, positions[own])]
+        return scores.astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Revision:
     """The regression's weights, and their covariance by Laplace's approximation."""
 
-    flips: np.ndarray
+    transition_matrix: np.ndarray
     weights: np.ndarray
     covariance: np.ndarray
 
     @classmethod
     def fit(
-        cls, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray, truth: np.ndarray
+        cls, proba: np.ndarray, given: np.ndarray, scores: np.ndarray, transition_matrix: np.ndarray, truth: np.ndarray
     ) -> Self:
         rows, classes = proba.shape
         identity = np.eye(classes)
-        blocks = [_terms(proba, given, opinions, flips), np.broadcast_to(identity, (rows, classes, classes))]
+        blocks = [_terms(proba, given, scores, transition_matrix), np.broadcast_to(identity, (rows, classes, classes))]
         if classes <= _MOST_PAIRED_CLASSES:
             blocks.append(np.einsum("rg,ct->rcgt", identity[given], identity).reshape(rows, classes, -1))
         design = np.concatenate(blocks, axis=2)
@@ -109,27 +114,27 @@ class Revision:
             weights -= step / max(1, np.abs(flat @ step).max() / 2)  # a full step from far away would overshoot
             if np.abs(step).max() < 1e-3:
                 break
-        return cls(flips, weights, np.linalg.inv(curvature))
+        return cls(transition_matrix, weights, np.linalg.inv(curvature))
 
-    def posterior(self, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray) -> np.ndarray:
-        """Return the chance of each true class."""
-        return _beliefs(self.weights, _terms(proba, given, opinions, self.flips), given)
+    def posterior(self, proba: np.ndarray, given: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Return the probability of each true class."""
+        return _posterior(self.weights, _terms(proba, given, scores, self.transition_matrix), given)
 
-    def rates(self, proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    def rates(self, proba: np.ndarray, given: np.ndarray, scores: np.ndarray, draws: int, seed: int) -> np.ndarray:
         """Return the share of wrong labels among these rows, under weights drawn from the posterior."""
         drawn = np.random.default_rng(seed).multivariate_normal(self.weights, self.covariance, draws, method="cholesky")
-        terms, own = _terms(proba, given, opinions, self.flips), (np.arange(len(given)), given)
-        return np.array([1 - _beliefs(weights, terms, given)[own].mean() for weights in drawn])
+        terms, own = _terms(proba, given, scores, self.transition_matrix), (np.arange(len(given)), given)
+        return np.array([1 - _posterior(weights, terms, given)[own].mean() for weights in drawn])
 
 
-def _terms(proba: np.ndarray, given: np.ndarray, opinions: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """The blend, the flips, trust in the label, more trust where the blend agrees, and the tutor; for each class."""
-    is_given = np.eye(len(flips))[given]
-    logs = np.log(proba + _LEAST_CHANCE), np.log(flips.T[given] + _LEAST_CHANCE)
-    return np.stack([*logs, is_given, is_given * (2 * proba - 1), opinions], axis=2)
+def _terms(proba: np.ndarray, given: np.ndarray, scores: np.ndarray, transition_matrix: np.ndarray) -> np.ndarray:
+    """For each class: the stack, the matrix, trust in the label, more where the stack agrees, and `CheckedModel`."""
+    is_given = np.eye(len(transition_matrix))[given]
+    logs = np.log(proba + _LEAST_PROBA), np.log(transition_matrix.T[given] + _LEAST_PROBA)
+    return np.stack([*logs, is_given, is_given * (2 * proba - 1), scores], axis=2)
 
 
-def _beliefs(weights: np.ndarray, terms: np.ndarray, given: np.ndarray) -> np.ndarray:
+def _posterior(weights: np.ndarray, terms: np.ndarray, given: np.ndarray) -> np.ndarray:
     classes = terms.shape[1]
     of_terms, of_classes, of_pairs = np.split(weights, [len(_PRIOR), len(_PRIOR) + classes])
     shifts = of_classes + of_pairs.reshape(classes, classes)[given] if len(of_pairs) else of_classes

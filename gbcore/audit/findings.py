@@ -1,34 +1,31 @@
-"""Each row's chance of a wrong label, the two tiers of suspicion, and the share of wrong labels."""
+"""Each row's probability of a wrong label, the two tiers of suspicion, and the share of wrong labels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gbcore.audit.checks import Checked, Revision
-from gbcore.audit.hearing import Channel
+from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
 
-# A rare class suffers more from losing a row than a common one. These powers of class size weigh the classes: 0 would
-# serve accuracy alone, and 1 balanced accuracy alone.
-_FLAG_TILT, _DOUBT_TILT = 0.4, 0.6
-_DOUBT_BELOW = 0.7  # of the leading class's standing
-_AMPLE_ROWS = 300  # the witnesses know a smaller class too poorly to doubt its rows as readily
-_SUSPECT_BELOW = 1.15  # times the best other class's chance: real mistakes gather on both sides of a border
+# A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
+# size: 0 would serve accuracy alone, and -1 balanced accuracy alone.
+_CLASS_SIZE_POWER = -0.4
+_SUSPECT_BELOW = 1.15  # times the best other class's probability: real mistakes gather on both sides of a border
 _SUSPECT_ABOVE = 0.35  # a score; about half of the F1 that is within reach, which is where F1 peaks
 FEWEST_CHECKS = 10  # fewer decide their own rows and nothing else
-_HALF_CONVINCING_CHECKS = 10  # these many settle half of what the features alone could not prove
 
 
 class Findings(NamedTuple):
     """The audit's view of each row's label as it was given, and of the table."""
 
-    noise_score: np.ndarray  # the chance that the label is wrong, with rare classes given the benefit of the doubt
+    noise_score: np.ndarray  # the probability that the label is wrong, with rare classes given the benefit of the doubt
     is_suspect: np.ndarray  # worth a look
-    is_doubtful: np.ndarray  # the features speak clearly for another class, though the label may be right
     alternative: np.ndarray  # the likeliest other class
-    proba: np.ndarray  # of each class, going by the features alone
-    posterior: np.ndarray  # of each class, given the label too
-    flips: np.ndarray  # how `beliefs` turn into given labels
+    proba: np.ndarray  # of each true class, going by the features alone
+    posterior: np.ndarray  # of each true class, given the label too
+    transition_matrix: np.ndarray  # P(label | true class), with true classes as rows
+    identified: np.ndarray  # the part of that matrix which the labels or the checks show
     rate: NoiseRate
 
     @property
@@ -36,48 +33,47 @@ class Findings(NamedTuple):
         """Whether the label is likelier wrong than right."""
         return self.noise_score > 0.5
 
+    def softened(self, proba: np.ndarray) -> np.ndarray:
+        """Put back into probabilities the noise that may be overlap after all, so that no model becomes too sure."""
+        rest = np.clip(self.transition_matrix @ np.linalg.pinv(self.identified), 0, None)
+        return np.matmul(proba, rest / rest.sum(axis=1, keepdims=True), dtype=np.float32)
+
 
 def conclude(
-    proba: np.ndarray, y: np.ndarray, channel: Channel, checked: Checked, opinions: np.ndarray | None, seed: int
+    model: NoiseModel, y: np.ndarray, checked: Checked, checked_scores: np.ndarray | None, seed: int
 ) -> Findings:
-    """Judge the labels `y`, given the hearing's `chances` and, if rows were checked, the tutor's `opinions`."""
-    own, (at, truth) = (np.arange(len(y)), y), checked
-    posterior = _posterior(proba, channel.flips, y)
-    sizes = (posterior.sum(axis=0, dtype=float) + 1).astype(np.float32)
-    is_visible = channel.is_predictable[y]
-    is_suspect = proba[own] < _SUSPECT_BELOW * _without_own(proba, y).max(axis=1)
-    is_doubtful = _doubtful(proba, y, sizes) & is_visible & (not channel.is_intricate)
-    unproven = _unproven(channel)
+    """Judge the labels `y`. If rows were checked, `checked_scores` are those of the model that learned from them."""
+    proba, (matrix, identified), (at, truth) = model.proba, model.transitions, checked
+    own, classes, is_wrong = (np.arange(len(y)), y), len(matrix), truth != y[at]
+    is_disputed = proba[own] < _SUSPECT_BELOW * _without_own(proba, y).max(axis=1)
 
-    if opinions is None or len(at) < FEWEST_CHECKS or _are_hand_picked(truth != y[at], is_suspect[at], len(sizes)):
-        score = _without_own(_posterior(proba * sizes**-_FLAG_TILT, channel.flips, y), y).sum(axis=1)
-        score[~is_visible] *= _SUSPECT_ABOVE  # keeps their order, below both tiers
-        rate = unchecked_rate((1 - posterior[own]) * is_visible, proba.argmax(axis=1) != y, y, channel, checked)
+    if checked_scores is None or len(at) < FEWEST_CHECKS or _are_hand_picked(is_wrong, is_disputed[at], classes):
+        posterior = bayes_rule(proba, matrix, y)
+        weights = (posterior.sum(axis=0, dtype=float) + 1) ** _CLASS_SIZE_POWER
+        score = _without_own(bayes_rule(proba * weights.astype(np.float32), matrix, y), y).sum(axis=1)
+        rate = unchecked_rate(1 - posterior[own], y, model, checked)
     else:
-        revision = Revision.fit(proba[at], y[at], opinions[at], channel.flips, truth)
-        posterior = revision.posterior(proba, y, opinions)
+        revision = Revision.fit(proba[at], y[at], checked_scores[at], matrix, truth)
+        posterior = revision.posterior(proba, y, checked_scores)
         score = _without_own(posterior, y).sum(axis=1)
-        rate = checked_rate(revision, score, proba, y, opinions, checked, seed)
-        of_labels = proba @ channel.flips
-        heard, proba = proba, np.zeros(proba.shape)
-        for code in range(len(sizes)):
-            proba += of_labels[:, [code]] * revision.posterior(heard, np.full_like(y, code), opinions)
-        doubt = _HALF_CONVINCING_CHECKS / (_HALF_CONVINCING_CHECKS + len(at))
-        unproven = doubt * unproven + (1 - doubt) * np.eye(len(sizes))
+        rate = checked_rate(revision, score, y, model, checked_scores, checked, seed)
+        label_proba, proba = proba @ matrix, np.zeros(proba.shape, np.float32)
+        for code in range(classes):
+            proba += label_proba[:, [code]] * revision.posterior(model.proba, np.full_like(y, code), checked_scores)
 
-    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(len(sizes)))
-    posterior, proba = (np.matmul(each, unproven, dtype=np.float32) for each in (posterior, proba))
-    is_suspect = (is_suspect & is_visible) | (score > _SUSPECT_ABOVE)
-    is_wrong = truth != y[at]
-    score[at], is_suspect[at], is_doubtful[at] = is_wrong, is_wrong, False
-    posterior[at], alternative[at[is_wrong]] = np.eye(len(sizes))[truth], truth[is_wrong]
-    flips = channel.proven if not rate.is_measured else _counted_flips(posterior, y)
-    return Findings(score.astype(np.float32), is_suspect, is_doubtful, alternative, proba, posterior, flips, rate)
+    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(classes))
+    is_suspect = (is_disputed & model.is_predictable[y]) | (score > _SUSPECT_ABOVE)
+    score[at], is_suspect[at] = is_wrong, is_wrong
+    posterior[at], alternative[at[is_wrong]] = np.eye(classes)[truth], truth[is_wrong]
+    if rate.is_measured:
+        matrix = identified = _counted_transitions(posterior, y)
+    score, posterior = score.astype(np.float32), posterior.astype(np.float32, copy=False)
+    return Findings(score, is_suspect, alternative, proba, posterior, matrix, identified, rate)
 
 
-def _posterior(proba: np.ndarray, flips: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Apply Bayes' rule: the chance of each true class once the given label is known too."""
-    joint = (proba + 1e-12) * flips.T.astype(np.float32)[y]
+def bayes_rule(proba: np.ndarray, transition_matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the probability of each true class once the label is known too."""
+    joint = (proba + 1e-12) * transition_matrix.T.astype(np.float32)[y]
     joint /= joint.sum(axis=1, keepdims=True)
     return joint
 
@@ -86,18 +82,6 @@ def _without_own(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
     others = proba.copy()
     others[np.arange(len(y)), y] = 0
     return others
-
-
-def _doubtful(proba: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    own, standing = (np.arange(len(y)), y), proba * sizes**-_DOUBT_TILT
-    bar = _DOUBT_BELOW * np.minimum(1, sizes / _AMPLE_ROWS) ** 2
-    return (standing[own] < bar[y] * standing.max(axis=1)) & (proba[own] <= 0.5)
-
-
-def _unproven(channel: Channel) -> np.ndarray:
-    """Return the flips that may be overlap after all. Beliefs keep them, or a model would be too sure."""
-    rest = np.clip(channel.flips @ np.linalg.pinv(channel.proven), 0, None)
-    return rest / rest.sum(axis=1, keepdims=True)
 
 
 def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int) -> bool:
@@ -111,8 +95,8 @@ def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int)
     return bool(is_one_sided or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
 
 
-def _counted_flips(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:
-    counts = np.array([np.bincount(y, column, posterior.shape[1]) for column in posterior.T]) + np.eye(
-        posterior.shape[1]
-    )
+def _counted_transitions(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the expected share of each label in each true class, with one more right label in each."""
+    classes = posterior.shape[1]
+    counts = np.array([np.bincount(y, column, classes) for column in posterior.T]) + np.eye(classes)
     return counts / counts.sum(axis=1, keepdims=True)

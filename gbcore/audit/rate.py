@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbcore.audit.checks import Checked, Revision
-from gbcore.audit.hearing import Channel
+from gbcore.audit.noise_model import NoiseModel
 
 WANTED_MARGIN = 0.05  # to which `checks_wanted` would narrow the interval, either way
 _Z = 1.96
@@ -16,7 +16,7 @@ _DRAWS, _DRAWN_ROWS = 300, 4000
 class NoiseRate(NamedTuple):
     """An estimate for the labels as they were given."""
 
-    value: float
+    value: float  # unless it `is_measured`, only the mistakes that the features can see
     low: float
     high: float
     known: float  # the share that checks have shown to be wrong
@@ -28,27 +28,25 @@ class NoiseRate(NamedTuple):
         return max(0.0, self.value - self.known), max(0.0, self.low - self.known), max(0.0, self.high - self.known)
 
 
-def unchecked_rate(
-    chance_wrong: np.ndarray, is_disputed: np.ndarray, y: np.ndarray, channel: Channel, checked: Checked
-) -> NoiseRate:
-    """Bound the rate by the flips that are proven, and by the labels that the features dispute."""
+def unchecked_rate(chance_wrong: np.ndarray, y: np.ndarray, model: NoiseModel, checked: Checked) -> NoiseRate:
+    """Return the rate that the features can see, between the identified rate and a multiple of the disputed labels."""
     is_wrong, chance_wrong, rows = checked.truth != y[checked.positions], chance_wrong.copy(), len(y)
     chance_wrong[checked.positions] = is_wrong
     value, known = float(chance_wrong.mean(dtype=float)), float(is_wrong.sum() / rows)
-    worst = 1 - 1 / len(channel.flips)
-    proven = min(value, float(1 - np.diag(channel.proven)[y].mean()))
-    low = max(known, proven - _Z * np.sqrt(proven * (1 - proven) / rows))
-    high = _HIDDEN_FACTOR * (is_disputed | ~channel.is_predictable[y]).mean() + _Z**2 / rows
-    high = max(value, min(worst, high + known))
+    independent, worst = rows / model.design_effect, 1 - 1 / len(model.is_predictable)
+    identified = min(value, float(1 - np.diag(model.transitions.identified)[y].mean()))
+    low = max(known, identified - _Z * np.sqrt(identified * (1 - identified) / independent))
+    is_disputed = (model.proba.argmax(axis=1) != y) | ~model.is_predictable[y]
+    high = max(value, min(worst, _HIDDEN_FACTOR * is_disputed.mean() + _Z**2 / independent + known))
     return NoiseRate(value, float(low), float(high), known, False, _checks_wanted(low, high, rows, 0))
 
 
 def checked_rate(
     revision: Revision,
     chance_wrong: np.ndarray,
-    proba: np.ndarray,
     y: np.ndarray,
-    opinions: np.ndarray,
+    model: NoiseModel,
+    checked_scores: np.ndarray,
     checked: Checked,
     seed: int,
 ) -> NoiseRate:
@@ -59,9 +57,12 @@ def checked_rate(
     if not len(others):
         return NoiseRate(known, known, known, known, True, 0)
     few = rng.permutation(others)[:_DRAWN_ROWS]
-    rates = revision.rates(proba[few], y[few], opinions[few], _DRAWS, seed)
-    rates += chance_wrong[others].mean() - np.median(rates)
-    low, high = known + np.quantile(rng.binomial(len(others), rates.clip(0, 1)), [0.025, 0.975]) / rows
+    rates = revision.rates(model.proba[few], y[few], checked_scores[few], _DRAWS, seed)
+    shared = 1 + (model.design_effect - 1) * len(checked.truth) / rows  # the design effect among the checked rows
+    rates = chance_wrong[others].mean() + (rates - np.median(rates)) * np.sqrt(shared)
+    independent = max(1, round(len(others) / model.design_effect))
+    shares = rng.binomial(independent, rates.clip(0, 1)) / independent
+    low, high = known + np.quantile(shares, [0.025, 0.975]) * len(others) / rows
     value = known + float(chance_wrong[others].sum() / rows)
     low, high = min(low, value), max(high, value)
     return NoiseRate(value, float(low), float(high), known, True, _checks_wanted(low, high, rows, len(checked.truth)))

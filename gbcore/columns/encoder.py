@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
-from gbcore.columns import scores
 from gbcore.columns.base import Features, Transformer
 from gbcore.columns.kinds import Kind, shares_words, typed
 from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
@@ -49,16 +48,19 @@ class Encoder(BaseModel):
     scores: tuple[Scores, ...] = ()
 
     @classmethod
-    def fit(cls, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, positions: np.ndarray) -> Self:
-        """Learn from the rows at these `positions` of a table, whose classes `y` are numbered from 0."""
+    def fit(
+        cls, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, groups: np.ndarray, folds: np.ndarray
+    ) -> Self:
+        """Learn from rows whose classes `y` are numbered from 0, given each row's group and fold."""
         used = {name: kind for name, kind in kinds.items() if kind != "ignored"}
         cells = {name: typed(frame[name], kind) for name, kind in used.items()}
-        columns = tuple(each for name, kind in used.items() for each in _fit_column(cells[name], kind, y))
+        columns = tuple(each for name, kind in used.items() for each in _fit_column(cells[name], kind, y, groups))
         wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Vectors)]
         terms = {place: columns[place].encode(cells[columns[place].column]).terms for place in wide}
         codes = tuple(place for place in wide if isinstance(columns[place], Codes))
-        groups = [(place,) for place in wide] + [codes] * (len(codes) > 1) if len(y) >= _SCORED_ROWS else []
-        fitted = (Scores.fit(group, _joined([terms[at] for at in group]), y, _folds(positions)) for group in groups)
+        can_score = len(y) >= _SCORED_ROWS and folds.min() < folds.max()
+        sources = [(place,) for place in wide] + [codes] * (len(codes) > 1) if can_score else []
+        fitted = (Scores.fit(places, _joined([terms[at] for at in places]), y, folds) for places in sources)
         return cls(kinds=used, columns=columns, scores=tuple(fitted))
 
     @property
@@ -95,9 +97,9 @@ class Encoder(BaseModel):
             at for at, each in zip(starts, self.columns, strict=False) if isinstance(each, Levels) and each.is_native
         ]
 
-    def views(self, frame: pd.DataFrame, positions: np.ndarray | None = None) -> Views:
-        """Encode rows. Training rows give their `positions`, so that their own labels stay out of their features."""
-        stored, trees = self._encode(frame, positions, ("space", "trees"))
+    def views(self, frame: pd.DataFrame, folds: np.ndarray | None = None) -> Views:
+        """Encode rows. Training rows give their `folds`, so that their group's labels stay out of their features."""
+        stored, trees = self._encode(frame, folds, ("space", "trees"))
         return Views(self._packed(stored), trees)
 
     def view(self, frame: pd.DataFrame, view: View) -> np.ndarray:
@@ -119,7 +121,7 @@ class Encoder(BaseModel):
                 )
         return list(found.values())
 
-    def _encode(self, frame: pd.DataFrame, positions: np.ndarray | None, wanted: tuple[View, ...]) -> list[np.ndarray]:
+    def _encode(self, frame: pd.DataFrame, folds: np.ndarray | None, wanted: tuple[View, ...]) -> list[np.ndarray]:
         precision = {"space": np.float64, "trees": np.float32}
         widths = {"space": sum(map(_stored_width, self.columns)), "trees": len(self.sources("trees"))}
         matrices = [np.empty((len(frame), widths[view]), precision[view]) for view in wanted]
@@ -127,7 +129,7 @@ class Encoder(BaseModel):
             rows = slice(start, start + _BLOCK_ROWS)
             cells = {name: typed(frame[name].iloc[rows], kind) for name, kind in self.kinds.items()}
             features = [each.encode(cells[each.column]) for each in self.columns]
-            fold = None if positions is None else _folds(positions[rows])
+            fold = None if folds is None else folds[rows]
             for view, matrix in zip(wanted, matrices, strict=True):
                 parts = [each.space for each in features] if view == "space" else self._for_trees(features, fold)
                 np.concatenate(parts, axis=1, out=matrix[rows], casting="same_kind")
@@ -147,7 +149,7 @@ def _stored_width(column: Transformer) -> int:
     return len(column.names) if column.table is None else 1
 
 
-def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray) -> Iterator[Any]:
+def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray, groups: np.ndarray) -> Iterator[Any]:
     if kind in ("numeric", "datetime"):
         yield Numbers.fit(cells)
     if kind == "datetime":
@@ -157,8 +159,9 @@ def _fit_column(cells: pd.Series, kind: Kind, y: np.ndarray) -> Iterator[Any]:
     if kind == "embedding" and cells.count():
         yield Vectors.fit(cells)
     has_many_levels = kind == "categorical" and cells.nunique() > MANY_LEVELS
-    if has_many_levels or (kind == "numeric" and _acts_as_code(cells, y)):
-        yield Codes.fit(cells)
+    is_first = ~pd.Series(groups).duplicated().to_numpy()  # the test for a code needs independent rows
+    if has_many_levels or (kind == "numeric" and _acts_as_code(cells[is_first], y[is_first])):
+        yield Codes.fit(cells, groups)
     if kind == "text" or (has_many_levels and shares_words(cells)):
         yield Words.fit(cells)
 
@@ -190,8 +193,3 @@ def _joined(terms: list[Any]) -> Any:
     from scipy import sparse
 
     return sparse.hstack(terms, format="csr")
-
-
-def _folds(positions: np.ndarray) -> np.ndarray:
-    """Deal rows to folds by a hash of their position, since a table may repeat itself with some period."""
-    return (pd.util.hash_array(positions.astype(np.uint64)) % scores.FOLDS).astype(np.intp)

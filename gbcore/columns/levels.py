@@ -62,16 +62,17 @@ class Levels(Transformer):
 
 
 class Codes(Transformer):
-    """How common each of many levels is, and an indicator a level for `Scores`. Whole numbers can be levels too."""
+    """In how many groups each of many levels occurs, and indicators for `Scores`. Whole numbers can be levels too."""
 
     kind: Literal["codes"] = "codes"
     levels: tuple[str, ...]
     counts: Array
 
     @classmethod
-    def fit(cls, cells: pd.Series) -> Self:
-        counts = _counts(_as_levels(cells).fillna(""))
-        counts = counts[counts > 1]  # a level of one row looks like an unseen one, as it would to a held-out row
+    def fit(cls, cells: pd.Series, groups: np.ndarray) -> Self:
+        pairs = pd.DataFrame({"level": _as_levels(cells).fillna(""), "group": groups})
+        counts = _counts(pairs.drop_duplicates()["level"])
+        counts = counts[counts > 1]  # a level of one group looks like an unseen one, as it would to a held-out row
         return cls(column=str(cells.name), levels=tuple(counts.index), counts=counts.to_numpy(np.float32))
 
     @property

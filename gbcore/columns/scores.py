@@ -7,7 +7,6 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gbcore.columns.base import Array
 
-FOLDS = 5
 _MOST_CLASSES = 16  # the largest classes get a score each
 _PENALTIES = (0.5, 2, 8, 32)  # for terms whose rows have a length of about 1
 
@@ -42,7 +41,7 @@ class Scores(BaseModel):
             return ((terms[fold == 0] @ solve(0, penalty) + targets.mean(axis=0) - targets[fold == 0]) ** 2).sum()
 
         penalty = min(_PENALTIES, key=error)
-        by_fold = np.array([solve(number, penalty) for number in range(FOLDS)], dtype=np.float32)
+        by_fold = np.array([solve(number, penalty) for number in range(fold.max() + 1)], dtype=np.float32)
         return cls(sources=sources, weights=by_fold.mean(axis=0), by_fold=by_fold)
 
     def encode(self, terms: Any, fold: np.ndarray | None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Every row's nearest other rows, through the same two searches that grow the balls."""
+"""Every row's nearest rows of other groups, through the same two searches that grow the balls."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, search_tree
 from gbcore.progress import tracked
 
 
-def nearest_rows(X: np.ndarray, count: int) -> np.ndarray:
-    """Return the positions of each row's `count` nearest other rows, nearest first. `count` is below `len(X)`."""
+def nearest_rows(X: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """Return the positions of each row's `count` nearest rows outside its group, nearest first; -1 if too few."""
     rows = len(X)
-    survey, nearest = new_survey(X, np.zeros(rows, np.int32), np.zeros(rows), count), np.empty((rows, count), np.int64)
+    survey = new_survey(X, groups.astype(np.int32), np.zeros(rows), count)  # groups take the place of classes
+    nearest = np.empty((rows, count), np.int64)
     if X.shape[1] <= TREE_FEATURES:
         tree, slots = build_tree(X)
         batches = np.array_split(np.argsort(slots.place), rows // 2048 + 1)
@@ -32,17 +33,18 @@ def _find(
 ) -> None:
     count = nearest.shape[1]
     for turn in range(len(batch)):
-        query = Query(batch[turn], UNDIVIDED, count, 0, 1e-300)  # enough duplicates end it
+        query = Query(batch[turn], UNDIVIDED, 0, count, 1e-300)  # enough duplicates end it
         survey.measured[0] = 0
         for rank in range(count):
-            survey.own[rank], nearest[query.row, rank] = np.inf, -1
+            survey.other[rank], nearest[query.row, rank] = np.inf, -1
         if tree is not None:
             search_tree(tree, survey, slots, query, np.inf)
         if bounds is not None:
             search_products(bounds[turn], survey, slots, query, np.inf)
         for place in range(survey.measured[0]):
-            if survey.distances[place] <= survey.own[count - 1]:
+            is_outside = survey.y[survey.rows[place]] != survey.y[query.row]
+            if is_outside and survey.distances[place] <= survey.other[count - 1]:
                 for rank in range(count):
-                    if survey.own[rank] == survey.distances[place] and nearest[query.row, rank] < 0:
+                    if survey.other[rank] == survey.distances[place] and nearest[query.row, rank] < 0:
                         nearest[query.row, rank] = survey.rows[place]
                         break

@@ -13,8 +13,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from gbcore.columns.encoder import View
+from gbcore.groups.folds import FOLDS, MOST_FOLD_ROWS
 from gbcore.learning.boosters import BOOSTERS, Task, boost, patience_of, suit_to_smooth_borders
-from gbcore.learning.folds import FOLDS, MOST_FOLD_ROWS
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.training_set import TrainingSet, hard_copies
@@ -60,7 +60,7 @@ class Trainer:
     estimator: Any
     X: Any
     y: np.ndarray
-    folds: np.ndarray  # from `deal_folds`
+    folds: np.ndarray  # from `validation_folds`
     categories: list[int]
     seed: int
     row_weights: np.ndarray | None = None

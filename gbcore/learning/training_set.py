@@ -15,9 +15,7 @@ class TrainingSet(NamedTuple):
     positions: np.ndarray
     soft_labels: np.ndarray
     weights: np.ndarray
-    validation_labels: (
-        np.ndarray
-    )  # for every row of the table: the soft label by which a held-out row scores the learner
+    validation_labels: np.ndarray  # for every row of the table: the soft label by which it scores a learner
     is_smooth: bool = False  # random splits predicted the labels better than greedy ones
     priors: np.ndarray | None = None  # for every row of the table: the probabilities that the labels contain
     reliance: float = 0.0  # how far a booster replaces those with its own, from 0 to 1

@@ -12,14 +12,12 @@ from gbcore.balls.borderline import Geometry
 from gbcore.seeding import rank_in_class
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.floor import floor_rows
-from gbcore.selection.reasons import Evidence, Reason, is_kept
+from gbcore.selection.reasons import RARE_BELOW, SMALL_CLASS, Evidence, Reason, is_kept
 
 _SURE_TO_KEEP = 0.15  # uncertainty, as Gini impurity: that of a row whose likeliest class has a chance of 92%
 _LEAST_CHANCE = 0.15  # borders alone mislead learners that look at neighbours or class shares
 _BORDER_FACTOR = 3.0  # on the chance of a row that the balls find at a border
 _DOUBTFUL_CHANCE = 1 / 3  # an exception misleads a learner that ignores weights, though its label may be right
-_RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
-_SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
 _PLENTY_ROWS = 15_000  # of a smaller table a model trains on more rows than the sample keeps, as each still counts
 _BORDER_PRIORITY = 1.25  # under a budget; more would starve the interior, whose weights then swing
 _LEAST_PRIORITY = 0.05
@@ -31,9 +29,7 @@ class Selection(NamedTuple):
 
     reasons: np.ndarray
     weights: np.ndarray  # in the sample, which is fit to be learned with its labels as they are
-    soft_weights: (
-        np.ndarray
-    )  # for a learner of soft labels, which also gets the rows that were withheld for their label
+    soft_weights: np.ndarray  # for a learner of soft labels, which also gets the rows withheld for their label
     thinning: float  # the share of the sample that the budget left
     is_partial: bool  # `soft_weights` lacks the withheld rows after all, as it does under a budget
 
@@ -44,16 +40,16 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     The audit is the better judge of labels, so a row that it passed and the balls call mixed marks a border.
     """
     y, random_key, findings = evidence.y, evidence.random_key, evidence.findings
-    uncertainty = 1 - np.einsum("rc,rc->r", findings.proba, findings.proba)
-    surprise = ((findings.posterior - findings.proba) ** 2).sum(axis=1)
+    uncertainty = 1 - (findings.softened(findings.proba) ** 2).sum(axis=1)
+    surprise = (findings.softened(findings.posterior - findings.proba) ** 2).sum(axis=1)
     at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
     inclusion = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
     inclusion[at_border] *= _BORDER_FACTOR
 
     sizes = np.bincount(y[~evidence.is_noise], minlength=findings.proba.shape[1]).astype(np.float32) + 1e-9
-    is_rare = (sizes < _RARE_BELOW * sizes.mean())[y]
-    inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, _SMALL_CLASS / sizes[y]).clip(max=1))
-    is_doubtful = findings.is_doubtful & ~is_rare & ~evidence.vouched_for
+    is_rare = (sizes < RARE_BELOW * sizes.mean())[y]
+    inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, SMALL_CLASS / sizes[y]).clip(max=1))
+    is_doubtful = evidence.is_doubtful & ~is_rare
     trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, np.float32(_DOUBTFUL_CHANCE), 1))
 
     reasons = np.where(inclusion < 1, np.int8(Reason.REPRESENTATIVE), np.int8(Reason.UNCERTAIN))

@@ -6,8 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gbcore.audit.findings import Findings
-from gbcore.audit.hearing import Hearing
+from gbcore.audit.noise_model import NoiseModel
+from gbcore.groups.joining import Groups
 from gbcore.seeding import random_keys
+
+RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
+SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
+_DOUBTFUL_BELOW = 0.8  # of the probability of the likeliest class
 
 
 class Reason(IntEnum):
@@ -33,12 +38,12 @@ class Evidence(NamedTuple):
     """What is known of each row before any ball is grown."""
 
     y: np.ndarray  # with the checked labels in the place of the given ones
+    groups: Groups
     findings: Findings
     seed: int
     protected: np.ndarray  # of a class that loses no row
     confirmed: np.ndarray  # a person has checked its label
-    hearing: Hearing
-    heard: np.ndarray  # the hearing's chances, from which further checks start
+    model: NoiseModel  # from which further checks start
 
     @property
     def random_key(self) -> np.ndarray:
@@ -61,9 +66,19 @@ class Evidence(NamedTuple):
         return self.findings.is_suspect & ~self.confirmed
 
     @property
+    def is_doubtful(self) -> np.ndarray:
+        """The rows for which the features speak clearly for another class, though their label may be right."""
+        proba = self.model.proba
+        own = np.take_along_axis(proba, self.y[:, None], axis=1)[:, 0]
+        sizes = np.bincount(self.y)
+        is_common = (sizes >= max(SMALL_CLASS, RARE_BELOW * sizes.mean()))[self.y]
+        is_outweighed = own < _DOUBTFUL_BELOW * proba.max(axis=1)
+        return is_outweighed & is_common & ~self.vouched_for & (not self.model.is_intricate)
+
+    @property
     def is_exception(self) -> np.ndarray:
         """The rows that would break up their neighbours' balls."""
-        return (self.findings.is_noise | self.findings.is_doubtful) & ~self.vouched_for
+        return self.is_noise | self.is_doubtful
 
 
 def is_kept(reasons: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def run_steps(frame, **overrides):
         table = read_table(settings.table)
     split = split_table(table, settings.split, settings.seed)
     steps = learned(split.train, settings)
-    test_set = TestSet(split.test, steps.encoded.classes, steps.audit.evidence.findings.flips)
+    test_set = TestSet(split.test, steps.encoded.classes, steps.audit.evidence.findings.identified)
     return RunFacts(
         settings=settings,
         table=table,

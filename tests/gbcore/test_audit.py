@@ -15,9 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:Sampling left too few rows")
 
 @pytest.mark.parametrize("features", [3, 30])
 @pytest.mark.parametrize("levels", [2, 10**6])
-def test_nearest_rows_are_the_nearest(features, levels):
+def test_nearest_rows_are_the_nearest_of_other_groups(features, levels):
     X = np.random.default_rng(0).integers(0, levels, (400, features)).astype(float)
-    distances, nearest = euclidean_distances(X) + np.diag(np.full(400, np.inf)), nearest_rows(X, 7)
+    groups = np.arange(400) % 150
+    distances, nearest = np.where(groups == groups[:, None], np.inf, euclidean_distances(X)), nearest_rows(X, groups, 7)
     np.testing.assert_allclose(np.take_along_axis(distances, nearest, 1), np.sort(distances)[:, :7])
     assert all(len(set(row)) == 7 for row in nearest)
 
@@ -45,7 +46,7 @@ def test_heavy_noise_on_a_small_table_is_found():
 
 
 def doubted(X, y):
-    return steps.audit(encode_for(NoiseAuditor(), X, y)).findings.is_doubtful
+    return steps.audit(encode_for(NoiseAuditor(), X, y)).is_doubtful
 
 
 def test_exceptions_are_doubted_where_classes_overlap_but_not_where_their_borders_are_intricate():

@@ -83,7 +83,7 @@ COLUMNS = {
 
 
 def fitted(frame, y):
-    return Encoder.fit(frame, find_kinds(frame), y, np.arange(len(y)))
+    return Encoder.fit(frame, find_kinds(frame), y, np.arange(len(y)), np.arange(len(y)) % 5)
 
 
 @pytest.mark.parametrize("name", COLUMNS)
@@ -118,7 +118,7 @@ def test_a_rows_own_label_never_reaches_its_features():
     rng = np.random.default_rng(0)
     y = rng.integers(2, size=ROWS)
     frame = pd.DataFrame({"code": [f"c{code}" for code in rng.integers(500, size=ROWS)]})
-    scores = fitted(frame, y).views(frame, np.arange(ROWS)).trees[:, -1]
+    scores = fitted(frame, y).views(frame, np.arange(ROWS) % 5).trees[:, -1]
     assert abs(roc_auc_score(y, scores) - 0.5) < 0.06
     assert abs(roc_auc_score(y, fitted(frame, y).view(frame, "trees")[:, -1]) - 0.5) > 0.2
 

@@ -8,7 +8,13 @@ from gbcore.columns.encoder import Encoder
 
 
 def fit(cells, kind="numeric"):
-    return Encoder.fit(pd.DataFrame({"x": cells}), {"x": kind}, np.arange(len(cells)) % 2, np.arange(len(cells)))
+    return Encoder.fit(
+        pd.DataFrame({"x": cells}),
+        {"x": kind},
+        np.arange(len(cells)) % 2,
+        np.arange(len(cells)),
+        np.arange(len(cells)) % 5,
+    )
 
 
 def encode(cells, kind="numeric"):

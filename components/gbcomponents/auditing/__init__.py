@@ -1,3 +1,11 @@
 """Encoding rows, scoring their labels, and their review by a person."""
 
-from gbcomponents.auditing.scoring import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
+from gbcomponents.auditing.scoring import (
+    Audit,
+    Encoded,
+    audit_labels,
+    count_suspects,
+    encode_rows,
+    explain_groups,
+    explain_rate,
+)

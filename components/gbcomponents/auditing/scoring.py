@@ -10,11 +10,13 @@ import pandas as pd
 from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.sampling import SamplingSettings
+from gbcomponents.splitting.sides import group_keys
 from gbcomponents.tables import AnyTable, conform, match_label
 from gbcore import steps
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
+from gbcore.groups.joining import named_groups
 from gbcore.rows import LocalRows, Rows
 from gbcore.selection.budget import budget_rows
 from gbcore.selection.reasons import Evidence
@@ -68,8 +70,13 @@ class Audit:
         )
 
 
-def encode_rows(rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Series | None = None) -> Encoded:
-    """Learn an encoding from the rows, and apply it. `overruled` has the label that each checked row came with."""
+def encode_rows(
+    rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Series | None = None, group: str | None = None
+) -> Encoded:
+    """Find the rows' groups, learn an encoding from the rows, and apply it.
+
+    `overruled` has the label that each checked row came with, and `group` is the column of the user's own groups.
+    """
     if not rows.schema.features:
         raise DataRejected("No column can be a feature: all are ids or constants. See read.roles.")
     overruled = rows.labels.head(0) if overruled is None else overruled
@@ -80,17 +87,21 @@ def encode_rows(rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Ser
     checked = Checked(positions, y[positions])
     y[positions] = [classes.index(label) for label in earlier]
     try:
-        return Encoded(_encode(rows, y, len(classes), seed, n_jobs), classes, checked)
+        named = None if group is None else named_groups(group_keys(rows, group), len(y))
+        return Encoded(_encode(rows, y, len(classes), seed, n_jobs, named), classes, checked)
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-def _encode(rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Rows:
+def _encode(
+    rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None, named: np.ndarray | None
+) -> Rows:
     if isinstance(rows, Folder):
         from gbcomponents.cluster.rows import RemoteRows
 
-        return RemoteRows.encode(rows, y, classes, seed, n_jobs)
-    return LocalRows.encode(conform(rows.load().frame, rows.schema), rows.schema.roles, y, classes, seed, n_jobs)
+        return RemoteRows.encode(rows, y, classes, seed, n_jobs, named)
+    features = conform(rows.load().frame, rows.schema)
+    return LocalRows.encode(features, rows.schema.roles, y, classes, seed, n_jobs, named)
 
 
 def audit_labels(rows: AnyTable, encoded: Encoded, sampling: SamplingSettings) -> Audit:
@@ -111,6 +122,8 @@ def count_suspects(evidence: Evidence) -> dict[str, float]:
         "audit_noise_count": int(evidence.is_noise.sum()),
         "suspect_count": int(evidence.is_suspect.sum()),
         "checked_count": int(evidence.confirmed.sum()),
+        "copy_count": evidence.groups.copies,
+        "group_count": evidence.groups.total,
         "noise_rate": rate,
         "noise_rate_low": low,
         "noise_rate_high": high,
@@ -132,9 +145,18 @@ def explain_rate(evidence: Evidence) -> str:
     if checks >= FEWEST_CHECKS:
         picked = " The checked rows seem picked by their outcome, so they do not measure it."
     return (
-        f"Between {low:.1%} and {high:.1%} of the labels are wrong. The features point to {rate:.1%}, but cannot tell "
-        f"a mistake near a border from a hard row.{picked}{advice}"
+        f"The features can see mistakes in {rate:.1%} of the labels. Real mistakes often look like hard rows and stay "
+        f"unseen, so the whole share may be anywhere from {low:.1%} to {high:.1%}.{picked}{advice}"
     )
+
+
+def explain_groups(evidence: Evidence) -> str:
+    """Say which rows were not taken as independent evidence; nothing, if all were."""
+    copies, groups, rows = evidence.groups.copies, evidence.groups.total, len(evidence.y)
+    if groups == rows:
+        return ""
+    found = f"{copies:,} of the {rows:,} audited rows repeat another row, exactly or nearly. " if copies else ""
+    return f"{found}The rows form {groups:,} groups, and each row is judged without its own group."
 
 
 def check_classes(y: np.ndarray, classes: list[Any], sampling: SamplingSettings) -> np.ndarray:

@@ -18,9 +18,13 @@ from gbcomponents.cluster.balls import cover_on_workers
 from gbcomponents.cluster.connection import gather, naming_faults
 from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import InputError
-from gbcomponents.tables import conform
+from gbcomponents.tables import Table, conform
 from gbcore.balls.borderline import Geometry
 from gbcore.columns.encoder import Encoder, View, Views
+from gbcore.groups.copies import find_groups
+from gbcore.groups.folds import assign_folds
+from gbcore.groups.joining import Groups
+from gbcore.groups.sketch import Sketcher
 from gbcore.rows import CHUNK_ROWS, Work
 from gbcore.seeding import pilot_positions
 
@@ -62,18 +66,30 @@ class RemoteRows:
     encoder: Encoder
     pilot: Views
     y: np.ndarray
+    groups: Groups
     classes: int
     seed: int
     n_jobs: int | None
     matrices: dict[View, RemoteMatrix] = field(repr=False)
 
     @classmethod
-    def encode(cls, folder: Folder, y: np.ndarray, classes: int, seed: int, n_jobs: int | None) -> Self:
-        """Learn an encoding from the pilot rows, and have the workers apply it."""
+    def encode(
+        cls,
+        folder: Folder,
+        y: np.ndarray,
+        classes: int,
+        seed: int,
+        n_jobs: int | None,
+        named_groups: np.ndarray | None = None,
+    ) -> Self:
+        """Find the rows' groups, learn an encoding from the pilot rows, and have the workers apply it."""
         client, at, features = folder.client, pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
-        encoder, spans = Encoder.fit(features, folder.schema.roles, y[at], at), folder.spans()
-        pilot, positions = encoder.views(features, at), [span for _, span in spans]
-        jobs = [partial(_encode, encoder, part, span) for part, span in spans]
+        sketcher = Sketcher.fit(features, folder.schema.roles, len(y))
+        groups = find_groups(folder.collect("Looking for copies", partial(_sketch, sketcher)), y, named_groups)
+        folds, spans = assign_folds(y, groups.ids, seed), folder.spans()
+        encoder = Encoder.fit(features, folder.schema.roles, y[at], groups.ids[at], folds[at])
+        pilot, positions = encoder.views(features, folds[at]), [span for _, span in spans]
+        jobs = [partial(_encode, encoder, part, folds[span]) for part, span in spans]
         # LightGBM bins each feature from one worker's rows, so every worker must hold some of each stretch of a table.
         with naming_faults():
             trees = [
@@ -84,15 +100,15 @@ class RemoteRows:
             "trees": RemoteMatrix(client, trees, positions, pilot.trees.shape[1]),
             "space": RemoteMatrix(client, [delayed(job)("space") for job in jobs], positions, pilot.space.shape[1]),
         }
-        return cls(encoder, pilot, y, classes, seed, n_jobs, matrices)
+        return cls(encoder, pilot, y, groups, classes, seed, n_jobs, matrices)
 
     def matrix(self, view: View) -> RemoteMatrix:
         return self.matrices[view]
 
-    def apply(self, label: str, view: View, work: Work) -> np.ndarray:
+    def apply(self, label: str, view: View, work: Work, keys: np.ndarray) -> np.ndarray:
         matrix = self.matrices[view]
         pairs = zip(matrix.parts, matrix.spans, strict=True)
-        tasks = [delayed(partial(_in_chunks, work, span.start))(part) for part, span in pairs]
+        tasks = [delayed(partial(_in_chunks, work, keys[span]))(part) for part, span in pairs]
         return np.concatenate(matrix.compute(label, tasks))
 
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> Geometry:
@@ -102,10 +118,17 @@ class RemoteRows:
             return cover_on_workers(space.client, parts, self.pilot.space, y, skip, plan, rule, ties, self.seed)
 
 
-def _encode(encoder: Encoder, part: Part, span: slice, view: View) -> Any:
+def _sketch(sketcher: Sketcher, part: Table) -> np.ndarray:
+    try:
+        return sketcher(conform(part.frame, part.schema))
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _encode(encoder: Encoder, part: Part, folds: np.ndarray, view: View) -> Any:
     features = conform(part.read().frame, part.schema)
     try:
-        return getattr(encoder.views(features, np.arange(span.start, span.stop)), view)
+        return getattr(encoder.views(features, folds), view)
     except ValueError as error:
         raise InputError(str(error)) from None
 
@@ -114,7 +137,6 @@ def _take(rows: np.ndarray, matrix: Any) -> np.ndarray:
     return matrix[rows]
 
 
-def _in_chunks(work: Work, start: int, matrix: Any) -> np.ndarray:
-    positions = start + np.arange(len(matrix))
+def _in_chunks(work: Work, keys: np.ndarray, matrix: Any) -> np.ndarray:
     chunks = (slice(first, first + CHUNK_ROWS) for first in range(0, len(matrix), CHUNK_ROWS))
-    return np.concatenate([work(matrix[rows], positions[rows]) for rows in chunks])
+    return np.concatenate([work(matrix[rows], keys[rows]) for rows in chunks])

@@ -7,15 +7,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gbcomponents.sampling.catalogue import OVERSAMPLERS, oversample, select_rows
 from gbcomponents.sampling.selecting import options_of
 from gbcomponents.settings.sampling import SamplingSettings
+from gbcomponents.tables import row_hashes
 from gbcomponents.training import make_classifier
 from gbcore import steps
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
-from gbcore.learning.folds import deal_folds, row_units
+from gbcore.groups.folds import validation_folds
+from gbcore.groups.joining import Groups, first_positions
 from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import measure
@@ -39,6 +42,7 @@ class Material(NamedTuple):
     rows: Labelled
     soft: TrainingSet
     hard: TrainingSet
+    groups: np.ndarray
     categories: list[int] | None  # None for made-up rows, which exist only in the space
 
 
@@ -65,19 +69,27 @@ def take_sample(name: str, train: LocalRows, is_categorical: np.ndarray, samplin
                 given,
                 steps.make_training_set(evidence, selection),
                 steps.make_training_set(evidence, selection, soft=False),
+                rows.groups.ids,
                 categories,
             )
         if name in OVERSAMPLERS:
             X, y = oversample(name, rows.views.space[:], rows.y, is_categorical, rows.seed)
             training_set = TrainingSet.as_given(y, rows.classes)
-            return Material(Labelled(Views(Packed(X), X), y), training_set, training_set, None)
+            return Material(
+                Labelled(Views(Packed(X), X), y),
+                training_set,
+                training_set,
+                first_positions(row_hashes(pd.DataFrame(X))),
+                None,
+            )
         training_set = TrainingSet.as_given(
             rows.y, rows.classes, select_rows(name, rows.views.space[:], rows.y, sampling, rows.seed, 1)
         )
-        return Material(given, training_set, training_set, categories)
+        return Material(given, training_set, training_set, rows.groups.ids, categories)
 
     def measure_sample() -> Outcome:
-        few = replace(train, views=train.views.take(slice(_WARM_UP_ROWS)), y=train.y[:_WARM_UP_ROWS])
+        first = slice(_WARM_UP_ROWS)
+        few = replace(train, views=train.views.take(first), y=train.y[first], groups=Groups(train.groups.ids[first]))
         material, seconds = _timed(name, lambda: sample(train), lambda: sample(few))
         rows, kept = len(train.y), material.hard.positions
         is_whole = name not in ("audited", *OVERSAMPLERS) and np.array_equal(kept, np.arange(rows))
@@ -97,8 +109,7 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
         by_class = params.get("class_weight") or params.get("is_unbalance")
         if by_class not in (None, False, True, "balanced") or "scale_pos_weight" in params:
             raise ValueError("in a comparison, classes can be weighted only by class_weight: balanced")
-        X, units = getattr(views, view), row_units(views.trees)
-        folds = deal_folds(y, units, seed)
+        X, folds = getattr(views, view), validation_folds(y, material.groups, seed)
         trainer = Trainer(
             estimator, X, y, folds, material.categories or [], seed, None, "balanced" if by_class else None
         )

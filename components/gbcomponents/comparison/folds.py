@@ -17,6 +17,7 @@ from gbcomponents.tables import conform
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
 from gbcore.flips import flip_labels
+from gbcore.groups.joining import first_positions
 from gbcore.rows import LocalRows
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
@@ -109,12 +110,16 @@ def _encode(
     """Return the training rows, a function that encodes others, and which columns number the levels of text."""
     schema, classes = fold.dataset.table.schema, int(fold.dataset.codes.max()) + 1
     features = conform(fold.dataset.table.frame, schema)
+    y, named = (
+        y[train].astype(np.int32),
+        None if fold.dataset.groups is None else first_positions(fold.dataset.groups[train]),
+    )
     if encoding == "pipeline":
-        rows = LocalRows.encode(features.iloc[train], schema.roles, y[train].astype(np.int32), classes, fold.seed, 1)
+        rows = LocalRows.encode(features.iloc[train], schema.roles, y, classes, fold.seed, 1, named)
         return rows, lambda at: rows.encoder.views(features.iloc[at]), np.zeros(rows.views.space.shape[1], dtype=bool)
     matrix = encode_ordinal(features, train)
     plain, views = pd.DataFrame(matrix[train]).rename(columns=str), Views(Packed(matrix), matrix)
-    rows = LocalRows.encode(plain, dict.fromkeys(plain, "numeric"), y[train].astype(np.int32), classes, fold.seed, 1)
+    rows = LocalRows.encode(plain, dict.fromkeys(plain, "numeric"), y, classes, fold.seed, 1, named)
     return (
         replace(rows, views=views.take(train)),
         views.take,

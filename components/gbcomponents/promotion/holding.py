@@ -9,10 +9,14 @@ from gbcomponents.promotion.gate import Candidate, Gate
 from gbcomponents.tables import AnyTable
 from gbcomponents.training import TestSet
 from gbcomponents.validation.batches import Predictions
+from gbcomponents.validation.drift import Drift
 
 
-def hold(gate: Gate, message: str, name: str, model_version: int) -> Gate:
-    """Overrule the gate, and say how to accept the batch."""
+def hold_if_spoilt(gate: Gate, drift: Drift, name: str, model_version: int) -> Gate:
+    """Overrule the gate if a batch is held, and say how to accept the batch."""
+    if not drift.is_held:
+        return gate
+    message = drift.checks[-1].message
     reason = f"A batch is held. {message} Repair the rows, or accept them with: gbflow promote {name} {model_version}"
     return replace(gate, passed=False, reason=reason, best=None)
 

@@ -1,6 +1,7 @@
 """The report's tables by class: where the rows went, which labels look wrong, and what the model confuses."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.sampling.fates import FATES, fate_codes
 
+_MOST_TRANSITIONS = 8  # classes, which fit across a page
 MOST_CLASSES = 40
 _MOST_SUSPECTS = 10
 _MOST_PAIRS = 6
@@ -124,3 +126,10 @@ def _cell(value: object) -> object:
     if pd.isna(value):
         return ""
     return f"{value:.7g}" if isinstance(value, float) else value
+
+
+def largest_transitions(facts: RunFacts) -> dict[Any, list[float]]:
+    """Return the transition matrix by true class, cut to the classes whose labels are most often wrong."""
+    matrix = facts.audit.evidence.findings.transition_matrix
+    shown = np.sort(np.argsort(np.diag(matrix), kind="stable")[:_MOST_TRANSITIONS])
+    return {facts.audit.classes[code]: matrix[code, shown].tolist() for code in shown}

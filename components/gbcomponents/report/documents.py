@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from gbcomponents.auditing import explain_rate
+from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import InputError
 from gbcomponents.home import report_path
 from gbcomponents.report.facts import RunFacts
@@ -62,6 +62,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "refitted": facts.is_refitted,
         "verdict": judge_model(facts).headline,
         "noise_rate_note": explain_rate(facts.audit.evidence),
+        "groups_note": explain_groups(facts.audit.evidence),
         "trained_rows": len(facts.guard.training_set.positions),
         "held": facts.drift.is_held,
         **describe_limits(facts.settings.sampling, facts.decisions),

@@ -3,7 +3,7 @@
 import json
 import math
 
-from gbcomponents.auditing import explain_rate
+from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import some
 from gbcomponents.report import classes
 from gbcomponents.report.command import reproducing_command
@@ -30,6 +30,8 @@ def render_run(facts: RunFacts) -> str:
         scores=scores,
         allows_for_noise=allows_for_noise(facts),
         rate_note=explain_rate(facts.audit.evidence),
+        groups_note=explain_groups(facts.audit.evidence),
+        transitions=classes.largest_transitions(facts),
         reach=max(0.01, *(abs(end) for score in scores.values() for end in (score.low, score.high, score.difference))),
         fates=fates,
         listed_fates=classes.largest_classes(fates, classes.MOST_CLASSES),

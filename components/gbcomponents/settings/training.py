@@ -20,9 +20,14 @@ class SplitSettings(Section):
     test_data: str | None = None
     """A separate table of test rows; all of `data` is then for training."""
     group: str | None = None
-    """A column whose rows stay on one side, such as a customer."""
+    """A column whose rows are not independent, such as a customer. They share a side of the split, and every fold."""
     time: str | None = None
     """A column by which the latest rows are held out."""
+
+    @property
+    def withholds_newest(self) -> bool:
+        """Whether the test rows are the table's newest, which the shipped model must then learn too."""
+        return bool(self.time) and not self.test_data
 
 
 class TrainingSettings(Section):

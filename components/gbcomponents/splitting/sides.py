@@ -64,6 +64,16 @@ def row_units(table: AnyTable, group: str | None) -> np.ndarray:
     return table.collect("Hashing rows", partial(_units, group))
 
 
+def group_keys(table: AnyTable, group: str) -> np.ndarray:
+    """Return a hash of each row's group. A row without one gets a hash of its own."""
+    return table.collect("Reading groups", partial(_group_keys, group))
+
+
+def _group_keys(group: str, table: Table) -> np.ndarray:
+    groups = _column(table, group, "split.group")
+    return np.where(groups.isna(), pd.util.hash_array(groups.index.to_numpy()), row_hashes(groups.to_frame()))
+
+
 def _units(group: str | None, table: Table) -> np.ndarray:
     dormant = [name for name, why in table.guesses.get("ignored", {}).items() if why in ("constant", "empty")]
     units = row_hashes(table.frame[[*table.schema.features, *dormant]])

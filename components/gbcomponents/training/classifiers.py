@@ -17,8 +17,8 @@ from sklearn.tree import DecisionTreeClassifier
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.params import WEIGHTING, accepted_params
+from gbcore.groups.folds import validation_folds
 from gbcore.learning.boosters import BOOSTERS, make_booster
-from gbcore.learning.folds import deal_folds
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
@@ -72,9 +72,7 @@ def check_params(training: TrainingSettings, classes: int = 2) -> None:
     X, y = np.random.default_rng(0).random((60, 4)), np.arange(60) % min(classes, 3)
     estimator = make_classifier(training.classifier, params, X.shape, seed=0, n_jobs=1)
     with naming_params(training):
-        Trainer(estimator, X, y, deal_folds(y, np.arange(60, dtype=np.uint64), 0), [], 0).finish(
-            TrainingSet.as_given(y, 3)
-        )
+        Trainer(estimator, X, y, validation_folds(y, np.arange(60), 0), [], 0).finish(TrainingSet.as_given(y, 3))
 
 
 @contextmanager

@@ -13,12 +13,11 @@ from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
-from gbcomponents.splitting import sides
 from gbcomponents.tables import AnyTable, Schema, match_label
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
 from gbcomponents.training.params import accepted_params
-from gbcore.learning.folds import deal_folds, row_units
+from gbcore.groups.folds import validation_folds
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import ClassWeight, CrossValidation, Redraw, Trainer, view_for
 from gbcore.learning.training_set import TrainingSet
@@ -40,17 +39,16 @@ class ModelTrainer:
     _validations: dict[TrainedOn, CrossValidation] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, group: str | None = None) -> Self:
-        """Prepare to train. The rows of a `group`, or else duplicates, are held out together."""
+    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings) -> Self:
+        """Prepare to train. The rows of a group are held out together."""
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
         estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
-        units = encoded_rows.apply("Hashing rows", "trees", _units) if group is None else sides.row_units(rows, group)
         core = Trainer(
             estimator,
             encoded_rows.matrix(view_for(estimator)),
             y,
-            deal_folds(y, units, seed),
+            validation_folds(y, encoded_rows.groups.ids, seed),
             encoded_rows.encoder.categories,
             seed,
             rows.weights,
@@ -141,10 +139,6 @@ class ModelTrainer:
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
-
-
-def _units(trees: np.ndarray, _positions: np.ndarray) -> np.ndarray:
-    return row_units(trees)
 
 
 def _sought(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> int:

@@ -105,7 +105,7 @@ def training_set_for(
 
 def _scores(validation: CrossValidation, evidence: Evidence) -> dict[str, Score]:
     proba = validation.proba
-    return measure(evidence.y[validation.positions], proba, proba.argmax(axis=1), evidence.findings.flips)
+    return measure(evidence.y[validation.positions], proba, proba.argmax(axis=1), evidence.findings.identified)
 
 
 def _harm(

@@ -14,9 +14,9 @@ from gbcomponents.training.guard import Guard, training_set_for
 def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
     """Repeat the run's steps on the whole table, with the guard's choice. Return the model and its sample."""
     sampling = settings.sampling
-    encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled)
+    encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled, settings.split.group)
     audit = audit_labels(table, encoded, sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
-    trainer = ModelTrainer.of(table, encoded, settings.training, settings.split.group)
+    trainer = ModelTrainer.of(table, encoded, settings.training)
     training_set = training_set_for(guard.trained_on, trainer, sample, audit, sampling)
     return trainer.train(guard.trained_on, training_set, guard.reason), sample

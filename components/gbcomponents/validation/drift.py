@@ -24,7 +24,7 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2] = 2
+    format_version: Literal[1, 2, 3] = 3
     table_schema: Schema
     suite: dict[str, Any]
     features: dict[str, Histogram]
@@ -110,7 +110,7 @@ def measure_drift(
 
     def findings(before: Profile) -> dict[str, tuple[bool, str]]:
         # Another audit, or other checks, move the estimate without any change in the labels.
-        is_comparable = before.format_version > 1 and before.checked == checked
+        is_comparable = before.format_version > 2 and before.checked == checked
         return {
             "feature_drift": _feature_drift(table, before, limits.features, time),
             "class_drift": _class_drift(table, before, limits.class_shares),
@@ -160,7 +160,9 @@ def _noise_drift(rows: int, rate: float, previous: Profile, limit: float) -> tup
     before = np.array([previous.noise_rate, 1 - previous.noise_rate]) * sum(previous.class_counts.values())
     now = np.array([rate, 1 - rate]) * rows
     moved = abs(rate - previous.noise_rate) > limit and _chance(before, now) < SIGNIFICANCE
-    return bool(moved), f"The estimated share of wrong labels went from {previous.noise_rate:.1%} to {rate:.1%}."
+    return bool(
+        moved
+    ), f"The share of wrong labels that the audit can see went from {previous.noise_rate:.1%} to {rate:.1%}."
 
 
 def _stability_index(before: np.ndarray, now: np.ndarray) -> float:

@@ -70,6 +70,7 @@ table_options = _together(
 )
 
 audit_options = _together(
+    setting("--group", "split.group", "A column whose rows belong together, such as a customer id.", metavar="COL"),
     setting(
         "--corrections",
         "sampling.corrections",
@@ -97,7 +98,6 @@ training_options = _together(
     ),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
-    setting("--group", "split.group", "A column whose rows stay on one side of the split.", metavar="COL"),
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),

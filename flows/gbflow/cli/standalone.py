@@ -7,7 +7,15 @@ from typing import Any
 import pandas as pd
 
 from gbcomponents import cluster
-from gbcomponents.auditing import Audit, Encoded, audit_labels, count_suspects, encode_rows, explain_rate
+from gbcomponents.auditing import (
+    Audit,
+    Encoded,
+    audit_labels,
+    count_suspects,
+    encode_rows,
+    explain_groups,
+    explain_rate,
+)
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
 from gbcomponents.cluster.opening import open_table
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
@@ -57,6 +65,7 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
         "noise_count": len(flagged),
         **count_suspects(audit.evidence),
         "noise_rate_note": explain_rate(audit.evidence),
+        "groups_note": explain_groups(audit.evidence),
         "checks_wanted": audit.evidence.findings.rate.checks_wanted,
         **describe_input(corrected.table),
         "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out else ())],
@@ -80,6 +89,7 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     return {
         **sample.metrics,
         "partitions": balls.partitions,
+        "groups_note": explain_groups(audit.evidence),
         **describe_limits(settings.sampling, len(corrected.overruled)),
         **describe_input(corrected.table),
         "warnings": [*warnings, *sample.warnings, *written],
@@ -99,7 +109,7 @@ def read_and_audit(
         validation = validate_table(table, settings.validation, settings.table, row_values=settings.report.row_values)
         validation.raise_if_failed()
     with show_stage("audit"):
-        encoded = encode_rows(table, settings.seed, settings.n_jobs, corrected.overruled)
+        encoded = encode_rows(table, settings.seed, settings.n_jobs, corrected.overruled, settings.split.group)
         audit = audit_labels(table, encoded, settings.sampling)
     findings = [check.message for check in validation.checks if check.status != "pass"]
     return corrected, encoded, audit, [*table.warnings, *corrected.warnings, *findings, *audit.warnings]

@@ -99,6 +99,8 @@ def _input_facts(result: Document) -> dict[str, str]:
         name = repr(column) if "," in column else column
         by_role.setdefault(role, []).append(f"{name} ({why})" if why else name)
     facts["Columns"] = "\n".join(f"{len(names):,} {role}: {_first_few(names)}" for role, names in by_role.items())
+    if result.get("groups_note"):
+        facts["Groups"] = result["groups_note"]
     return facts
 
 

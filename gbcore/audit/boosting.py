@@ -1,4 +1,4 @@
-"""The witness that can judge any row: small, cross-fitted LightGBM models."""
+"""The learner that can score any row: small, cross-fitted LightGBM models."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ _LATE_GAIN = 0.02  # a larger share removed by the last step means that the bord
 
 
 @dataclass(frozen=True)
-class Trees:
+class FoldBoosters:
     """One booster a fold, each trained without that fold."""
 
     boosters: list[Booster]
@@ -27,7 +27,7 @@ class Trees:
 
     def proba(self, X: np.ndarray, fold: np.ndarray) -> np.ndarray:
         """Ask, for each row, the booster that has not seen it."""
-        proba = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())))
+        proba = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())), np.float32)
         for number in np.unique(fold):
             booster = self.boosters[number]
             found = np.asarray(booster.predict(X[fold == number], num_iteration=self.rounds, num_threads=1))
@@ -35,7 +35,7 @@ class Trees:
         return proba
 
 
-def grow_trees(
+def fit_fold_boosters(
     X: np.ndarray,
     y: np.ndarray,
     fold: np.ndarray,
@@ -45,7 +45,7 @@ def grow_trees(
     n_jobs: int | None,
     *,
     random_splits: bool = False,
-) -> Trees:
+) -> FoldBoosters:
     """Boost the folds in step until their held-out loss stops falling. Random splits give smoother trees.
 
     Each booster has one thread and the folds run side by side: the result is then the same for any `n_jobs`, and does
@@ -80,6 +80,6 @@ def grow_trees(
         if losses[-1] > losses[-2] * (1 - _SMALLEST_GAIN):
             break
     is_unfinished = losses[-1] < losses[-2] * (1 - _LATE_GAIN)
-    return Trees(
+    return FoldBoosters(
         [booster.free_dataset() for booster in boosters], int(np.argmin(losses)) * _ROUNDS_A_STEP, is_unfinished
     )

@@ -1,0 +1,110 @@
+"""The noise model: each row has an unknown true class k, and P(label j | x) = sum over k of p(k | x) * T[k, j].
+
+p is a stack of out-of-fold learners, and T the transition matrix. The fit has three steps: stack the learners to
+predict the labels as they are, estimate T from that, and stack them again to predict true classes through T.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from gbcore.audit.boosting import FOLDS, fit_fold_boosters
+from gbcore.audit.distances import Scaling
+from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes
+from gbcore.audit.stack import Stack, fit_stack
+from gbcore.audit.transition import Transitions, estimate_transitions
+from gbcore.groups.folds import assign_folds
+from gbcore.groups.joining import design_effect
+from gbcore.rows import CHUNK_ROWS, Rows
+from gbcore.seeding import pilot_positions, random_keys
+
+# The costly learners see this many rows at most, and LightGBM alone scores the others. The more rows there are, the
+# less it needs them, so neither time nor quality jumps.
+_SUBSAMPLE_ROWS = 16_000
+_MOST_OF_A_GROUP = 200  # rows in the subsample; leaving a group out costs the cube of its size
+# The sum of the stack's weights before the labels are seen. True classes are sharper than noisy labels.
+_WEIGHT_FOR_LABELS, _WEIGHT_FOR_CLASSES = 0.5, 3.0
+
+
+class NoiseModel(NamedTuple):
+    """The fitted model of one table, and what else its learners have shown about that table."""
+
+    proba: np.ndarray  # p: each row's probability of each true class, from its features alone
+    transitions: Transitions
+    is_predictable: np.ndarray  # by class
+    design_effect: float  # this many rows say as much as one independent row
+    scaling: Scaling
+    stacking_gain: float  # how much more the stack knows of the labels than LightGBM, as a share of what it knows
+    is_smooth: bool  # random splits predict as well as greedy ones
+    is_intricate: bool  # the learners err because they have not learned the borders, not because classes overlap
+
+
+def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseModel:
+    """Fit the model. `pred_probs` are the out-of-fold probabilities of one more learner, for all rows."""
+    pilot, views, categories = pilot_positions(len(rows.y)), rows.pilot, rows.encoder.categories
+    folds = assign_folds(rows.y, rows.groups.ids, rows.seed + 1, FOLDS)
+    y, groups, targets = rows.y[pilot], rows.groups.ids[pilot], np.eye(rows.classes)[rows.y[pilot]]
+    boosters = fit_fold_boosters(views.trees, y, folds[pilot], categories, rows.classes, rows.seed, rows.n_jobs)
+    boosted = rows.apply("Scoring labels", "trees", boosters.proba, folds)
+    of_all_rows = [boosted] if pred_probs is None else [boosted, pred_probs]
+    of_pilot = np.array([each[pilot] for each in of_all_rows], dtype=float)
+    effect = design_effect(targets - of_pilot[0], groups)
+
+    few = _subsample(groups, rows.seed)
+    space = views.space[few]
+    scaling = Scaling.fit(space, rows.encoder.is_quantity)
+    subsample = Subsample(
+        views.trees[few], categories, scaling(space), targets[few], groups[few], folds[pilot][few], rows.seed
+    )
+    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
+        named = out_of_fold_proba(subsample, rows.n_jobs)
+        of_few = np.array([*of_pilot[:, few], *named.values()])
+
+        def stacked(likelihood: np.ndarray, prior_weight: float) -> tuple[np.ndarray, Stack]:
+            """Return the pilot rows' probabilities, and the stack for the rows outside the subsample."""
+            outside = fit_stack(of_pilot, likelihood, prior_weight, effect)
+            proba = outside(of_pilot)
+            proba[few] = fit_stack(of_few, likelihood[few], prior_weight, effect)(of_few)
+            return proba, outside
+
+        is_predictable = predictable_classes(of_few, y[few], effect) | predictable_classes(of_pilot, y, effect)
+        label_proba, _ = stacked(targets, _WEIGHT_FOR_LABELS)
+        transitions = estimate_transitions(label_proba, y, is_predictable, effect)
+        of_classes, outside = stacked(transitions.matrix.T[y], _WEIGHT_FOR_CLASSES)
+        boosted_alone = fit_stack(of_pilot[:1], targets, _WEIGHT_FOR_LABELS, effect)(of_pilot[:1])
+
+    proba = np.empty(boosted.shape, np.float32)
+    for start in range(0, len(proba), CHUNK_ROWS):
+        chunk = slice(start, start + CHUNK_ROWS)
+        proba[chunk] = outside(np.array([each[chunk] for each in of_all_rows]))
+    proba[pilot] = of_classes
+    stacking_gain = 1 - _information(boosted_alone, y) / max(_information(label_proba, y), 1e-9)
+    is_smooth = _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
+    is_intricate = _is_intricate(of_few[0], named, y[few], boosters.is_unfinished)
+    gain = float(np.clip(stacking_gain, 0, 1))
+    return NoiseModel(proba, transitions, is_predictable, effect, scaling, gain, is_smooth, is_intricate)
+
+
+def _subsample(groups: np.ndarray, seed: int) -> np.ndarray:
+    """Return the ascending positions of random rows."""
+    shuffled = np.argsort(random_keys(np.arange(len(groups)), seed + 4))
+    rank_in_group = pd.Series(shuffled).groupby(groups[shuffled]).cumcount().to_numpy()
+    return np.sort(shuffled[rank_in_group < _MOST_OF_A_GROUP][:_SUBSAMPLE_ROWS])
+
+
+def _information(proba: np.ndarray, y: np.ndarray) -> float:
+    """Return how much lower the log-loss is than that of guessing by the classes' shares."""
+    return float(np.log((proba[np.arange(len(y)), y] + 1e-9) * len(y) / np.bincount(y)[y]).mean())
+
+
+def _is_intricate(boosted: np.ndarray, named: dict[str, np.ndarray], y: np.ndarray, is_unfinished: bool) -> bool:
+    """Return whether LightGBM is the best learner and still improving, or the very nearest rows are the best.
+
+    Noise and overlap both favour a learner that averages over more rows. The second sign is McNemar's test.
+    """
+    trees, nearest, wider = np.array([boosted, named["nearest rows"], named["wider neighbours"]]).argmax(axis=2) == y
+    if is_unfinished and trees.sum() > max(nearest.sum(), wider.sum()):
+        return True
+    return all(nearest.sum() - other.sum() >= 2 * np.sqrt((nearest != other).sum() + 1) for other in (trees, wider))

@@ -1,0 +1,60 @@
+"""One probability of each true class, from the out-of-fold probabilities q of several learners (stacking).
+
+    p(k | x) = softmax over k of  bias[k] + sum over learners m of  (a[m] * q[m, k] + b[m] * log q[m, k])
+
+It is fitted with forward correction (Patrini and others, 2017): it maximises the sum over rows of
+log(sum over k of p(k | x) * P(the row's labels | k)).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+_FIT_CELLS, _FIT_ROWS = 60_000, 5_000  # enough for so few weights; whichever is more
+_LINEAR_SCALE = 4  # the slope of the log-odds at one half, which makes the two terms of a learner comparable
+_LOG_OFFSET = 0.02  # so that no learner can rule a class out
+_BIAS_PRECISION = 0.25  # of the normal prior; that of the weights is 1
+
+
+class Stack(NamedTuple):
+    """The weights a and b, which are never negative, and the biases."""
+
+    weights: np.ndarray
+    bias: np.ndarray
+
+    def __call__(self, oof_proba: np.ndarray) -> np.ndarray:
+        """Turn probabilities shaped (learners, rows, classes) into those of each row's true class."""
+        return softmax(np.einsum("m,mrc->rc", self.weights, _terms(oof_proba)) + self.bias, axis=1)
+
+
+def fit_stack(oof_proba: np.ndarray, likelihood: np.ndarray, prior_weight: float, design_effect: float) -> Stack:
+    """Return the stack of the highest posterior density. `likelihood` is P(a row's labels | true class).
+
+    The prior shares `prior_weight` out evenly among the terms, and decides where the labels cannot.
+    """
+    _, rows, classes = oof_proba.shape
+    step = max(1, min(rows * classes // _FIT_CELLS, rows // _FIT_ROWS))
+    terms, likelihood = _terms(oof_proba[:, ::step]), likelihood[::step]
+    count, flat = len(terms), terms.reshape(len(terms), -1)
+    prior = np.r_[np.full(count, prior_weight / count), np.zeros(classes)]
+    precision = np.r_[np.ones(count), np.full(classes, _BIAS_PRECISION)] * max(1, design_effect / step)
+    unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(likelihood)  # conditioning
+
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        values = scaled * unit
+        proba = softmax((values[:count] @ flat).reshape(-1, classes) + values[count:], axis=1)
+        joint = proba * likelihood
+        marginal = joint.sum(axis=1, keepdims=True) + 1e-300
+        excess, pull = proba - joint / marginal, precision * (values - prior)
+        gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
+        return scale * (pull @ (values - prior) / 2 - np.log(marginal).sum()), scale * gradient * unit
+
+    bounds = [(0, None)] * count + [(None, None)] * classes
+    best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 60, "ftol": 1e-7})
+    return Stack(*np.split(best.x * unit, [count]))
+
+
+def _terms(oof_proba: np.ndarray) -> np.ndarray:
+    return np.concatenate([_LINEAR_SCALE * oof_proba, np.log(oof_proba + _LOG_OFFSET)])

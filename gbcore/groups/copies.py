@@ -1,0 +1,139 @@
+"""Finding the rows that repeat another row, exactly or nearly.
+
+Copies share their label's mistakes, so they agree with each other far more often than with the next nearest row. Rows
+that are equal only because the columns are coarse do not, and each of them is independent evidence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial import KDTree
+
+from gbcore.balls.partition import plan_partitions
+from gbcore.groups.joining import Groups, first_positions, join
+from gbcore.seeding import fixed_draw, pilot_positions
+
+# Equal rows are copies if fewer than `_NO_CHANCE` such rows are expected by chance. Up to `_SMALL_CHANCE`, which allows
+# for correlated columns, their labels must show it too.
+_NO_CHANCE, _SMALL_CHANCE = 1e-6, 0.05
+_DISAGREEMENT_RATIO = 1 / 3  # copies disagree at most this often, compared with the next nearest row
+_STANDARD_ERRORS = 3.0  # by which near copies must disagree less, since many radii are tried
+_GAP_GROWTH = 1.5  # twice the radius holds fewer than this many times the pairs; along a line it would hold twice
+# Copies that lie about as far apart as other rows leave no such gap. Their sign is that the nearest row disagrees at
+# most `_BLURRED_RATIO` times as often as the next few, and by `_BLURRED_POINTS` less.
+_BLURRED_RATIO, _BLURRED_POINTS = 0.6, 0.05
+_CLUSTER_COPIES = 5  # sets of blurred copies in a cluster; fewer part too many of them
+_NEIGHBOURS = 32  # that are looked at around a row, which can have half as many near copies
+_PROBES = 2000  # rows around which the radius is chosen
+_BOX_ROWS, _CLUSTERED_ROWS = 100_000, 5000  # are searched and clustered at a time, which bounds time and memory
+
+
+class _Neighbourhoods(NamedTuple):
+    """The nearest rows of some probe rows, the nearest first."""
+
+    distances: np.ndarray
+    disagrees: np.ndarray  # with the probe's label
+
+
+def find_groups(sketches: np.ndarray, y: np.ndarray, named: np.ndarray | None = None) -> Groups:
+    """Join the copies among the rows with the groups that a user has `named` by their `first_positions`."""
+    positions = np.arange(len(y), dtype=np.int32 if len(y) < 2**31 else np.int64)
+    first_equal = first_positions(sketches["hash"])
+    distinct, repeats = positions[first_equal == positions], positions[first_equal != positions]
+    boxes = _boxes(sketches["point"], distinct, _BOX_ROWS)
+    probed = _probe(sketches["point"][boxes[0]], y[boxes[0]])
+
+    repeats = _exact_copies(repeats, sketches["log_chance"][repeats], y[repeats] != y[first_equal[repeats]], probed)
+    copies = join(positions, repeats, first_equal[repeats])
+    if radius := _near_radius(probed):
+        pairs = [box[_pairs_within(sketches["point"][box], radius)] for box in boxes]
+        copies = join(copies, *np.concatenate(pairs, axis=1))
+    count = int((copies != positions).sum())
+    if not radius and (each := _blurred_copies(probed)):
+        boxes = _boxes(sketches["point"], distinct, _CLUSTERED_ROWS)
+        pairs = [box[_clustered_pairs(sketches["point"][box], _CLUSTER_COPIES * (1 + each))] for box in boxes]
+        copies = join(copies, *np.concatenate(pairs, axis=1))
+        count += round(len(distinct) * each / (1 + each))
+
+    if named is None:
+        return Groups(copies, count)
+    return Groups(join(named, positions, copies), count)
+
+
+def _boxes(points: np.ndarray, rows: np.ndarray, size: int) -> list[np.ndarray]:
+    """Divide the rows into boxes of near ones, the largest box first."""
+    if len(rows) <= size:
+        return [rows]
+    plan = plan_partitions(points[rows[pilot_positions(len(rows))]], len(rows), size)
+    box = plan.locate(points)[0][rows]
+    sizes = np.bincount(box)
+    return sorted(np.split(rows[np.argsort(box, kind="stable")], np.cumsum(sizes[sizes > 0])[:-1]), key=len)[::-1]
+
+
+def _probe(points: np.ndarray, y: np.ndarray) -> _Neighbourhoods:
+    probes, count = fixed_draw(len(y), _PROBES), min(_NEIGHBOURS, len(y) - 1)
+    if not count:
+        return _Neighbourhoods(np.zeros((1, 1)), np.zeros((1, 1), bool))
+    distances, nearest = KDTree(points).query(points[probes], range(2, count + 2))  # the first is the probe itself
+    return _Neighbourhoods(distances, y[nearest] != y[probes, None])
+
+
+def _exact_copies(
+    repeats: np.ndarray, log_chance: np.ndarray, disagrees: np.ndarray, probed: _Neighbourhoods
+) -> np.ndarray:
+    """Return those of the rows that equal an earlier one for which chance is no explanation."""
+    is_unlikely = log_chance < np.log(_SMALL_CHANCE)
+    allowed = _DISAGREEMENT_RATIO * probed.disagrees[:, 0].mean() * is_unlikely.sum()
+    return repeats[is_unlikely if disagrees[is_unlikely].sum() <= allowed else log_chance < np.log(_NO_CHANCE)]
+
+
+def _near_radius(probed: _Neighbourhoods) -> float:
+    """Return the radius within which rows are near copies, or 0. Of several, the one that explains most agreement."""
+    distances, disagrees = probed
+    so_far, radius, most_explained = disagrees.cumsum(axis=1), 0.0, 0.0
+    for tried in np.quantile(distances, np.geomspace(0.001, 0.9, 60)):
+        count = (distances <= tried).sum(axis=1)
+        if np.quantile(count, 0.95) > distances.shape[1] / 2:  # twice as many neighbours could not be seen
+            break
+        probes = np.flatnonzero((count > 0) & (count < distances.shape[1]))
+        within = so_far[probes, count[probes] - 1] / count[probes]
+        beyond = disagrees[probes, count[probes]]
+        explained = (beyond - within).sum()
+        labels_agree = within.sum() <= _DISAGREEMENT_RATIO * beyond.sum()
+        is_significant = explained > _STANDARD_ERRORS * np.linalg.norm(beyond - within)
+        has_gap = (distances <= 2 * tried).sum() < _GAP_GROWTH * count.sum()
+        if labels_agree and is_significant and has_gap and explained > most_explained:
+            radius, most_explained = float(tried), explained
+    return radius
+
+
+def _blurred_copies(probed: _Neighbourhoods) -> float:
+    """Return about how many near copies a row has, if they are too blurred to be told from other rows; else 0.
+
+    Beyond the copies, disagreement stays level. Around a border that is merely intricate it would keep rising.
+    """
+    disagrees = probed.disagrees
+    if disagrees.shape[1] < _NEIGHBOURS:
+        return 0.0
+    for most in (2, 4):
+        following = disagrees[:, most : 2 * most].mean(axis=1)
+        rises, level = following - disagrees[:, 0], following.mean()
+        least = max(_BLURRED_POINTS, (1 - _BLURRED_RATIO) * level, _STANDARD_ERRORS * rises.std() / len(rises) ** 0.5)
+        if rises.mean() > least and disagrees[:, _NEIGHBOURS // 2 :].mean() - level < rises.mean() / 2:
+            return float((1 - disagrees[:, :most].mean(axis=0) / level).clip(0).sum())
+    return 0.0
+
+
+def _clustered_pairs(points: np.ndarray, size: float) -> np.ndarray:
+    """Return each row beside the first row of its cluster, by Ward's method with clusters of this mean size."""
+    clusters = fcluster(linkage(points, "ward"), len(points) / size, "maxclust") if len(points) > size else [0]
+    first = first_positions(np.asarray(clusters))
+    return np.array([np.arange(len(first)), first])
+
+
+def _pairs_within(points: np.ndarray, radius: float) -> np.ndarray:
+    """Return the two rows of each close pair, as the two rows of a matrix."""
+    distances, nearest = KDTree(points).query(points, _NEIGHBOURS, distance_upper_bound=radius)
+    rows, ranks = np.nonzero(np.isfinite(distances))
+    return np.array([rows, nearest[rows, ranks]])

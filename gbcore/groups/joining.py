@@ -1,0 +1,71 @@
+"""Numbering groups, joining them, and how much less they say than as many independent rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+_LARGEST_JOINED = 0.1  # of the rows; a chain of links that grows beyond this would fill half a fold
+
+
+class Groups(NamedTuple):
+    """The groups of a table's rows."""
+
+    ids: np.ndarray  # for each row, the position of the first row of its group
+    copies: int = 0  # rows that were found to repeat an earlier row, exactly or nearly
+
+    @property
+    def total(self) -> int:
+        return int((self.ids == np.arange(len(self.ids))).sum())
+
+
+def first_positions(keys: np.ndarray | pd.Series) -> np.ndarray:
+    """Return for each row the position of the first row with the same key. A row without a key stands alone."""
+    codes = pd.factorize(keys)[0]
+    positions = np.arange(len(codes), dtype=np.int32 if len(codes) < 2**31 else np.int64)
+    first = np.empty(codes.max(initial=0) + 2, positions.dtype)
+    first[codes[::-1]] = positions[::-1]
+    return np.where(codes < 0, positions, first[codes])
+
+
+def named_groups(groups: Any, rows: int) -> np.ndarray | None:
+    """Return the `first_positions` of a key for each row. A row whose key is missing is a group of its own."""
+    if groups is None:
+        return None
+    keys = np.asarray(groups)
+    if keys.shape not in ((rows,), (rows, 1)):
+        raise ValueError(f"groups must hold one key for each of the {rows} rows, and has the shape {keys.shape}.")
+    first = first_positions(keys.ravel())
+    if not first.any():
+        raise ValueError("All rows are in one group, so none can be held out. Name a key with several values.")
+    return first
+
+
+def join(ids: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Unite the groups of each pair of rows. Groups that would form one too large to hold out stay as they are."""
+    if not len(left):
+        return ids
+    links = sparse.coo_array((np.ones(len(left), bool), (ids[left], ids[right])), shape=(len(ids), len(ids)))
+    joined = first_positions(connected_components(links, directed=False)[1][ids])
+    return np.where(np.bincount(joined)[joined] > _LARGEST_JOINED * len(ids), ids, joined)
+
+
+def design_effect(residuals: np.ndarray, ids: np.ndarray) -> float:
+    """Return by what factor groups inflate the variance of a mean (Kish, 1965): 1 if their rows are independent.
+
+    It is the ratio of the cluster-robust variance to the plain one, summed over the columns of `residuals`.
+    """
+    centred = (residuals - residuals.mean(axis=0)).reshape(len(ids), -1)
+    codes = pd.factorize(ids)[0]
+    by_group = sum((np.bincount(codes, column) ** 2).sum() for column in centred.T)
+    return max(1.0, float(by_group / max((centred**2).sum(), 1e-12)))
+
+
+def blocks_by_size(ids: np.ndarray) -> list[np.ndarray]:
+    """Return one matrix of positions for each size of group, with a group in each of its rows."""
+    codes = pd.factorize(ids)[0]
+    sizes = np.bincount(codes)[codes]
+    order = np.lexsort((codes, sizes))
+    return [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes)]
