@@ -1,4 +1,4 @@
-"""The estimators of this checkout beside those of an earlier commit: python benchmarks/release.py DATA COMMIT [SUITE ...]
+"""These estimators beside an earlier commit's: python benchmarks/release.py DATA COMMIT [SUITE ...]
 
 Each side runs in a process of its own, on the same splits, and uses only public names.
 """

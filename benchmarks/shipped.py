@@ -1,6 +1,6 @@
 """The shipped model beside stopped LightGBM: python benchmarks/shipped.py DATA [SUITE ...]
 
-The shipped model is the champion of a real run of the flow. The suite `ablation` leaves parts of the method out.
+The shipped model is the champion of a real run of the flow.
 """
 
 import argparse
@@ -8,7 +8,6 @@ import os
 import tempfile
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -51,40 +50,6 @@ def with_skrub(case: Case) -> dict[str, np.ndarray]:
     return {**default(case), "after skrub": peers.after_skrub(case.X, case.y, case.X_test)}
 
 
-def ablation(case: Case) -> dict[str, np.ndarray]:
-    """At a budget of a quarter, where the choice of rows matters, and without one for the audit alone."""
-    from gbcore.learning.folds import deal_folds, row_units
-
-    from gbcore import AuditedClassifier, steps
-    from gbcore.base import encode_for
-    from gbcore.learning.boosters import make_booster
-    from gbcore.learning.trainer import Trainer
-    from gbcore.learning.training_set import TrainingSet
-
-    rows, options = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y), steps.SamplingOptions(budget=0.25)
-    evidence = steps.audit(rows)
-    geometry, nowhere = steps.granulate(rows, evidence, options), np.zeros(len(case.y), dtype=bool)
-    no_balls = geometry._replace(borderline=nowhere, is_noise=nowhere, is_low_density=nowhere)
-    whole = steps.make_training_set(evidence, steps.select(evidence, geometry, options))
-    drawn = np.sort(np.random.default_rng(0).permutation(len(case.y))[: len(whole.positions)])
-    training_sets = {
-        "all rows, audited": steps.make_training_set(evidence),
-        "default sample": steps.make_training_set(
-            evidence, steps.select(evidence, geometry, replace(options, budget=None))
-        ),
-        "quarter": whole,
-        "quarter, no balls": steps.make_training_set(evidence, steps.select(evidence, no_balls, options)),
-        "quarter, no weights": whole._replace(weights=np.ones(len(whole.weights))),
-        "quarter, no audit": TrainingSet.as_given(case.y, rows.classes, drawn),
-    }
-    booster, trees = make_booster("lightgbm", {}, rows.views.trees.shape, 0, 1), rows.views.trees
-    trainer = Trainer(booster, trees, rows.y, deal_folds(rows.y, row_units(trees), 0), rows.encoder.categories, 0)
-    test = rows.encoder.view(case.X_test, "trees")
-    return {
-        name: trainer.finish(training_set).proba(test, rows.classes) for name, training_set in training_sets.items()
-    }
-
-
 SUITES: dict[str, tuple[Callable, Methods]] = {
     "clean": (suites.business, default),
     "flipped": (partial(suites.business, flipped=0.2), default),
@@ -94,7 +59,6 @@ SUITES: dict[str, tuple[Callable, Methods]] = {
     "rare-2": (partial(suites.rare, share=0.02), default),
     "rare-0.2": (partial(suites.rare, share=0.002), default),
     "sizes": (suites.sizes, default),
-    "ablation": (partial(suites.business, flipped=0.2, fewest_rows=10_000), ablation),
 }
 
 

@@ -32,13 +32,14 @@ class Stack(NamedTuple):
 def fit_stack(oof_proba: np.ndarray, likelihood: np.ndarray, prior_weight: float, design_effect: float) -> Stack:
     """Return the stack of the highest posterior density. `likelihood` is P(a row's labels | true class).
 
-    The prior shares `prior_weight` out evenly among the terms, and decides where the labels cannot.
+    The prior shares `prior_weight` out by the learners' `_credit`, and decides where the labels cannot.
     """
     _, rows, classes = oof_proba.shape
+    means = np.tile(prior_weight / 2 * _credit(oof_proba, likelihood.argmax(axis=1)), 2)
     step = max(1, min(rows * classes // _FIT_CELLS, rows // _FIT_ROWS))
     terms, likelihood = _terms(oof_proba[:, ::step]), likelihood[::step]
     count, flat = len(terms), terms.reshape(len(terms), -1)
-    prior = np.r_[np.full(count, prior_weight / count), np.zeros(classes)]
+    prior = np.r_[means, np.zeros(classes)]
     precision = np.r_[np.ones(count), np.full(classes, _BIAS_PRECISION)] * max(1, design_effect / step)
     unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(likelihood)  # conditioning
 
@@ -54,6 +55,14 @@ def fit_stack(oof_proba: np.ndarray, likelihood: np.ndarray, prior_weight: float
     bounds = [(0, None)] * count + [(None, None)] * classes
     best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 60, "ftol": 1e-7})
     return Stack(*np.split(best.x * unit, [count]))
+
+
+def _credit(oof_proba: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return shares that grow with how much of a learner's confidence the labels bear out: its calibration slope."""
+    claims = oof_proba - oof_proba.mean(axis=1, keepdims=True)
+    slopes = claims[:, np.arange(len(y)), y].sum(axis=1) / ((claims**2).sum(axis=(1, 2)) + 1e-9)
+    credit = np.clip(slopes, 0.02, 1.5) ** 2
+    return credit / credit.sum()
 
 
 def _terms(oof_proba: np.ndarray) -> np.ndarray:

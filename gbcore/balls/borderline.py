@@ -53,7 +53,7 @@ def borderline_rows(
 def facing(values: np.ndarray, labels: np.ndarray, by_key: np.ndarray) -> np.ndarray:
     """Return, for centres along one feature, the sides (`UP`, `DOWN`) on which each has another class next to it.
 
-    Centres with one value stand in the order `by_lot`. That order is the same for every feature, so many one-hot
+    Centres with one value stand in the order `by_key`. That order is the same for every feature, so many one-hot
     columns repeat the same chance borders instead of adding new ones. A constant feature has no borders.
     """
     values, sides = values[by_key], np.zeros(len(values), np.int8)

@@ -17,7 +17,7 @@ from gbcore.selection.reasons import RARE_BELOW, SMALL_CLASS, Evidence, Reason, 
 _SURE_TO_KEEP = 0.15  # uncertainty, as Gini impurity: that of a row whose likeliest class has a chance of 92%
 _LEAST_CHANCE = 0.15  # borders alone mislead learners that look at neighbours or class shares
 _BORDER_FACTOR = 3.0  # on the chance of a row that the balls find at a border
-_DOUBTFUL_CHANCE = 1 / 3  # an exception misleads a learner that ignores weights, though its label may be right
+_DOUBTFUL_CHANCE = 0.1  # an exception misleads a learner that ignores weights, though its label may be right
 _PLENTY_ROWS = 15_000  # of a smaller table a model trains on more rows than the sample keeps, as each still counts
 _BORDER_PRIORITY = 1.25  # under a budget; more would starve the interior, whose weights then swing
 _LEAST_PRIORITY = 0.05

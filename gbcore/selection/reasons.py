@@ -12,7 +12,6 @@ from gbcore.seeding import random_keys
 
 RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
 SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
-_DOUBTFUL_BELOW = 0.8  # of the probability of the likeliest class
 
 
 class Reason(IntEnum):
@@ -67,12 +66,10 @@ class Evidence(NamedTuple):
 
     @property
     def is_doubtful(self) -> np.ndarray:
-        """The rows for which the features speak clearly for another class, though their label may be right."""
-        proba = self.model.proba
-        own = np.take_along_axis(proba, self.y[:, None], axis=1)[:, 0]
+        """The rows for which the features speak for another class, though their label may be right."""
         sizes = np.bincount(self.y)
         is_common = (sizes >= max(SMALL_CLASS, RARE_BELOW * sizes.mean()))[self.y]
-        is_outweighed = own < _DOUBTFUL_BELOW * proba.max(axis=1)
+        is_outweighed = self.model.proba.argmax(axis=1) != self.y
         return is_outweighed & is_common & ~self.vouched_for & (not self.model.is_intricate)
 
     @property

@@ -73,6 +73,6 @@ class DriftSettings(Section):
     class_shares: float = Field(0.05, ge=0, le=1)
     """The largest accepted share of rows that moved between classes."""
     noise_rate: float = Field(0.05, ge=0, le=1)
-    """The largest accepted change in the estimated share of wrong labels."""
+    """The largest accepted change in the share of wrong labels that the audit can see."""
 
     _off = field_validator("action", mode="before")(_read_off)
