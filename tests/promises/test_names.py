@@ -1,8 +1,9 @@
-"""No name that a release made public disappears. format_1/names.json lists those of the first release."""
+"""No name that a release made public disappears. Each format's names.json lists those of its release."""
 
 import inspect
 import json
 import pkgutil
+from functools import cache
 from pathlib import Path
 
 import click
@@ -14,9 +15,21 @@ from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import setting_fields
 from gbflow.cli import main
-from tests.promises.test_stored_home import home  # noqa: F401
 
-NAMES = json.loads((Path(__file__).with_name("format_1") / "names.json").read_text())
+NAMES = {file.parent.name: json.loads(file.read_text()) for file in sorted(Path(__file__).parent.glob("*/names.json"))}
+
+
+def released_names(kind):
+    return [
+        pytest.param(name, released, id=f"{folder}-{name}")
+        for folder, names in NAMES.items()
+        for name, released in names[kind].items()
+    ]
+
+
+@cache
+def fitted(name):
+    return getattr(gbcore, name)().fit(*load_iris(return_X_y=True))
 
 
 def spelled(parameter):
@@ -32,7 +45,7 @@ def paths(document, prefix=""):
     return {path for key, value in document.items() for path in (prefix + key, *paths(value, f"{prefix}{key}."))}
 
 
-@pytest.mark.parametrize(("name", "released"), NAMES["signatures"].items())
+@pytest.mark.parametrize(("name", "released"), released_names("signatures"))
 def test_arguments_keep_their_names_places_and_defaults(name, released):
     found = pkgutil.resolve_name(name)
     now = [spelled(each) for each in inspect.signature(getattr(found, "fn", found)).parameters.values()]
@@ -41,12 +54,12 @@ def test_arguments_keep_their_names_places_and_defaults(name, released):
     assert set(released) <= set(now)
 
 
-@pytest.mark.parametrize(("name", "released"), NAMES["attributes"].items())
+@pytest.mark.parametrize(("name", "released"), released_names("attributes"))
 def test_estimators_keep_their_attributes(name, released):
-    assert set(released) <= set(dir(getattr(gbcore, name)().fit(*load_iris(return_X_y=True))))
+    assert set(released) <= set(dir(fitted(name)))
 
 
-@pytest.mark.parametrize(("words", "released"), NAMES["flags"].items())
+@pytest.mark.parametrize(("words", "released"), released_names("flags"))
 def test_commands_keep_their_flags(words, released):
     command = main
     for word in words.split():
@@ -55,12 +68,12 @@ def test_commands_keep_their_flags(words, released):
 
 
 @pytest.mark.parametrize("model", [Settings, ComparisonSettings])
-def test_settings_keep_their_keys(model):
-    assert set(NAMES["settings"][model.__name__]) <= set(setting_fields(model))
+def test_settings_keep_their_keys(stored, model):
+    assert set(NAMES[stored.name]["settings"][model.__name__]) <= set(setting_fields(model))
 
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("home")
-def test_documents_keep_their_keys(document):
-    for line, released in NAMES["json_keys"].items():
+def test_documents_keep_their_keys(stored, document):
+    for line, released in NAMES[stored.name]["json_keys"].items():
         assert set(released) - paths(document(*line.split())) == set(), line

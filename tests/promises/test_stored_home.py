@@ -1,11 +1,8 @@
-"""A home that the first release left behind keeps working. Nothing in format_1/ may ever change."""
+"""A home that a release left behind keeps working. Nothing in format_1/ or format_2/ may ever change."""
 
 import json
-import shutil
 import sqlite3
-import tarfile
 from contextlib import closing
-from pathlib import Path
 
 import mlflow.pyfunc
 import pandas as pd
@@ -16,23 +13,10 @@ from gbcomponents import tracking
 from gbcomponents.comparison.store import open_store
 from gbcomponents.settings.loading import load_settings
 
-STORED = Path(__file__).with_name("format_1")
-
-
-@pytest.fixture
-def home(tmp_path, monkeypatch):
-    """The pipeline `customers`, with two versions, and model 2 as the champion after model 1."""
-    home = tmp_path / "home"
-    with tarfile.open(STORED / "home.tar.xz") as archive:
-        archive.extractall(home, filter="data")
-    for dump, file in (("mlflow.sql", "mlflow.db"), ("comparisons/cells.sql", "comparisons/cells.sqlite")):
-        with closing(sqlite3.connect(home / file)) as database:
-            database.executescript((home / dump).read_text().replace("/srv/gbflow/home", str(home)))
-    for file in ("customers.csv", "settings.yaml", "suspects.csv"):
-        shutil.copy(STORED / file, tmp_path)
-    monkeypatch.setenv("GBFLOW_HOME", str(home))
-    monkeypatch.chdir(tmp_path)
-    return home
+RUNS = {
+    "format_1": [("kept", 2), ("promoted", 1)],
+    "format_2": [("skipped", 2), ("kept", 2), ("promoted", 1)],
+}
 
 
 def test_the_versions_verify_and_the_trail_rolls_back(home, document):
@@ -41,22 +25,22 @@ def test_the_versions_verify_and_the_trail_rolls_back(home, document):
     assert document("rollback", "customers") == {"champion": 1, "previous": 2, "dataset_version": 1}
 
 
-def test_the_status_is_told_and_pruning_spares_the_trail(home, document):
+def test_the_status_is_told_and_pruning_spares_the_trail(stored, home, document):
     (pipeline,) = [each for each in document("status", "--runs", 5) if each["name"] == "customers"]
     assert pipeline["champion"]["model_version"] == 2
-    assert [(run["outcome"], run["dataset_version"]) for run in pipeline["runs"]] == [("kept", 2), ("promoted", 1)]
+    assert [(run["outcome"], run["dataset_version"]) for run in pipeline["runs"]] == RUNS[stored.name]
     pruned = document("versions", "prune", "customers", "--keep", 1, "--yes")
     assert (pruned["bytes"], pruned["protected"]["models"]) == (0, {"1": "rollback trail"})
 
 
-def test_the_champion_gives_the_answers_that_it_gave(home, document):
+def test_the_champion_gives_the_answers_that_it_gave(stored, home, document):
     document("predict", "customers", "customers.csv", "--out", "now.csv", "--probabilities")
-    then = pd.read_csv(STORED / "predictions.csv")
+    then = pd.read_csv(stored / "predictions.csv")
     pd.testing.assert_frame_equal(pd.read_csv("now.csv")[list(then)].head(len(then)), then)
 
 
-def test_the_models_load_with_their_own_code(home):
-    then = pd.read_csv(STORED / "predictions.csv")
+def test_the_models_load_with_their_own_code(stored, home):
+    then = pd.read_csv(stored / "predictions.csv")
     folders = [file.parent for file in home.rglob("MLmodel")]
     assert len(folders) == 2
     for folder in folders:
@@ -77,13 +61,15 @@ def test_the_cells_of_a_comparison_are_read(home):
         assert sum("accuracy" in store.get(key) for key in keys) == 4
 
 
-def test_the_deployment_runs_against_its_champion(home):
-    deployment = json.loads((STORED / "deployment.json").read_text().replace("/srv/gbflow", str(home.parent)))
+@pytest.mark.parametrize("stored", [pytest.param("format_1", marks=pytest.mark.slow), "format_2"], indirect=True)
+def test_the_deployment_runs_against_its_champion(stored, home):
+    deployment = json.loads((stored / "deployment.json").read_text().replace("/srv/gbflow", str(home.parent)))
     result = load_flow_from_entrypoint(deployment["entrypoint"])(**deployment["parameters"])
     assert (result["model_version"], result["drifted"]) == (3, False)
     assert "against the champion's" in result["gate_reason"]
 
 
+@pytest.mark.parametrize("stored", ["format_1"], indirect=True)
 def test_columns_that_are_now_understood_stop_neither_the_pipeline_nor_its_callers(home, document):
     result = document("run", "customers.csv", "--target", "outcome", "--id", "customer")
     assert (result["columns"]["note"], result["columns"]["called_at"], result["drifted"]) == ("text", "datetime", False)
