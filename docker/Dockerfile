@@ -9,7 +9,7 @@ COPY gbcore gbcore
 COPY components components
 COPY flows flows
 RUN uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --constraint constraints.txt \
-    '.[dask,team]'
+    '.[dask,delta,team]'
 # XGBoost asks for 400 MB of NVIDIA libraries, which it loads only to train on several GPUs.
 RUN uv pip uninstall --python /opt/venv/bin/python nvidia-nccl-cu12
 
@@ -24,8 +24,10 @@ RUN apt-get update \
 COPY --from=build /opt/venv /opt/venv
 COPY docker/start-*.sh docker/no-telemetry.sh docker/mlflow-auth.ini /opt/gbflow/
 
+# OpenMP threads that spin while they wait make LightGBM very slow on busy cores. OpenMP reads the policy as it loads.
 ENV PATH=/opt/venv/bin:/opt/gbflow:$PATH \
     PYTHONUNBUFFERED=1 \
+    OMP_WAIT_POLICY=PASSIVE \
     GBFLOW_HOME=/state/gbflow \
     PREFECT_HOME=/state/prefect \
     NUMBA_CACHE_DIR=/state/numba

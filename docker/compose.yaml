@@ -84,6 +84,8 @@ services:
 
   worker:
     <<: *gbflow
+    # A killed run is closed only under the hostname that started it, and Docker's own changes with each container.
+    hostname: gbflow-worker
     command: [start-worker.sh]
     environment:
       PREFECT_API_URL: http://prefect:4200/api
@@ -114,7 +116,15 @@ services:
   dask-worker:
     <<: *gbflow
     profiles: [dask]
-    command: [dask, worker, "tcp://dask-scheduler:8786", --dashboard-address, "127.0.0.1:8790"]
+    # Without limits, each replica counts on all the cores and all the memory of the host.
+    command:
+      - dask
+      - worker
+      - tcp://dask-scheduler:8786
+      - --dashboard-address=127.0.0.1:8790
+      - --nthreads=${DASK_THREADS:-2}
+      - --memory-limit=${DASK_MEMORY:-4gb}
+    mem_limit: ${DASK_MEMORY:-4gb}
     volumes: [*pipelines]
     depends_on:
       dask-scheduler: {condition: service_healthy}

@@ -184,6 +184,8 @@ def test_a_full_disk_fails_clearly_and_loses_nothing(table, document, tmp_path):
     customers(260).to_csv(table, index=False)
     assert run_doomed(["run", table, *FLAGS], api_url=prefect.api_url(), log=tmp_path / "log", room=4096) == 1
     assert "disk is full" in (tmp_path / "log").read_text()
+    latest = document("status", table.stem)["runs"][0]
+    assert (latest["outcome"], "disk is full" in latest["reason"]) == ("failed", True)
     assert champion_of_intact(table.stem) == 1
     assert document("run", table, *FLAGS)["dataset_version"] == 2
 

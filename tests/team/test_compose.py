@@ -1,7 +1,11 @@
+import re
 import stat
 import subprocess
+import tomllib
 
 import pytest
+from dask.utils import parse_bytes
+from distributed.cli import dask_worker
 
 from tests.team.compose import DOCKER, config, make_env, services
 
@@ -51,3 +55,25 @@ def test_scripts_refuse_to_start_without_credentials(script):
     result = subprocess.run([DOCKER / script], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
     assert result.returncode != 0
     assert "must be set" in result.stderr
+
+
+def test_the_worker_keeps_its_hostname_with_its_home(compose):
+    assert compose["worker"]["hostname"] == "gbflow-worker"
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads", "memory"), [({}, 2, 4e9), ({"DASK_THREADS": "3", "DASK_MEMORY": "500mb"}, 3, 5e8)]
+)
+def test_dask_reads_the_limits_of_a_worker(tmp_path, variables, threads, memory):
+    make_env(tmp_path / ".env")
+    worker = services(tmp_path / ".env", **variables)["dask-worker"]
+    options = dask_worker.main.make_context("worker", worker["command"][2:]).params
+    assert (options["nthreads"], parse_bytes(options["memory_limit"])) == (threads, memory)
+    assert memory <= parse_bytes(worker["mem_limit"]) < 1.1 * memory  # Docker counts in powers of two
+
+
+def test_the_image_reads_every_source_and_its_threads_do_not_spin():
+    recipe = (DOCKER / "Dockerfile").read_text()
+    offered = tomllib.loads((DOCKER.parent / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert set(re.search(r"'\.\[(.*)\]'", recipe)[1].split(",")) == offered.keys() - {"bench", "dev"}
+    assert "OMP_WAIT_POLICY=PASSIVE" in recipe.rpartition("\nENV ")[2]

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.tracking import unrecorded
 from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.store import Store
 
@@ -66,11 +67,11 @@ def close_abandoned(store: Store, name: str) -> list[str]:
     if experiment_id is None:
         return []
     running = store.pages(store.client.search_runs, [experiment_id], "attributes.status = 'RUNNING'")
-    abandoned = [run for run in running if OWNER in run.data.tags and _is_abandoned(store, run)]
+    abandoned = [run for run in running if is_abandoned(store, run)]
     closed = []
     for run_id in (run.info.run_id for run in abandoned):
         if store.client.get_run(run_id).info.status == "RUNNING":  # its owner may have finished since the search
-            store.client.set_tag(run_id, ERROR, "The process ended before it could close this run.")
+            store.client.set_tag(run_id, ERROR, cause_of_end(name, run_id))
             if store.client.get_run(run_id).data.tags.get("gbflow.kind") == "retrain":
                 for key, value in failure_tags(name).items():
                     store.client.set_tag(run_id, key, value)
@@ -81,7 +82,15 @@ def close_abandoned(store: Store, name: str) -> list[str]:
     return closed
 
 
-def _is_abandoned(store: Store, run: MlflowRun) -> bool:
+def cause_of_end(name: str, run_id: str) -> str:
+    """Return what this home knows of why a run was left unfinished."""
+    return unrecorded.reason_of(name, run_id) or "The process ended before it could close this run."
+
+
+def is_abandoned(store: Store, run: MlflowRun) -> bool:
+    """Tell whether a run of gbflow is open although its process is gone. This writes nothing to MLflow."""
+    if run.info.status != "RUNNING" or OWNER not in run.data.tags:
+        return False
     path = store.lock_path(run.data.tags[OWNER])
     if not path.exists():
         last_sign = float(run.data.tags.get(HEARTBEAT, run.info.start_time / 1000))

@@ -4,7 +4,7 @@ import json
 import re
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from mlflow.entities import Metric, Param, RunTag
 
 from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact
-from gbcomponents.tracking import liveness
+from gbcomponents.tracking import liveness, unrecorded
 from gbcomponents.tracking.faults import Unreachable
 from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.registry import check_name
@@ -93,13 +93,15 @@ def start_run(
 ) -> Iterator[Run]:
     """Open a run in the experiment `name`. It ends as FINISHED, or on an exception as FAILED or KILLED."""
     check_name(name)
-    experiment_id = store.ensure_experiment(name)
-    liveness.close_abandoned(store, name)
-    with liveness.ownership(store) as owner:
-        given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
-        own = {KIND: kind, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
-        run_name = f"started · {name}" if kind == RETRAIN else None
-        created = store.client.create_run(experiment_id, tags=given | own, run_name=run_name)
+    with ExitStack() as stack:
+        with _noting_failed_start(name) if kind == RETRAIN else nullcontext():
+            experiment_id = store.ensure_experiment(name)
+            liveness.close_abandoned(store, name)
+            owner = stack.enter_context(liveness.ownership(store))
+            given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
+            own = {KIND: kind, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
+            run_name = f"started · {name}" if kind == RETRAIN else None
+            created = store.client.create_run(experiment_id, tags=given | own, run_name=run_name)
         run = Run(store, name, experiment_id, created.info.run_id, owner)
         try:
             with liveness.heartbeat(store, run.id):
@@ -111,14 +113,25 @@ def start_run(
         liveness.forget_owner(store, owner)
 
 
+@contextmanager
+def _noting_failed_start(name: str) -> Iterator[None]:
+    unrecorded.reserve(name)
+    try:
+        yield
+    except GbflowError as error:
+        unrecorded.note(name, error)
+        raise
+
+
 def _record_failure(run: Run, error: BaseException, tags: Mapping[str, str]) -> None:
-    """Close the run if MLflow allows it. If not, the next run closes it."""
-    if isinstance(error, Unreachable):
-        return
-    with suppress(GbflowError):
-        run.log(tags={**tags, liveness.ERROR: redact(str(error)) or type(error).__name__})
-        run.store.client.set_terminated(run.id, "FAILED" if isinstance(error, Exception) else "KILLED")
-        liveness.forget_owner(run.store, run.owner)
+    """Close the run if MLflow allows it. If not, keep the cause for the next run, which closes it."""
+    if not isinstance(error, Unreachable):
+        with suppress(GbflowError):
+            run.log(tags={**tags, liveness.ERROR: redact(str(error)) or type(error).__name__})
+            run.store.client.set_terminated(run.id, "FAILED" if isinstance(error, Exception) else "KILLED")
+            liveness.forget_owner(run.store, run.owner)
+            return
+    unrecorded.note(run.name, error, run.id)
 
 
 def _keyed(values: Mapping[str, Any] | None) -> list[tuple[str, Any]]:

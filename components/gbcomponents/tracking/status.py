@@ -1,7 +1,7 @@
 """The state of pipelines at a glance: their champions and how their latest runs ended.
 
 A run that is skipped, or fails before it has read its table, has no MLflow run. The latest of those are noted in a tag
-of the pipeline's experiment.
+of the pipeline's experiment, or in the home if MLflow cannot take the note.
 """
 
 import json
@@ -18,7 +18,7 @@ from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError, did_you_mean
 from gbcomponents.secrets import redact
-from gbcomponents.tracking import liveness, registry
+from gbcomponents.tracking import liveness, registry, unrecorded
 from gbcomponents.tracking.champion import champion_version
 from gbcomponents.tracking.datasets import DATASET_VERSION
 from gbcomponents.tracking.faults import NotFound, Unreachable
@@ -88,11 +88,13 @@ def note_skip(store: Store, name: str, earlier: Mapping[str, Any]) -> None:
 
 @contextmanager
 def noting_failure(name: str) -> Iterator[None]:
-    """Note a failure of the block, which runs before there is an MLflow run, if MLflow answers."""
+    """Note a failure of the block, which runs before there is an MLflow run."""
     try:
         yield
     except Exception as error:
-        if not isinstance(error, Unreachable):
+        if isinstance(error, Unreachable):
+            unrecorded.note(name, error)
+        else:
             _note_failure(name, error)
         raise
 
@@ -101,8 +103,10 @@ def _note_failure(name: str, error: Exception) -> None:
     reason = " ".join(redact(str(error)).split()) or type(error).__name__
     if len(reason) > _LONGEST_REASON:
         reason = f"{reason[:_LONGEST_REASON]}..."
-    with suppress(GbflowError):
+    try:
         _note(open_store(patience=0), name, {"outcome": "failed", "reason": reason})
+    except GbflowError:
+        unrecorded.note(name, error)
 
 
 def _note(store: Store, name: str, note: dict[str, Any]) -> None:
@@ -133,10 +137,12 @@ def _has_runs(store: Store, name: str) -> bool:
 
 def _status(store: Store, experiment: Experiment, count: int) -> PipelineStatus:
     name = experiment.name
-    with suppress(GbflowError):  # someone who may only read sees a killed run as running
+    with suppress(GbflowError):  # the disk may be full, or the user may only read
         liveness.close_abandoned(store, name)
-    tracked = [_tracked(run) for run in islice(retraining_runs(store, name, page_size=count), count)]
+    tracked = [_tracked(store, name, run) for run in islice(retraining_runs(store, name, page_size=count), count)]
     noted = [_noted(**note) for note in _notes(experiment)]
+    unstarted = [failure for failure in unrecorded.failures(name) if failure.run_id is None]
+    noted += [_noted(failure.time, outcome="failed", reason=failure.reason) for failure in unstarted]
     runs = sorted(tracked + noted, key=lambda run: run.time, reverse=True)
     return PipelineStatus(name, _champion(store, name), runs[:count])
 
@@ -155,12 +161,16 @@ def _noted(time: float, **facts: Any) -> RunStatus:
     return RunStatus(datetime.fromtimestamp(time, UTC), **facts)
 
 
-def _tracked(run: MlflowRun) -> RunStatus:
-    tags, outcome = run.data.tags, _outcome(run)
+def _tracked(store: Store, name: str, run: MlflowRun) -> RunStatus:
+    tags = run.data.tags
+    outcome: Outcome = "failed" if liveness.is_abandoned(store, run) else _outcome(run)
+    reason = tags.get("gbflow.gate_reason", "")
+    if outcome == "failed":
+        reason = tags.get(liveness.ERROR) or liveness.cause_of_end(name, run.info.run_id)
     return RunStatus(
         time=datetime.fromtimestamp(run.info.start_time / 1000, UTC),
         outcome=outcome,
-        reason=tags.get(liveness.ERROR if outcome == "failed" else "gbflow.gate_reason", ""),
+        reason=reason,
         dataset_version=int(tags[DATASET_VERSION]) if DATASET_VERSION in tags else None,
         model_version=int(tags[MODEL_VERSION]) if MODEL_VERSION in tags else None,
         accuracy=run.data.metrics.get(MAIN_SCORE),

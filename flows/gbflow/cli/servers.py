@@ -63,8 +63,8 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
     deployments = [build_deployment(settings) for settings in pipelines]
     with _until_stopped(), _prefect_api(prefect_port), connected():
         _publish(pipelines, deployments, notify)
-        stderr.print("Waiting for runs. Ctrl-C stops, and pauses the schedules.")
-        serve_until_stopped(deployments, limit)
+        stderr.print("Waiting for runs. Ctrl-C stops.")
+        serve_until_stopped(deployments, limit, stderr.print)
 
 
 @click.command()
@@ -193,7 +193,7 @@ def _prefect_api(port: int) -> Iterator[None]:
     """Point Prefect, and the flow runs that it starts, at a local server unless one is set."""
     from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
-    from gbflow.servers.local import prefect_server
+    from gbflow.servers.local import prefect_server, taking_over
 
     if get_current_settings().api.url:
         yield
@@ -202,9 +202,10 @@ def _prefect_api(port: int) -> Iterator[None]:
         if server.process:
             stderr.print(f"Starting a Prefect server at {server.url}...")
         else:
-            stderr.print(f"Using the Prefect server of another gbflow command at {server.url}. Keep that one running.")
+            stderr.print(f"Using the Prefect server of another gbflow command at {server.url}.")
         server.wait_until_ready()
-        with temporary_settings({PREFECT_API_URL: f"{server.url}/api", PREFECT_UI_URL: server.url}):
+        addresses: dict[Any, str] = {PREFECT_API_URL: f"{server.url}/api", PREFECT_UI_URL: server.url}
+        with taking_over(server, stderr.print), temporary_settings(addresses):
             yield
 
 

@@ -1,13 +1,15 @@
 """Turns settings files into Prefect deployments of the `retrain` flow, and keeps their runs in order."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Any, cast
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
@@ -43,6 +45,9 @@ FORM_FIELDS = {
     "n_jobs": "n_jobs",
     "scheduler": "sampling.scheduler",
 }
+_ACTIVE = "is active again."
+_PAUSED = "is paused in Prefect, and gets no scheduled runs. Resume it there, or start this command again."
+_DELETED = "was deleted in Prefect, and gets no runs. Start this command again to restore it."
 
 
 def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeployment:
@@ -116,12 +121,44 @@ def register(deployment: RunnerDeployment) -> UUID:
     return cast(UUID, deployment.apply())
 
 
-def serve_until_stopped(deployments: Sequence[RunnerDeployment], limit: int) -> None:
-    """Run the deployments' flow runs as child processes, `limit` at a time. Stopping pauses their schedules."""
-    runner = Runner(name="gbflow", limit=limit)
-    for deployment in deployments:
-        runner.add_deployment(deployment)
-    asyncio.run(runner.start())
+def serve_until_stopped(deployments: Sequence[RunnerDeployment], limit: int, tell: Callable[[str], None]) -> None:
+    """Run the deployments' flow runs as child processes, `limit` at a time, and tell when one is paused or deleted.
+
+    Stopping leaves the schedules active, since another process or a work pool may have taken the deployments over.
+    """
+    runner = Runner(name="gbflow", limit=limit, pause_on_shutdown=False)
+    names = {cast(UUID, runner.add_deployment(deployment)): deployment.full_name for deployment in deployments}
+
+    async def serve() -> None:
+        watching = asyncio.create_task(_watch(names, runner.query_seconds, tell))
+        try:
+            await runner.start()
+        finally:
+            watching.cancel()
+
+    asyncio.run(serve())
+
+
+async def _watch(names: Mapping[UUID, str], seconds: float, tell: Callable[[str], None]) -> None:
+    told = dict.fromkeys(names, _ACTIVE)
+    while True:
+        await asyncio.sleep(seconds)
+        with suppress(httpx.HTTPError):  # the runner reports a server that stays down
+            for identifier, name in names.items():
+                state = await _state_of(identifier)
+                if state != told[identifier]:
+                    tell(f"{name} {state}")
+                    told[identifier] = state
+
+
+async def _state_of(identifier: UUID) -> str:
+    try:
+        async with get_client() as client:
+            deployment = await client.read_deployment(identifier)
+    except ObjectNotFound:
+        return _DELETED
+    is_paused = deployment.paused or any(not schedule.active for schedule in deployment.schedules)
+    return _PAUSED if is_paused else _ACTIVE
 
 
 def cancel_missed_runs() -> int:

@@ -4,8 +4,9 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from gbcomponents.home import gbflow_home
 HOST = "127.0.0.1"
 _START_SECONDS = 300
 _STOP_SECONDS = 30
+_LOOK_SECONDS = 1  # between looks at whether a shared server's command has ended
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,33 @@ def prefect_server(port: int) -> Iterator[Server]:
     }
     with _running("Prefect", port, "/api/health", ["prefect", "server", "start"], environment) as server:
         yield server
+
+
+@contextmanager
+def taking_over(shared: Server, tell: Callable[[str], None]) -> Iterator[None]:
+    """If another command runs the Prefect server and ends during this block, start it anew at the same address."""
+    if shared.process:
+        yield
+        return
+    port, done = int(shared.url.rpartition(":")[2]), threading.Event()
+
+    def stand_by() -> None:
+        try:
+            while not done.wait(_LOOK_SECONDS):
+                with prefect_server(port) as server:
+                    if server.process:
+                        tell(f"The other gbflow command has ended. Starting the Prefect server at {server.url}...")
+                        done.wait()
+        except (GbflowError, OSError) as error:
+            tell(f"Cannot take the Prefect server over. {error}")
+
+    thread = threading.Thread(target=stand_by, name="gbflow-stand-by")
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 @contextmanager

@@ -30,10 +30,11 @@ def gbflow(env, *arguments):
 
 
 @contextmanager
-def started(folder, env, *arguments):
+def started(folder, env, *arguments, name=None):
     """Start a command that keeps running, and give its process and its JSON document."""
-    printed = folder / f"{arguments[0]}.json"
-    command, log = ["gbflow", *arguments, "--json"], folder / f"{arguments[0]}.log"
+    name = name or arguments[0]
+    printed = folder / f"{name}.json"
+    command, log = ["gbflow", *arguments, "--json"], folder / f"{name}.log"
     with printed.open("w") as output, running(command, log, env=env, stdout=output) as process:
         yield process, json.loads(wait_for(printed.read_text, "the addresses", process))
 
@@ -55,24 +56,40 @@ def test_ui_shows_an_earlier_run_and_ends_its_servers(folder, env):
         assert not any(answers(url) for url in urls.values())
 
 
-def test_serve_starts_a_server_fires_the_schedule_and_resumes_after_a_stop(folder, env):
+def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_restart(folder, env):
     port = free_port()
     prefect = Api(f"http://127.0.0.1:{port}/api")
     often = write_pipeline(folder, "often", schedule={"cron": "0 3 1 1 *"})
+    serve = ("serve", often, "--prefect-port", port)
 
-    with started(folder, env, "serve", often, "--prefect-port", port) as (process, (first,)):
-        wait_for(lambda: prefect.get(f"/deployments/{first['id']}")["status"] == "READY", "polling", process)
+    def wait_until_told(words, process):
+        wait_for(lambda: words in (folder / "new.log").read_text(), words, process)
+
+    with started(folder, env, *serve, name="old") as (old, (first,)):
+        deployment = f"/deployments/{first['id']}"
+        wait_for(lambda: prefect.get(deployment)["status"] == "READY", "polling", old)
         prefect.post("/work_pools/", name="earlier", type="process")
-        prefect.call("PATCH", f"/deployments/{first['id']}", json={"work_pool_name": "earlier"})
-        process.send_signal(signal.SIGTERM)
-        assert process.wait(120) == 0
-        assert not answers(f"{prefect.url}/health")
+        prefect.call("PATCH", deployment, json={"work_pool_name": "earlier", "paused": True})
 
-    with started(folder, env, "serve", often, "--interval", "10s", "--prefect-port", port) as (process, (second,)):
-        assert second["id"] == first["id"]
-        assert prefect.get(f"/deployments/{first['id']}")["work_pool_name"] is None
-        ended = wait_for(lambda: flow_runs(prefect, first["id"], "COMPLETED", "FAILED", "CRASHED"), "a run", process)
-        assert (ended[0]["state_type"], ended[0]["auto_scheduled"]) == ("COMPLETED", True)
+        with started(folder, env, *serve, name="new") as (new, (second,)):
+            assert second["id"] == first["id"]
+            assert prefect.get(deployment)["work_pool_name"] is None
+            old.send_signal(signal.SIGTERM)
+            assert old.wait(120) == 0
+            wait_for(lambda: answers(f"{prefect.url}/health"), "the server's return", new)
+            assert not prefect.get(deployment)["paused"]
+
+            prefect.call("PATCH", deployment, json={"schedules": [{"schedule": {"interval": 10}, "active": True}]})
+            ended = wait_for(lambda: flow_runs(prefect, first["id"], "COMPLETED", "FAILED", "CRASHED"), "a run", new)
+            assert (ended[0]["state_type"], ended[0]["auto_scheduled"]) == ("COMPLETED", True)
+
+            prefect.post(f"{deployment}/pause_deployment")
+            wait_until_told("retrain/often is paused", new)
+            prefect.call("DELETE", deployment)
+            wait_until_told("retrain/often was deleted", new)
+            new.send_signal(signal.SIGTERM)
+            assert new.wait(120) == 0
+            assert not answers(f"{prefect.url}/health")
 
     assert [entry["version"] for entry in json.loads(gbflow(env, "versions", "list", "often", "--json").stdout)] == [1]
 
