@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple
 
@@ -12,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 # The variance of all the features of one text or embedding together. A column of many levels has as much, and an
 # ordinary number about a tenth of it, so that neither drowns the other.
 BLOCK_VARIANCE = 0.5
+_FALSE_ALARM = 0.001  # at most this share of batches like the training rows seem to have more gaps in a column
 
 
 def _to_text(array: np.ndarray) -> str:
@@ -59,6 +61,17 @@ class Transformer(BaseModel):
     def tree_width(self) -> int:
         """The number of features in `Features.trees`."""
         return 1
+
+    def exceeds_usual_gaps(self, share: float, rows: int) -> bool:
+        """Whether this share of gaps among so many rows is more than chance explains.
+
+        By Chernoff's bound (Hoeffding 1963, theorem 1), its chance is at most exp(-rows * KL(share || usual_gaps)).
+        """
+        usual = self.usual_gaps or 0
+        if share <= usual or usual <= 0:
+            return share > usual
+        divergence = sum(p * math.log(p / q) for p, q in ((share, usual), (1 - share, 1 - usual)) if p > 0)
+        return rows * divergence > -math.log(_FALSE_ALARM)
 
     @abstractmethod
     def encode(self, cells: pd.Series) -> Features:

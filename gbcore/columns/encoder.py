@@ -114,7 +114,7 @@ class Encoder(BaseModel):
             cells = typed(few[each.column], self.kinds[each.column])
             gaps = each.encode(cells).gaps
             share = (gaps & cells.notna()).mean() if each.usual_gaps is None else gaps.mean()
-            if share > (each.usual_gaps or 0) + _BLIND_SHARE:
+            if share > (each.usual_gaps or 0) + _BLIND_SHARE and each.exceeds_usual_gaps(share, len(few)):
                 found[each.column] = (
                     f"{share:.0%} of column {each.column!r} is missing or was never seen in training, against "
                     f"{each.usual_gaps or 0:.0%} then. The model is blind there; check the column's spelling."

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_array
 
+from gbcore.columns.backends import without_arrow_types
 from gbcore.columns.kinds import Kind, kind_of, refine, typed
 
 
@@ -25,7 +26,7 @@ def as_frame(X: Any) -> pd.DataFrame:
         raise ValueError(f"X must be a table with at least one row and one column; its shape is {frame.shape}.")
     names = pd.Index(map(str, frame.columns))
     names = names if names.is_unique else pd.Index(f"{name} ({place})" for place, name in enumerate(names))
-    return frame.set_axis(names, axis=1).reset_index(drop=True)
+    return without_arrow_types(frame.set_axis(names, axis=1).reset_index(drop=True))
 
 
 def find_kinds(frame: pd.DataFrame) -> dict[str, Kind]:

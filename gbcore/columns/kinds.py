@@ -145,7 +145,7 @@ def _as_vector(cell: object) -> object:
 
 
 def _filled_text(cells: pd.Series) -> pd.Series:
-    text = cells.astype("str").str.strip()
+    text = (cells.map(str) if cells.dtype == object else cells).astype("str").str.strip()  # bytes may be no UTF-8
     return text[text != ""]
 
 

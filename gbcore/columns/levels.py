@@ -25,12 +25,12 @@ class Levels(Transformer):
     def fit(cls, cells: pd.Series) -> Self:
         counts = _counts(cells.fillna(""))
         frequent, rest = counts.iloc[:_MAX_INDICATORS], counts.iloc[_MAX_INDICATORS:_MAX_LEVELS]
-        known = pd.concat([frequent, rest])
+        rare = rest[rest > 1]
         return cls(
             column=str(cells.name),
-            usual_gaps=1 - known[(known > 1) & (known.index != "")].sum() / len(cells),  # Good and Turing's estimate
+            usual_gaps=_expected_gaps(counts, kept=len(frequent) + len(rare)),
             frequent=tuple(sorted(frequent.index)),
-            rare=tuple(rest.index[rest > 1]),
+            rare=tuple(rare.index),
         )
 
     @property
@@ -86,6 +86,17 @@ class Codes(Transformer):
         indicators = sparse.eye_array(len(self.levels) + 1, format="csr", dtype=np.float32)[codes]
         nothing = np.zeros((len(codes), 0))
         return Features(nothing, np.append(self.counts, 1)[codes, None], np.zeros(len(codes), bool), indicators)
+
+
+def _expected_gaps(counts: pd.Series, kept: int) -> float:
+    """Return the share of new rows that will be missing, or have none of the `kept` most frequent levels.
+
+    This is the leave-one-out estimate: a row counts as known if, without it, its level still has more rows than any
+    level that is not kept. With all levels kept, it is that of Good (1953, Biometrika 40): the levels of one row.
+    """
+    most_dropped = counts.iloc[kept] if kept < len(counts) else 0
+    known = counts[(counts - 1 > most_dropped) & (counts.index != "")]
+    return float(1 - known.sum() / counts.sum())
 
 
 def _as_levels(cells: pd.Series) -> pd.Series:

@@ -18,6 +18,7 @@ from gbcomponents.tables.formats.parquet import Piece, read_piece
 from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
 from gbcomponents.tables.table import NewRows, Table, with_written
+from gbcore.columns.backends import without_arrow_types
 
 
 def read_table(settings: TableSettings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
@@ -38,7 +39,7 @@ def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schem
     names = name_columns(frame.columns, notes, trim=False)
     if not (pd.api.types.is_integer_dtype(frame.index.dtype) and frame.index.is_unique):
         frame = frame.reset_index(drop=True)
-    cells = Cells(frame.set_axis(names, axis=1), "frame", notes)
+    cells = Cells(without_arrow_types(frame.set_axis(names, axis=1)), "frame", notes)
     return assemble(cells, settings, redact(settings.data), schema)
 
 

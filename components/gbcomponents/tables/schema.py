@@ -13,6 +13,7 @@ from gbcomponents.settings.reading import DecimalMark, ReadSettings, Role
 from gbcomponents.tables.columns.levels import appearance, respell_truth
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.text import as_text, unbox_unless_mixed
+from gbcore.columns.backends import without_arrow_types
 from gbcore.columns.kinds import special_kind, typed
 
 
@@ -86,7 +87,7 @@ def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """Return the features in training order: finite floats, times in UTC without a zone, text and lists; or missing."""
-    features = align_columns(frame, schema)[schema.features]
+    features = without_arrow_types(align_columns(frame, schema)[schema.features])
     is_plain = np.array(
         [
             kind.kind in "iuf" and schema.roles[name] == "numeric" and not schema.missing

@@ -65,7 +65,9 @@ def read_labels(
     counts = text.value_counts()
     _check_class_count(column.name, len(counts), read, spellings=10)
     absent = _words_for_no_label(counts.index, read, known)
-    spellings = sorted((cell for cell in counts.index if cell.strip() not in absent), key=counts.to_dict().__getitem__)
+    codes_for_none = {meaning for meaning in map(_meaning, absent) if isinstance(meaning, Decimal)}  # -1.0 is -1
+    present = (cell for cell in counts.index if cell.strip() not in absent and _meaning(cell) not in codes_for_none)
+    spellings = sorted(present, key=counts.to_dict().__getitem__)
     if _only_case_differs(map(spell, known)) or (declared and _only_case_differs(spellings)):
         read = read.model_copy(update={"merge_labels": False})
     groups: dict[Decimal | str, list[str]] = defaultdict(list)
@@ -81,7 +83,9 @@ def read_labels(
     if len(known) == 2 and truths.keys() == {True, False}:
         trained = {key: truths[truth_of(key)] for key in groups if truth_of(key) is not None} | trained
     classes = {}
-    warnings = [] if declared or read.missing_labels is not None else _about_gap_words(counts[spellings], known)
+    warnings = []
+    if not declared and read.missing_labels is None:
+        warnings = _about_gap_words(counts[spellings], known) + _about_minus_one(groups, counts, known)
     for meaning, cells in groups.items():
         name = min(cells, key=lambda cell: (-counts[cell], cell)) if len(cells) > 1 else cells[0]
         name = name.strip() if read.merge_labels else name
@@ -118,6 +122,17 @@ def _about_gap_words(counts: pd.Series, known: Sequence[Any]) -> list[str]:
         "list it in read.missing_labels, and if not, set that to []."
         for word, count in counts.items()
         if _MAYBE_NO_LABEL.fullmatch(str(word).strip()) and word not in known
+    ]
+
+
+def _about_minus_one(groups: dict[Decimal | str, list[str]], counts: pd.Series, known: Sequence[Any]) -> list[str]:
+    """Beside one other class, or beside other negative numbers, -1 is plainly a class."""
+    negative = [meaning for meaning in groups if isinstance(meaning, Decimal) and meaning < 0]
+    if negative != [-1] or len(groups) < 3 or match_label(-1, known) is not None:
+        return []
+    return [
+        f"The label -1 is read as a class, with {counts[groups[negative[0]]].sum():,} of the rows. Some tools write it "
+        "for an unlabelled row: if so, set read.missing_labels to [-1], and if not, to []."
     ]
 
 

@@ -13,6 +13,7 @@ from gbcomponents.settings.reading import DecimalMark, ReadSettings
 from gbcomponents.tables.columns import dates, numbers
 from gbcomponents.tables.columns.currencies import find_currencies
 from gbcomponents.tables.columns.date_spellings import respell
+from gbcomponents.tables.columns.day_numbers import day_number_hint
 from gbcomponents.tables.columns.levels import respell_truth
 from gbcomponents.tables.columns.text import (
     NO_NUMBER,
@@ -37,6 +38,8 @@ _SHORT = 1000
 """A table of up to this many rows can stay in memory until its notation is in doubt."""
 _PATTERN = 5
 """So many numbers with exactly three decimals, and none with another count, are no accident."""
+_DECIMAL_BESIDE: dict[str | None, DecimalMark] = {";": ",", ",": "."}
+"""The decimal mark that a spreadsheet writes beside each delimiter."""
 
 
 class Notation:
@@ -77,18 +80,29 @@ class Notation:
         return [_text_cells(glance(cells, size)) for _, cells in self._texts.items()]
 
     @cached_property
+    def _proven_decimal(self) -> DecimalMark | None:
+        return agreed(numbers.shown_decimals(self._glances))
+
+    @property
     def _usual_decimal(self) -> DecimalMark | None:
-        return agreed(numbers.shown_decimals(self._glances)) or self._trained_decimal
+        return self._proven_decimal or self._trained_decimal
+
+    @property
+    def _disputes_training(self) -> bool:
+        """Whether only the training data gives a decimal mark, and the file's delimiter suggests the other one."""
+        suggested = _DECIMAL_BESIDE.get(self._delimiter)
+        return {suggested, self._trained_decimal} == {".", ","} and self._proven_decimal is None
 
     @property
     def expects_point(self) -> bool:
         """Whether 1.234 is a little over one, in a column that gives no other sign."""
+        if self._disputes_training:
+            return False
         return self._usual_decimal == "." or (self._usual_decimal is None and self._delimiter != ";")
 
     @cached_property
-    def _usual_day_first(self) -> bool | None:
-        order = agreed(dates.shown_day_first(cells.str.strip()) for cells in self._glances)
-        return self._trained_day_first if order is None else order
+    def _proven_day_first(self) -> bool | None:
+        return agreed(dates.shown_day_first(cells.str.strip()) for cells in self._glances)
 
     def filled(self, column: pd.Series, usual: Iterable[str] = NO_NUMBER) -> pd.Series:
         """Return the column as trimmed text, missing where it holds a word for no value."""
@@ -186,6 +200,8 @@ class Notation:
             return
         self.strays[str(text.name)] = text.index[stray]
         problem = f"Column {text.name!r} has cells that are not {kind}s: {name_cells(text[stray])}."
+        if kind == "date" and (hint := day_number_hint(pd.to_numeric(glance(text[stray]), errors="coerce"))):
+            problem += f" {hint}"
         if stray.sum() > max(1, text.count() / 2 + excused):
             option = "read.decimal" if kind == "number" else "read.day_first"
             raise InputError(f"{problem} Correct them, or check {option}, read.missing and read.roles.")
@@ -210,6 +226,13 @@ class Notation:
             "may start the decimals or separate thousands."
         )
         mark: DecimalMark
+        if usual and self._disputes_training:
+            reading = "decimals" if (usual == ",") == bool(len(with_comma)) else "thousands"
+            self.warnings.append(
+                f"{problem} It is read as {reading}, since the training data's decimal mark is {usual!r}, but a file "
+                f"delimited by {self._delimiter!r} usually has the other mark. Set read.decimal to the file's own."
+            )
+            return usual
         if (usual == "," and (self._delimiter == ";" or len(with_comma))) or (usual == "." and len(with_comma)):
             return usual
         if is_money and grouped and self._trained_decimal is None:  # prices have two decimals or none
@@ -231,15 +254,27 @@ class Notation:
         if order is None:
             order = dates.shown_day_first(text)
         if order is None and len(doubtful := dates.doubtful_dates(text)):
-            order = self._usual_day_first
-            if order is None:
-                raise InputError(
-                    f"In column {text.name!r}, the date {name_cells(doubtful.head(1))} may have the day or the month "
-                    "first. Set read.day_first to true or false."
-                )
+            order = self._assume_day_first(doubtful)
         if order is not None:
             self.day_orders[str(text.name)] = order
         return bool(order)
+
+    def _assume_day_first(self, doubtful: pd.Series) -> bool:
+        """Settle 01/02/2024 by the other columns, or else by the training data."""
+        if self._proven_day_first is not None:
+            return self._proven_day_first
+        problem = (
+            f"In column {doubtful.name!r}, the date {name_cells(doubtful.head(1))} may have the day or the month first."
+        )
+        if self._trained_day_first is None:
+            raise InputError(f"{problem} Set read.day_first to true or false.")
+        file_decimal = self._proven_decimal or _DECIMAL_BESIDE.get(self._delimiter)
+        if not self._trained_day_first and file_decimal == "," and self._trained_decimal != ",":
+            self.warnings.append(
+                f"{problem} It is read month first, as in the training data, but a file with semicolons or decimal "
+                "commas usually has the day first. Set read.day_first to true or false."
+            )
+        return self._trained_day_first
 
 
 def _text_cells(cells: pd.Series) -> pd.Series:

@@ -9,6 +9,7 @@ from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import Role
 from gbcomponents.tables.cells import Cells, is_unnamed
 from gbcomponents.tables.columns import roles
+from gbcomponents.tables.columns.day_numbers import about_day_numbers
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.originals import original_text
 from gbcomponents.tables.columns.plain import batches, plain_numbers
@@ -59,6 +60,8 @@ def _type_column(
             if found == "text":
                 del notation.warnings[noted:]  # about levels, which text does not have
                 return TypedColumn(roles.type_feature(column, "text", notation, trim=cells.trim), "text")
+            if found == "numeric":
+                notation.warnings += about_day_numbers(typed)
         if reason is None or (reason == "constant" and cells.trim):
             if plain is not None:
                 return TypedColumn(typed, "ignored" if reason else kind, reason)

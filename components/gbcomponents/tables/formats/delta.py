@@ -10,12 +10,14 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gbcomponents.errors import InputError, require_extra
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.sources.files import File, check_size, list_files, local_path, open_file
-from gbcomponents.tables.sources.parts import DELTA_LOG
+from gbcomponents.tables.sources.parts import DELTA_LOG, files_inside
 
+_SIDECARS = f"{DELTA_LOG}/_sidecars"  # where a V2 checkpoint lists the table's files
 _PLAIN_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "variantType", "columnMapping"}
 """Features that leave the files readable as they are. Column mapping does until a mode is set."""
 
@@ -63,7 +65,27 @@ def scan(source: str, snapshot: Snapshot, read: ReadSettings) -> pa.Table:
             batches.append(batch.cast(columns))
             size += batches[-1].nbytes
             check_size(size, read.max_unpacked_megabytes, "read.max_unpacked_megabytes")
-    return pa.Table.from_batches(batches, columns)
+    return _in_order(pa.Table.from_batches(batches, columns))
+
+
+def _in_order(table: pa.Table) -> pa.Table:
+    """Sort the rows by their cells, from left to right, since the engine returns them in another order each time."""
+    keys = [column for column in table.columns if not pa.types.is_nested(column.type)]
+    nested = [column for column in table.columns if pa.types.is_nested(column.type)]
+    if nested and not (keys and _tell_rows_apart(keys)):  # Arrow sorts no lists or maps, and their text is slow to make
+        keys += [pa.array((repr(cell.as_py()) for cell in column), pa.large_string()) for column in nested]
+    by = _numbered(keys)
+    return table.take(pc.sort_indices(by, [(name, "ascending") for name in by.column_names]))
+
+
+def _tell_rows_apart(keys: list[pa.ChunkedArray]) -> bool:
+    table = _numbered(keys)
+    return len(table.group_by(table.column_names).aggregate([])) == len(table)
+
+
+def _numbered(columns: list[pa.ChunkedArray]) -> pa.Table:
+    """Arrow would take a name with a dot for the field of a struct."""
+    return pa.table({str(place): column for place, column in enumerate(columns)})
 
 
 @contextmanager
@@ -75,6 +97,7 @@ def _local_copy(source: str, files: list[File]) -> Iterator[Path]:
         if (folder := local_path(source)) is None:
             folder = Path(scratch)
             log = {f"{DELTA_LOG}/{file.name}": file for file in list_files(f"{source.rstrip('/')}/{DELTA_LOG}")}
+            log |= {f"{_SIDECARS}/{file.name}": file for file in files_inside(source, _SIDECARS)}
             for name, file in (log | {file.name: file for file in files}).items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 with open_file(file) as stream, (folder / name).open("wb") as copy:

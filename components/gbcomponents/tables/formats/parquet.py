@@ -105,7 +105,8 @@ def read_piece(piece: Piece, read: ReadSettings) -> pd.DataFrame:
 def _opened(file: File) -> Iterator[pq.ParquetFile]:
     with open_file(file) as stream:
         try:
-            yield pq.ParquetFile(stream, pre_buffer=False)
+            # Spark's INT96 times would be read as nanoseconds, which overflow outside the years 1677 to 2262.
+            yield pq.ParquetFile(stream, pre_buffer=False, coerce_int96_timestamp_unit="us")
         except pa.ArrowException as error:
             which = f"The file {file.name}" if file.name else "It"
             raise InputError(f"{which} is truncated, damaged or not Parquet ({error}).") from None

@@ -212,7 +212,9 @@ def _local_stamp(path: Path) -> tuple[int, str]:
 
 
 def _remote_stamp(info: dict[str, Any]) -> tuple[int, str]:
-    return info["size"] or 0, str(next((info[key] for key in _STAMPS if key in info), ""))
+    """Azure and some S3 stores quote the ETag of one file, and not those of a listing."""
+    stamp = next((info[key] for key in _STAMPS if info.get(key)), "")
+    return info["size"] or 0, str(stamp).strip('"')
 
 
 def _download(source: str, files: list[File], folder: Path, read: ReadSettings) -> Path:

@@ -36,7 +36,7 @@ def has_parts(source: str) -> bool:
 
 def is_delta(source: str) -> bool:
     """Whether the source is the folder of a Delta table."""
-    return not is_web(source) and not _split_pattern(source) and bool(_inside(source, DELTA_LOG))
+    return not is_web(source) and not _split_pattern(source) and bool(files_inside(source, DELTA_LOG))
 
 
 def is_export(folder: Path) -> bool:
@@ -94,7 +94,7 @@ def _matches(root: str, pattern: str) -> list[File]:
     return [found[name] for name in sorted(found)]
 
 
-def _inside(folder: str, name: str) -> list[File]:
+def files_inside(folder: str, name: str) -> list[File]:
     """Return the files in a subfolder, if there is one."""
     source = f"{folder.rstrip('/')}/{name}"
     if (path := local_path(source)) is not None:
@@ -111,13 +111,13 @@ def _refuse_logged(root: str, files: list[File]) -> None:
     above = re.sub(r"(/[^/=]+=[^/]*)+$", "", root)
     within = {str(folder) for file in files for folder in PurePosixPath(file.name).parents[:-1]}
     for folder in sorted({root, above, *(f"{root}/{name}" for name in within if "=" not in name)}):
-        if _inside(folder, DELTA_LOG):
+        if files_inside(folder, DELTA_LOG):
             raise InputError(
                 f"It takes files from the Delta table {redact(folder)}, which also keeps deleted rows. "
                 "Name that table's own folder, without a pattern."
             )
-        if _inside(folder, ".hoodie"):
+        if files_inside(folder, ".hoodie"):
             raise InputError(f"It is an Apache Hudi table, which gbflow does not read. {_EXPORT}")
-    beside = _inside(above.removesuffix("/data"), "metadata") if above.endswith("/data") else []
+    beside = files_inside(above.removesuffix("/data"), "metadata") if above.endswith("/data") else []
     if any(re.search(r"\.metadata\.json(\.gz)?$", file.name) for file in [*files, *beside]):
         raise InputError(f"It is an Apache Iceberg table, which gbflow does not read. {_EXPORT}")
