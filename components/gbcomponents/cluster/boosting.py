@@ -13,6 +13,7 @@ import dask.array as da
 import numpy as np
 from dask import delayed
 from distributed import Client, get_worker
+from distributed import Future as DaskFuture
 from lightgbm import DaskLGBMRegressor
 from lightgbm.callback import EarlyStopException
 
@@ -43,8 +44,13 @@ def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
 
     def fit() -> None:
         client.run(_hush_spilling)
-        with client.as_current():
-            learner.fit(X, weights, init_score=masses, categorical_feature=task.categories, callbacks=callbacks)
+        try:
+            with client.as_current():
+                learner.fit(X, weights, init_score=masses, categorical_feature=task.categories, callbacks=callbacks)
+        except AttributeError as error:
+            if isinstance(error.obj, DaskFuture):  # LightGBM takes the future of rows that failed for the model
+                error.obj.result()
+            raise
 
     with naming_faults(), warnings.catch_warnings(), redirect_stdout(io.StringIO()):  # it prints its search for ports
         warnings.filterwarnings("ignore", "Parameter n_jobs will be ignored")

@@ -9,7 +9,7 @@ import pytest
 from gbcomponents.cluster import boosting, connect
 from gbcomponents.cluster.folder import Folder
 from gbcomponents.cluster.opening import open_table
-from gbcomponents.errors import DataRejected
+from gbcomponents.errors import DataRejected, GbflowError
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import Table
 from gbcomponents.training import evaluate_models
@@ -115,3 +115,27 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
     for name in ("accuracy", "roc_auc"):
         assert metrics[name] == pytest.approx(metrics[f"baseline_{name}"], abs=0.002)
     assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.01)
+
+
+def test_rows_that_fail_on_their_way_to_lightgbm_show_the_cause(both, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError("Unable to allocate the rows")
+
+    there, _, settings = both(orders(2000), id="ref")
+    as_arrays = boosting._as_arrays
+
+    def failing_arrays(task):
+        X, *others = as_arrays(task)
+        return X.map_blocks(out_of_memory, meta=X._meta), *others
+
+    monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
+    monkeypatch.setattr(boosting, "_as_arrays", failing_arrays)
+    with pytest.raises(MemoryError, match="Unable to allocate the rows"):
+        plain_model(there, settings)
+
+
+def test_a_parameter_that_lightgbm_refuses_on_the_workers_is_named(both, monkeypatch):
+    there, _, settings = both(orders(2000), id="ref", training={"params": {"num_leaves": 1}})
+    monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
+    with pytest.raises(GbflowError, match="num_leaves"):
+        plain_model(there, settings)
