@@ -6,10 +6,13 @@ import traceback
 
 import requests
 from mlflow.exceptions import MlflowException, RestException
+from mlflow.tracking.registry import UnsupportedModelRegistryStoreURIException
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import causes, is_passing_status, is_refusing_status
 from gbcomponents.secrets import redact
+
+URI_ADVICE = "Set it to a server such as http://localhost:5000, or unset it to use the local database."
 
 _NO_ROOM_CODES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 # MLflow flattens many causes into the text of one exception class, so the text is all there is to go by.
@@ -19,7 +22,8 @@ _OUTAGE = re.compile(
     r"Max retries exceeded|Connection (refused|reset|aborted|broken)|timed out|Could not connect to the endpoint"
     r"|server closed the connection|\((SlowDown|ServiceUnavailable|InternalError|RequestTimeout)\)"
 )
-_REFUSED = re.compile(r"UNAUTHENTICATED|PERMISSION_DENIED|\((AccessDenied|InvalidAccessKeyId|ExpiredToken)\)")
+_REFUSED = re.compile(r"UNAUTHENTICATED|PERMISSION_DENIED")
+_S3_REFUSED = re.compile(r"\((AccessDenied|InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken)\)")
 _STATUS = re.compile(r"error code (\d{3}) |\b(\d{3}) (?:Client|Server) Error|An error occurred \((\d{3})\)")
 _FAILED_FILES = re.compile(r"The following failures occurred while downloading.*\n##### File (.*) #####\n")
 _BUSY_CODES = {"INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "REQUEST_LIMIT_EXCEEDED"}
@@ -60,6 +64,11 @@ def is_disk_full(error: BaseException) -> bool:
 def explain(error: Exception, uri: str, patience: float) -> GbflowError:
     """Return the error to raise in place of MLflow's."""
     where, detail = f"MLflow at {redact(uri)}", _first_line(error)
+    if isinstance(error, UnsupportedModelRegistryStoreURIException):
+        return InputError(
+            f"MLFLOW_TRACKING_URI is {redact(uri)!r}, a kind of address that neither MLflow nor an installed plugin "
+            f"knows. {URI_ADVICE}"
+        )
     if is_disk_full(error):
         return GbflowError(
             f"There is no room to write to {where}: the disk is full or failing ({detail}). "
@@ -69,6 +78,11 @@ def explain(error: Exception, uri: str, patience: float) -> GbflowError:
         return NotFound(f"{where} reports: {detail}")
     if _code(error) == "RESOURCE_ALREADY_EXISTS":
         return AlreadyExists(f"{where} reports: {detail}")
+    if _is_refusal_by_s3(error):
+        return InputError(
+            f"The S3 bucket that holds the files of {where} refused the request ({detail}). "
+            "Check the AWS credentials and the bucket's policy."
+        )
     if _is_refusal(error):
         return InputError(
             f"{where} refused the request ({detail}). Check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, "
@@ -84,7 +98,12 @@ def explain(error: Exception, uri: str, patience: float) -> GbflowError:
 
 
 def _is_refusal(error: BaseException) -> bool:
-    return is_refusing_status(_status(error) or 0) or bool(_REFUSED.search(str(error)))
+    return is_refusing_status(_status(error) or 0) or bool(_REFUSED.search(str(error))) or _is_refusal_by_s3(error)
+
+
+def _is_refusal_by_s3(error: BaseException) -> bool:
+    """MLflow leaves S3's code out of its text for a failed listing, so the error that it was handling is read too."""
+    return any(_S3_REFUSED.search(str(each)) for each in (error, error.__context__))
 
 
 def _status(error: BaseException) -> int | None:

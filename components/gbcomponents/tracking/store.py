@@ -16,12 +16,13 @@ import tenacity
 from filelock import FileLock, Timeout
 from mlflow import MlflowClient
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+from mlflow.store.db.db_types import DATABASE_ENGINES
 
 from gbcomponents import home
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import configured_patience
 from gbcomponents.secrets import redact
-from gbcomponents.tracking.faults import AlreadyExists, explain, is_passing
+from gbcomponents.tracking.faults import URI_ADVICE, AlreadyExists, explain, is_passing
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -43,7 +44,7 @@ class Store:
     def __init__(self, uri: str, patience: float) -> None:
         self.uri = uri
         self.patience = patience
-        self.is_server = urlparse(uri).scheme in ("http", "https")
+        self.is_server = _scheme(uri) in ("http", "https")
         self.client = cast(MlflowClient, _PatientClient(self))
 
     def call(self, action: Callable[..., T], *args: Any, **kwargs: Any) -> T:
@@ -86,8 +87,7 @@ class Store:
         """Return the id of the experiment of that name, after creating or restoring it as needed."""
         experiment = self.client.get_experiment_by_name(name)
         if experiment is None:
-            # Without a location, a database store puts the files under the working directory.
-            location = None if self.is_server else (home.artifact_root() / _file_name(name)).as_uri()
+            location = self._artifact_location(name)
             try:
                 return self.client.create_experiment(name, artifact_location=location, tags=_EXPERIMENT_TAGS)
             except AlreadyExists:
@@ -119,6 +119,20 @@ class Store:
         finally:
             lock.release()
 
+    def _artifact_location(self, name: str) -> str | None:
+        """Leave the place of a new experiment's files to the store. A bare database would use the working directory."""
+        if _scheme(self.uri) not in DATABASE_ENGINES:
+            return None
+        folder = home.artifact_root() / _file_name(name)
+        if _scheme(self.uri) != "sqlite":
+            log.warning(
+                "MLFLOW_TRACKING_URI names a database, which holds no files, so those of %r go to %s. To share them "
+                "with other machines, use an MLflow server, or first create the experiment with an artifact location.",
+                name,
+                folder,
+            )
+        return folder.as_uri()
+
     def _announce_wait(self, attempt: tenacity.RetryCallState) -> None:
         if attempt.attempt_number == 2:
             log.warning("MLflow at %s is not answering. Trying for up to %g s.", redact(self.uri), self.patience)
@@ -138,11 +152,7 @@ class _PatientClient:
 def open_store(patience: float = 60) -> Store:
     """Connect to `MLFLOW_TRACKING_URI`, or else to the local database, which is created when it is missing."""
     uri = home.tracking_uri()
-    if urlparse(uri).scheme in ("", "file"):
-        raise InputError(
-            f"MLFLOW_TRACKING_URI is {redact(uri)!r}, a folder, where MLflow keeps no versions. "
-            "Set it to a server such as http://localhost:5000, or unset it to use the local database."
-        )
+    _check_uri(uri)
     for name, value in _MLFLOW_DEFAULTS.items():
         os.environ.setdefault(name, value)
     if uri == f"sqlite:///{home.local_database()}" and not home.local_database().exists():
@@ -153,6 +163,21 @@ def open_store(patience: float = 60) -> Store:
         except Exception as error:
             raise explain(error, uri, 0) from error
     return Store(uri, configured_patience("GBFLOW_MLFLOW_PATIENCE", patience))
+
+
+def _check_uri(uri: str) -> None:
+    """Refuse a store that cannot hold a pipeline, before a run has done its work."""
+    if (_scheme(uri) or uri) in ("databricks", "databricks-uc"):
+        fault = "a Databricks workspace, whose model registry has no aliases, and gbflow marks its champion with one"
+    elif _scheme(uri) in ("", "file"):
+        fault = "a folder, where MLflow keeps no versions"
+    else:
+        return
+    raise InputError(f"MLFLOW_TRACKING_URI is {redact(uri)!r}, {fault}. {URI_ADVICE}")
+
+
+def _scheme(uri: str) -> str:
+    return urlparse(uri).scheme.partition("+")[0]  # without a database's driver
 
 
 def _create_database(path: Path) -> None:

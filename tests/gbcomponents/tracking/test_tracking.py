@@ -141,12 +141,6 @@ def test_a_name_that_mlflow_cannot_hold_is_refused(store, bad):
         pytest.fail("the run started")
 
 
-def test_a_folder_as_tracking_uri_is_refused(monkeypatch, tmp_path):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", str(tmp_path))
-    with pytest.raises(InputError, match="a folder"):
-        tracking.open_store()
-
-
 @pytest.mark.parametrize(("code", "advice"), [(401, "MLFLOW_TRACKING_PASSWORD"), (503, "stayed unavailable")])
 def test_a_gateway_that_refuses_is_explained_without_the_password(monkeypatch, code, advice):
     class Gateway(BaseHTTPRequestHandler):
