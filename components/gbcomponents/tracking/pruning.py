@@ -13,7 +13,9 @@ from mlflow.entities import Run as MlflowRun
 from mlflow.store.artifact.artifact_repo import ArtifactRepository
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+from gbcomponents.errors import GbflowError
 from gbcomponents.report.documents import report_path
+from gbcomponents.secrets import redact
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import champion_lock
@@ -78,8 +80,13 @@ def prune(store: Store, plan: Pruning) -> Pruning:
             for number in numbers:
                 with suppress(NotFound):  # a repeated call, or another machine, was first
                     store.client.delete_model_version(entry, str(number))
-    for run_id, run in runs.items():
-        _delete_files(store, name, run, holds_sample=run_id in choice.sample_holders)
+    left = [_delete_files(store, name, run, holds_sample=key in choice.sample_holders) for key, run in runs.items()]
+    if undeleted := [places[0] for places in left if places]:
+        raise GbflowError(
+            f"The files of {len(undeleted)} {'run' if len(undeleted) == 1 else 'runs'} were not deleted, such as "
+            f"{redact(undeleted[0])}. The old versions and models have left the registry. Get the right to delete "
+            "there (on S3, s3:DeleteObject for whoever writes the files), and prune again to free the space."
+        )
     return replace(
         plan,
         versions=list(choice.versions),
@@ -90,13 +97,18 @@ def prune(store: Store, plan: Pruning) -> Pruning:
     )
 
 
-def _delete_files(store: Store, name: str, run: MlflowRun, *, holds_sample: bool) -> None:
+def _delete_files(store: Store, name: str, run: MlflowRun, *, holds_sample: bool) -> list[str]:
+    """Return what is still there afterwards. S3 denies deletes inside a successful answer, which MLflow ignores."""
     files, page = _repository(store, run), report_path(name, run.info.run_id)
     for each in _spare_files(store, run, holds_sample):
         store.call(files.delete_artifacts, each.path)
     shutil.rmtree(page.parent, ignore_errors=True)
-    if not holds_sample:
+    left = [f"{run.info.artifact_uri}/{each.path}" for each in _spare_files(store, run, holds_sample)]
+    if page.exists():
+        left.append(str(page))
+    if not left and not holds_sample:
         _mark(store, run, _WHOLLY)
+    return left
 
 
 def _spare_files(store: Store, run: MlflowRun, holds_sample: bool) -> list[FileInfo]:

@@ -1,7 +1,9 @@
 """Decides which versions, models and run files a retention rule lets go. Nothing here changes the store."""
 
+import re
 import time
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,12 +15,14 @@ from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ALIAS, rollback_trail
 from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.records import PRUNED, is_accepted, is_committed, retraining_runs
 from gbcomponents.tracking.store import Store
 
 Key = TypeVar("Key")
 
-_RUNS_PER_SEARCH = 50  # their ids travel in a URL
+_STAGES_IN_USE = ("Production", "Staging")
+_LOGGED_MODEL = re.compile(r"models:/m-[0-9a-f]{32}")  # its files are in no run, so asking for them is a wasted call
 
 
 @dataclass(frozen=True)
@@ -55,9 +59,9 @@ def choose(
     old_versions.intersection_update(versions if only_versions is None else only_versions)
     old_models.intersection_update(models if only_models is None else only_models)
 
-    needed_runs = _registered_elsewhere(store, name, list(runs)) | _needed_runs(list(runs.values()))
+    needed_runs = _registered_elsewhere(store, name, runs.keys()) | _needed_runs(list(runs.values()))
     needed_models = {number: needed_runs[each.run_id] for number, each in models.items() if each.run_id in needed_runs}
-    needed_models |= _named_models(store, name)
+    needed_models |= _staged(models) | _named_models(store, name)
     going_models = {number: models[number] for number in sorted(old_models - needed_models.keys())}
     kept_models = {number: model for number, model in models.items() if number not in going_models}
 
@@ -67,6 +71,7 @@ def choose(
         if DATASET_VERSION in runs[run_id].data.tags
     }
     needed_versions |= {_sample_of(model): f"sample of model {number}" for number, model in kept_models.items()}
+    needed_versions |= _staged(versions)
     needed_versions |= {int(number): f"alias {alias}" for alias, number in sample_entry.aliases.items()}
     going_versions = {number: versions[number] for number in sorted(old_versions - needed_versions.keys())}
 
@@ -125,13 +130,32 @@ def _named_models(store: Store, name: str) -> dict[int, str]:
     return named
 
 
-def _registered_elsewhere(store: Store, name: str, run_ids: list[str]) -> dict[str, str]:
-    """Return the runs whose files someone has registered by hand, for instance under another model's name."""
+def _staged(numbered: Mapping[int, ModelVersion]) -> dict[int, str]:
+    stages = {number: each.current_stage for number, each in numbered.items()}
+    return {number: f"stage {stage}" for number, stage in stages.items() if stage in _STAGES_IN_USE}
+
+
+def _registered_elsewhere(store: Store, name: str, run_ids: Collection[str]) -> dict[str, str]:
+    """Return the runs whose files someone has registered by hand, for instance under another model's name.
+
+    MLflow copies no files when it registers them, and need not record their run. So no search by run finds all such
+    versions, and the whole registry is read. A run's id is part of every address of its files.
+    """
     own_entries = (name, name + registry.SAMPLE_SUFFIX)
     found = {}
-    for start in range(0, len(run_ids), _RUNS_PER_SEARCH):
-        listed = ", ".join(f"'{run_id}'" for run_id in run_ids[start : start + _RUNS_PER_SEARCH])
-        for each in store.pages(store.client.search_model_versions, f"run_id IN ({listed})"):
-            if each.name not in own_entries or registry.FORMAT not in each.tags:
-                found[each.run_id] = f"registered as {each.name} {each.version}"
+    for each in store.pages(store.client.search_model_versions):
+        if each.name in own_entries and registry.FORMAT in each.tags:
+            continue
+        for run_id in (each.run_id, *re.split(r"[/\\]", _location(store, each))):
+            if run_id in run_ids:
+                found[run_id] = f"registered as {each.name} {each.version}"
     return found
+
+
+def _location(store: Store, version: ModelVersion) -> str:
+    """Return where a version's files are. MLflow resolved a source that names another version when it was given."""
+    source = version.source or ""
+    if source.startswith("models:") and not _LOGGED_MODEL.fullmatch(source):
+        with suppress(NotFound):  # deleted since the search
+            return store.client.get_model_version_download_uri(version.name, version.version)
+    return source

@@ -33,7 +33,8 @@ def _age(_ctx: click.Context, _param: click.Parameter, text: str | None) -> time
 def prune(name: str, keep: int | None, older_than: timedelta | None, dry_run: bool, yes: bool) -> None:
     """Delete old versions and models of NAME, after showing what would go.
 
-    The champion, the rollback trail, anything with an alias, the latest run and what they need always stay.
+    The champion, the rollback trail, the latest run, anything with an alias, in Production or Staging, or registered
+    under another name, and what they need always stay.
     Without a terminal to ask on, nothing is deleted unless --yes is given.
     """
     if keep is None and older_than is None:
