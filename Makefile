@@ -1,16 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+EVERYTHING := --editable '.[dask,delta,team,bench,dev]'
+LOWEST ?= $(HOME)/.cache/gbflow/lowest
 
-.PHONY: install demo test test-slow test-team fuzz lint pins
+.PHONY: install demo test test-slow test-team test-lowest fuzz lint pins
 
 install: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt \
-		--editable '.[dask,delta,team,bench,dev]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt $(EVERYTHING)
 	touch $@
 
 demo: $(READY)
@@ -24,6 +25,11 @@ test-slow: $(READY)
 
 test-team: $(READY)
 	$(BIN)/pytest -m team
+
+test-lowest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --compile-bytecode --resolution lowest-direct $(EVERYTHING)
+	$(LOWEST)/bin/pytest
 
 fuzz: $(READY)
 	$(BIN)/pytest --hypothesis-profile fuzz tests/gbcomponents/tables/test_fuzz_*.py
