@@ -1,26 +1,23 @@
 """The whole method as one classifier."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gbcore import steps
-from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
+from gbcore.checked import checked_rows
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
-from gbcore.inputs import checked_rows, class_positions
-from gbcore.learning.boosters import make_booster
-from gbcore.learning.probabilities import library_of
-from gbcore.learning.trainer import ClassWeight, Trainer, takes_soft_labels, view_for
+from gbcore.learning.trainer import Trainer, resamples, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
+from gbcore.learning.user_estimator import bind_monotone_constraints, own_copy, take_class_weights
 from gbcore.rows import LocalRows
 from gbcore.seeding import Seed
 from gbcore.selection.budget import Budget, budget_rows
@@ -70,20 +67,19 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, checked: Mapping[int, Any] | None = None, groups: Any = None
-    ) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, checked: Any = None, groups: Any = None) -> Self:
         """Train on the table.
 
-        `checked` maps positions to the labels that a person has confirmed. `groups` holds a key for each row, such as
-        a customer's id; copies of a row are found without it.
+        `checked` has the labels that a person has confirmed: one for each row with None for the others, which
+        cross-validation can split, or a mapping from positions. `groups` holds a key for each row, such as a
+        customer's id; copies of a row are found without it.
         """
         if y is None:
             raise ValueError("AuditedClassifier requires y to be passed, but the target y is None.")
         y = column_or_1d(y, warn=True) if np.asarray(y).ndim != 1 else y
         rows = encode_for(self, X, y, groups)
         weights, frame = _checked_weights(sample_weight, len(rows.y)), as_frame(X)
-        confirmed = Checked(*checked_rows(checked, self.classes_, len(rows.y)))
+        confirmed = checked_rows(checked, self.classes_, len(rows.y))
         if self.budget is not None:
             budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
 
@@ -93,7 +89,11 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             frame = frame.iloc[distinct].reset_index(drop=True)
             rows = rows.encode(frame, find_kinds(frame), rows.y[distinct], rows.classes, rows.seed, rows.n_jobs)
 
-        estimator, class_weight = self._prepared(rows)
+        estimator = own_copy(self.estimator, rows.views.trees.shape, rows.seed, thread_count(self.n_jobs))
+        class_weight = take_class_weights(estimator, self.classes_)
+        unusable = bind_monotone_constraints(estimator, rows.encoder, frame.columns.tolist())
+        if sample_weight is not None and resamples(estimator):
+            raise ValueError("sample_weight cannot pass through a sampler step. Remove one of the two.")
         training_set, labels = TrainingSet.as_given(rows.y, rows.classes), rows.y
         if not is_tiny:
             options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
@@ -101,6 +101,9 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             training_set = steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator))
             labels = evidence.y
         features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
+        if unusable:
+            features = np.array(features[:])
+            features[:, unusable] = 0
         folds = validation_folds(labels, rows.groups.ids, rows.seed)
         trainer = Trainer(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
         self._fitted, self._encoder, self._columns = trainer.finish(training_set), rows.encoder, frame.columns
@@ -126,26 +129,6 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
 
     def _named(self, frame: pd.DataFrame) -> Any:
         return frame if hasattr(self, "feature_names_in_") else frame.to_numpy()
-
-    def _prepared(self, rows: LocalRows) -> tuple[Any, ClassWeight]:
-        """Return the classifier to fit, and apart from it its class weights, which must go by the user's labels."""
-        shape, threads = rows.views.trees.shape, thread_count(self.n_jobs)
-        if self.estimator is None:
-            return make_booster("lightgbm", {}, shape, rows.seed, threads), None
-        params = self.estimator.get_params(deep=False)
-        if type(self.estimator).__name__ == "XGBClassifier" and library_of(self.estimator) == "xgboost":
-            given = {name: value for name, value in params.items() if value is not None}
-            return make_booster("xgboost", given, shape, rows.seed, threads), None
-        estimator, by_class = clone(self.estimator), None
-        last = estimator[-1] if isinstance(estimator, Pipeline) else estimator
-        if "class_weight" in last.get_params():
-            by_class = last.get_params()["class_weight"]
-            last.set_params(class_weight=None)
-        if not isinstance(by_class, Mapping):
-            return estimator, "balanced" if by_class else None
-        class_weight = np.ones(rows.classes)
-        class_weight[class_positions(by_class, self.classes_)] = list(by_class.values())
-        return estimator, class_weight
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,5 @@
 """Turns what callers pass to an estimator into what the algorithms take."""
 
-from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -85,7 +83,7 @@ def class_positions(wanted: Any, classes: np.ndarray) -> np.ndarray:
     return np.array([known.index(label) for label in wanted], dtype=np.int32)
 
 
-def checked_proba(pred_probs: Any, rows: int, classes: np.ndarray) -> np.ndarray | None:
+def valid_proba(pred_probs: Any, rows: int, classes: np.ndarray) -> np.ndarray | None:
     """Return a user's probabilities in the order of `classes`. A frame whose columns are the classes goes by them."""
     if pred_probs is None:
         return None
@@ -100,13 +98,3 @@ def checked_proba(pred_probs: Any, rows: int, classes: np.ndarray) -> np.ndarray
     if not ((proba >= 0).all() and np.allclose(proba.sum(axis=1), 1, atol=0.01)):
         raise ValueError("Each row of pred_probs must hold probabilities: numbers of zero or more that add up to 1.")
     return proba
-
-
-def checked_rows(checked: Mapping[int, Any] | None, classes: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ascending positions and the class codes of a mapping from positions to confirmed labels."""
-    labels = {} if checked is None else dict(checked)
-    for position in labels:
-        if not isinstance(position, Integral) or not 0 <= position < rows:
-            raise ValueError(f"checked has the key {position!r}, and takes positions of rows, from 0 to {rows - 1}.")
-    positions = sorted(labels)
-    return np.array(positions, dtype=np.intp), class_positions([labels[at] for at in positions], classes)

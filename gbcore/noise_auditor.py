@@ -1,7 +1,6 @@
 """The audit as an estimator."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +8,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from gbcore import steps
-from gbcore.audit.checks import Checked
 from gbcore.base import encode_for
-from gbcore.inputs import checked_proba, checked_rows
+from gbcore.checked import checked_rows
+from gbcore.inputs import valid_proba
 from gbcore.seeding import Seed
 
 
@@ -58,18 +57,16 @@ class NoiseAuditor(BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(
-        self, X: Any, y: Any, checked: Mapping[int, Any] | None = None, groups: Any = None, pred_probs: Any = None
-    ) -> Self:
-        """Audit the labels `y` of a table. `checked` maps positions to the labels that a person has confirmed.
+    def fit(self, X: Any, y: Any, checked: Any = None, groups: Any = None, pred_probs: Any = None) -> Self:
+        """Audit the labels `y` of a table. `checked` is as for `AuditedClassifier.fit`.
 
         Every result is about `y` as it is given, so a checked row whose label was wrong counts as noise.
         `groups` holds a key for each row, such as a customer's id; copies of a row are found without it.
         `pred_probs` adds your own model to the learners, by its out-of-fold probabilities of each class.
         """
         rows = encode_for(self, X, y, groups)
-        confirmed = Checked(*checked_rows(checked, self.classes_, len(rows.y)))
-        evidence = steps.audit(rows, None, confirmed, checked_proba(pred_probs, len(rows.y), self.classes_))
+        confirmed = checked_rows(checked, self.classes_, len(rows.y))
+        evidence = steps.audit(rows, None, confirmed, valid_proba(pred_probs, len(rows.y), self.classes_))
         for message in steps.blind_warnings(evidence, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
         findings = evidence.findings

@@ -11,6 +11,8 @@ from gbcore.learning.probabilities import library_of
 from gbcore.progress import report
 
 BOOSTERS = ("lightgbm", "xgboost")
+_STOPPING = ("early_stopping_rounds", "early_stopping_round", "early_stopping", "n_iter_no_change")
+_ROUNDS = ("num_iterations", "num_iteration", "num_boost_round", "num_rounds", "num_trees")  # LightGBM's other names
 _MOST_ROUNDS, _PATIENCE = 800, 30
 LEAST_GAIN = 0.004  # in `Examples.progress`; soft labels hardly overfit, so tiny gains would go on for ever
 _UNSTOPPED_ROUNDS = 200  # for DART, whose earlier trees keep changing
@@ -39,6 +41,8 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
     }
     if width > _WIDE:
         defaults |= {"max_bin": 63, "colsample_bytree": max(0.2, (_WIDE / width) ** 0.5)}
+    if params.get("tree_method") == "exact":
+        del defaults["colsample_bynode"]  # which that method refuses
     if "n_estimators" not in params and not is_dart:
         defaults["early_stopping_rounds"] = _PATIENCE
     if name == "xgboost":
@@ -72,7 +76,7 @@ def patience_of(estimator: Any) -> int | None:
     if library_of(estimator) not in BOOSTERS:
         return None
     params = estimator.get_params()
-    return params.get("early_stopping_rounds") or params.get("early_stopping_round")
+    return next((params[name] for name in _STOPPING if params.get(name)), None)
 
 
 class Task(NamedTuple):
@@ -104,10 +108,7 @@ def boost(booster: Any, task: Task) -> tuple[Any, int]:
 def prepare_lightgbm(booster: Any, task: Task) -> Schedule:
     """Set the parameters that depend on the task."""
     rows, given, callbacks = len(task.positions), booster.get_params(), []
-    by_size = {"min_child_samples": int(np.clip(rows // 10, 1, 20)), "min_data_in_bin": 3 if rows > 100 else 1}
-    booster.set_params(**{name: value for name, value in by_size.items() if given.get(name, value) is None})
-    if rows < _FEWEST_BAGGED:
-        booster.set_params(subsample=1.0)
+    fit_to_size(booster, rows)
     if given["num_leaves"] is None:
         from lightgbm import reset_parameter
 
@@ -116,7 +117,25 @@ def prepare_lightgbm(booster: Any, task: Task) -> Schedule:
         booster.set_params(num_leaves=_FEWEST_LEAVES)
     booster.set_params(metric="None")
     start = prior_scores(task.masses) * given.get("boost_from_average", True)
-    return Schedule(start, _set_rounds(booster, task), callbacks)
+    return Schedule(start, set_rounds(booster, task), callbacks)
+
+
+def fit_to_size(booster: Any, rows: int) -> None:
+    """Set the parameters of a LightGBM that `make_booster` has left open for the number of training rows."""
+    given = booster.get_params()
+    by_size = {"min_child_samples": int(np.clip(rows // 10, 1, 20)), "min_data_in_bin": 3 if rows > 100 else 1}
+    booster.set_params(**{name: value for name, value in by_size.items() if given.get(name, value) is None})
+    if rows < _FEWEST_BAGGED and given["boosting_type"] != "rf":
+        booster.set_params(subsample=1.0)
+
+
+def declare_categories(booster: Any, task: Task) -> Any:
+    """Tell an XGBoost which features are categories. Its exact and linear methods take their codes as numbers."""
+    params = booster.get_params()
+    if params.get("tree_method") == "exact" or params.get("booster") == "gblinear":
+        return booster.set_params(enable_categorical=False)
+    kinds = ["c" if place in task.categories else "q" for place in range(task.X.shape[1])]
+    return booster.set_params(feature_types=kinds, enable_categorical=True)
 
 
 def _leaves(rate: float, most: int, done: int) -> int:
@@ -124,20 +143,20 @@ def _leaves(rate: float, most: int, done: int) -> int:
     return min(most, _FEWEST_LEAVES * 2 ** int(done * rate / _DOUBLING_WAY))
 
 
-def _set_rounds(booster: Any, task: Task) -> int | None:
+def set_rounds(booster: Any, task: Task) -> int | None:
     """Take stopping out of the library's hands, and return the patience that the task needs."""
     patience = patience_of(booster) if task.held_out else None
-    stops = {name: None for name in booster.get_params() if name in ("early_stopping_rounds", "early_stopping_round")}
-    booster.set_params(**stops, **({"n_estimators": task.rounds} if task.rounds else {}))
+    stops = {name: None for name in booster.get_params() if name in _STOPPING}
+    counts = ["n_estimators", *(name for name in _ROUNDS if name in booster.get_params())]
+    booster.set_params(**stops, **(dict.fromkeys(counts, task.rounds) if task.rounds else {}))
     return patience
 
 
 def _fit_xgboost(booster: Any, seen: Examples, task: Task) -> int:
     from xgboost.callback import EarlyStopping
 
-    held_out, patience = task.held_out, _set_rounds(booster, task)
-    kinds = ["c" if place in task.categories else "q" for place in range(seen.X.shape[1])]
-    booster.set_params(feature_types=kinds, enable_categorical=True, early_stopping_rounds=None)
+    held_out, patience = task.held_out, set_rounds(booster, task)
+    declare_categories(booster, task)
     usual = {name: booster.get_params()[name] for name in ("objective", "eval_metric", "callbacks")}
     booster.set_params(objective=lambda _labels, scores, sample_weight=None: seen.gradients(scores))
     if held_out and patience:

@@ -58,7 +58,7 @@ class Examples:
 
     def __init__(self, X: Any, masses: np.ndarray, reliance: float) -> None:
         self.X, self.weights, self._reliance = X, masses.sum(axis=1).astype(np.float32), reliance
-        self._is_binary = masses.shape[1] == 2
+        self.masses, self._is_binary = masses, masses.shape[1] == 2
         self._masses = scored_masses(masses)
         self._prior = prior_scores(masses)
         self.labels = masses.argmax(axis=1)  # the libraries read only the number of classes from these

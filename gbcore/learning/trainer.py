@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn import clone
+from sklearn import clone, config_context
 from sklearn.dummy import DummyClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
@@ -15,6 +15,7 @@ from sklearn.utils.validation import has_fit_parameter
 from gbcore.columns.encoder import View
 from gbcore.groups.folds import FOLDS, MOST_FOLD_ROWS
 from gbcore.learning.boosters import BOOSTERS, Task, boost, patience_of, suit_to_smooth_borders
+from gbcore.learning.library_objective import boost_on_copies, needs_library_objective
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.training_set import TrainingSet, hard_copies
@@ -154,7 +155,11 @@ class Trainer:
             present, y = np.unique(y, return_inverse=True)
             if len(present) == 1 or is_booster:  # nothing to learn but the classes' shares
                 return Fitted(DummyClassifier().fit(y, y, weights), codes[present])
-            return Fitted(estimator.fit(self._rows(positions[copied]), y, **weighing), codes[present])
+            with config_context(enable_metadata_routing=False):  # the user's steps have not requested these weights
+                return Fitted(estimator.fit(self._rows(positions[copied]), y, **weighing), codes[present])
+        is_own_objective = not needs_library_objective(estimator)
+        if not is_own_objective:
+            training_set = training_set._replace(reliance=0.0)
         if training_set.is_smooth:
             suit_to_smooth_borders(estimator)
         held_out = None
@@ -163,7 +168,9 @@ class Trainer:
             rounds = None if held_out else _BLIND_ROUNDS
         masses = self._without_priors(training_set, masses, positions, codes)
         task = Task(self.X, positions, masses, held_out, rounds, self.categories, training_set.reliance)
-        booster, rounds = self.boost(estimator, task)
+        booster, rounds = (
+            self.boost(estimator, task) if is_own_objective else boost_on_copies(estimator, task, self.seed)
+        )
         return Fitted(booster, codes, rounds)
 
     def _validation_examples(self, training_set: TrainingSet, held: np.ndarray, codes: np.ndarray) -> Examples | None:
@@ -204,8 +211,14 @@ def weight_parameter(estimator: Any) -> str | None:
     """Return the argument of `fit` that takes a weight for each row, if there is one."""
     if isinstance(estimator, Pipeline):
         step, last = estimator.steps[-1]
-        return f"{step}__sample_weight" if has_fit_parameter(last, "sample_weight") else None
+        name = None if resamples(estimator) else weight_parameter(last)
+        return name and f"{step}__{name}"
     return "sample_weight" if has_fit_parameter(estimator, "sample_weight") else None
+
+
+def resamples(estimator: Any) -> bool:
+    """Whether it is a pipeline with a sampler among its steps, after which no weight would fit its row."""
+    return isinstance(estimator, Pipeline) and any(hasattr(step, "fit_resample") for _, step in estimator.steps[:-1])
 
 
 def takes_soft_labels(estimator: Any) -> bool:

@@ -39,14 +39,17 @@ class TrainingSet(NamedTuple):
         )
 
 
-def hard_copies(masses: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def hard_copies(
+    masses: np.ndarray, seed: int, *, every_class: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return rows, classes and weights that say in hard labels what the `masses` of each row and class say.
 
     A small share is dropped or raised at random, keeping its mean (Russian roulette). A row's likeliest class always
-    has a copy.
+    has a copy, and with `every_class` so has the likeliest row of each class.
     """
     least = _SMALLEST_COPY * masses.sum(axis=1, keepdims=True)
     is_drawn = np.random.default_rng(seed).random(masses.shape) * least < masses
     is_drawn[np.arange(len(masses)), masses.argmax(axis=1)] = True
+    is_drawn[masses.argmax(axis=0), np.arange(masses.shape[1])] |= every_class
     rows, codes = np.nonzero(is_drawn)
     return rows, codes, np.maximum(masses, least)[rows, codes]
