@@ -1,6 +1,6 @@
 """What the balls add to a sample, by classifier and budget: python benchmarks/balls.py DATA
 
-The audited draw is made without any ball, with the balls' borders as it ships, and with the balls as its strata too.
+The audited draw is made without any ball, with the balls' borders, and as it ships, with the balls as its strata too.
 """
 
 import argparse
@@ -22,8 +22,7 @@ from gbcore import AuditedClassifier, steps
 from gbcore.base import encode_for
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
-from gbcore.seeding import random_keys, rank_in_class
-from gbcore.selection.reasons import Evidence
+from gbcore.selection import drawing
 from gbcore.threads import thread_budget
 
 CLASSIFIERS = ("lightgbm", "xgboost", "rf", "dt", "knn", "svm", "logistic")
@@ -31,28 +30,20 @@ BUDGETS = (0.02, 0.05, 0.1, 0.25)
 ROWS, TEST_ROWS = 6000, 3000
 
 
-def stratified_keys(keys: np.ndarray, balls: np.ndarray) -> np.ndarray:
-    """Spread the keys of each ball's rows evenly over [0, 1), so that every ball gives its share of any draw."""
-    strata = balls.astype(int) + 1
-    return (rank_in_class(strata, keys) + random_keys(strata, 1)) / np.bincount(strata)[strata]
-
-
 def measure(case: Case) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore")
     rows = encode_for(AuditedClassifier(n_jobs=1), case.X[:ROWS], case.y[:ROWS])
     evidence, folds = steps.audit(rows), validation_folds(rows.y, rows.groups.ids, 0)
     geometry, nowhere = steps.granulate(rows, evidence, steps.SamplingOptions()), np.zeros(len(rows.y), dtype=bool)
+    unstratified = {"_stratified_keys": lambda evidence, _: evidence.random_key}
     draws = {
-        "no balls": (
-            geometry._replace(borderline=nowhere, is_noise=nowhere, is_low_density=nowhere),
-            evidence.random_key,
-        ),
-        "borders": (geometry, evidence.random_key),
-        "borders and strata": (geometry, stratified_keys(evidence.random_key, geometry.assignment)),
+        "no balls": (geometry._replace(borderline=nowhere, is_noise=nowhere, is_low_density=nowhere), unstratified),
+        "borders": (geometry, unstratified),
+        "borders and strata": (geometry, {}),
     }
     test, records = rows.encoder.views(case.X_test[:TEST_ROWS]), []
-    for (draw, (balls, keys)), budget, name in product(draws.items(), BUDGETS, CLASSIFIERS):
-        with patch.object(Evidence, "random_key", keys):
+    for (draw, (balls, replaced)), budget, name in product(draws.items(), BUDGETS, CLASSIFIERS):
+        with patch.dict(vars(drawing), replaced):
             selection = steps.select(evidence, balls, steps.SamplingOptions(budget=budget))
         estimator = make_classifier(name, {}, rows.views.trees.shape, 0, 1)
         training_set, view = (

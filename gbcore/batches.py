@@ -4,11 +4,12 @@ The measure is the slope of the labels on a model's probabilities (Cox's calibra
 1 for labels like the earlier ones, 0 for labels that belong to other rows, and negative for swapped classes.
 """
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import poisson
 
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.columns.kinds import Kind
@@ -22,6 +23,21 @@ _SPOILT_BELOW = 0.5  # of the usual slope, as when a quarter of two classes' lab
 _SWAPPED_BELOW = -0.25
 _CERTAINTY = 3.0  # standard errors, since a year has many nights
 _MOVED_ABOVE = 0.3  # share of its log-loss that a model saves in telling the batch from the earlier rows
+_ODD_RATIO, _ODD_CHANCE = 2, 0.002  # by which a class's count in a segment must be off, and how rarely by chance
+
+Verdict = Literal["sound", "spoilt", "changed", "swapped or changed"]
+"""Labels that disagree with the earlier rows are spoilt, unless they follow the features in a way of their own. Then
+the world has changed, or the classes' names are swapped. If the features have moved too, the rows are of a new kind."""
+
+
+class OddSegment(NamedTuple):
+    """A segment's new rows, and the class whose count among them is off."""
+
+    place: int
+    rows: np.ndarray
+    code: int
+    found: int
+    expected: float
 
 
 class Agreement(NamedTuple):
@@ -66,22 +82,46 @@ class Reference:
         self._skill = _skill(proba, y[old])
         self._lags = any(_gain_of_shift(proba, y[old], shift) > 0 for shift in (-1, 1))
 
-    def judge(self, batch: np.ndarray) -> tuple[Agreement, bool]:
-        """Return the agreement of the rows at these positions, and whether they are spoilt.
-
-        Poor agreement is excused where the features have moved and the labels follow them in a new way.
-        """
+    def judge(self, batch: np.ndarray) -> tuple[Agreement, Verdict]:
+        """Return the agreement of the rows at these positions, and what explains it if it is poor."""
         batch = batch[-_MOST_ROWS:]
-        X, y = self._encoder.view(self._features_at(batch), "trees"), self._y[batch]
+        X, y = self._encode(batch), self._y[batch]
         found = agreement(self._trees.proba(X, batch % FOLDS), y, self._usual)
         found = found._replace(shift=0) if self._lags else found
-        if not found.is_poor or found.shift or len(set(y)) < 2:
-            return found, found.is_poor
+        if not found.is_poor:
+            return found, "sound"
+        if found.shift or len(set(y)) < 2:
+            return found, "spoilt"
+        if _skill(self._cross_fit(X, y, self._classes)[1], y) <= _SPOILT_BELOW * self._skill:
+            return found, "spoilt"
+        if found.slope < _SWAPPED_BELOW and -found.slope > _CERTAINTY * found.error:
+            return found, "swapped or changed"
         is_new = np.repeat([0, 1], [len(self._old), len(X)])
         has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2)[1], is_new) > _MOVED_ABOVE
-        has_own_rule = _skill(self._cross_fit(X, y, self._classes)[1], y) > _SPOILT_BELOW * self._skill
-        is_swapped = found.slope < _SWAPPED_BELOW and -found.slope > _CERTAINTY * found.error
-        return found, is_swapped or not (has_moved and has_own_rule)
+        return found, "sound" if has_moved else "changed"
+
+    def odd_segment(self, batch: np.ndarray, segments: Sequence[np.ndarray]) -> OddSegment | None:
+        """Find a segment in whose share of the batch a class is far rarer or commoner than the features say.
+
+        What the whole batch has in common, such as a season, is allowed for by scaling the expectations to the rest.
+        """
+        batch = batch[-_MOST_ROWS:]
+        proba, hits = self._trees.proba(self._encode(batch), batch % FOLDS), np.eye(self._classes)[self._y[batch]]
+        for place, rows in enumerate(segments):
+            inside = np.isin(batch, rows)
+            if inside.sum() < FEWEST_ROWS:
+                continue
+            found, expected = hits[inside].sum(axis=0), proba[inside].sum(axis=0)
+            expected *= (hits[~inside].sum(axis=0) + FEWEST_ROWS) / (proba[~inside].sum(axis=0) + FEWEST_ROWS)
+            chances = np.minimum(poisson.cdf(found, expected), poisson.sf(found - 1, expected))
+            chances[(found < _ODD_RATIO * expected) & (expected < _ODD_RATIO * found)] = 1
+            if chances.min() < _ODD_CHANCE / len(segments) / self._classes:
+                code = int(chances.argmin())
+                return OddSegment(place, batch[inside], code, int(found[code]), float(expected[code]))
+        return None
+
+    def _encode(self, batch: np.ndarray) -> np.ndarray:
+        return self._encoder.view(self._features_at(batch), "trees")
 
     def _few(self, rows: np.ndarray) -> np.ndarray:
         return np.sort(rows[np.argsort(random_keys(rows, self._seed))[:_MOST_ROWS]])

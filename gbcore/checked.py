@@ -17,7 +17,7 @@ _WRAPPERS = ("gbcore", "sklearn", "imblearn")
 def checked_rows(checked: Any, classes: np.ndarray, rows: int) -> Checked:
     """Read a mapping from positions to labels, or one label for each row with None or NaN where none is checked."""
     if checked is None:
-        labels = {}
+        labels: dict[Any, Any] = {}
     elif _is_by_row(checked, rows):
         labels = pd.Series(list(checked), dtype=object).dropna().to_dict()
     elif isinstance(checked, Mapping | pd.Series) or np.ndim(checked) != 1 or not len(checked):
@@ -30,7 +30,7 @@ def checked_rows(checked: Any, classes: np.ndarray, rows: int) -> Checked:
     else:
         raise ValueError(f"checked has {len(checked)} labels for {rows} rows. Give None where no label is checked.")
     for position in labels:
-        if not isinstance(position, Integral) or not 0 <= position < rows:
+        if not isinstance(position, Integral) or not 0 <= int(position) < rows:
             raise ValueError(f"checked has the key {position!r}, and takes positions of rows, from 0 to {rows - 1}.")
     positions = sorted(labels)
     return Checked(np.array(positions, dtype=np.intp), class_positions([labels[at] for at in positions], classes))

@@ -1,14 +1,27 @@
-"""The scores by which classifiers are compared, and how sure a difference between two of them is."""
+"""The scores by which classifiers are compared, each with the influence of every group of rows on it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-_LOG_LOSS_FACTOR = 5  # a point of accuracy counts as much as 5% of log-loss
-_NEGLIGIBLE_LOSS = 0.05  # is added to both, since twice next to nothing is no loss
-_SUREST = 1e-3  # the least probability in a judged log-loss, so that the zeros of one tree do not decide it
+from gbcore.comparison import Score, by_group, mean_score
+
+_SUREST = 1e-3  # the least probability in an adjusted log-loss, so that the zeros of one tree do not decide it
+
+
+class Aim(NamedTuple):
+    """What a model is for: the class that it is to find, and the cost of missing a row of each class."""
+
+    sought: int
+    costs: np.ndarray
+
+    @classmethod
+    def plain(cls, y: np.ndarray, classes: int) -> Self:
+        """Seek the rarest class that has rows, at equal costs."""
+        sizes = np.bincount(y, minlength=classes)
+        return cls(classes - 1 - int(np.where(sizes > 0, sizes, np.inf)[::-1].argmin()), np.ones(classes))
 
 
 def classification_scores(y_true: ArrayLike, y_pred: ArrayLike) -> dict[str, float]:
@@ -39,104 +52,118 @@ def scores_from_confusion(matrix: ArrayLike) -> dict[str, float]:
     }
 
 
-class Score(NamedTuple):
-    """A score, and each row's influence on it, from which standard errors follow (the delta method; DeLong for AUC)."""
-
-    value: float
-    influence: np.ndarray
-
-    @property
-    def error(self) -> float:
-        return float(self.influence.std() / np.sqrt(len(self.influence)))
-
-
-class Difference(NamedTuple):
-    """By how much one model is better than another on the same rows, in units of accuracy, with the standard error."""
-
-    size: float
-    error: float
-
-    def is_loss(self, tolerance: float, standard_errors: float) -> bool:
-        """Whether it is a loss beyond both the tolerance and chance."""
-        return -self.size > max(tolerance + 1e-12, standard_errors * self.error)
-
-
 def measure(
-    truth: np.ndarray, proba: np.ndarray, predicted: np.ndarray, transition_matrix: np.ndarray
+    truth: np.ndarray,
+    proba: np.ndarray,
+    predicted: np.ndarray,
+    transition_matrix: np.ndarray,
+    aim: Aim | None = None,
+    groups: np.ndarray | None = None,
 ) -> dict[str, Score]:
     """Score probabilities and predicted classes against class codes. A score that the rows cannot give is NaN.
 
-    `adjusted_log_loss` allows for labels that are flipped by up to `flips`: a model is then not blamed for being sure
-    where a label is wrong.
+    `adjusted_log_loss` allows for labels that are wrong as often as the `transition_matrix` says, or less often: a
+    model is then not blamed for being sure where a label is wrong. Rows that share a key in `groups` count as one draw.
     """
-    ranking = _ranking_scores(truth, proba)  # first, since it needs the most memory while it works
-    return _counted(truth, predicted, proba.shape[1]) | _losses(truth, proba, transition_matrix) | ranking
+    aim = aim or Aim.plain(truth, proba.shape[1])
+    groups = None if groups is None else pd.factorize(groups)[0]
+    ranking = _ranking_scores(truth, proba, aim.sought, groups)  # first, since it needs the most memory while it works
+    counted = _counted_scores(truth, predicted, aim, groups)
+    return counted | _log_losses(truth, proba, transition_matrix, groups) | ranking
 
 
-def compare(name: str, ours: Score, theirs: Score) -> Difference:
-    """Compare two models' scores on the same rows. Log-loss counts by its ratio, and lower is better."""
-    if name.endswith("log_loss"):
-        ours, theirs = (_on_log_scale(score) for score in (ours, theirs))
-    difference = Score(ours.value - theirs.value, ours.influence - theirs.influence)
-    return Difference(difference.value, difference.error)
+def _support(codes: np.ndarray, groups: np.ndarray | None, classes: int) -> np.ndarray:
+    """Return the number of groups in which each class occurs."""
+    return np.bincount(codes if groups is None else pd.unique(groups * classes + codes) % classes, minlength=classes)
 
 
-def _on_log_scale(loss: Score) -> Score:
-    value = loss.value + _NEGLIGIBLE_LOSS
-    return Score(-np.log(value) / _LOG_LOSS_FACTOR, -loss.influence / value / _LOG_LOSS_FACTOR)
+def _counted_scores(truth: np.ndarray, predicted: np.ndarray, aim: Aim, groups: np.ndarray | None) -> dict[str, Score]:
+    """Each is a function of the confusion matrix, so a row's influence is the derivative by the count of its cell."""
+    classes, rows, sought = len(aim.costs), len(truth), aim.sought
+    cells = truth.astype(np.intp) * classes + predicted
+    confusion, is_hit = np.bincount(cells, minlength=classes**2).reshape(classes, -1), np.eye(classes)
+    actual, called, hits = confusion.sum(axis=1), confusion.sum(axis=0), np.diag(confusion)
+    is_present, recall = actual > 0, hits / np.maximum(actual, 1)
+    of_recall = (is_hit - recall[:, None]) / np.maximum(actual, 1)[:, None]
+    per_other = is_present / np.maximum(rows - actual, 1)
+    false_rate = (called - hits) * per_other
+    of_specificity = false_rate @ per_other - (false_rate * per_other)[:, None] - (1 - is_hit) * per_other
+
+    values, present = scores_from_confusion(confusion), is_present.sum()
+    specificity = 1 - false_rate.sum() / present
+    is_actual, is_called = is_hit[sought][:, None], is_hit[sought][None]
+    missed = aim.costs[:, None] * (1 - is_hit)
+    values |= {
+        "precision": float(hits[sought] / max(called[sought], 1)),
+        "recall": float(recall[sought]) if is_present[sought] else np.nan,
+        "f1": float(2 * hits[sought] / (actual[sought] + called[sought])) if is_present[sought] else np.nan,
+        "cost": float((confusion * missed).sum() / rows),
+    }
+    of_product = specificity * of_recall + values["balanced_accuracy"] * of_specificity
+    derivatives = {
+        "accuracy": (is_hit - values["accuracy"]) / rows,
+        "balanced_accuracy": of_recall / present,
+        "g_mean": values["g_mean"] * of_recall / np.maximum(recall, 1e-9)[:, None] / present,
+        "g_mean_macro": of_product / present / max(2 * values["g_mean_macro"], 1e-9),
+        "precision": is_called * (is_actual - values["precision"]) / max(called[sought], 1),
+        "recall": is_actual * of_recall,
+        "f1": (2 * is_actual * is_called - values["f1"] * (is_actual + is_called))
+        / max(actual[sought] + called[sought], 1),
+        "cost": (missed - values["cost"]) / rows,
+    }
+
+    of_class, total = _support(truth, groups, classes), rows if groups is None else groups.max() + 1
+    smallest = of_class[is_present].min()
+    supports = {"accuracy": total, "recall": of_class[sought], "f1": of_class[sought]}
+    supports["precision"] = _support(predicted, groups, classes)[sought]
+    supports["cost"] = total if np.ptp(aim.costs) == 0 else of_class[aim.costs.argmax()]
+    supports["g_mean"] = smallest if recall[is_present].all() else 0  # at zero it has no derivative
+    return {
+        name: Score(
+            values[name], by_group(each.astype(np.float32).ravel()[cells], groups), int(supports.get(name, smallest))
+        )
+        for name, each in derivatives.items()
+    }
 
 
-def _counted(truth: np.ndarray, predicted: np.ndarray, classes: int) -> dict[str, Score]:
-    confusion = np.bincount(truth * classes + predicted, minlength=classes**2).reshape(classes, -1)
-    values, sizes = scores_from_confusion(confusion), confusion.sum(axis=1)
-    recall = np.diag(confusion) / np.maximum(sizes, 1)
-    hits = (predicted == truth).astype(np.float32)
-    weight = len(truth) / np.maximum(sizes, 1) / np.count_nonzero(sizes)
-    balance = (hits - recall.astype(np.float32)[truth]) * weight.astype(np.float32)[truth]
-    by_recall = (values["g_mean"] / np.maximum(recall, 1e-9)).astype(np.float32)
-    influences = hits, balance, balance * by_recall[truth], balance
-    return {name: Score(value, influence) for (name, value), influence in zip(values.items(), influences, strict=True)}
-
-
-def _losses(truth: np.ndarray, proba: np.ndarray, transition_matrix: np.ndarray) -> dict[str, Score]:
+def _log_losses(
+    truth: np.ndarray, proba: np.ndarray, transition_matrix: np.ndarray, groups: np.ndarray | None
+) -> dict[str, Score]:
     own = np.take_along_axis(proba, truth[:, None], axis=1)[:, 0]
-    flipped = sum(of_class * into[truth] for of_class, into in zip(proba.T, transition_matrix, strict=True))
-    allowed = (_log_loss(share * flipped + (1 - share) * own, _SUREST) for share in (0, 0.5, 1))
-    adjusted = min(allowed, key=lambda score: score.value)
-    return {"log_loss": _log_loss(own, float(np.finfo(float).eps)), "adjusted_log_loss": adjusted}
+    noisy = sum(of_class * into[truth] for of_class, into in zip(proba.T, transition_matrix, strict=True))
+    allowed = (-np.log(np.maximum(share * noisy + (1 - share) * own, _SUREST)) for share in (0, 0.5, 1))
+    losses = {"log_loss": -np.log(np.maximum(own, np.finfo(float).eps)), "adjusted_log_loss": min(allowed, key=np.mean)}
+    return {name: mean_score(each, groups) for name, each in losses.items()}
 
 
-def _log_loss(label_proba: np.ndarray, least: float) -> Score:
-    losses = -np.log(np.maximum(label_proba, least))
-    return Score(float(losses.mean()), losses.astype(np.float32))
-
-
-def _ranking_scores(truth: np.ndarray, proba: np.ndarray) -> dict[str, Score]:
-    """One against the rest, averaged over the classes. Of two classes, the rarer one is the one sought."""
-    sizes, rows = np.bincount(truth), len(truth)
-    present = np.flatnonzero(sizes)
-    if len(present) < 2:
-        return dict.fromkeys(("roc_auc", "average_precision"), Score(np.nan, np.zeros(rows)))
-    sought = [present[::-1][sizes[present][::-1].argmin()]] if len(present) == 2 else present.tolist()
-    values, influences = np.zeros(2), np.zeros((2, rows), np.float32)
-    for code in sought:
+def _ranking_scores(truth: np.ndarray, proba: np.ndarray, sought: int, groups: np.ndarray | None) -> dict[str, Score]:
+    """One against the rest, averaged over the classes; of two classes, the sought one. AUC's error is DeLong's."""
+    of_class = _support(truth, groups, proba.shape[1])
+    present = np.flatnonzero(of_class)
+    values, influences = np.full(2, 0.0 if len(present) > 1 else np.nan), np.zeros((2, len(truth)), np.float32)
+    ranked = present[: 0 if len(present) < 2 else None]
+    if len(present) == 2:
+        ranked = present[present == sought] if sought in present else present[-1:]
+    for code in ranked:
         order = np.argsort(proba[:, code])  # searching for sorted values is many times quicker
         at_members, at_others = order[truth[order] == code], order[truth[order] != code]
         members, others = proba[at_members, code], proba[at_others, code]
         beaten = _share_below(others, members)
         above = [len(each) - np.searchsorted(each, members) for each in (members, others)]
-        precision = above[0] / (above[0] + above[1])
+        called = above[0] + above[1]
+        precision = above[0] / called
         auc, average = beaten.mean(), precision.mean()
-        values += auc, average
-        influences[0, at_members] += (beaten - auc) * rows / len(members)
-        influences[0, at_others] += (1 - auc - _share_below(members, others)) * rows / len(others)
-        influences[1, at_members] += (precision - average) * rows / len(members)
-    values /= len(sought)
-    influences /= len(sought)
-    return {
-        "roc_auc": Score(float(values[0]), influences[0]),
-        "average_precision": Score(float(values[1]), influences[1]),
-    }
+        values += np.array([auc, average]) / len(ranked)
+        influences[0, at_members] += (beaten - auc) / len(members)
+        influences[0, at_others] += (1 - auc - _share_below(members, others)) / len(others)
+        # A row also changes the precision at every member that it outranks.
+        raised, lowered = (np.r_[0, np.cumsum(each / called)] for each in (1 - precision, precision))
+        own = precision - average + raised[np.searchsorted(members, members, "right")]
+        influences[1, at_members] += own / len(members)
+        influences[1, at_others] -= lowered[np.searchsorted(members, others, "right")] / len(members)
+    influences /= max(1, len(ranked))
+    scores = zip(("roc_auc", "average_precision"), values.tolist(), influences, strict=True)
+    return {name: Score(value, by_group(each, groups), int(of_class[present].min())) for name, value, each in scores}
 
 
 def _share_below(ascending: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -13,11 +13,12 @@ from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.training_set import TrainingSet
 from gbcore.rows import Rows
-from gbcore.seeding import PILOT_ROWS, positions_of, random_keys
+from gbcore.seeding import pilot_positions, positions_of, random_keys
 from gbcore.selection.budget import Budget
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
 from gbcore.selection.reasons import Evidence, Reason
+from gbcore.true_accuracy import testing_order
 
 # How much of a soft label is the stack's prediction (distillation) rather than the posterior. It grows with the stack's
 # gain over LightGBM alone, since without one it would only blur what a booster can learn itself.
@@ -59,6 +60,13 @@ def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return check_order(findings.noise_score, findings.is_suspect, random_key, evidence.confirmed)
 
 
+def to_check_for_testing(evidence: Evidence, given: np.ndarray, is_test: np.ndarray, seed: int) -> np.ndarray:
+    """Return the unchecked test rows in the order in which their checks say most about a model's true accuracy."""
+    rows = np.flatnonzero(is_test)
+    order = rows[testing_order(evidence.model.proba[rows], given[rows], random_keys(rows, seed + 2))]
+    return order[~evidence.confirmed[order]]
+
+
 def granulate(rows: Rows, evidence: Evidence, options: SamplingOptions, without: np.ndarray | bool = False) -> Geometry:
     """Cover the rows with balls, and find the borders between them. Rows flagged in `without` take no part."""
     skip, rule = (evidence.is_exception & options.audited) | without, make_rule(options.rho, options.variant)
@@ -88,7 +96,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
     distilled = np.interp(evidence.model.stacking_gain, [0, _TELLING_GAIN], [_LEAST_DISTILLED, _MOST_DISTILLED])
     if selection:  # a sample that a budget has thinned relies further on what the stack learned from all rows
         distilled = 1 - (1 - distilled) * selection.thinning
-    beyond_pilot = 1 - PILOT_ROWS / len(kept)
+    beyond_pilot = 1 - len(pilot_positions(len(y))) / len(kept)
     reliance = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_RELIANCE))
     distilled *= 1 - reliance
 

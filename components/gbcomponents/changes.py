@@ -1,36 +1,101 @@
-"""What has changed since the last accepted input: drift in the whole table, and the labels of its new rows."""
+"""What has changed since the last accepted input, and whether that holds the run."""
 
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from typing import Literal
+
+import numpy as np
 
 from gbcomponents import tracking
-from gbcomponents.auditing import Audit
+from gbcomponents.promotion.gate import Candidate
 from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.settings import Settings
+from gbcomponents.splitting.segments import Segmenter
+from gbcomponents.tables.hashing import among
 from gbcomponents.tracking import memory
+from gbcomponents.tracking.champion import champion_version
+from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger, judge_batch
 from gbcomponents.validation.drift import Drift, Profile, measure_drift
+from gbcomponents.validation.export_faults import broken_columns, vanished
 from gbcomponents.versioning.run_input import RunInput
 
 
-def compare_with_accepted(
-    run: tracking.Run, run_input: RunInput, audit: Audit, previous: Profile | None, settings: Settings
+@dataclass(frozen=True, eq=False)
+class Accepted:
+    """What a pipeline remembers of its last accepted input."""
+
+    profile: Profile
+    ledger: Ledger | None
+    held: np.ndarray
+    """The hashes of the rows that have been held since."""
+    load_champion: Callable[[], Candidate | None] | None
+    """None if there is no champion to keep."""
+
+
+def check_changes(
+    run: tracking.Run,
+    run_input: RunInput,
+    validation: Validation,
+    noise_rate: float,
+    previous: Profile | None,
+    segmenters: Sequence[Segmenter],
+    settings: Settings,
 ) -> Drift:
-    """Run the drift checks, judge the new rows on their own, and store both with the run."""
-    table, ledger, checked = run_input.table, Ledger.of(run_input.table), run_input.overruled
-    drift = measure_drift(table, audit.noise_rate, previous, settings.drift, settings.split.time, len(checked))
-    if previous and settings.drift.action != "off" and (accepted := memory.last_ledger(run.store, run.name)):
+    """Compare the input with what the pipeline remembers, and store the result with the run."""
+    store, name, ledger, drift = run.store, run.name, Ledger.of(run_input.table), Drift()
+    if previous and settings.drift.action != "off":
+        load = None if champion_version(store, name) is None else lambda: memory.load_candidates(store, name)[0]
+        accepted = Accepted(previous, memory.last_ledger(store, name), memory.still_held(store, name), load)
+        drift = compare_with(accepted, run_input, ledger, validation, noise_rate, segmenters, settings)
+    memory.log_ledger(run, ledger, drift.held)
+    run.log_json("drift.json", {"format_version": 1, "checks": [asdict(check) for check in drift.checks]})
+    return drift
+
+
+def compare_with(
+    accepted: Accepted,
+    run_input: RunInput,
+    ledger: Ledger,
+    validation: Validation,
+    noise_rate: float,
+    segmenters: Sequence[Segmenter],
+    settings: Settings,
+) -> Drift:
+    """Look for a broken export, for drift, for spoilt or changed labels in the new rows, and for a new leak."""
+    table, profile = run_input.table, accepted.profile
+    action: Literal["warn", "fail"] = "fail" if settings.drift.action == "fail" else "warn"
+    is_new = ~among(ledger.rows, accepted.ledger.rows) if accepted.ledger else np.ones(len(table), dtype=bool)
+    histograms = {name: each for name, each in profile.features.items() if settings.read.roles.get(name) != "ignored"}
+    broken = broken_columns(table, is_new, histograms, profile.magnitudes)
+    faults = vanished(table, profile.class_counts) | ({"broken_columns": " ".join(broken.values())} if broken else {})
+    checked = run_input.overruled
+    drift = measure_drift(table, noise_rate, profile, settings.drift, settings.split.time, len(checked), broken)
+    drift = drift.with_faults(faults, action)
+    if accepted.ledger and not broken:  # labels cannot be judged by broken features
+        champion = cache(accepted.load_champion or (lambda: None))
         batch = judge_batch(
             table,
             ledger,
-            accepted,
-            memory.still_held(run.store, run.name),
-            lambda: champion_predictions(memory.load_candidates(run.store, run.name)[0], table, previous.noise_rate),
+            accepted.ledger,
+            accepted.held,
+            lambda: champion_predictions(champion(), table, profile.noise_rate),
             seed=settings.seed,
             n_jobs=settings.n_jobs,
             is_checked=table.labels.index.isin(checked.index),
             name_rows=settings.report.row_values,
+            segmenters=segmenters,
         )
-        drift = drift.with_batch(batch, settings.drift.action)
-    memory.log_ledger(run, ledger, drift.held)
-    run.log_json("drift.json", {"format_version": 1, "checks": [asdict(check) for check in drift.checks]})
-    return drift
+        drift = drift.with_batch(batch, action)
+    holds = (*_newly_misleading(validation, profile), *drift.holds)
+    return replace(drift, holds=holds if accepted.load_champion or len(drift.held) else ())
+
+
+def _newly_misleading(validation: Validation, profile: Profile) -> list[str]:
+    """A leak that the last accepted input had too stays a warning: the champion is no better."""
+    known = profile.misleading if profile.format_version > 2 else profile.table_schema.features
+    found = (
+        message for columns in validation.misleading.values() for name, message in columns.items() if name not in known
+    )
+    return list(dict.fromkeys(found))

@@ -8,14 +8,16 @@ from pydantic import Field
 
 from gbcomponents import cluster, tracking
 from gbcomponents.promotion.gate import Candidate, training_hashes
-from gbcomponents.promotion.holding import hold_if_spoilt
+from gbcomponents.promotion.holding import overrule_if_held
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import Classifier
+from gbcomponents.splitting.segments import segmenters_of
 from gbcomponents.tracking.status import noting_failure
-from gbcomponents.training import ModelTrainer, TestSet
+from gbcomponents.training import TestSet, trainer_for
+from gbcomponents.training.by_segment import score_segments, suspect_slices
 from gbcomponents.versioning.run_input import RunInput
 from gbcore.threads import thread_budget
 from gbflow import tasks
@@ -105,18 +107,21 @@ def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
 def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> dict[str, Any]:
     validation, previous = tasks.validate(run, run_input, settings)
     run_input = run_input.succeeding(previous.table_schema) if previous else run_input
+    segmenters = segmenters_of(run_input.table, settings.segments)
     split = tasks.split(run_input, settings)
     encoded, audit = tasks.audit(split.train, run_input, settings)
-    drift, profile = tasks.drift(run, run_input, validation, audit, previous, settings)
+    drift, profile = tasks.drift(run, run_input, validation, audit, previous, segmenters, settings)
     balls = tasks.granulate(encoded, audit, settings)
     sample = tasks.sample(encoded, audit, balls, settings)
-    trainer = ModelTrainer.of(split.train, encoded, settings.training)
+    trainer = trainer_for(encoded, audit, settings)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
-    test_set = TestSet(split.test, encoded.classes, audit.evidence.findings.identified)
-    evaluation = tasks.evaluate(model, baseline, test_set, run_input, settings)
+    test_set = TestSet(
+        split.test, encoded.classes, audit.evidence.findings.identified, trainer.aim, settings.split.group
+    )
+    evaluation = tasks.evaluate(model, baseline, test_set, run_input, audit)
     scored = Candidate(model, training_hashes(split.train))
-    gate = tasks.gate(run, scored, test_set, settings)
+    gate = tasks.gate(run, scored, test_set, segmenters, settings)
     shipped, final_sample = model, sample
     if settings.split.withholds_newest:
         shipped, final_sample = tasks.refit(run_input, guard, settings)
@@ -132,12 +137,14 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
         sample=sample,
         guard=guard,
         evaluation=evaluation,
+        segments=score_segments(segmenters, audit, model, test_set),
+        slices=suspect_slices(audit) if settings.report.row_values else [],
         model=model,
         reliance=trainer.reliance(model),
         training_warnings=tuple(trainer.warnings),
         is_refitted=shipped is not model,
         decisions=len(run_input.overruled),
-        gate=hold_if_spoilt(gate, drift, run.name, model_version),
+        gate=overrule_if_held(gate, drift, run.name, model_version),
         run_id=run.id,
         dataset_version=version.number,
         dataset_digest=version.digest,

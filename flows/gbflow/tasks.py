@@ -11,15 +11,17 @@ from prefect.states import State
 
 from gbcomponents import auditing, cluster, sampling, tracking, training, versioning
 from gbcomponents.auditing import Audit, Encoded
-from gbcomponents.changes import compare_with_accepted
+from gbcomponents.changes import check_changes
 from gbcomponents.errors import DataRejected, GbflowError, require_extra
 from gbcomponents.home import report_path
 from gbcomponents.model.predicting import Model
+from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, Gate, judge
 from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
 from gbcomponents.report.command import accepting_command
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
+from gbcomponents.splitting.segments import Segmenter
 from gbcomponents.splitting.sides import Split, split_table
 from gbcomponents.tables import AnyTable, SourceChanged
 from gbcomponents.tracking import memory, pruning
@@ -109,10 +111,11 @@ def drift(
     validation: Validation,
     audit: Audit,
     previous: Profile | None,
+    segmenters: list[Segmenter],
     settings: Settings,
 ) -> tuple[Drift, Profile]:
     """Compare the table with the last accepted input, judge its new rows on their own, and profile it for the next."""
-    measured = compare_with_accepted(run, run_input, audit, previous, settings)
+    measured = check_changes(run, run_input, validation, audit.noise_rate, previous, segmenters, settings)
     if measured.drifted and not (measured.is_held and settings.drift.action == "warn"):  # `commit` tells of that
         announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
     measured.raise_if_failed(accepting_command(settings))
@@ -162,16 +165,18 @@ def train(trainer: ModelTrainer, guard: Guard) -> tuple[Model, Model]:
 
 
 @stage()
-def evaluate(model: Model, baseline: Model, test_set: TestSet, run_input: RunInput, settings: Settings) -> Evaluation:
+def evaluate(model: Model, baseline: Model, test_set: TestSet, run_input: RunInput, audit: Audit) -> Evaluation:
     """Score the model and the baseline on the test rows."""
-    return training.evaluate_models(model, baseline, test_set, settings.seed, run_input.is_checked(test_set.rows))
+    findings = audit.evidence.findings
+    return training.evaluate_models(model, baseline, test_set, findings.transitions, run_input.overruled_test)
 
 
 @stage()
-def gate(run: tracking.Run, new: Candidate, test_set: TestSet, settings: Settings) -> Gate:
+def gate(run: tracking.Run, new: Candidate, test_set: TestSet, segmenters: list[Segmenter], settings: Settings) -> Gate:
     """Decide whether the model replaces the champion."""
     champion, best = memory.load_candidates(run.store, run.name)
-    return judge(new, champion, best, test_set, settings.gate, by_id=not settings.split.test_data)
+    criteria = Criteria.of(settings.gate, settings.training)
+    return judge(new, champion, best, test_set, criteria, segmenters, by_id=not settings.split.test_data)
 
 
 @stage()
@@ -213,7 +218,7 @@ def commit(run: tracking.Run, facts: RunFacts, profile: Profile, run_input: RunI
     gate = facts.gate
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
     run.log(
-        metrics=versioning.flatten({"gate": gate.scores}),
+        metrics=versioning.flatten({"gate": gate.scores}) | facts.segment_metrics,
         tags={"gbflow.gate_passed": gate.passed, "gbflow.gate_reason": gate.reason},
     )
     _show_in_prefect(run.name, summary_markdown(facts), run.url)

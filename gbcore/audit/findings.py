@@ -7,6 +7,7 @@ import numpy as np
 from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
+from gbcore.audit.transition import Transitions
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
 # size: 0 would serve accuracy alone, and -1 balanced accuracy alone.
@@ -32,6 +33,10 @@ class Findings(NamedTuple):
     def is_noise(self) -> np.ndarray:
         """Whether the label is likelier wrong than right."""
         return self.noise_score > 0.5
+
+    @property
+    def transitions(self) -> Transitions:
+        return Transitions(self.transition_matrix, self.identified)
 
     def softened(self, proba: np.ndarray) -> np.ndarray:
         """Put back into probabilities the noise that may be overlap after all, so that no model becomes too sure."""

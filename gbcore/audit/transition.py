@@ -16,7 +16,10 @@ from gbcore.audit.rank_curve import RankCurve
 _ANCHOR_SHARE, _ANCHOR_ROWS = 0.15, 350
 _ANCHOR_STANDARD_ERRORS = 5  # of the upper confidence bound by which their number is chosen
 _HIGHEST_RATE = 0.7  # of one class
-_CURVE_ROWS = 100  # a class's rows count as at most this many, since no real table follows a logistic curve exactly
+# No real table follows a logistic curve exactly, so a class's rows count as at most this many: in the test of whether
+# it has a rate of its own, and in the estimate of that rate.
+_TESTING_ROWS, _ESTIMATING_ROWS = 100, 1000
+_OWN_RATE = (0.5, 0.75)  # posterior probabilities between which that rate replaces the common one, without a jump
 _TESTED_CLASSES = 8  # the largest ones decide the identified share
 _SHARES = np.linspace(0, 1, 6)
 _SHARE_PRIOR = np.array([0.5, 0.05, 0.05, 0.1, 0.15, 0.15])  # clean labels are as likely as any amount of noise
@@ -71,17 +74,26 @@ def _anchor_rate(disagrees: np.ndarray, design_effect: float) -> float:
 
 
 def _class_rate(curve: RankCurve, common: float, design_effect: float) -> float:
-    """Return the posterior median of the curve's gap, under a prior that puts half its mass on the common rate.
+    """Return the common rate, moved towards the curve's gap as far as the curve shows that it has a gap of its own.
 
-    The median stays at the common rate until the evidence is clear (Johnstone and Silverman, 2004).
+    The prior has half its mass on the common rate. A gap above `_HIGHEST_RATE` shows only that the class is hard to
+    predict, and so counts for the common rate too.
     """
-    gaps = common + max(0, _HIGHEST_RATE - common) * np.linspace(0, 1, 24) ** 2
+    gaps = common + (0.98 - common) * np.linspace(0, 1, 28) ** 2
+    is_own = (gaps > common) & (gaps <= _HIGHEST_RATE)
     is_low = curve.rows.cumsum() - curve.rows < (curve.rows - curve.hits).sum() / 2
     floors = np.array([0, 0.5, 1]) * curve.hits[is_low].sum() / max(1, curve.rows[is_low].sum())
-    weight = min(1 / design_effect, _CURVE_ROWS / curve.hits.sum())
-    log_posterior = np.array([curve.log_evidence(floors, gap, weight) for gap in gaps])
-    log_posterior[0] += np.log(len(gaps) - 1)
-    return float(np.interp(0.5, softmax(log_posterior).cumsum(), gaps))
+
+    def log_evidence(tried: np.ndarray, most_rows: int) -> np.ndarray:
+        weight = min(1 / design_effect, most_rows / curve.hits.sum())
+        return np.array([curve.log_evidence(floors, gap, weight) for gap in tried])
+
+    log_prior = np.where(gaps > common, -np.log(len(gaps) - 1), 0)
+    has_own = softmax(log_prior + log_evidence(gaps, _TESTING_ROWS))[is_own].sum()
+    if has_own <= _OWN_RATE[0]:
+        return common
+    own = softmax(log_evidence(gaps[is_own], _ESTIMATING_ROWS)) @ gaps[is_own]
+    return float(np.interp(has_own, _OWN_RATE, [common, own]))
 
 
 def _destinations(counts: np.ndarray) -> np.ndarray:

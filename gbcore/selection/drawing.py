@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbcore.balls.borderline import Geometry
-from gbcore.seeding import rank_in_class
+from gbcore.seeding import random_keys, rank_in_class
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.floor import floor_rows
 from gbcore.selection.reasons import RARE_BELOW, SMALL_CLASS, Evidence, Reason, is_kept
@@ -39,7 +39,8 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
 
     The audit is the better judge of labels, so a row that it passed and the balls call mixed marks a border.
     """
-    y, random_key, findings = evidence.y, evidence.random_key, evidence.findings
+    y, findings = evidence.y, evidence.findings
+    random_key = evidence.random_key if budget is None else _stratified_keys(evidence, geometry.assignment)
     uncertainty = 1 - (findings.softened(findings.proba) ** 2).sum(axis=1)
     surprise = (findings.softened(findings.posterior - findings.proba) ** 2).sum(axis=1)
     at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
@@ -90,6 +91,16 @@ def settle(reasons: np.ndarray, evidence: Evidence, budget: Budget) -> Selection
         _cut_to_budget(reasons, evidence.random_key / priority, evidence, budget)
     weights = is_kept(reasons).astype(np.float32)
     return Selection(reasons, weights, weights, 1.0, True)
+
+
+def _stratified_keys(evidence: Evidence, balls: np.ndarray) -> np.ndarray:
+    """Spread the keys of each ball's rows evenly over [0, 1), so that every ball gives its share of a small draw.
+
+    Each key is still uniform, so the weights stay right. This is systematic sampling, with the balls as strata.
+    """
+    strata = balls.astype(np.int64) + 1
+    ranks = rank_in_class(strata, evidence.random_key)
+    return (ranks + random_keys(strata, evidence.seed + 1)) / np.bincount(strata)[strata]
 
 
 def _with_promises(reasons: np.ndarray, evidence: Evidence) -> np.ndarray:

@@ -10,7 +10,7 @@ from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.sampling.fates import all_fates, describe_balls
 from gbcomponents.settings import Settings
 from gbcomponents.tables import table_from_frame
-from gbcomponents.training import ModelTrainer, TestSet, choose_training_set
+from gbcomponents.training import ModelTrainer, TestSet, choose_training_set, trainer_for
 
 
 def blobs(sizes=(100, 100), labels=("no", "yes", "maybe"), spread=1.0, seed=0):
@@ -39,17 +39,17 @@ def plain_model(table, settings):
     return trainer.train("all", trainer.as_given)
 
 
-def exam_of(table):
+def held_out(table):
     classes = sorted(table.labels.unique().tolist())
     return TestSet(table, classes, np.eye(len(classes)))
 
 
 def learned(train, settings):
     """Take training rows through the steps from the audit to the model and its baseline."""
-    encoded = encode_rows(train, settings.seed, 1)
+    encoded = encode_rows(train, settings.seed, 1, group=settings.split.group)
     audit = audit_labels(train, encoded, settings.sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
-    trainer = ModelTrainer.of(train, encoded, settings.training)
+    trainer = trainer_for(encoded, audit, settings)
     guard = choose_training_set(trainer, sample, audit, settings.sampling, settings.guard)
     model, baseline = (
         trainer.train(guard.trained_on, guard.training_set, guard.reason),

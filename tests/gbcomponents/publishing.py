@@ -24,7 +24,7 @@ from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import profile_table
 from gbcomponents.versioning.identity import table_digest
 from gbcomponents.versioning.run_input import RunInput
-from tests.gbcomponents.made_tables import exam_of, learned, rows_of
+from tests.gbcomponents.made_tables import held_out, learned, rows_of
 
 
 def tiny_frame(rows=120, seed=0):
@@ -83,7 +83,7 @@ def compute(frame=None, **overrides):
         table,
         steps.sample,
         steps.model,
-        evaluate_models(steps.model, steps.baseline, exam_of(split.test), settings.seed),
+        evaluate_models(steps.model, steps.baseline, held_out(split.test), settings.seed),
         training_hashes(split.train),
         profile_table(table, validate_table(table, settings.validation, settings.table), steps.audit.noise_rate),
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.datasets import make_blobs, make_moons
 
+from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, judge
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
@@ -40,7 +41,7 @@ def run_steps(frame, **overrides):
         table = read_table(settings.table)
     split = split_table(table, settings.split, settings.seed)
     steps = learned(split.train, settings)
-    test_set = TestSet(split.test, steps.encoded.classes, steps.audit.evidence.findings.identified)
+    test_set = TestSet(split.test, steps.encoded.classes, steps.audit.evidence.findings.identified, steps.trainer.aim)
     return RunFacts(
         settings=settings,
         table=table,
@@ -53,8 +54,14 @@ def run_steps(frame, **overrides):
         guard=steps.guard,
         model=steps.model,
         reliance=steps.trainer.reliance(steps.model),
-        evaluation=evaluate_models(steps.model, steps.baseline, test_set, settings.seed),
-        gate=judge(Candidate(steps.model, np.empty(0, np.uint64)), None, None, test_set, settings.gate),
+        evaluation=evaluate_models(steps.model, steps.baseline, test_set, steps.audit.evidence.findings.transitions),
+        gate=judge(
+            Candidate(steps.model, np.empty(0, np.uint64)),
+            None,
+            None,
+            test_set,
+            Criteria.of(settings.gate, settings.training),
+        ),
         run_id="0f" * 16,
         dataset_version=1,
         dataset_digest="ab" * 32,

@@ -9,7 +9,9 @@ from gbcore.columns.encoder import Encoder
 
 def split(levels, rows):
     frame = pd.DataFrame({"code": np.random.default_rng(0).integers(levels, size=2 * rows).astype(str)})
-    encoder = Encoder.fit(frame[:rows], {"code": "categorical"}, np.arange(rows) % 2, np.arange(rows))
+    encoder = Encoder.fit(
+        frame[:rows], {"code": "categorical"}, np.arange(rows) % 2, np.arange(rows), np.arange(rows) % 5
+    )
     return encoder, frame[rows:]
 
 

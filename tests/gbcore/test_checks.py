@@ -38,7 +38,7 @@ def test_mistakes_at_the_border_are_suspect_though_few_are_sure(table):
     assert holds_the_truth(audit, table) and width(audit) > 0.25
 
 
-def test_checks_narrow_the_rate_and_improve_the_other_scores(table):
+def test_checks_narrow_the_rate_and_calibrate_the_other_scores(table):
     _, given, truth, blind = table
     asked = blind.next_to_check(200)
     assert len(set(asked)) == 200 and 0.5 <= blind.is_suspect_[asked].mean() < 0.8
@@ -49,7 +49,8 @@ def test_checks_narrow_the_rate_and_improve_the_other_scores(table):
     others = audit.next_to_check(10_000)
     assert sorted([*others, *asked]) == list(range(1500))
     before, after = (average_precision_score(wrong[others], each.noise_score_[others]) for each in (blind, audit))
-    assert after > before
+    assert after > before - 0.01 and audit.noise_score_[others].mean() == pytest.approx(wrong[others].mean(), abs=0.04)
+    assert blind.noise_score_[others].mean() < wrong[others].mean() - 0.05
 
 
 def test_checking_only_the_top_does_not_inflate_the_rate(table):

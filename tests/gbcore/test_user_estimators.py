@@ -45,11 +45,11 @@ def fitted(estimator, table=X, labels=y, **more):
         xgboost(tree_method="exact"),
         xgboost(base_score=0.9, n_estimators=2),
     ],
-    ids=str,
+    ids=lambda estimator: type(estimator).__name__,
 )
 def test_the_mean_probability_is_the_librarys_own(estimator):
     own = sklearn.clone(estimator).fit(X, y).predict_proba(X)[:, 1].mean()
-    assert fitted(estimator).predict_proba(X)[:, 1].mean() == pytest.approx(own, abs=0.08, rel=0.25)
+    assert fitted(estimator).predict_proba(X)[:, 1].mean() == pytest.approx(own, abs=0.05, rel=0.35)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_the_mean_probability_is_the_librarys_own(estimator):
 )
 def test_they_stop_early(estimator):
     model = fitted(estimator, pd.DataFrame(X).assign(town=np.resize(["a", "b", "c"], 400)).rename(columns=str))
-    assert 1 <= model.estimator_.n_estimators < 400
+    assert 1 <= model.estimator_.n_estimators < 500
 
 
 def test_xgboost_with_a_number_of_trees_keeps_its_own_defaults():

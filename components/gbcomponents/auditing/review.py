@@ -26,11 +26,13 @@ _LINE = ["key", "given_label", "suggested_label", "noise_score", "decision"]
 class ReviewSession:
     """Safe for any number of threads. A decision is on disk when `decide` returns; the audit catches up behind it."""
 
-    def __init__(self, table: Table, encoded: Encoded, audit: Audit, out: Path) -> None:
+    def __init__(
+        self, table: Table, encoded: Encoded, audit: Audit, out: Path, is_test: np.ndarray | None = None
+    ) -> None:
         self._keys = table.keys.to_numpy()
         if table.keys.duplicated().any() or (table.keys == "").any():
             raise InputError(f"The id column {table.schema.id!r} has blank or repeated keys. Give each row its own.")
-        self._table, self._encoded, self._out = table, encoded, out
+        self._table, self._encoded, self._out, self._is_test = table, encoded, out, is_test
         self._cells = table.own_rows[[name for name, role in table.schema.roles.items() if role != "embedding"]]
         self._space = encoded.rows.matrix("space")[:].astype(np.float32)
         self._lengths = np.einsum("rf,rf->r", self._space, self._space)
@@ -102,6 +104,8 @@ class ReviewSession:
         drawn = np.flatnonzero(is_random)[:1]
         if evidence.confirmed.sum() % 2 and len(drawn):  # each new queue starts with a suspect, so take turns
             queue = np.r_[queue[drawn], np.delete(queue, drawn)]
+        if self._is_test is not None:
+            queue = steps.to_check_for_testing(evidence, self._encoded.rows.y, self._is_test, self._encoded.rows.seed)
         with self._lock:
             self._evidence, self._queue = evidence, queue
 

@@ -14,6 +14,7 @@ from gbcore import steps
 
 NEIGHBOURS = 3
 EXPLAINED_ROWS = 10_000
+_TEST_CHECKS = 400  # any start of the list will do, and this many measure an accuracy to about two points
 
 
 def tier_of(is_noise: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
@@ -21,12 +22,17 @@ def tier_of(is_noise: np.ndarray, is_suspect: np.ndarray) -> np.ndarray:
     return np.select([is_noise, is_suspect], ["likely wrong", "worth a look"], "random check")
 
 
-def list_to_check(rows: Table, encoded: Encoded, audit: Audit) -> pd.DataFrame:
-    """Return the suspects and enough random rows to measure the rate, most useful first, with an empty `decision`."""
+def list_to_check(rows: Table, encoded: Encoded, audit: Audit, is_test: np.ndarray | None = None) -> pd.DataFrame:
+    """Return the suspects and enough random rows to measure the rate, most useful first, with an empty `decision`.
+
+    Given the flags of a run's test rows, return instead those of them that measure the model's true accuracy.
+    """
     evidence = audit.evidence
     order = steps.to_check(evidence, encoded.rows.seed)[0]
     last_suspect = np.flatnonzero(evidence.is_suspect[order]).max(initial=-1)
     positions = order[: max(last_suspect + 1, evidence.findings.rate.checks_wanted)]
+    if is_test is not None:
+        positions = steps.to_check_for_testing(evidence, encoded.rows.y, is_test, encoded.rows.seed)[:_TEST_CHECKS]
     listed = audit.rows.iloc[positions]
     nearest = _nearest_disagreeing(rows, encoded, evidence.y, positions[:EXPLAINED_ROWS])
     lines = listed[["key", "given_label", "suggested_label"]].assign(

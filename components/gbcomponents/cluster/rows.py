@@ -18,13 +18,13 @@ from gbcomponents.cluster.balls import cover_on_workers
 from gbcomponents.cluster.connection import gather, naming_faults
 from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import InputError
-from gbcomponents.tables import Table, conform
+from gbcomponents.splitting.groups import sketch_rows
+from gbcomponents.tables import conform
 from gbcore.balls.borderline import Geometry
 from gbcore.columns.encoder import Encoder, View, Views
 from gbcore.groups.copies import find_groups
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import Groups
-from gbcore.groups.sketch import Sketcher
 from gbcore.rows import CHUNK_ROWS, Work
 from gbcore.seeding import pilot_positions
 
@@ -84,8 +84,7 @@ class RemoteRows:
     ) -> Self:
         """Find the rows' groups, learn an encoding from the pilot rows, and have the workers apply it."""
         client, at, features = folder.client, pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
-        sketcher = Sketcher.fit(features, folder.schema.roles, len(y))
-        groups = find_groups(folder.collect("Looking for copies", partial(_sketch, sketcher)), y, named_groups)
+        groups = find_groups(sketch_rows(folder), y, named_groups)
         folds, spans = assign_folds(y, groups.ids, seed), folder.spans()
         encoder = Encoder.fit(features, folder.schema.roles, y[at], groups.ids[at], folds[at])
         pilot, positions = encoder.views(features, folds[at]), [span for _, span in spans]
@@ -116,13 +115,6 @@ class RemoteRows:
         parts = list(zip(space.parts, space.spans, strict=True))
         with naming_faults():
             return cover_on_workers(space.client, parts, self.pilot.space, y, skip, plan, rule, ties, self.seed)
-
-
-def _sketch(sketcher: Sketcher, part: Table) -> np.ndarray:
-    try:
-        return sketcher(conform(part.frame, part.schema))
-    except ValueError as error:
-        raise InputError(str(error)) from None
 
 
 def _encode(encoder: Encoder, part: Part, folds: np.ndarray, view: View) -> Any:

@@ -1,21 +1,23 @@
 """Decide whether a new model replaces the champion."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gbcomponents.errors import InputError
+from gbcomponents.errors import InputError, some
 from gbcomponents.model.predicting import Model
-from gbcomponents.settings.training import GateSettings
+from gbcomponents.promotion.criteria import CHANCE, Criteria
+from gbcomponents.splitting.segments import FEWEST_ROWS, Segmenter
 from gbcomponents.tables import AnyTable, Schema, Table, conform, row_hashes
 from gbcomponents.tables.hashing import among, hash_keys
 from gbcomponents.training import TestSet
-from gbcore.metrics import Difference, compare
+from gbcomponents.training.held_out import withdrawn_features
+from gbcore.comparison import FEWEST_GROUPS, Comparison
 
-_CHANCE = 1.64  # standard errors: a loss that chance gives one night in twenty
-_THRESHOLD_PAIR = ("accuracy", "balanced_accuracy")  # a shifted threshold trades one for the other
+_SEGMENT_CHANCE = 0.01  # of refusing an equally good model for any one of all its segments
 
 
 class Candidate(NamedTuple):
@@ -37,18 +39,6 @@ class Gate:
     """The earlier champion that is still better than this model, and that later ones are held to."""
 
 
-class _Comparison(NamedTuple):
-    rows: int
-    ours: dict[str, float]
-    theirs: dict[str, float]
-    differences: dict[str, Difference]
-    lost: str | None
-
-    @property
-    def is_behind(self) -> bool:
-        return sum(each.size for each in self.differences.values()) < 0
-
-
 def training_hashes(train: AnyTable) -> np.ndarray:
     """Return the hashes by which `judge` later recognises the rows that a model has seen, whatever their labels."""
     by_key = [train.collect("Hashing keys", hash_keys)] if train.schema.id else []
@@ -60,92 +50,93 @@ def judge(
     champion: Candidate | None,
     best: Candidate | None,
     test_set: TestSet,
-    settings: GateSettings,
+    criteria: Criteria,
+    segmenters: Sequence[Segmenter] = (),
     *,
     by_id: bool = True,
 ) -> Gate:
-    """Check the minimum scores, then compare with the champion, and with the `best` earlier one to notice a slide.
+    """Check the limits, then compare with the champion, and with the `best` earlier one to notice a slide.
 
     Rows are known by their id if they have one, unless not `by_id`: a separate test table may reuse keys.
     """
-    answers = test_set.answers(new.model)
-    scores = {"model": {name: score.value for name, score in test_set.scores(answers).items()}}
-    for name, minimum in settings.minimum.items():
-        if scores["model"][name] < minimum:
-            return Gate(False, f"Its {name} of {scores['model'][name]:.3f} is below the minimum {minimum:g}.", scores)
+    scores = {"model": {name: score.value for name, score in test_set.scores(test_set.answers(new.model)).items()}}
+    if broken := criteria.broken_limit(scores["model"]):
+        return Gate(False, broken, scores)
     if champion is None:
         return Gate(True, "There is no champion yet.", scores)
-    if not settings.compare:
+    if not criteria.names:
         return Gate(True, "gate.compare is empty, so it is not compared with the champion.", scores)
 
     unseen = ~_seen(test_set.rows, new, by_id)
     try:
-        comparison = _compare(answers, champion, unseen, test_set, settings, by_id)
+        rows = _comparable_rows(champion, unseen, test_set, by_id)
     except InputError as error:
         return Gate(False, str(error), scores)
-    gate = Gate(
-        comparison.lost is None,
-        _reason(comparison, "the champion's", settings),
-        {"model": comparison.ours, "champion": comparison.theirs},
-    )
+    comparison = test_set.compare(new.model, champion.model, rows)
+    reason = _on_rows(rows, criteria.describe(comparison, "the champion's"))
+    if withdrawn := withdrawn_features(champion.model, test_set.rows):
+        reason += f" The champion was scored without {some(withdrawn)}, which this run ignores."
+    sides = {"model": comparison.ours, "champion": comparison.theirs}
+    scores = {side: {name: score.value for name, score in each.items()} for side, each in sides.items()}
+    gate = Gate(not criteria.losses(comparison), reason, scores)
     if not gate.passed:
         return gate
+    if lost := _segment_loss(new.model, champion.model, rows, test_set, criteria, segmenters):
+        return replace(gate, passed=False, reason=lost)
+
     try:
-        record = _compare(answers, best, unseen, test_set, settings, by_id) if best else comparison
+        rows = _comparable_rows(best, unseen, test_set, by_id) if best else rows
     except InputError:  # the table has changed too much for that model to be a yardstick
-        best, record = None, comparison
-    if best and record.lost and comparison.is_behind:
-        slide = _reason(record, f"model {best.version}'s", settings)
+        best = None
+    record = test_set.compare(new.model, best.model, rows) if best else comparison
+    if best and criteria.losses(record) and criteria.is_behind(comparison):
+        slide = _on_rows(rows, criteria.describe(record, f"model {best.version}'s"))
         return replace(gate, passed=False, reason=f"The models are sliding, each a little worse than the last. {slide}")
-    return replace(gate, best=(best or champion).version if record.is_behind else None)
+    return replace(gate, best=(best or champion).version if criteria.is_behind(record) else None)
 
 
-def _compare(
-    answers: tuple[np.ndarray, np.ndarray],
-    other: Candidate,
-    unseen: np.ndarray,
-    test_set: TestSet,
-    settings: GateSettings,
-    by_id: bool,
-) -> _Comparison:
-    """Compare on the rows that neither model has seen, or raise an `InputError` that says why that cannot be done."""
+def _comparable_rows(other: Candidate, unseen: np.ndarray, test_set: TestSet, by_id: bool) -> np.ndarray:
+    """Flag the rows that neither model has seen, or raise an `InputError` that says why they cannot be compared."""
     if other.model.schema.target != test_set.rows.schema.target:
         raise InputError(f"The champion predicts another column, {other.model.schema.target!r}.")
     try:
-        rows, other_answers = unseen & ~_seen(test_set.rows, other, by_id), test_set.answers(other.model)
+        rows = unseen & ~_seen(test_set.rows, other, by_id)
+        test_set.answers(other.model)
     except InputError as error:
         raise InputError(f"The champion cannot score these rows, so the two cannot be compared. {error}") from None
     if not rows.any():
         raise InputError("One of the two models has trained on every test row, so they cannot be compared.")
-    ours, theirs = test_set.scores(answers, rows), test_set.scores(other_answers, rows)
-    names = ["adjusted_log_loss" if name == "log_loss" else name for name in settings.compare]
-    differences = {name: compare(name, ours[name], theirs[name]) for name in names if np.isfinite(ours[name].value)}
-    lost = {name for name, each in differences.items() if each.is_loss(settings.tolerance, _CHANCE)}
-    if (
-        set(_THRESHOLD_PAIR) | {"roc_auc"} <= differences.keys()
-        and max(differences[name].size for name in _THRESHOLD_PAIR) > 0
-    ):
-        lost -= set(_THRESHOLD_PAIR)
-    values = ({name: score.value for name, score in each.items()} for each in (ours, theirs))
-    worst = min(lost, key=lambda name: differences[name].size, default=None)
-    return _Comparison(int(rows.sum()), next(values), next(values), differences, worst)
+    return rows
 
 
-def _reason(comparison: _Comparison, whose: str, settings: GateSettings) -> str:
-    name = comparison.lost or min(
-        comparison.differences, key=lambda each: comparison.differences[each].size, default="accuracy"
-    )
-    ending = "."
-    if comparison.lost:
-        ending = f", a loss beyond chance and the tolerance of {settings.tolerance:g}."
-    elif name in comparison.differences and comparison.differences[name].is_loss(settings.tolerance, _CHANCE):
-        ending = ", which is a shifted threshold: it ranks the rows as well."
-    elif name in comparison.differences and comparison.differences[name].is_loss(settings.tolerance, 0):
-        ending = ", which chance can explain on so few rows."
-    return (
-        f"On {comparison.rows:,} test rows that neither model has seen, its {name} is {comparison.ours[name]:.3f} "
-        f"against {whose} {comparison.theirs[name]:.3f}{ending}"
-    )
+def _segment_loss(
+    model: Model,
+    champion: Model,
+    is_comparable: np.ndarray,
+    test_set: TestSet,
+    criteria: Criteria,
+    segmenters: Sequence[Segmenter],
+) -> str | None:
+    """Describe a segment in which the model clearly loses, by Bonferroni's correction for all that are tested."""
+    segments = [
+        (segmenter.column, value, rows[is_comparable[rows]])
+        for segmenter in segmenters
+        for value, rows in segmenter.rows_by_segment(test_set.rows).items()
+        if is_comparable[rows].sum() >= FEWEST_ROWS
+    ]
+    answers = test_set.answers(model), test_set.answers(champion)
+    for column, value, rows in segments:
+        comparison = Comparison(*(test_set.scores(each, rows) for each in answers))
+        names = tuple(name for name in criteria.names if comparison.gain(name).support >= FEWEST_GROUPS)
+        strict = replace(criteria, names=names, chance=min(CHANCE, _SEGMENT_CHANCE / len(segments)))
+        if strict.losses(comparison):
+            loss = strict.describe(comparison, "the champion's")
+            return f"On the {len(rows):,} test rows where {column!r} is {value!r}, {loss}"
+    return None
+
+
+def _on_rows(rows: np.ndarray, clause: str) -> str:
+    return f"On {rows.sum():,} test rows that neither model has seen, {clause}"
 
 
 def _seen(test: AnyTable, candidate: Candidate, by_id: bool) -> np.ndarray:

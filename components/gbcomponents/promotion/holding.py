@@ -1,4 +1,4 @@
-"""What a held batch means for the gate, and the champion as a judge of new rows."""
+"""What a held run means for the gate, and the champion as a judge of new rows."""
 
 from dataclasses import replace
 
@@ -12,13 +12,12 @@ from gbcomponents.validation.batches import Predictions
 from gbcomponents.validation.drift import Drift
 
 
-def hold_if_spoilt(gate: Gate, drift: Drift, name: str, model_version: int) -> Gate:
-    """Overrule the gate if a batch is held, and say how to accept the batch."""
+def overrule_if_held(gate: Gate, drift: Drift, name: str, model_version: int) -> Gate:
+    """Keep the champion if the run is held, and say how to accept the input."""
     if not drift.is_held:
         return gate
-    message = drift.checks[-1].message
-    reason = f"A batch is held. {message} Repair the rows, or accept them with: gbflow promote {name} {model_version}"
-    return replace(gate, passed=False, reason=reason, best=None)
+    way_on = f"Repair the input, or accept it and the new model with: gbflow promote {name} {model_version}"
+    return replace(gate, passed=False, reason=f"The run is held. {' '.join(drift.holds)} {way_on}", best=None)
 
 
 def champion_predictions(champion: Candidate | None, table: AnyTable, noise_rate: float) -> Predictions | None:
@@ -27,8 +26,8 @@ def champion_predictions(champion: Candidate | None, table: AnyTable, noise_rate
         return None
     test_set = TestSet(table, [], np.empty((0, 0)))
     try:
-        proba = test_set.answers(champion.model)[0]
+        proba, predicted = test_set.answers(champion.model)
     except InputError:
         return None
     classes = max(2, len(test_set.classes))
-    return proba, test_set.truth, 1 - noise_rate * classes / (classes - 1)
+    return Predictions(proba, test_set.truth, 1 - noise_rate * classes / (classes - 1), predicted == test_set.truth)

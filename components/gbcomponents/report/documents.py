@@ -13,7 +13,7 @@ from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import InputError
 from gbcomponents.home import report_path
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.summary import judge_model
+from gbcomponents.report.summary import describe_aim, judge_model
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import AnyTable
 
@@ -54,6 +54,11 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "mlflow_url": mlflow_url,
         "metrics": {**facts.sample.metrics, **facts.evaluation.metrics},
         "intervals": facts.evaluation.intervals,
+        "aim_note": describe_aim(facts),
+        "sought": facts.evaluation.sought,
+        "estimated_accuracy_note": facts.evaluation.true_accuracy_note,
+        "segments": [each._asdict() for each in facts.segments],
+        "suspect_slices": [{**each._asdict(), "note": str(each)} for each in facts.slices],
         "classifier": facts.settings.training.classifier,
         "trained_on": facts.guard.trained_on,
         "trained_on_reason": facts.guard.reason,

@@ -1,6 +1,6 @@
 """What a run's report is made from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gbcomponents.auditing import Audit, Encoded
@@ -11,6 +11,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split
 from gbcomponents.tables import AnyTable
 from gbcomponents.training import Evaluation, Guard
+from gbcomponents.training.by_segment import Segment, Slice
 from gbcomponents.validation import Validation
 from gbcomponents.validation.drift import Drift
 
@@ -29,6 +30,9 @@ class RunFacts:
     sample: Sample
     guard: Guard
     evaluation: Evaluation
+    segments: Sequence[Segment] = ()
+    slices: Sequence[Slice] = ()
+    """Where suspect labels concentrate."""
     model: Model
     reliance: Mapping[str, float] | None = None
     """Each feature's share in the model."""
@@ -44,6 +48,14 @@ class RunFacts:
     model_version: int
     history: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """The metrics of each earlier data set version."""
+
+    @property
+    def segment_metrics(self) -> dict[str, float]:
+        return {
+            f"segment.{each.column}.{each.value}.{name}": value
+            for each in self.segments
+            for name, value in each.metrics.items()
+        }
 
     @property
     def model_warnings(self) -> tuple[str, ...]:

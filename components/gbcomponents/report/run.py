@@ -10,7 +10,15 @@ from gbcomponents.report.command import reproducing_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import render_page
 from gbcomponents.report.row_map import draw_map
-from gbcomponents.report.summary import ROW_SETS, allows_for_noise, judge_model, read_scores, state_evidence
+from gbcomponents.report.summary import (
+    ROW_SETS,
+    TEST_SCORES,
+    allows_for_noise,
+    describe_aim,
+    judge_model,
+    read_scores,
+    state_evidence,
+)
 
 _MOST_VERSIONS = 30
 _SHOWN_ELSEWHERE = ("target", "roles", "ignored", "unlabelled_rows")
@@ -20,11 +28,14 @@ def render_run(facts: RunFacts) -> str:
     """Return the run's report: one HTML page that needs no other file, and whose size does not grow with the rows."""
     row_values = facts.settings.report.row_values
     fates, scores, tested = classes.count_fates(facts), read_scores(facts), classes.tested_classes(facts)
+    ends = [abs(end) for score in scores.values() for end in (score.low, score.high, score.difference)]
     return render_page(
         "gbcomponents.report",
         "run.html",
         facts=facts,
         ROW_SETS=ROW_SETS,
+        TEST_SCORES=TEST_SCORES,
+        aim_note=describe_aim(facts),
         outcome=judge_model(facts),
         evidence=state_evidence(facts),
         scores=scores,
@@ -32,7 +43,7 @@ def render_run(facts: RunFacts) -> str:
         rate_note=explain_rate(facts.audit.evidence),
         groups_note=explain_groups(facts.audit.evidence),
         transitions=classes.largest_transitions(facts),
-        reach=max(0.01, *(abs(end) for score in scores.values() for end in (score.low, score.high, score.difference))),
+        reach=max(0.01, *filter(math.isfinite, ends)),
         fates=fates,
         listed_fates=classes.largest_classes(fates, classes.MOST_CLASSES),
         map=draw_map(facts, fates) if row_values else None,

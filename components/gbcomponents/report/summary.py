@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import SCORE_NAMES, count, markdown_table, markdown_text, percent, points
 
+TEST_SCORES = {**SCORE_NAMES, "precision": "Precision", "recall": "Recall", "f1": "F1"}
 ROW_SETS = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
 # The macro G-mean is shown but not judged: it says much the same as balanced accuracy.
 _JUDGED = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "g_mean": "G-mean", "roc_auc": "AUC"}
 _HITS = ("accuracy", "balanced_accuracy", "g_mean")
 # Losses this large bar the word "helped" even where few test rows leave them open to chance.
 _LARGE_AUC_LOSS, _LARGE_LOG_LOSS_RATIO = 0.02, 1.1
+_PUNISHED = "Its plain log-loss looks worse, because wrong test labels punish a confident model."
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Outcome:
     needs_attention: bool
 
 
-def read_scores(facts: RunFacts, names: Iterable[str] = SCORE_NAMES) -> dict[str, Score]:
+def read_scores(facts: RunFacts, names: Iterable[str] = TEST_SCORES) -> dict[str, Score]:
     """Return the test scores by their metrics' names."""
     metrics, intervals = facts.evaluation.metrics, facts.evaluation.intervals
     return {
@@ -72,7 +74,7 @@ def judge_model(facts: RunFacts) -> Outcome:
     risen, fallen = ([_JUDGED[name] for name in ways if ways[name] == way] for way in (1, -1))
     gains, losses = [f"raised {_listed(risen)}"] * bool(risen), [f"lowered {_listed(fallen)}"] * bool(fallen)
     raw, adjusted = scores["log_loss"], scores["adjusted_log_loss"]
-    gains += ["improved the probabilities"] * (adjusted.direction < 0)
+    gains += ["improved the probabilities, if the audit is right about the wrong labels"] * (adjusted.direction < 0)
     losses += ["worsened the probabilities"] * (adjusted.direction > 0)
 
     only_hits_gained = gains and ways.get("roc_auc", 0) <= 0 and adjusted.direction >= 0
@@ -88,10 +90,9 @@ def judge_model(facts: RunFacts) -> Outcome:
     if "roc_auc" in scores and scores["roc_auc"].difference < -_LARGE_AUC_LOSS:
         return Outcome(f"gbflow {_listed(gains)}, but its AUC looks worse.", needs_attention=True)
     if raw.direction > 0 or raw.value > _LARGE_LOG_LOSS_RATIO * raw.baseline:
-        excuse = ", as a sure model's does on wrong test labels" * allows_for_noise(facts)
-        return Outcome(
-            f"gbflow {_listed(gains)}, but its plain log-loss looks worse{excuse}.", needs_attention=not excuse
-        )
+        if allows_for_noise(facts):
+            return Outcome(f"gbflow {_listed(gains)}. {_PUNISHED}", needs_attention=False)
+        return Outcome(f"gbflow {_listed(gains)}, but its plain log-loss looks worse.", needs_attention=True)
     return Outcome(f"gbflow helped: it {_listed(gains)}.", needs_attention=False)
 
 
@@ -115,6 +116,18 @@ def state_evidence(facts: RunFacts) -> str:
     return " ".join(sentences)
 
 
+def describe_aim(facts: RunFacts) -> str:
+    """Say which class is sought, when the model predicts it, and what its mistakes cost."""
+    metrics, sentences = facts.evaluation.metrics, [f"Precision, recall and F1 are for {facts.evaluation.sought!r}."]
+    if math.isfinite(metrics["threshold"]):
+        sentences.append(f"The model predicts that class from a probability of {metrics['threshold']:.3g}.")
+    if facts.settings.training.costs:
+        sentences.append(
+            f"Its mistakes cost {metrics['cost']:.3f} a row, and the baseline's {metrics['baseline_cost']:.3f}."
+        )
+    return " ".join(sentences)
+
+
 def verdict(facts: RunFacts) -> str:
     """Say, as plain text, whether gbflow helped, on what evidence, and whether the model was promoted."""
     return f"{judge_model(facts).headline} {state_evidence(facts)}"
@@ -125,7 +138,7 @@ def summary_markdown(facts: RunFacts) -> str:
     scores = markdown_table(
         ["Test score", "Model", "All rows", "Difference in points", "95% interval"],
         (
-            [SCORE_NAMES[name], percent(score.value), percent(score.baseline), points(score.difference), _span(score)]
+            [TEST_SCORES[name], percent(score.value), percent(score.baseline), points(score.difference), _span(score)]
             for name, score in read_scores(facts).items()
         ),
     )
@@ -133,6 +146,8 @@ def summary_markdown(facts: RunFacts) -> str:
         f"# {markdown_text(facts.settings.name)}: data set {facts.dataset_version}, model {facts.model_version}",
         f"**{judge_model(facts).headline}** {markdown_text(state_evidence(facts))}",
         scores,
+        markdown_text(f"{describe_aim(facts)} {facts.evaluation.true_accuracy_note}"),
+        *(markdown_text(each) for each in facts.slices),
         f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.training_set.positions), 'row')}). "
         + markdown_text(facts.guard.reason),
     ]
@@ -154,10 +169,8 @@ def _compare_scores(facts: RunFacts) -> str:
     scores = read_scores(facts)
     if facts.guard.trained_on == "all":
         low, high = scores["accuracy"].interval
-        return (
-            f"the model's test accuracy is {percent(scores['accuracy'].value)} "
-            f"(95% interval {percent(low)} to {percent(high)})"
-        )
+        span = f"{percent(low)} to {percent(high)}" if math.isfinite(low) else "unknown on so few rows"
+        return f"the model's test accuracy is {percent(scores['accuracy'].value)} (95% interval {span})"
     name = min(scores.keys() & _JUDGED.keys(), key=lambda each: ((-1, 1, 0).index(scores[each].direction), each))
     score = scores[name]
     return (
@@ -167,7 +180,7 @@ def _compare_scores(facts: RunFacts) -> str:
 
 
 def _span(score: Score) -> str:
-    return f"{points(score.low)} to {points(score.high)}"
+    return f"{points(score.low)} to {points(score.high)}" if math.isfinite(score.low) else "unknown on so few rows"
 
 
 def _listed(words: list[str]) -> str:

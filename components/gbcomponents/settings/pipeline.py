@@ -38,6 +38,8 @@ class Settings(Section):
     """The column that identifies a row; by default its row number does."""
     sample_weight: str | None = None
     """A column of training weights."""
+    segments: list[str] = Field([])
+    """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
     seed: int = Field(0, ge=0, lt=2**31)
     """Seeds every random choice."""
     n_jobs: int | None = None

@@ -1,14 +1,24 @@
 """Settings for splitting, training and deciding what ships."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 
 Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
-Score = Literal["accuracy", "balanced_accuracy", "g_mean", "g_mean_macro", "roc_auc", "average_precision"]
-ComparedScore = Literal[Score, "log_loss"]
+Score = Literal[
+    "accuracy",
+    "balanced_accuracy",
+    "g_mean",
+    "g_mean_macro",
+    "roc_auc",
+    "average_precision",
+    "precision",
+    "recall",
+    "f1",
+]
+ComparedScore = Literal[Score, "log_loss", "adjusted_log_loss", "cost"]
 Rule = Literal["most_probable", "balanced", "recall", "precision"]
 
 
@@ -42,9 +52,31 @@ class TrainingSettings(Section):
     decision: Rule = "most_probable"
     """How a class is picked: the likeliest, for balanced accuracy, or for a least recall or precision of `sought`."""
     sought: str | int | float | bool | None = None
-    """The class that `decision` and `scale_pos_weight` are about; by default the rarest."""
+    """The class that precision, recall, F1, `threshold` and `decision` are about; else the costliest, or rarest."""
     at_least: float = Field(0.8, gt=0, le=1)
     """The recall or precision that `decision` must reach."""
+    costs: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = Field({})
+    """By class, the cost of missing one of its rows; 1 if not given. The class of least expected cost is predicted."""
+    threshold: float | None = Field(None, gt=0, lt=1)
+    """Predict the `sought` class from this probability on."""
+
+    @property
+    def rule(self) -> str:
+        """How a class is picked. Costs decide only where neither a threshold nor `decision` does."""
+        if self.threshold is not None:
+            return "threshold"
+        return "costs" if self.costs and self.decision == "most_probable" else self.decision
+
+    @field_validator("costs", mode="before")
+    @classmethod
+    def _classes_as_text(cls, costs: Any) -> Any:
+        return {str(label): cost for label, cost in costs.items()} if isinstance(costs, dict) else costs
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.threshold is not None and self.decision != "most_probable":
+            raise ValueError("threshold and decision both say how a class is picked; keep one of them")
+        return self
 
 
 class GuardSettings(Section):
@@ -53,7 +85,7 @@ class GuardSettings(Section):
     enabled: bool = True
     """Compare the sample with the audited rows and with all rows, and fall back when it loses."""
     tolerance: float = Field(0.01, ge=0, le=1)
-    """The accepted loss in accuracy, G-mean or AUC; five times this share of log-loss."""
+    """The accepted loss in accuracy, balanced accuracy or AUC; five times this share of log-loss."""
 
 
 class GateSettings(Section):
@@ -61,7 +93,9 @@ class GateSettings(Section):
 
     minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = Field({})
     """Lowest accepted test scores."""
-    compare: list[ComparedScore] = Field(["accuracy", "balanced_accuracy", "roc_auc", "log_loss"])
-    """The scores that are compared with the champion's."""
+    maximum_cost: float | None = Field(None, ge=0)
+    """The highest accepted cost a test row."""
+    compare: list[ComparedScore] = Field(["accuracy", "balanced_accuracy", "roc_auc", "adjusted_log_loss"])
+    """The scores that are compared with the champion's. Costs or a decision rule replace this default."""
     tolerance: float = Field(0.01, ge=0, le=1)
-    """The accepted loss against the champion, if chance explains no more; five times this share of log-loss."""
+    """The accepted loss against the champion, if chance explains no more; five times this share of log-loss or cost."""

@@ -55,6 +55,13 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
     return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
 
 
+def flag_test_rows(table: AnyTable, settings: SplitSettings, seed: int) -> np.ndarray:
+    """Flag the rows that a run with these settings holds out."""
+    if settings.test_data:
+        raise InputError("With split.test_data no row of this table is a test row. Review the test table instead.")
+    return table.labels.index.isin(split_table(table, settings, seed).test.labels.index)
+
+
 def row_units(table: AnyTable, group: str | None) -> np.ndarray:
     """Return a hash a row, equal for rows that belong on one side: those of a group, or else duplicates.
 
@@ -70,7 +77,7 @@ def group_keys(table: AnyTable, group: str) -> np.ndarray:
 
 
 def _group_keys(group: str, table: Table) -> np.ndarray:
-    groups = _column(table, group, "split.group")
+    groups = column_of(table, group, "split.group")
     return np.where(groups.isna(), pd.util.hash_array(groups.index.to_numpy()), row_hashes(groups.to_frame()))
 
 
@@ -81,14 +88,14 @@ def _units(group: str | None, table: Table) -> np.ndarray:
         units = np.where(table.keys == "", units, key_hashes(table.keys))
     if group is None:
         return units
-    groups = _column(table, group, "split.group")
+    groups = column_of(table, group, "split.group")
     return np.where(groups.isna(), units, row_hashes(groups.to_frame()))
 
 
 def _places_in_time(table: AnyTable, units: np.ndarray, settings: SplitSettings) -> tuple[np.ndarray, float]:
     """Rank the rows in time, a group by its latest row and undated rows first, and find the first rank held out."""
     name = str(settings.time)
-    given = times = pd.concat(table.map("Reading times", partial(_column, name=name, setting="split.time")))
+    given = times = pd.concat(table.map("Reading times", partial(column_of, name=name, setting="split.time")))
     if not (pd.api.types.is_numeric_dtype(given) or pd.api.types.is_datetime64_any_dtype(given)):
         times = pd.to_datetime(given.astype("str"), format="ISO8601", errors="coerce", utc=True)
     if times.count() < given.count() or times.nunique() < 2:
@@ -143,7 +150,7 @@ def _shared_rows(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
     return (f"{shared:,} of the test rows are also training rows, so test scores are optimistic.",) if shared else ()
 
 
-def _column(table: Table, name: str, setting: str) -> pd.Series:
+def column_of(table: Table, name: str, setting: str) -> pd.Series:
     found = find_column(name, table.frame.columns)
     if found is None:
         raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")

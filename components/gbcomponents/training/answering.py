@@ -33,8 +33,6 @@ def fit_decision(
     rule: Rule, shares: np.ndarray, answers: np.ndarray, sought: int, least: float
 ) -> tuple[Decision, float | None]:
     """Return the rule, and the best precision on these rows if no threshold reaches the one asked for."""
-    if rule == "most_probable":
-        return Decision(), None
     if rule == "balanced":
         return Decision(rule, scales=(1 / (shares.mean(axis=0) + 1e-9)).tolist()), None
     thresholds, place = np.unique(-shares[:, sought], return_inverse=True)

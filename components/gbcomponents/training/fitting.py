@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 from warnings import catch_warnings
 
 import numpy as np
@@ -10,17 +10,18 @@ from sklearn import clone
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.model.answers import Decision
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
-from gbcomponents.tables import AnyTable, Schema, match_label
+from gbcomponents.tables import AnyTable, Schema
+from gbcomponents.training.aims import aim_of, class_weight_of
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params, native
-from gbcomponents.training.params import accepted_params
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.probabilities import library_of
-from gbcore.learning.trainer import ClassWeight, CrossValidation, Redraw, Trainer, view_for
+from gbcore.learning.trainer import CrossValidation, Redraw, Trainer, view_for
 from gbcore.learning.training_set import TrainingSet
+from gbcore.metrics import Aim
 from gbcore.rows import LocalRows
 from gbcore.threads import side_by_side, thread_count
 
@@ -35,15 +36,19 @@ class ModelTrainer:
     encoded: Encoded
     schema: Schema
     training: TrainingSettings
+    aim: Aim
+    is_smooth: bool = False
+    """Whether the sample's booster splits at random. The baseline's then does too."""
     warnings: list[str] = field(default_factory=list)
     _validations: dict[TrainedOn, CrossValidation] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings) -> Self:
+    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, *, is_smooth: bool = False) -> Self:
         """Prepare to train. The rows of a group are held out together."""
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
         estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
+        aim = aim_of(training, encoded.classes, y)
         core = Trainer(
             estimator,
             encoded_rows.matrix(view_for(estimator)),
@@ -52,18 +57,18 @@ class ModelTrainer:
             encoded_rows.encoder.categories,
             seed,
             rows.weights,
-            _class_weight(training, encoded.classes, y),
+            class_weight_of(training, encoded.classes, aim.sought),
         )
         if isinstance(rows, Folder):
             from gbcomponents.cluster.boosting import boost_on_workers
 
             core = replace(core, boost=boost_on_workers)
-        return cls(core, encoded, rows.schema, training)
+        return cls(core, encoded, rows.schema, training, aim, is_smooth)
 
     @property
     def as_given(self) -> TrainingSet:
         """All rows with their labels: what a user would train on without gbflow."""
-        return TrainingSet.as_given(self.core.y, len(self.encoded.classes))
+        return TrainingSet.as_given(self.core.y, len(self.encoded.classes))._replace(is_smooth=self.is_smooth)
 
     def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
         """Do two pieces of training. Two LightGBMs with half the threads each are quicker than one after the other."""
@@ -94,6 +99,8 @@ class ModelTrainer:
         classes = [self.encoded.classes[code] for code in fitted.codes]
         view = view_for(fitted.estimator)
         model = Model(self.schema, self.encoded.rows.encoder, view, classes, native(fitted.estimator), name, reason)
+        sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
+        model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
             return model
         if not len(validation.positions):
@@ -106,7 +113,8 @@ class ModelTrainer:
         if self.training.calibrate:
             calibration = fit_calibration(shares, answers * self.core.class_weights(training_set)[fitted.codes])
             model, shares = replace(model, calibration=calibration), calibration.apply(shares)
-        sought = int(np.abs(fitted.codes - _sought(self.training, self.encoded.classes, self.core.y)).argmin())
+        if self.training.decision == "most_probable":
+            return model
         decision, best = fit_decision(self.training.decision, shares, answers, sought, self.training.at_least)
         if best is not None and reason:
             self.warnings.append(
@@ -136,30 +144,15 @@ class ModelTrainer:
                 shares[column] += weight / len(columns) / total
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
+    def _set_decision(self, training_set: TrainingSet, codes: np.ndarray, sought: int) -> Decision:
+        """Return the rule that follows from the settings alone. Class weights have done part of the costs' work."""
+        if self.training.threshold is not None and len(codes) > 1:
+            return Decision("threshold", sought=sought, threshold=self.training.threshold)
+        if self.training.rule == "costs":
+            weights = np.maximum(self.core.class_weights(training_set), 1e-12)
+            return Decision("costs", scales=(self.aim.costs / weights)[codes].tolist())
+        return Decision()
+
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
-
-
-def _sought(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> int:
-    if training.sought is None:
-        return len(classes) - 1 - int(np.bincount(y, minlength=len(classes))[::-1].argmin())
-    return _place(training.sought, classes, "training.sought")
-
-
-def _class_weight(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> ClassWeight:
-    params, weights = accepted_params(training.classifier, training.params), np.ones(len(classes))
-    weights[_sought(training, classes, y)] = params.get("scale_pos_weight", 1)
-    by_class = params.get("class_weight")
-    if by_class == "balanced" or params.get("is_unbalance"):
-        return "balanced"
-    for text, weight in (by_class or {}).items():
-        weights[_place(text, classes, "training.params.class_weight")] *= weight
-    return weights
-
-
-def _place(name: object, classes: list[Any], setting: str) -> int:
-    label = match_label(str(name), classes)
-    if label is None:
-        raise InputError(f"{setting}: there is no class {name!r}.{did_you_mean(name, classes)}")
-    return classes.index(label)

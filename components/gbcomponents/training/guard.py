@@ -4,26 +4,32 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
-from gbcomponents.auditing import Audit
+from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.model.predicting import TrainedOn
 from gbcomponents.sampling import Sample
 from gbcomponents.sampling.selecting import redraw
+from gbcomponents.settings import Settings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.training import GuardSettings
 from gbcomponents.training.fitting import ModelTrainer
-from gbcomponents.training.losses import Loss, measure_losses
 from gbcore import steps
+from gbcore.comparison import Comparison, Score
 from gbcore.learning.trainer import CrossValidation, takes_soft_labels
 from gbcore.learning.training_set import TrainingSet
-from gbcore.metrics import Score, compare, measure
+from gbcore.metrics import measure
 from gbcore.selection.reasons import Evidence
 
-CERTAINTY = 0.975  # for each of four scores, so that chance alone seldom overrules the sample
+CHANCE = 0.025  # for each of four scores, so that chance alone seldom overrules the sample
 _AMPLE_SAMPLE = 100_000  # rows; a larger sample that no budget has thinned trains as well as all audited rows would
 _NAMES = {"sample": "the sample", "audited": "the audited rows", "all": "all rows"}
-_SHOWN = ("accuracy", "g_mean", "roc_auc", "adjusted_log_loss")
+_COMPARED = {
+    "accuracy": "accuracy",
+    "balanced_accuracy": "balanced accuracy",
+    "roc_auc": "AUC",
+    "adjusted_log_loss": "log-loss, adjusted for wrong labels,",
+}
+_SHOWN = ("accuracy", "balanced_accuracy", "g_mean", "roc_auc", "adjusted_log_loss")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,19 +80,25 @@ def choose_training_set(
             findings.append(f"{_NAMES[name]} left nothing to learn from")
             continue
         scores[name] = _scores(ours, evidence)
-        harm = _harm(ours, baseline, scores[name], scores["all"], audit, guard.tolerance, trainer.core.seed)
-        if harm is None:
+        comparison = Comparison(scores[name], scores["all"])
+        lost = comparison.losses(_COMPARED, guard.tolerance, CHANCE)
+        if not lost:
             chosen = name
             break
-        amount = "clearly in" if harm.score == "log-loss" else f"{100 * harm.size:.1f} points of"
-        findings.append(f"{_NAMES[name]} lost {amount} {harm.score} against all rows")
-    finding = ", and ".join(findings) or "the sample lost no more accuracy, G-mean, AUC or log-loss than is allowed"
+        findings.append(f"{_NAMES[name]} lost {_describe_loss(comparison, lost[0])} against all rows")
+    finding = ", and ".join(findings) or "the sample did as well as all rows, within the tolerance and chance"
     return Guard(
         trained_on=chosen,
         training_set=trainer.as_given if chosen == "all" else training_set,
         reason=f"On {len(baseline.positions):,} validation rows, {finding}.",
         scores={name: {score: each[score].value for score in _SHOWN} for name, each in scores.items()},
     )
+
+
+def trainer_for(encoded: Encoded, audit: Audit, settings: Settings) -> ModelTrainer:
+    """Prepare to train the model and its baseline as the same learner."""
+    is_smooth = settings.sampling.sampler == "audited" and audit.evidence.model.is_smooth
+    return ModelTrainer.of(audit.table, encoded, settings.training, is_smooth=is_smooth)
 
 
 def training_set_for(
@@ -97,33 +109,19 @@ def training_set_for(
     if name == "all":
         return trainer.as_given
     if name == "audited":
-        return steps.make_training_set(audit.evidence, soft=is_soft)
+        return steps.make_training_set(audit.evidence, soft=is_soft)._replace(is_smooth=trainer.is_smooth)
     if is_soft or sampling.sampler != "audited":
         return sample.training_set
     return steps.make_training_set(audit.evidence, sample.selection, soft=False)
 
 
 def _scores(validation: CrossValidation, evidence: Evidence) -> dict[str, Score]:
-    proba = validation.proba
-    return measure(evidence.y[validation.positions], proba, proba.argmax(axis=1), evidence.findings.identified)
+    at, proba = validation.positions, validation.proba
+    matrix, groups = evidence.findings.identified, evidence.groups.ids[at]
+    return measure(evidence.y[at], proba, proba.argmax(axis=1), matrix, groups=groups)
 
 
-def _harm(
-    ours: CrossValidation,
-    theirs: CrossValidation,
-    our: dict[str, Score],
-    their: dict[str, Score],
-    audit: Audit,
-    tolerance: float,
-    seed: int,
-) -> Loss | None:
-    """Return a loss beyond the tolerance and chance. G-mean alone, beside a better AUC, is only another threshold."""
-    truth, predicted = audit.evidence.y[ours.positions], (each.proba.argmax(axis=1) for each in (ours, theirs))
-    accuracy, g_mean = measure_losses(truth, next(predicted), next(predicted), audit.noise_rate, seed)
-    auc, log_loss = (compare(name, our[name], their[name]) for name in ("roc_auc", "adjusted_log_loss"))
-    losses = [accuracy, *([] if auc.size > 0 else [g_mean])]
-    losses += [
-        Loss(name, -each.size, ndtr(-each.size / (each.error + 1e-12)))
-        for name, each in (("AUC", auc), ("log-loss", log_loss))
-    ]
-    return next((loss for loss in losses if loss.size > tolerance and loss.certainty >= CERTAINTY), None)
+def _describe_loss(comparison: Comparison, name: str) -> str:
+    if name == "adjusted_log_loss":
+        return f"clearly in {_COMPARED[name]}"
+    return f"{-100 * comparison.gain(name).value:.1f} points of {_COMPARED[name]}"

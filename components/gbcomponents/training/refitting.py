@@ -7,8 +7,7 @@ from gbcomponents.model.predicting import Model
 from gbcomponents.sampling import Sample, granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.tables import AnyTable
-from gbcomponents.training.fitting import ModelTrainer
-from gbcomponents.training.guard import Guard, training_set_for
+from gbcomponents.training.guard import Guard, trainer_for, training_set_for
 
 
 def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
@@ -17,6 +16,6 @@ def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: 
     encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled, settings.split.group)
     audit = audit_labels(table, encoded, sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
-    trainer = ModelTrainer.of(table, encoded, settings.training)
+    trainer = trainer_for(encoded, audit, settings)
     training_set = training_set_for(guard.trained_on, trainer, sample, audit, sampling)
     return trainer.train(guard.trained_on, training_set, guard.reason), sample

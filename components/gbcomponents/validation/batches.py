@@ -1,24 +1,31 @@
 """Judge the rows that are new or relabelled since the last accepted input, on their own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import some
+from gbcomponents.splitting.segments import Segmenter
 from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
 from gbcomponents.tables.hashing import among, hash_features, hash_keys
-from gbcore.batches import FEWEST_ROWS, Agreement, Reference, agreement
+from gbcore.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
 _NAMED_KEYS = 3
 _LOST_SHARE = 0.3  # when more of the last input is gone, and replaced, its rows have probably changed in place
 
-Predictions = tuple[np.ndarray, np.ndarray, float]
-"""The champion's probabilities for a table, its labels' places among them, and their slope on sound labels."""
+
+class Predictions(NamedTuple):
+    """The champion's answers for a table."""
+
+    proba: np.ndarray
+    y: np.ndarray  # the places of the table's labels among the probabilities
+    usual_slope: float  # on sound labels
+    is_right: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,7 @@ def judge_batch(
     n_jobs: int | None,
     is_checked: np.ndarray | bool = False,
     name_rows: bool = True,
+    segmenters: Sequence[Segmenter] = (),
 ) -> Batch:
     """Judge the new rows, the relabelled ones and those held before apart, so that none dilutes another.
 
@@ -84,45 +92,84 @@ def judge_batch(
     groups = {"previously held": was_held, "new": fresh & ~is_known, "relabelled": fresh & is_known}
     batches = {name: np.flatnonzero(rows) for name, rows in groups.items() if rows.sum() >= FEWEST_ROWS}
 
-    verdicts: dict[str, tuple[Agreement, bool]] = {}
+    verdicts: dict[str, tuple[Agreement, Verdict]] = {}
+    findings: list[tuple[np.ndarray, str]] = []
     if batches and is_old.sum() >= _FEWEST_ACCEPTED:
-        y, features = pd.factorize(table.labels)[0], partial(_features_at, table)
+        (y, classes), features = pd.factorize(table.labels), partial(_features_at, table)
         reference = Reference(features, table.schema.roles, y, np.flatnonzero(is_old), seed, n_jobs)
         is_old_class = np.isin(y, np.unique(y[is_old]))  # a new class is news, which the class drift tells
         batches = {name: rows[is_old_class[rows]] for name, rows in batches.items()}
         verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
-    elif batches and (predictions := ask_champion()):
-        proba, y, usual = predictions
-        found = {name: agreement(proba[rows], y[rows], usual) for name, rows in batches.items()}
-        verdicts = {name: (each, each.is_poor) for name, each in found.items()}
+        if segmenters and "new" in verdicts and verdicts["new"][1] == "sound":
+            findings += _odd_segments(table, reference, batches["new"], classes.tolist(), segmenters)
+    elif batches and (champion := ask_champion()):
+        for name, rows in batches.items():
+            found = agreement(champion.proba[rows], champion.y[rows], champion.usual_slope)
+            verdicts[name] = found, "spoilt" if found.is_poor else "sound"
 
-    spoilt = [name for name, (_, is_spoilt) in verdicts.items() if is_spoilt]
-    sentences = [_describe(name, table, batches[name], verdicts[name][0], name_rows) for name in spoilt]
-    held = np.concatenate([now.labelled[:0], *(now.labelled[batches[name]] for name in spoilt)])
+    for name, (found, verdict) in verdicts.items():
+        if verdict != "sound":
+            rows = batches[name]
+            sentence = (
+                f"The labels of {len(rows):,} {name} rows ({_where(table, rows, name_rows)}) {_explain(found, verdict)}"
+            )
+            if verdict != "spoilt" and (champion := ask_champion()):
+                sentence += f" The champion is right on {champion.is_right[rows].mean():.1%} of these rows."
+            findings.append((rows, sentence))
+    held = np.concatenate([now.labelled[:0], *(now.labelled[rows] for rows, _ in findings)])
     judged = sum(len(batches[name]) for name in verdicts)
     sound = (
         f"The labels of {judged:,} new or relabelled rows fit." if judged else "Too few rows are new to judge alone."
     )
-    return Batch(" ".join(sentences) or sound, held, _about_lost_rows(now, accepted, is_known))
+    return Batch(
+        " ".join(sentence for _, sentence in findings) or sound, held, _about_lost_rows(now, accepted, is_known)
+    )
+
+
+def _odd_segments(
+    table: AnyTable, reference: Reference, new: np.ndarray, classes: list[object], segmenters: Sequence[Segmenter]
+) -> list[tuple[np.ndarray, str]]:
+    segments = [(each.column, *segment) for each in segmenters for segment in each.rows_by_segment(table).items()]
+    odd = reference.odd_segment(new, [rows for _, _, rows in segments])
+    if odd is None:
+        return []
+    column, value, _ = segments[odd.place]
+    sentence = (
+        f"Where {column!r} is {value!r}, {odd.found:,} of the {len(odd.rows):,} new rows are labelled "
+        f"{classes[odd.code]!r}, and their features suggest about {odd.expected:,.0f}. Check how they were labelled."
+    )
+    return [(odd.rows, sentence)]
 
 
 def _features_at(table: AnyTable, positions: np.ndarray) -> pd.DataFrame:
     return conform(table.at(positions).load().frame, table.schema)
 
 
-def _describe(name: str, table: AnyTable, rows: np.ndarray, found: Agreement, name_rows: bool) -> str:
+def _where(table: AnyTable, rows: np.ndarray, name_rows: bool) -> str:
     first, last = (table.labels.index[rows[[0, -1]]] + 1).tolist()
     where = f"rows {first:,} to {last:,}" if last - first < len(rows) * 1.1 else f"between rows {first:,} and {last:,}"
     if table.schema.id is not None and name_rows:
         keys = some(table.at(rows[:_NAMED_KEYS]).load().keys)
         where += f"; {table.schema.id} {keys} and {len(rows) - _NAMED_KEYS:,} more"
+    return where
+
+
+def _explain(found: Agreement, verdict: Verdict) -> str:
+    if verdict == "changed":
+        return (
+            "follow the features in a new way that a model can learn. The world seems to have changed, or else the "
+            "rule by which rows are labelled."
+        )
+    if verdict == "swapped or changed":
+        return (
+            "go against the earlier rows in a regular way. Either the names of classes were swapped, or the world has "
+            "changed; the data cannot tell which."
+        )
     if found.shift:
-        what = f"fit the row {'below' if found.shift > 0 else 'above'} better than their own, as if shifted by one row"
-    elif found.slope < -2 * found.error:
-        what = "go against their features, as if classes were swapped"
-    else:
-        what = f"follow their features only {max(found.slope, 0):.0%} as well as the accepted labels do"
-    return f"The labels of {len(rows):,} {name} rows ({where}) {what}."
+        return f"fit the row {'below' if found.shift > 0 else 'above'} better than their own, as if shifted by one row."
+    if found.slope < -2 * found.error:
+        return "go against their features, as if classes were swapped."
+    return "look spoilt: the features predict them much worse than earlier labels, and show no new pattern in them."
 
 
 def _about_lost_rows(now: Ledger, accepted: Ledger, is_known: np.ndarray) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Compare an input with the last accepted one, through a small profile of all its labelled rows."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from gbcomponents.settings.checking import DriftSettings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.batches import Batch
+from gbcomponents.validation.export_faults import magnitudes
 from gbcomponents.validation.histograms import Histogram, count_cells, level_counts
 from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
 
@@ -32,6 +34,10 @@ class Profile(BaseModel):
     noise_rate: float
     checked: int = 0
     """The checked rows behind `noise_rate`."""
+    magnitudes: dict[str, list[float]] = {}
+    """Quantiles of the size of each numeric feature, by which a changed unit shows."""
+    misleading: list[str] = []
+    """The leaks and repeated keys that this input is known to have."""
     origin: "Profile | None" = None
     """The profile of the last input that drifted, or of the first, against which a slow drift shows."""
 
@@ -44,10 +50,12 @@ class Drift:
     held: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     """Hashes of the rows of a batch whose labels look spoilt."""
     warnings: tuple[str, ...] = ()
+    holds: tuple[str, ...] = ()
+    """The findings for which the run waits for a person, and does not replace the champion."""
 
     @property
     def is_held(self) -> bool:
-        return len(self.held) > 0
+        return bool(self.holds)
 
     @property
     def findings(self) -> str:
@@ -56,7 +64,12 @@ class Drift:
     def with_batch(self, batch: Batch, action: Literal["warn", "fail"]) -> "Drift":
         """Add what was found in the new rows."""
         check = Check("new_rows", action if batch.is_held else "pass", batch.message)
-        return Drift((*self.checks, check), batch.held, batch.warnings)
+        return Drift((*self.checks, check), batch.held, batch.warnings, self.holds + (batch.message,) * batch.is_held)
+
+    def with_faults(self, problems: Mapping[str, str], action: Literal["warn", "fail"]) -> "Drift":
+        """Add the faults of a broken export, by the name of their check."""
+        checks = (Check(name, action, problem) for name, problem in problems.items())
+        return replace(self, checks=(*checks, *self.checks), holds=(*problems.values(), *self.holds))
 
     @property
     def drifted(self) -> bool:
@@ -87,6 +100,8 @@ def profile_table(
         class_counts=level_counts(table.labels),
         noise_rate=noise_rate,
         checked=checked,
+        magnitudes={name: magnitudes(pilot[name]) for name in names if roles[name] == "numeric"},
+        misleading=[name for columns in validation.misleading.values() for name in columns],
         origin=origin,
     )
 
@@ -103,8 +118,12 @@ def measure_drift(
     limits: DriftSettings,
     time: str | None = None,
     checked: int = 0,
+    explained: Collection[str] = (),
 ) -> Drift:
-    """Report a change, since the last input or slowly, when it is both larger than its setting and than chance."""
+    """Report a change, since the last input or slowly, when it is both larger than its setting and than chance.
+
+    The `explained` columns are left out, since another check has said what happened to them.
+    """
     if previous is None or limits.action == "off":
         return Drift()
 
@@ -112,7 +131,7 @@ def measure_drift(
         # Another audit, or other checks, move the estimate without any change in the labels.
         is_comparable = before.format_version > 2 and before.checked == checked
         return {
-            "feature_drift": _feature_drift(table, before, limits.features, time),
+            "feature_drift": _feature_drift(table, before, limits.features, {time, *explained}),
             "class_drift": _class_drift(table, before, limits.class_shares),
             "noise_drift": _noise_drift(len(table), noise_rate, before, limits.noise_rate if is_comparable else 1),
         }
@@ -127,9 +146,9 @@ def measure_drift(
     return Drift(tuple(checks))
 
 
-def _feature_drift(table: AnyTable, previous: Profile, limit: float, time: str | None) -> tuple[bool, str]:
-    roles, time = previous.table_schema.roles, find_column(time or "", table.schema.roles)
-    names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n != time]
+def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> tuple[bool, str]:
+    roles, left_out = previous.table_schema.roles, {find_column(name or "", table.schema.roles) for name in left_out}
+    names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n not in left_out]
     moved = {}
     for name, now in count_cells(table, {name: previous.features[name] for name in names}).items():
         before = np.array(previous.features[name].counts)

@@ -1,6 +1,6 @@
 """The checks that no built-in expectation states. Each returns its problem as a sentence, or None."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 
 import numpy as np
@@ -11,9 +11,9 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
 from gbcomponents.tables.hashing import among
 from gbcomponents.tables.schema import find_column
+from gbcomponents.validation.leakage import find_leaks, find_repeated_keys
 
 RARE_ROWS = 10
-_LEAK_ROWS = 5000
 _FIRST_COLUMNS = 100
 
 
@@ -30,15 +30,24 @@ def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | N
     varied = list(pd.Index(table.schema.features).difference(constant, sort=False))
     unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
     unexplained = {name: column for name, column in columns.items() if name not in chosen and name not in unread}
-    comparable = [name for name in varied if roles[name] not in ("text", "embedding")]
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
         "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(table, varied) if varied else None,
-        "leakage": _leakage(pilot, table.schema, comparable),
     }
+
+
+def find_misleading_columns(
+    table: AnyTable, settings: TableSettings, previous: Schema | None, checks: Collection[str]
+) -> dict[str, dict[str, str]]:
+    """Return a message for each such column, by the name of its check. Only the named `checks` are made."""
+    pilot = table.pilot
+    keys = find_repeated_keys(pilot, _spelt(table, [*settings.read.roles])) if "repeated_key" in checks else {}
+    group = next(iter(_spelt(table, [settings.group])), None)
+    leaks = find_leaks(pilot, previous, group) if "leakage" in checks else {}
+    return {"repeated_key": keys, "leakage": {name: leaks[name] for name in leaks if name not in keys}}
 
 
 def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) -> dict[str, str | None]:
@@ -151,35 +160,3 @@ def _hash_columns(names: list[str], part: Table) -> np.ndarray:
 def _repeats(hashes: np.ndarray) -> np.ndarray:
     ascending = np.sort(hashes)
     return ascending[1:][ascending[1:] == ascending[:-1]]
-
-
-def _leakage(frame: pd.DataFrame, schema: Schema, features: list[str]) -> str | None:
-    rows = frame.sample(_LEAK_ROWS, random_state=0) if len(frame) > _LEAK_ROWS else frame
-    codes = pd.factorize(rows[schema.target])[0]
-    blind_errors = len(codes) - np.bincount(codes).max()
-    if blind_errors < RARE_ROWS:
-        return None
-    ordered = {name: schema.roles[name] != "categorical" for name in features}
-    found = [name for name in features if _lookup_errors(rows[name], codes, ordered[name]) <= 0.02 * blind_errors]
-    if not found:
-        return None
-    return f"{some(found)} alone gives the target away. If it is unknown at prediction, ignore it in read.roles."
-
-
-def _lookup_errors(column: pd.Series, codes: np.ndarray, ordered: bool) -> int:
-    """Count the mistakes of the best rule from value to class, plus one for each of its entries beyond one a class.
-
-    An entry is a level, or a range of ordered values. Charging for them keeps identifiers from looking perfect.
-    """
-    if ordered and isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
-        values = np.unique(column.to_numpy(), return_inverse=True)[1]
-    else:
-        values = pd.factorize(column, sort=ordered, use_na_sentinel=False)[0]
-    size = codes.max() + 1
-    pairs, counts = np.unique(values * size + codes, return_counts=True)
-    order = np.lexsort((counts, pairs // size))
-    best = order[np.append(np.diff(pairs[order] // size) > 0, True)]
-    classes = pairs[best] % size
-    # A stray row inside a range adds two boundaries, and counts as one mistake.
-    extra = (np.count_nonzero(np.diff(classes)) + 1 - size) / 2 if ordered else (len(best) - size) / 2
-    return int(len(codes) - counts[best].sum() + max(0, extra))

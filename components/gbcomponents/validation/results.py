@@ -1,7 +1,7 @@
 """What checks find."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from gbcomponents.errors import DataRejected
@@ -23,6 +23,8 @@ class Validation:
     checks: tuple[Check, ...]
     suite: dict[str, Any]
     evidence: dict[str, Any]
+    misleading: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By check and by column, the message about each leak and repeated key."""
 
     @property
     def passed(self) -> bool:
@@ -40,7 +42,8 @@ class Validation:
 
     def to_json(self) -> dict[str, Any]:
         """Return the document that is stored with a run."""
-        return {"format_version": 1, "passed": self.passed, **asdict(self), "checks": [*map(asdict, self.checks)]}
+        stored = {"checks": [*map(asdict, self.checks)], "suite": self.suite, "evidence": self.evidence}
+        return {"format_version": 1, "passed": self.passed, **stored}
 
 
 def as_lines(checks: Iterable[Check]) -> str:

@@ -7,7 +7,7 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable
 from gbcomponents.validation.drift import Profile
 from gbcomponents.validation.evidence import evaluate
-from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_problems
+from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_misleading_columns, find_problems
 from gbcomponents.validation.results import Check, Validation, some_counts
 from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
 
@@ -24,6 +24,7 @@ _PASSED = {
     "id_like_columns": "No undeclared column looks like an identifier.",
     "conflicting_duplicates": "Equal rows have equal labels.",
     "leakage": "No single feature gives the target away.",
+    "repeated_key": "No feature is a key that several rows share.",
     "changed_schema": "The target and the features of the last accepted input are all there.",
     "new_columns": "The model uses the same columns as before.",
     "previous_suite": "The input meets the suite of the last accepted input.",
@@ -57,8 +58,13 @@ def validate_table(
         own_suite=own,
     )
     problems, minor = _read_evidence(evidence, table)
+    misleading: dict[str, dict[str, str]] = {}
     if len(table):
         problems |= find_problems(table, reading)
+    if len(table) and not problems.get("continuous_target"):
+        wanted = [name for name in actions if actions[name] != "off"]
+        misleading = find_misleading_columns(table, reading, previous.table_schema if previous else None, wanted)
+        problems |= {name: " ".join(dict.fromkeys(found.values())) or None for name, found in misleading.items()}
     if previous:
         problems |= compare_schemas(table, previous.table_schema, reading)
     checks = [
@@ -68,7 +74,7 @@ def validate_table(
         for name in actions
         if name in problems and actions[name] != "off"
     ]
-    return Validation(tuple(checks), own or derive_suite(table), evidence)
+    return Validation(tuple(checks), own or derive_suite(table), evidence, misleading)
 
 
 def _tagged(expectations: list[Expectation], check: str) -> list[Expectation]:
@@ -113,4 +119,9 @@ def _describe(result: dict[str, Any], table: AnyTable) -> str:
         counts = table.labels[~table.labels.isin(config["kwargs"]["value_set"])].value_counts()
         return f"New classes: {some_counts(counts[counts > 0].to_dict())}."
     count = result["result"].get("unexpected_count")
+    if config["meta"]["check"] == "previous_suite":
+        if count is None:
+            return f"{subject} is empty in {1 - result['result']['observed_value']:.0%} of the rows, more than before."
+        what = "outside its earlier range" if config["type"].endswith("between") else "a value that it never had before"
+        return f"{subject} is {what} in {count:,} of the rows."
     return f"{subject} breaks {config['type']}" + (f" in {count:,} of the rows." if count else ".")

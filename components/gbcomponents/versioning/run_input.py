@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from gbcomponents.cluster.opening import open_table
@@ -28,16 +27,12 @@ class RunInput:
     corrections: dict[str, Any]
     digest_as_read: str
     fingerprint: str
-    checked_test: pd.Index
-    """The decided rows of a separate test table."""
+    overruled_test: pd.Series
+    """The same for the table that the test rows come from."""
 
     def succeeding(self, previous: Schema) -> "RunInput":
         """Return the input as the successor of an earlier one of the same pipeline."""
         return replace(self, table=self.table.changed(schema=self.table.schema.succeeding(previous)))
-
-    def is_checked(self, test: AnyTable) -> np.ndarray:
-        """Flag the test rows whose labels a person has checked."""
-        return test.labels.index.isin(self.overruled.index if self.test is None else self.checked_test)
 
 
 def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
@@ -46,13 +41,13 @@ def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
     test = open_table(client, settings.table, test_data, table.schema) if test_data else None
     sources, digest = settings.sampling.review_sources, table_digest(table)
     fingerprint = run_fingerprint(digest, test, settings)
-    corrected, checked_test = apply_corrections(table, sources, test), pd.Index([])
-    warnings = corrected.warnings
+    corrected = apply_corrections(table, sources, test)
+    warnings, overruled_test = corrected.warnings, corrected.overruled if test is None else corrected.overruled.head(0)
     if test is not None and test.schema.id is not None and sources and not _share_keys(test, table):
         of_test = apply_corrections(test, sources, table)
-        test, checked_test, warnings = of_test.table, of_test.overruled.index, (*warnings, *of_test.warnings)
+        test, overruled_test, warnings = of_test.table, of_test.overruled, (*warnings, *of_test.warnings)
     table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return RunInput(table, test, corrected.overruled, corrected.record, digest, fingerprint, checked_test)
+    return RunInput(table, test, corrected.overruled, corrected.record, digest, fingerprint, overruled_test)
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:

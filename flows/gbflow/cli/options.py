@@ -98,12 +98,26 @@ training_options = _together(
     ),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
+    setting(
+        "--segment",
+        "segments",
+        "A column by whose values scores are given and gated; repeatable.",
+        metavar="COL",
+        multiple=True,
+    ),
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),
     setting(
         "--decision", "training.decision", "most_probable (default), balanced, recall or precision.", metavar="RULE"
     ),
+)
+
+
+for_testing_option = click.option(
+    "--for-testing",
+    is_flag=True,
+    help="Queue only the rows that a run holds out, chosen to measure the model's accuracy on true labels.",
 )
 
 

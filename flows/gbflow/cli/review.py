@@ -7,7 +7,7 @@ import click
 
 from gbcomponents.errors import InputError
 from gbflow.cli.common import warn
-from gbflow.cli.options import audit_options, given_settings, table_options
+from gbflow.cli.options import audit_options, for_testing_option, given_settings, table_options
 from gbflow.terminal.progress import end_progress, stderr
 
 
@@ -18,7 +18,8 @@ from gbflow.terminal.progress import end_progress, stderr
 @click.option("--browser/--no-browser", default=True, help="Open the page in a browser.")
 @table_options
 @audit_options
-def review(data: str | None, out: str | None, port: int | None, browser: bool) -> None:
+@for_testing_option
+def review(data: str | None, out: str | None, port: int | None, browser: bool, for_testing: bool) -> None:
     """Check labels on a local page, the most useful first. Ctrl-C ends it.
 
     Each decision is saved at once. Pass the file to `run`, `audit` or `sample` as --corrections.
@@ -27,6 +28,7 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
     from filelock import FileLock, Timeout
 
     from gbcomponents.auditing.review import ReviewSession
+    from gbcomponents.splitting.sides import flag_test_rows
     from gbcomponents.tables import check_output
     from gbflow.cli.standalone import read_and_audit
     from gbflow.servers.review import listen, serve
@@ -43,10 +45,9 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool) -
     with lock, listen(port) as listener:
         corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
         warn(*warnings)
-        session, url = (
-            ReviewSession(corrected.table.load(), encoded, audit, file),
-            f"http://127.0.0.1:{listener.getsockname()[1]}/",
-        )
+        is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
+        session = ReviewSession(corrected.table.load(), encoded, audit, file, is_test)
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
         end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:

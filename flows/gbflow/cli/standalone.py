@@ -21,8 +21,10 @@ from gbcomponents.cluster.opening import open_table
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
+from gbcomponents.splitting.sides import flag_test_rows
 from gbcomponents.tables import check_output, read_table, write_parts, write_table
 from gbcomponents.tables.corrections import Corrected, apply_corrections
+from gbcomponents.training.by_segment import suspect_slices
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget
 from gbflow.cli.common import to_json
@@ -48,7 +50,7 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
     return {"passed": evidence["passed"], "checks": evidence["checks"], **describe_input(table), "out": out}
 
 
-def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
+def audit_only(settings: Settings, out: str | None, *, for_testing: bool = False) -> dict[str, Any]:
     """Find the suspect labels. The file lists the rows to check, and the document the first `LISTED_ROWS`."""
     inputs = [source for source in _inputs(settings) if source not in settings.sampling.review_sources]
     if out:  # it may be one of the review files, whose decisions stay
@@ -56,7 +58,8 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
     with thread_budget(settings.n_jobs):
         corrected, encoded, audit, warnings = read_and_audit(settings)
         with show_stage("explain"):
-            to_check = list_to_check(corrected.table.load(), encoded, audit)
+            is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
+            to_check = list_to_check(corrected.table.load(), encoded, audit, is_test)
     shown = ["key", "given_label", "suggested_label", "noise_score"]
     flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
     flagged.insert(0, "rank", range(1, len(flagged) + 1))
@@ -66,6 +69,7 @@ def audit_only(settings: Settings, out: str | None) -> dict[str, Any]:
         **count_suspects(audit.evidence),
         "noise_rate_note": explain_rate(audit.evidence),
         "groups_note": explain_groups(audit.evidence),
+        "suspect_slices": [{**each._asdict(), "note": str(each)} for each in suspect_slices(audit)],
         "checks_wanted": audit.evidence.findings.rate.checks_wanted,
         **describe_input(corrected.table),
         "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out else ())],

@@ -4,7 +4,7 @@ import click
 
 from gbcomponents.errors import DataRejected
 from gbflow.cli.common import emit, json_option, warn
-from gbflow.cli.options import audit_options, given_settings, sampling_options, table_options
+from gbflow.cli.options import audit_options, for_testing_option, given_settings, sampling_options, table_options
 from gbflow.terminal import summary
 from gbflow.terminal.progress import stderr
 
@@ -35,8 +35,9 @@ def validate(data: str | None, out: str | None) -> None:
 @click.option("--out", metavar="FILE", help="Write the rows to check, such as suspects.xlsx; its decisions stay.")
 @table_options
 @audit_options
+@for_testing_option
 @json_option
-def audit(data: str | None, out: str | None) -> None:
+def audit(data: str | None, out: str | None, for_testing: bool) -> None:
     """List the rows whose labels look wrong, and estimate how many are.
 
     Fill in the file's `decision` column, and pass it to `run` or `sample` as --corrections.
@@ -44,7 +45,7 @@ def audit(data: str | None, out: str | None) -> None:
     settings = given_settings(data)
     from gbflow.cli.standalone import audit_only
 
-    result = audit_only(settings, out)
+    result = audit_only(settings, out, for_testing=for_testing)
     warn(*result["warnings"])
     emit(result, summary.audit_summary(result))
 

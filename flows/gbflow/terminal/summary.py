@@ -1,5 +1,6 @@
 """The short summaries that commands show people, each made from the command's JSON document."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,12 +16,17 @@ _SCORES = {
     "g_mean": "G-mean",
     "roc_auc": "AUC",
     "average_precision": "average precision",
+    "precision": "precision",
+    "recall": "recall",
+    "f1": "F1",
+    "cost": "cost a row (lower is better)",
     "log_loss": "log-loss (lower is better)",
 }
 _TRAINED_ON = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
 _USUAL_GUESSES = {"sheet": None, "encoding": "utf-8", "delimiter": ",", "skip_rows": 0, "header": True}
 _NAMED_COLUMNS = 6
+_LISTED_SEGMENTS = 12  # the largest; the report has all
 
 
 def run_summary(result: Document) -> RenderableType:
@@ -36,6 +42,8 @@ def run_summary(result: Document) -> RenderableType:
         + " Once scored, it was trained again on all rows." * result["refitted"],
         "Verdict": result["verdict"],
     }
+    if "aim_note" in result:  # the stored result of an earlier release has none
+        facts["Scores"] = f"{result['estimated_accuracy_note']} {result['aim_note']}"
     versions = f"sample version {result['dataset_version']}, model version {result['model_version']}"
     if result["skipped"]:
         heading = f"{name}: skipped, as nothing has changed since {versions}. --force retrains."
@@ -47,6 +55,7 @@ def run_summary(result: Document) -> RenderableType:
         _listing(facts),
         "",
         _scores(metrics, result.get("intervals", {})),
+        *_segments(result.get("segments", [])),
         "",
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
@@ -101,6 +110,8 @@ def _input_facts(result: Document) -> dict[str, str]:
     facts["Columns"] = "\n".join(f"{len(names):,} {role}: {_first_few(names)}" for role, names in by_role.items())
     if result.get("groups_note"):
         facts["Groups"] = result["groups_note"]
+    if result.get("suspect_slices"):
+        facts["Suspects"] = "\n".join(each["note"] for each in result["suspect_slices"])
     return facts
 
 
@@ -133,12 +144,23 @@ def _scores(metrics: Document, intervals: Document) -> Table:
     if checked := metrics.get("checked_test_rows"):
         labels["checked_accuracy"] = f"accuracy, {checked:,} checked rows"
     for key, label in labels.items():
-        ours, baseline = metrics[key], metrics[f"baseline_{key}"]
-        if ours is None:
+        ours, baseline, ends = metrics.get(key), metrics.get(f"baseline_{key}"), intervals.get(f"difference_{key}", ())
+        if ours is None or (key == "cost" and math.isclose(ours, 1 - metrics["accuracy"], abs_tol=1e-9)):
             continue
-        interval = " to ".join(f"{end:+.3f}" for end in intervals.get(f"difference_{key}", ()))
+        interval = "too few rows" if None in ends else " to ".join(f"{end:+.3f}" for end in ends)
         table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}", interval)
     return table
+
+
+def _segments(segments: list[Document]) -> list[RenderableType]:
+    table = Table("Segment", "test rows", "suspect labels", "accuracy", "recall", box=None, pad_edge=False)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for each in sorted(segments, key=lambda each: -each["test_rows"])[:_LISTED_SEGMENTS]:
+        shares = (each["metrics"].get(name) for name in ("suspect_share", "accuracy", "recall"))
+        name = Text(f"{each['column']} = {each['value']}")
+        table.add_row(name, f"{each['test_rows']:,}", *("" if share is None else f"{share:.1%}" for share in shares))
+    return ["", table] if segments else []
 
 
 def _listing(facts: Mapping[str, str]) -> Table:

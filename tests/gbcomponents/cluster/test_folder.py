@@ -17,7 +17,7 @@ from gbcomponents.validation import validate_table
 from gbcomponents.versioning.identity import table_digest
 from gbcore import seeding
 from tests.gbcomponents.folders import orders, two_workers, work_in_small_parts, write_folder
-from tests.gbcomponents.made_tables import exam_of, fates_of, learned, plain_model, rich_frame, settings_of
+from tests.gbcomponents.made_tables import fates_of, held_out, learned, plain_model, rich_frame, settings_of
 
 pytestmark = pytest.mark.slow
 
@@ -111,7 +111,7 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
     assert "[num_machines: 2]" in spread.estimator.model_to_string()
 
     test = both(orders(60_000, classes, seed=1), id="ref")[0]
-    metrics = evaluate_models(spread, local, exam_of(test), seed=0).metrics
+    metrics = evaluate_models(spread, local, held_out(test), seed=0).metrics
     for name in ("accuracy", "roc_auc"):
         assert metrics[name] == pytest.approx(metrics[f"baseline_{name}"], abs=0.002)
     assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.01)

@@ -1,7 +1,8 @@
 import pandas as pd
 
+from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, judge, training_hashes
-from tests.gbcomponents.made_tables import blobs, exam_of, plain_model, settings_of, table_of
+from tests.gbcomponents.made_tables import blobs, held_out, plain_model, settings_of, table_of
 
 TEST = blobs(spread=2, seed=1)
 
@@ -13,7 +14,8 @@ def trained(frame, classifier="logistic", version=0, params=None, **given):
 
 
 def gate(new, champion=None, best=None, test=TEST, key=None, **given):
-    return judge(new, champion, best, exam_of(table_of(test, settings_of(id=key))), settings_of(gate=given).gate)
+    settings = settings_of(gate=given, id=key)
+    return judge(new, champion, best, held_out(table_of(test, settings)), Criteria.of(settings.gate, settings.training))
 
 
 def test_the_first_model_needs_only_the_minimum_scores():

@@ -1,0 +1,80 @@
+"""The scores by which the gate judges a model, which by default follow from what the model is for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gbcomponents.settings.training import GateSettings, TrainingSettings
+from gbcore.comparison import Comparison
+
+CHANCE = 0.05  # with which one score of an equally good model counts as a loss
+_RELEASED_DEFAULT = ["accuracy", "balanced_accuracy", "roc_auc", "log_loss"]  # which `gbflow init` wrote into files
+_BY_RULE = {
+    "costs": ("cost",),
+    "threshold": ("cost",),
+    "balanced": ("balanced_accuracy", "roc_auc"),
+    "recall": ("recall", "precision"),
+    "precision": ("precision", "recall"),
+}
+_NAMES = {"adjusted_log_loss": "adjusted_log_loss (which allows for the wrong labels that this run's audit found)"}
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """The gate's settings, with the scores that are compared."""
+
+    gate: GateSettings
+    names: tuple[str, ...]
+    at_least: float | None = None
+    """What the first of the `names` must reach, under a rule for recall or precision."""
+    chance: float = CHANCE
+
+    @classmethod
+    def of(cls, gate: GateSettings, training: TrainingSettings) -> Self:
+        rule = "costs" if training.costs else training.rule
+        if gate.compare not in (GateSettings().compare, _RELEASED_DEFAULT) or rule not in _BY_RULE:
+            return cls(gate, tuple(gate.compare))
+        return cls(gate, _BY_RULE[rule], training.at_least if rule in ("recall", "precision") else None)
+
+    def broken_limit(self, scores: Mapping[str, float]) -> str | None:
+        for name, minimum in self.gate.minimum.items():
+            if scores[name] < minimum:
+                return f"Its {name} of {scores[name]:.3f} is below the minimum {minimum:g}."
+        if self.gate.maximum_cost is not None and scores["cost"] > self.gate.maximum_cost:
+            return f"Its cost of {scores['cost']:.3f} a row is above the maximum {self.gate.maximum_cost:g}."
+        return None
+
+    def losses(self, comparison: Comparison) -> list[str]:
+        """Return the scores in which the model clearly loses, the worst first."""
+        lost = comparison.losses(self.names, self.gate.tolerance, self.chance)
+        if self.at_least is None or len(self.names) < 2:
+            return lost
+        required, other = self.names
+        ours, theirs = comparison.ours[required], comparison.theirs[required]
+        is_reached = not ours._replace(value=ours.value - self.at_least).is_loss(self.gate.tolerance, self.chance)
+        is_closer = theirs.value < min(ours.value, self.at_least)
+        return [name for name in lost if not (is_reached if name == required else is_closer and name == other)]
+
+    def is_behind(self, comparison: Comparison) -> bool:
+        return bool(np.nansum([comparison.gain(name).value for name in self.names]) < 0)
+
+    def describe(self, comparison: Comparison, whose: str) -> str:
+        """Quote the score that decides, or else the one in which the model does worst, and say why that passes."""
+        lost, tolerance = self.losses(comparison), self.gate.tolerance
+        gains = {name: gain for name in self.names if np.isfinite((gain := comparison.gain(name)).value)}
+        name = lost[0] if lost else min(gains, key=lambda each: gains[each].value, default="accuracy")
+        gain, ending = comparison.gain(name), "."
+        if lost:
+            ending = f", a loss beyond chance and the tolerance of {tolerance:g}."
+        elif gain.is_loss(tolerance, self.chance) and self.at_least is not None:
+            ending = f", which is the price of aiming at a {self.names[0]} of {self.at_least:g}."
+        elif gain.is_loss(tolerance, self.chance):
+            ending = ", which is a shifted threshold: it gains as much on other classes, and ranks the rows as well."
+        elif -gain.value > tolerance:
+            ending = ", which chance can explain on so few rows."
+        elif gain.value < 0:
+            ending = ", which is within the tolerance."
+        ours, theirs = comparison.ours[name].value, comparison.theirs[name].value
+        return f"its {_NAMES.get(name, name)} is {ours:.3f} against {whose} {theirs:.3f}{ending}"

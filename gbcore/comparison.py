@@ -1,0 +1,117 @@
+"""Scores with intervals over groups, and the one paired comparison of two models.
+
+Standard errors follow from each group's influence on a score (the delta method with a cluster-robust variance; Liang
+and Zeger, 1986), so they cost one pass over the rows. The degrees of freedom are Satterthwaite's (1946).
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+FEWEST_GROUPS = 10  # behind a score; with fewer, no interval holds its level
+NO_INTERVAL = (np.nan, np.nan)
+_LOSSES = ("log_loss", "adjusted_log_loss", "cost")  # lower is better, and they have no upper bound
+_LOSS_FACTOR = 5  # a point of accuracy counts as much as 5% of a loss
+_NEGLIGIBLE_LOSS = 0.05  # is added to both, since twice next to nothing is no loss
+_THRESHOLD_PAIR = ("accuracy", "balanced_accuracy")  # a shifted threshold trades one for the other
+
+
+class Score(NamedTuple):
+    """A score on some rows, or the difference between two scores on the same rows."""
+
+    value: float
+    influence: np.ndarray  # of each group; the score's error is about the sum of these
+    support: int  # the groups in the smallest part of the rows that the score depends on, such as a rare class
+
+    @property
+    def error(self) -> float:
+        groups = len(self.influence)
+        return float(np.sqrt(np.square(self.influence, dtype=float).sum() * groups / max(1, groups - 1)))
+
+    def quantile(self, tail: float) -> float:
+        """Return the multiple of the error that chance exceeds with this probability, by Student's t."""
+        squares = np.square(self.influence, dtype=float)
+        freedom = 2 * squares.mean() ** 2 * len(squares) / squares.var() if squares.var() > 0 else np.inf
+        return float(stdtrit(np.clip(freedom, 1, max(1, len(squares) - 1)), 1 - tail))
+
+    def minus(self, other: "Score") -> "Score":
+        return Score(self.value - other.value, self.influence - other.influence, min(self.support, other.support))
+
+    def is_loss(self, tolerance: float, tail: float) -> bool:
+        """Whether a gain is a loss beyond the tolerance, and beyond what chance gives with the probability `tail`."""
+        return -self.value > max(tolerance + 1e-12, self.quantile(tail) * self.error)
+
+
+def mean_score(values: np.ndarray, groups: np.ndarray | None = None) -> Score:
+    """Return the mean of a value for each row. `groups` are numbered from 0 without gaps."""
+    influence = by_group((values - values.mean(dtype=float)) / len(values), groups)
+    return Score(float(values.mean(dtype=float)), influence, len(influence))
+
+
+def by_group(influence: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    return (influence if groups is None else np.bincount(groups, influence)).astype(np.float32, copy=False)
+
+
+def interval(name: str, score: Score) -> tuple[float, float]:
+    """Return a score's 95% interval, or `NO_INTERVAL` if it rests on too few groups.
+
+    A loss is taken as log-normal. A share gets Wilson's interval for its effective rows (Korn and Graubard, 1998).
+    """
+    value, error, t = score.value, score.error, score.quantile(0.025)
+    if score.support < FEWEST_GROUPS or not np.isfinite(value):
+        return NO_INTERVAL
+    if name in _LOSSES:
+        factor = float(np.exp(t * error / value)) if value > 0 else np.nan
+        return value / factor, value * factor
+    return wilson_interval(value, error, t, score.support)
+
+
+def wilson_interval(value: float, error: float, multiple: float, support: int) -> tuple[float, float]:
+    """Return the interval of a share, for as many rows as give this error; at 0 or 1, for the `support`."""
+    is_extreme = error == 0 or not 0 < value < 1
+    weight = multiple**2 / (support if is_extreme else value * (1 - value) / error**2)
+    centre, margin = value + weight / 2, np.sqrt(max(0, weight * value * (1 - value)) + weight**2 / 4)
+    return float(min(value, (centre - margin) / (1 + weight))), float(max(value, (centre + margin) / (1 + weight)))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The scores of two models on the same rows."""
+
+    ours: Mapping[str, Score]
+    theirs: Mapping[str, Score]
+
+    def interval(self, name: str) -> tuple[float, float]:
+        """Return the 95% interval of our score minus theirs, or `NO_INTERVAL` if it rests on too few groups."""
+        difference = self.ours[name].minus(self.theirs[name])
+        if difference.support < FEWEST_GROUPS or not np.isfinite(difference.value):
+            return NO_INTERVAL
+        margin = difference.quantile(0.025) * difference.error
+        return difference.value - margin, difference.value + margin
+
+    def gain(self, name: str) -> Score:
+        """Return by how much our model is better, in units of accuracy. A loss counts by its ratio."""
+        ours, theirs = self.ours[name], self.theirs[name]
+        return _on_log_scale(ours).minus(_on_log_scale(theirs)) if name in _LOSSES else ours.minus(theirs)
+
+    def losses(self, names: Iterable[str], tolerance: float, tail: float) -> list[str]:
+        """Return the scores in which our model clearly loses, the worst first.
+
+        Where AUC is compared too, accuracy and balanced accuracy may be traded, as long as their sum does not fall.
+        """
+        gains = {name: gain for name in names if np.isfinite((gain := self.gain(name)).value)}
+        lost = [name for name, gain in gains.items() if gain.is_loss(tolerance, tail)]
+        if {*_THRESHOLD_PAIR, "roc_auc"} <= gains.keys():
+            plain, balanced = (gains[name] for name in _THRESHOLD_PAIR)
+            both = Score(plain.value + balanced.value, plain.influence + balanced.influence, balanced.support)
+            if max(plain.value, balanced.value) > 0 and not both.is_loss(tolerance, tail):
+                lost = [name for name in lost if name not in _THRESHOLD_PAIR]
+        return sorted(lost, key=lambda name: gains[name].value)
+
+
+def _on_log_scale(loss: Score) -> Score:
+    value = loss.value + _NEGLIGIBLE_LOSS
+    return Score(-np.log(value) / _LOSS_FACTOR, -loss.influence / np.float32(value * _LOSS_FACTOR), loss.support)

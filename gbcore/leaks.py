@@ -1,0 +1,103 @@
+"""How much of the labels some columns explain, by which a leak shows even where labels are wrong.
+
+Information is the share of the labels' entropy that out-of-fold probabilities remove. Wrong labels lower it for every
+set of columns alike, so the tests compare sets of columns with each other, and never with a perfect score.
+"""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import mutual_info_score
+
+from gbcore.audit.boosting import FOLDS, fit_fold_boosters
+from gbcore.columns.kinds import Kind
+from gbcore.groups.folds import assign_folds
+from gbcore.rows import LocalRows
+
+_CELLS = 64  # into which a column of numbers is cut
+_FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explain nothing
+_LEAST_INFORMATION = 0.15  # of a rule that is worth the fits of the further tests
+_NEARLY_ALL = 0.9  # a leak's rule has this share of the information of all columns
+_JUMP = 1.25  # a suspect column multiplies the information of the others by this
+
+
+class Explainer:
+    """Some rows of a table, with typed features and classes numbered from 0."""
+
+    def __init__(
+        self, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, groups: np.ndarray | None
+    ) -> None:
+        self._frame, self._kinds, self._y, self._named = frame, kinds, y, groups
+        self._entropy = mutual_info_score(y, y)
+
+    def leaks(self) -> dict[str, tuple[float, float, bool]]:
+        """Return the columns from which a plain rule explains what all columns do, and far more than the others.
+
+        Each comes with the accuracy of its rule, that of the other columns, and whether its empty cells suffice.
+        """
+        rules = {name: self._rule(_cells(self._frame[name], self._kinds[name])) for name in self._frame}
+        known = {name: self._information(rule) for name, rule in rules.items()}
+        best = max(known, key=known.__getitem__)
+        if known[best] < _LEAST_INFORMATION or known[best] < _NEARLY_ALL * self._without(())[0]:
+            return {}
+        # Measurements of one size, such as a length and a width, all predict well. Only columns of few values are
+        # taken out together, since several of them may tell of one event.
+        suspects = [name for name in known if known[name] >= _NEARLY_ALL * known[best] and self._is_discrete(name)]
+        suspects = suspects if best in suspects else [best]
+        information, accuracy = self._without(suspects)
+        if known[best] < _JUMP * information:
+            return {}
+        by_gaps = {name: self._information(self._rule(self._frame[name].isna().to_numpy())) for name in suspects}
+        return {
+            name: (float((rules[name] == self._y).mean()), accuracy, by_gaps[name] >= _NEARLY_ALL * known[name])
+            for name in suspects
+        }
+
+    def jump(self, names: Collection[str]) -> tuple[float, float] | None:
+        """Return the accuracy without these columns and with them, if they raise the information suspiciously."""
+        (before, plain), (after, accuracy) = self._without(names), self._without(())
+        return (plain, accuracy) if after > _JUMP * before and after - before > _LEAST_INFORMATION / 2 else None
+
+    @cached_property
+    def _rows(self) -> LocalRows:
+        return LocalRows.encode(self._frame, self._kinds, self._y, int(self._y.max()) + 1, 0, 1, self._named)
+
+    def _without(self, names: Collection[str]) -> tuple[float, float]:
+        """Return the information and the accuracy of LightGBM on all other columns."""
+        rows, y = self._rows, self._y
+        is_used = np.array([set(sources).isdisjoint(names) for sources in rows.encoder.sources("trees")])
+        if not is_used.any():
+            return 0.0, float(np.bincount(y).max() / len(y))
+        X, folds = np.where(is_used, rows.views.trees, 0), assign_folds(y, rows.groups.ids, 0, FOLDS)
+        proba = fit_fold_boosters(X, y, folds, rows.encoder.categories, rows.classes, 0, None).proba(X, folds)
+        loss = -np.log(proba[np.arange(len(y)), y] + 1e-9).mean()
+        return float(1 - loss / self._entropy), float((proba.argmax(axis=1) == y).mean())
+
+    def _rule(self, cells: np.ndarray) -> np.ndarray:
+        """Return for each row the most common label of its cell."""
+        classes = self._y.max() + 1
+        counts = np.bincount(cells * classes + self._y, minlength=(cells.max() + 1) * classes).reshape(-1, classes)
+        return counts.argmax(axis=1)[cells.astype(np.intp)]
+
+    def _information(self, rule: np.ndarray) -> float:
+        return mutual_info_score(self._y, rule) / self._entropy if rule.min() < rule.max() else 0.0
+
+    def _is_discrete(self, name: str) -> bool:
+        cells = self._frame[name]
+        return self._kinds[name] != "numeric" or cells.hasnans or cells.nunique() <= self._y.max() + 2
+
+
+def _cells(column: pd.Series, kind: Kind) -> np.ndarray:
+    """Number a column's levels or ranges, with 0 for its empty cells."""
+    is_filled = column.notna().to_numpy()
+    if kind in ("text", "embedding"):
+        return is_filled.astype(np.intp)
+    codes = pd.factorize(column, sort=kind != "categorical")[0] + 1
+    sizes = np.bincount(codes)
+    if kind == "categorical":
+        return np.where((sizes[codes] < _FEWEST_IN_CELL) & is_filled, len(sizes), codes)
+    ranges = min(_CELLS, max(2, len(column) // (2 * _FEWEST_IN_CELL)))
+    middles = sizes.cumsum() - sizes / 2
+    return np.where(is_filled, 1 + (middles * ranges / len(column)).astype(np.intp)[codes], 0)

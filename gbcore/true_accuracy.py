@@ -1,0 +1,106 @@
+"""A model's accuracy on true labels, estimated from test rows whose labels are partly wrong."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gbcore.audit.findings import bayes_rule
+from gbcore.audit.stack import fit_stack
+from gbcore.audit.transition import Transitions
+from gbcore.comparison import FEWEST_GROUPS, NO_INTERVAL, mean_score, wilson_interval
+
+FEWEST_CHECKS = 5  # in a stratum
+_LOW_CONFIDENCE = 1 / 3  # of the rows whose label a model agrees with, and of the others
+_CLEARLY_IDENTIFIED = 0.5  # from this share of the transition matrix on, all of it is assumed
+_SAMPLING_RATES = np.array([1, 2.5, 3, 4])  # by stratum, about as the spread of its errors (Neyman's allocation)
+_Z = 1.96
+
+
+class TrueAccuracy(NamedTuple):
+    """An estimate with its interval."""
+
+    value: float
+    interval: tuple[float, float]
+    is_measured: bool  # by checked rows; otherwise it assumes that the audit's transition matrix is right
+
+
+class Answers(NamedTuple):
+    """A model's answers for the test rows, with their labels."""
+
+    proba: np.ndarray
+    predicted: np.ndarray
+    given: np.ndarray  # the labels as they came
+    checked: np.ndarray  # the label that a person confirmed, or -1
+    groups: np.ndarray | None = None
+
+
+def estimate_accuracy(answers: Answers, transitions: Transitions) -> TrueAccuracy:
+    """Use the checked rows if every stratum has some, and else the noise model."""
+    identity = np.eye(len(transitions.matrix))
+    errors = transitions.matrix - identity
+    share = np.trace(transitions.identified - identity) / min(np.trace(errors), -1e-12)
+    guess = _probability_right(answers, identity + min(1, share / _CLEARLY_IDENTIFIED) * errors)
+    if strata := _checked_strata(answers):
+        return _stratified_estimate(answers, guess, strata)
+
+    measured = mean_score(answers.predicted == answers.given, answers.groups)
+    if measured.support < FEWEST_GROUPS:
+        return TrueAccuracy(float(guess.mean()), NO_INTERVAL, False)
+    ends = [guess.mean(), *(_probability_right(answers, matrix).mean() for matrix in transitions)]
+    low = wilson_interval(min(ends), measured.error, _Z, measured.support)[0]
+    high = wilson_interval(max(ends), measured.error, _Z, measured.support)[1]
+    return TrueAccuracy(float(guess.mean()), (low, high), False)
+
+
+def testing_order(proba: np.ndarray, given: np.ndarray, random_key: np.ndarray) -> np.ndarray:
+    """Return an order of the rows, any start of which is a random sample of each stratum, at `_SAMPLING_RATES`."""
+    return np.argsort(random_key / _SAMPLING_RATES[strata_of(proba, proba.argmax(axis=1), given)])
+
+
+def strata_of(proba: np.ndarray, predicted: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Number the strata: 0 and 1 where the model agrees with the label, 2 and 3 where not; odd where it is unsure."""
+    strata, confidence = 2 * (predicted != given), proba.max(axis=1)
+    for rows in (strata == 0, strata == 2):
+        if rows.any():
+            strata[rows] += confidence[rows] < np.quantile(confidence[rows], _LOW_CONFIDENCE)
+    return strata
+
+
+def _probability_right(answers: Answers, matrix: np.ndarray) -> np.ndarray:
+    """Calibrate the model to true classes through the matrix, and return the posterior of each row's prediction."""
+    proba = answers.proba[None]
+    prior = fit_stack(proba, matrix.T[answers.given], 1.0, 1.0)(proba)
+    return np.take_along_axis(bayes_rule(prior, matrix, answers.given), answers.predicted[:, None], axis=1)[:, 0]
+
+
+def _checked_strata(answers: Answers) -> list[np.ndarray]:
+    """Return the flags of each stratum's rows, joining two that have too few checks. None, if that does not suffice."""
+    strata, is_checked, found = strata_of(*answers[:3]), answers.checked >= 0, []
+
+    def is_ready(rows: np.ndarray) -> bool:
+        return bool((rows & is_checked).sum() >= min(FEWEST_CHECKS, rows.sum()))
+
+    for first in (0, 2):
+        sure, unsure = strata == first, strata == first + 1
+        found += [sure, unsure] if is_ready(sure) and is_ready(unsure) else [sure | unsure]
+    return [rows for rows in found if rows.any()] if is_checked.any() and all(map(is_ready, found)) else []
+
+
+def _stratified_estimate(answers: Answers, guess: np.ndarray, strata: list[np.ndarray]) -> TrueAccuracy:
+    """Correct the guesses in each stratum by their mean error on its checked rows.
+
+    This is stratified prediction-powered inference (Fisch and others, 2024), with the variance of two-phase sampling.
+    A wrong guess widens the interval, and does not move the estimate.
+    """
+    is_checked, is_right = answers.checked >= 0, answers.predicted == answers.checked
+    corrected, variance = guess.astype(float), 0.0
+    for rows in strata:
+        errors = (is_right - guess)[rows & is_checked]
+        corrected[rows] += errors.mean()
+        spread = (((errors - errors.mean()) ** 2).sum() + 0.25) / len(errors)  # as if one more check were a coin toss
+        variance += rows.mean() ** 2 * spread * (1 / len(errors) - 1 / rows.sum())
+    value = float(np.clip(corrected.mean(), 0, 1))
+    hits = answers.predicted == answers.given
+    design_effect = max(1, (mean_score(hits, answers.groups).error / max(mean_score(hits).error, 1e-12)) ** 2)
+    variance += design_effect * value * (1 - value) / len(guess)
+    return TrueAccuracy(value, wilson_interval(value, np.sqrt(variance), _Z, int(is_checked.sum())), True)
