@@ -1,12 +1,12 @@
 """The scores by which classifiers are compared, each with the influence of every group of rows on it."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gbcore.comparison import Score, by_group, mean_score
+from gbcore.comparison import FEWEST_GROUPS, Score, by_group, mean_score
 
 _SUREST = 1e-3  # the least probability in an adjusted log-loss, so that the zeros of one tree do not decide it
 
@@ -77,6 +77,14 @@ def _support(codes: np.ndarray, groups: np.ndarray | None, classes: int) -> np.n
     return np.bincount(codes if groups is None else pd.unique(groups * classes + codes) % classes, minlength=classes)
 
 
+def _centre(mean: Any, rows: Any) -> Any:
+    """Return what a class's influences are measured from: their mean, or zero if the class is very small.
+
+    Its few rows may all agree by chance. Measured from zero, a difference in them has the variance of McNemar's test.
+    """
+    return mean * (rows >= FEWEST_GROUPS)
+
+
 def _counted_scores(truth: np.ndarray, predicted: np.ndarray, aim: Aim, groups: np.ndarray | None) -> dict[str, Score]:
     """Each is a function of the confusion matrix, so a row's influence is the derivative by the count of its cell."""
     classes, rows, sought = len(aim.costs), len(truth), aim.sought
@@ -84,7 +92,7 @@ def _counted_scores(truth: np.ndarray, predicted: np.ndarray, aim: Aim, groups: 
     confusion, is_hit = np.bincount(cells, minlength=classes**2).reshape(classes, -1), np.eye(classes)
     actual, called, hits = confusion.sum(axis=1), confusion.sum(axis=0), np.diag(confusion)
     is_present, recall = actual > 0, hits / np.maximum(actual, 1)
-    of_recall = (is_hit - recall[:, None]) / np.maximum(actual, 1)[:, None]
+    of_recall = (is_hit - _centre(recall, actual)[:, None]) / np.maximum(actual, 1)[:, None]
     per_other = is_present / np.maximum(rows - actual, 1)
     false_rate = (called - hits) * per_other
     of_specificity = false_rate @ per_other - (false_rate * per_other)[:, None] - (1 - is_hit) * per_other
@@ -154,11 +162,11 @@ def _ranking_scores(truth: np.ndarray, proba: np.ndarray, sought: int, groups: n
         precision = above[0] / called
         auc, average = beaten.mean(), precision.mean()
         values += np.array([auc, average]) / len(ranked)
-        influences[0, at_members] += (beaten - auc) / len(members)
+        influences[0, at_members] += (beaten - _centre(auc, len(members))) / len(members)
         influences[0, at_others] += (1 - auc - _share_below(members, others)) / len(others)
         # A row also changes the precision at every member that it outranks.
         raised, lowered = (np.r_[0, np.cumsum(each / called)] for each in (1 - precision, precision))
-        own = precision - average + raised[np.searchsorted(members, members, "right")]
+        own = precision - _centre(average, len(members)) + raised[np.searchsorted(members, members, "right")]
         influences[1, at_members] += own / len(members)
         influences[1, at_others] -= lowered[np.searchsorted(members, others, "right")] / len(members)
     influences /= max(1, len(ranked))

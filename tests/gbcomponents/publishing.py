@@ -83,7 +83,7 @@ def compute(frame=None, **overrides):
         table,
         steps.sample,
         steps.model,
-        evaluate_models(steps.model, steps.baseline, held_out(split.test), settings.seed),
+        evaluate_models(steps.model, steps.baseline, held_out(split.test)),
         training_hashes(split.train),
         profile_table(table, validate_table(table, settings.validation, settings.table), steps.audit.noise_rate),
     )

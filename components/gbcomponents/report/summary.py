@@ -69,6 +69,10 @@ def judge_model(facts: RunFacts) -> Outcome:
             return Outcome("Sampling removed no rows.", needs_attention=False)
         cause = "The audit and the sample did not help" if facts.guard.scores else "The sample could not be checked"
         return Outcome(f"{cause}, so all training rows trained the model.", needs_attention=True)
+    if facts.settings.training.costs:
+        way = read_scores(facts, ["cost"])["cost"].direction
+        headlines = ("did not measurably change", "did not help: it raised", "helped: it lowered")
+        return Outcome(f"gbflow {headlines[way]} the cost.", needs_attention=way > 0)
     scores = read_scores(facts, [*_JUDGED, "log_loss", "adjusted_log_loss"])
     ways = {name: scores[name].direction for name in _JUDGED if name in scores}
     risen, fallen = ([_JUDGED[name] for name in ways if ways[name] == way] for way in (1, -1))

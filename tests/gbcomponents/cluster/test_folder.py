@@ -111,7 +111,7 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
     assert "[num_machines: 2]" in spread.estimator.model_to_string()
 
     test = both(orders(60_000, classes, seed=1), id="ref")[0]
-    metrics = evaluate_models(spread, local, held_out(test), seed=0).metrics
+    metrics = evaluate_models(spread, local, held_out(test)).metrics
     for name in ("accuracy", "roc_auc"):
         assert metrics[name] == pytest.approx(metrics[f"baseline_{name}"], abs=0.002)
     assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.01)

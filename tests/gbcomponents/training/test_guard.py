@@ -5,7 +5,9 @@ import pytest
 from sklearn.metrics import log_loss
 
 from gbcomponents.model.predicting import Model
-from gbcomponents.training.losses import measure_losses
+from gbcomponents.training.guard import CHANCE
+from gbcore.comparison import Comparison
+from gbcore.metrics import measure
 from tests.gbcomponents.made_tables import blobs, learned, settings_of, table_of, trainer_of
 
 
@@ -56,29 +58,17 @@ def test_folds_keep_duplicates_together_and_never_hold_out_a_whole_class():
     assert np.flatnonzero(folds < 0).tolist() == [120]
 
 
-def missing(truth, *classes):
-    return np.where(np.isin(truth, classes), 0, truth)
-
-
 def test_losing_a_rare_class_is_seen_even_when_both_models_miss_a_rarer_one():
     truth = np.repeat([0, 1, 2], [2000, 10, 1])
-    accuracy, g_mean = measure_losses(truth, missing(truth, 1, 2), missing(truth, 2), 0.0, 0)
-    assert accuracy.size < 0.01
-    assert g_mean.size > 0.2
-    assert g_mean.certainty > 0.95
+    ours, theirs = (np.where(np.isin(truth, missed), 0, truth) for missed in ([1, 2], [2]))
+    comparison = Comparison(*(measure(truth, np.eye(3)[each], each, np.eye(3)) for each in (ours, theirs)))
+    assert comparison.losses(["accuracy", "balanced_accuracy"], 0.01, CHANCE) == ["balanced_accuracy"]
 
 
 def test_one_row_proves_nothing():
     truth = np.repeat([0, 1, 2], [20, 20, 1])
-    assert all(loss.certainty < 0.95 for loss in measure_losses(truth, missing(truth, 2), truth, 0.0, 0))
-
-
-def test_guessing_wrong_labels_earns_no_g_mean():
-    rng = np.random.default_rng(0)
-    clean = np.repeat([0, 1], [19_600, 400])
-    given, learned_noise = (np.where(rng.random(20_000) < 0.2, 1 - clean, clean) for _ in range(2))
-    assert measure_losses(given, clean, learned_noise, 0.0, 0)[1].size > 0.1
-    assert measure_losses(given, clean, learned_noise, 0.2, 0)[1].size < 0.01
+    comparison = Comparison(*(measure(truth, np.eye(3)[each], each, np.eye(3)) for each in (truth % 2, truth)))
+    assert comparison.losses(["accuracy", "balanced_accuracy", "roc_auc"], 0.01, CHANCE) == []
 
 
 def test_calibration_lowers_log_loss_and_is_saved(tmp_path):

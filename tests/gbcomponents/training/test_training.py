@@ -124,7 +124,7 @@ def test_the_model_module_imports_none_of_the_pipeline():
 def test_scores_match_scikit_learn_and_intervals_match_theory():
     model, baseline = train(blobs(spread=2), "logistic"), train(blobs(spread=2))
     test = table_of(blobs((1000, 1000), spread=2, seed=1))
-    result = evaluate_models(model, baseline, held_out(test), seed=0)
+    result = evaluate_models(model, baseline, held_out(test))
     accuracy = accuracy_score(test.labels, model.predict(test.frame))
     assert result.metrics["accuracy"] == pytest.approx(accuracy)
     assert result.metrics["log_loss"] == pytest.approx(log_loss(test.labels, model.predict_proba(test.frame)))
@@ -134,12 +134,12 @@ def test_scores_match_scikit_learn_and_intervals_match_theory():
     low, high = result.intervals["accuracy"]
     assert high - low == pytest.approx(2 * 1.96 * np.sqrt(accuracy * (1 - accuracy) / 2000), rel=0.2)
     assert result.intervals["difference_accuracy"][0] > 0
-    assert evaluate_models(model, replace(model), held_out(test), seed=0).intervals["difference_g_mean"] == (0, 0)
+    assert evaluate_models(model, replace(model), held_out(test)).intervals["difference_g_mean"] == (0, 0)
 
 
 def test_a_class_that_only_the_test_rows_have_scores_zero():
     model = train(blobs())
-    result = evaluate_models(model, model, held_out(table_of(blobs((20, 20, 2), seed=1))), seed=0)
+    result = evaluate_models(model, model, held_out(table_of(blobs((20, 20, 2), seed=1))))
     assert (result.recall["maybe"], result.metrics["g_mean"]) == (0, 0)
     assert result.confusion.sum(axis=1).tolist() == [2, 20, 20]
     assert np.isfinite(result.metrics["log_loss"])
