@@ -13,6 +13,7 @@ FEWEST_CHECKS = 5  # in a stratum
 _LOW_CONFIDENCE = 1 / 3  # of the rows whose label a model agrees with, and of the others
 _CLEARLY_IDENTIFIED = 0.5  # from this share of the transition matrix on, all of it is assumed
 _SAMPLING_RATES = np.array([1, 2.5, 3, 4])  # by stratum, about as the spread of its errors (Neyman's allocation)
+_RATE_MARGIN = 0.25  # by this share of itself, the audit's rate of random mistakes may be off either way
 _Z = 1.96
 
 
@@ -46,7 +47,9 @@ def estimate_accuracy(answers: Answers, transitions: Transitions) -> TrueAccurac
     measured = mean_score(answers.predicted == answers.given, answers.groups)
     if measured.support < FEWEST_GROUPS:
         return TrueAccuracy(float(guess.mean()), NO_INTERVAL, False)
-    ends = [guess.mean(), *(_probability_right(answers, matrix).mean() for matrix in transitions)]
+    most = min(1 + _RATE_MARGIN, 0.9 / max(-errors.diagonal().min(), 1e-12))
+    scales = share * (1 - _RATE_MARGIN), most
+    ends = [guess.mean(), *(_probability_right(answers, identity + scale * errors).mean() for scale in scales)]
     low = wilson_interval(min(ends), measured.error, _Z, measured.support)[0]
     high = wilson_interval(max(ends), measured.error, _Z, measured.support)[1]
     return TrueAccuracy(float(guess.mean()), (low, high), False)
