@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 from scipy.stats import poisson
 
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
@@ -20,7 +21,7 @@ from gbcore.seeding import random_keys
 FEWEST_ROWS = 30
 _MOST_ROWS = 10_000  # that a model learns from
 _SPOILT_BELOW = 0.5  # of the usual slope, as when a quarter of two classes' labels is flipped
-_SWAPPED_BELOW = -0.25
+_LEAST_SKILL = 0.05  # a share of the log-loss that a model may save by chance
 _CERTAINTY = 3.0  # standard errors, since a year has many nights
 _MOVED_ABOVE = 0.3  # share of its log-loss that a model saves in telling the batch from the earlier rows
 _ODD_RATIO, _ODD_CHANCE = 2, 0.002  # by which a class's count in a segment must be off, and how rarely by chance
@@ -60,6 +61,27 @@ def agreement(proba: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
     return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
 
 
+def explain(
+    found: Agreement,
+    proba: np.ndarray,
+    y: np.ndarray,
+    usual_slope: float,
+    usual_skill: float,
+    own_skill: Callable[[], float],
+) -> Verdict:
+    """Say why labels agree poorly with the probabilities, if they do. `own_skill` fits a model to them alone."""
+    if not found.is_poor:
+        return "sound"
+    if found.shift or len(set(y)) < 2:
+        return "spoilt"
+    claims = proba - proba.mean(axis=0)
+    renaming = linear_sum_assignment(np.eye(proba.shape[1])[y].T @ claims, maximize=True)[1]
+    renamed = agreement(proba, renaming[y], usual_slope)
+    if renamed.slope > max(_SPOILT_BELOW, found.slope + _CERTAINTY * found.error):
+        return "swapped or changed"
+    return "changed" if own_skill() > _SPOILT_BELOW * max(usual_skill, _LEAST_SKILL) else "spoilt"
+
+
 class Reference:
     """Trees that have learned from a table's accepted rows."""
 
@@ -79,23 +101,21 @@ class Reference:
         self._trees, proba = self._cross_fit(self._old, y[old], self._classes, rows.groups.ids)
         slope, error = _slope(proba, y[old])
         self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
-        self._skill = _skill(proba, y[old])
+        self.skill = _skill(proba, y[old])
         self._lags = any(_gain_of_shift(proba, y[old], shift) > 0 for shift in (-1, 1))
 
     def judge(self, batch: np.ndarray) -> tuple[Agreement, Verdict]:
         """Return the agreement of the rows at these positions, and what explains it if it is poor."""
         batch = batch[-_MOST_ROWS:]
         X, y = self._encode(batch), self._y[batch]
-        found = agreement(self._trees.proba(X, batch % FOLDS), y, self._usual)
+        proba = self._trees.proba(X, batch % FOLDS)
+        found = agreement(proba, y, self._usual)
         found = found._replace(shift=0) if self._lags else found
-        if not found.is_poor:
-            return found, "sound"
-        if found.shift or len(set(y)) < 2:
-            return found, "spoilt"
-        if _skill(self._cross_fit(X, y, self._classes)[1], y) <= _SPOILT_BELOW * self._skill:
-            return found, "spoilt"
-        if found.slope < _SWAPPED_BELOW and -found.slope > _CERTAINTY * found.error:
-            return found, "swapped or changed"
+        verdict = explain(
+            found, proba, y, self._usual, self.skill, lambda: _skill(self._cross_fit(X, y, self._classes)[1], y)
+        )
+        if verdict != "changed":
+            return found, verdict
         is_new = np.repeat([0, 1], [len(self._old), len(X)])
         has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2)[1], is_new) > _MOVED_ABOVE
         return found, "sound" if has_moved else "changed"

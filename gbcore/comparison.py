@@ -4,7 +4,7 @@ Standard errors follow from each group's influence on a score (the delta method 
 and Zeger, 1986), so they cost one pass over the rows. The degrees of freedom are Satterthwaite's (1946).
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ NO_INTERVAL = (np.nan, np.nan)
 _LOSSES = ("log_loss", "adjusted_log_loss", "cost")  # lower is better, and they have no upper bound
 _LOSS_FACTOR = 5  # a point of accuracy counts as much as 5% of a loss
 _NEGLIGIBLE_LOSS = 0.05  # is added to both, since twice next to nothing is no loss
+_EARLIER_GROUPS = 1000  # among which a known error is divided, so that it costs no degrees of freedom
 _THRESHOLD_PAIR = ("accuracy", "balanced_accuracy")  # a shifted threshold trades one for the other
 
 
@@ -110,6 +111,15 @@ class Comparison:
             if max(plain.value, balanced.value) > 0 and not both.is_loss(tolerance, tail):
                 lost = [name for name in lost if name not in _THRESHOLD_PAIR]
         return sorted(lost, key=lambda name: gains[name].value)
+
+
+def independent_gain(name: str, score: Score, earlier: float, its_interval: Sequence[float]) -> Score:
+    """Return by how much a score is better than one on other rows, of which only the 95% interval is known."""
+    low, high = its_interval
+    pieces = np.full(_EARLIER_GROUPS, (high - low) / (2 * 1.96) / np.sqrt(_EARLIER_GROUPS), np.float32)
+    now = Score(score.value, np.r_[score.influence, 0 * pieces], score.support)
+    then = Score(earlier, np.r_[0 * score.influence, pieces], score.support)
+    return Comparison({name: now}, {name: then}).gain(name)
 
 
 def _on_log_scale(loss: Score) -> Score:

@@ -19,6 +19,7 @@ from gbcore.rows import LocalRows
 _CELLS = 64  # into which a column of numbers is cut
 _FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explain nothing
 _LEAST_INFORMATION = 0.15  # of a rule that is worth the fits of the further tests
+_NEARLY_NO_ERROR = 0.02  # of those of guessing the largest class; such a rule is a leak whatever the others do
 _NEARLY_ALL = 0.9  # a leak's rule has this share of the information of all columns
 _JUMP = 1.25  # a suspect column multiplies the information of the others by this
 
@@ -40,25 +41,31 @@ class Explainer:
         rules = {name: self._rule(_cells(self._frame[name], self._kinds[name])) for name in self._frame}
         known = {name: self._information(rule) for name, rule in rules.items()}
         best = max(known, key=known.__getitem__)
+        allowed = _NEARLY_NO_ERROR * (len(self._y) - np.bincount(self._y).max())
+        if perfect := [name for name, rule in rules.items() if (rule != self._y).sum() <= allowed]:
+            return self._describe(perfect, rules)
         if known[best] < _LEAST_INFORMATION or known[best] < _NEARLY_ALL * self._without(())[0]:
             return {}
         # Measurements of one size, such as a length and a width, all predict well. Only columns of few values are
         # taken out together, since several of them may tell of one event.
         suspects = [name for name in known if known[name] >= _NEARLY_ALL * known[best] and self._is_discrete(name)]
         suspects = suspects if best in suspects else [best]
-        information, accuracy = self._without(suspects)
-        if known[best] < _JUMP * information:
-            return {}
-        by_gaps = {name: self._information(self._rule(self._frame[name].isna().to_numpy())) for name in suspects}
-        return {
-            name: (float((rules[name] == self._y).mean()), accuracy, by_gaps[name] >= _NEARLY_ALL * known[name])
-            for name in suspects
-        }
+        others = self._without(suspects)[0]
+        is_only_feature = others < _LEAST_INFORMATION / 3 and not self._is_discrete(best)  # beside columns of noise
+        return {} if known[best] < _JUMP * others or is_only_feature else self._describe(suspects, rules)
 
     def jump(self, names: Collection[str]) -> tuple[float, float] | None:
         """Return the accuracy without these columns and with them, if they raise the information suspiciously."""
         (before, plain), (after, accuracy) = self._without(names), self._without(())
         return (plain, accuracy) if after > _JUMP * before and after - before > _LEAST_INFORMATION / 2 else None
+
+    def _describe(self, names: list[str], rules: Mapping[str, np.ndarray]) -> dict[str, tuple[float, float, bool]]:
+        found, others = {}, self._without(names)[1]
+        for name in names:
+            of_gaps = self._information(self._rule(self._frame[name].isna().to_numpy()))
+            by_gaps = of_gaps >= _NEARLY_ALL * self._information(rules[name])
+            found[name] = float((rules[name] == self._y).mean()), others, by_gaps
+        return found
 
     @cached_property
     def _rows(self) -> LocalRows:

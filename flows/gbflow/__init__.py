@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Any
 from gbflow.environment import prepare
 
 if TYPE_CHECKING:
+    from gbcomponents.loading import load_model
     from gbcomponents.report.ball_plot import plot_balls
     from gbcomponents.tracking import load_version
     from gbflow.comparing import compare
+    from gbflow.monitoring import monitor
     from gbflow.retraining import retrain
 
-__all__ = ["compare", "load_version", "plot_balls", "retrain"]
+__all__ = ["compare", "load_model", "load_version", "monitor", "plot_balls", "retrain"]
 
 _MODULES = {
     "compare": "gbflow.comparing",
+    "load_model": "gbcomponents.loading",
+    "monitor": "gbflow.monitoring",
     "load_version": "gbcomponents.tracking",
     "plot_balls": "gbcomponents.report.ball_plot",
     "retrain": "gbflow.retraining",

@@ -18,6 +18,7 @@ from gbcomponents.splitting.segments import segmenters_of
 from gbcomponents.tracking.status import noting_failure
 from gbcomponents.training import TestSet, trainer_for
 from gbcomponents.training.by_segment import score_segments, suspect_slices
+from gbcomponents.training.directions import directions
 from gbcomponents.versioning.run_input import RunInput
 from gbcore.threads import thread_budget
 from gbflow import tasks
@@ -141,6 +142,7 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
         slices=suspect_slices(audit) if settings.report.row_values else [],
         model=model,
         reliance=trainer.reliance(model),
+        directions=directions(model, split.train, evaluation.sought, name_levels=settings.report.row_values),
         training_warnings=tuple(trainer.warnings),
         is_refitted=shipped is not model,
         decisions=len(run_input.overruled),

@@ -22,7 +22,6 @@ class FoldBoosters:
     """One booster a fold, each trained without that fold."""
 
     boosters: list[Booster]
-    rounds: int
     is_unfinished: bool
 
     def proba(self, X: np.ndarray, fold: np.ndarray) -> np.ndarray:
@@ -30,7 +29,7 @@ class FoldBoosters:
         proba = np.empty((len(X), max(2, self.boosters[0].num_model_per_iteration())), np.float32)
         for number in np.unique(fold):
             booster = self.boosters[number]
-            found = np.asarray(booster.predict(X[fold == number], num_iteration=self.rounds, num_threads=1))
+            found = np.asarray(booster.predict(X[fold == number], num_threads=1))
             proba[fold == number] = found if found.ndim == 2 else np.column_stack([1 - found, found])
         return proba
 
@@ -76,10 +75,11 @@ def fit_fold_boosters(
     steps = int(np.clip(_MOST_TREES // (_ROUNDS_A_STEP * classes), _FEWEST_STEPS, _MOST_STEPS))
     for done in range(steps):
         losses.append(sum(thread_map(step, boosters, n_jobs)))
-        report("Auditing labels", done + 1, steps)
+        report("Trying random splits" if random_splits else "Auditing labels", done + 1, steps)
         if losses[-1] > losses[-2] * (1 - _SMALLEST_GAIN):
             break
     is_unfinished = losses[-1] < losses[-2] * (1 - _LATE_GAIN)
-    return FoldBoosters(
-        [booster.free_dataset() for booster in boosters], int(np.argmin(losses)) * _ROUNDS_A_STEP, is_unfinished
-    )
+    rounds = int(np.argmin(losses)) * _ROUNDS_A_STEP
+    for booster in boosters:
+        booster.free_dataset().best_iteration = rounds
+    return FoldBoosters(boosters, is_unfinished)

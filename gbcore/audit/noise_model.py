@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gbcore.audit.boosting import FOLDS, fit_fold_boosters
+from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.audit.distances import Scaling
 from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes
 from gbcore.audit.stack import Stack, fit_stack
@@ -36,6 +36,8 @@ class NoiseModel(NamedTuple):
     is_predictable: np.ndarray  # by class
     design_effect: float  # this many rows say as much as one independent row
     scaling: Scaling
+    boosters: FoldBoosters
+    folds: np.ndarray  # for each row, the booster that has not seen it
     stacking_gain: float  # how much more the stack knows of the labels than LightGBM, as a share of what it knows
     is_smooth: bool  # random splits predict as well as greedy ones
     is_intricate: bool  # the learners err because they have not learned the borders, not because classes overlap
@@ -84,7 +86,9 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     is_smooth = _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
     is_intricate = _is_intricate(of_few[0], named, y[few], boosters.is_unfinished)
     gain = float(np.clip(stacking_gain, 0, 1))
-    return NoiseModel(proba, transitions, is_predictable, effect, scaling, gain, is_smooth, is_intricate)
+    return NoiseModel(
+        proba, transitions, is_predictable, effect, scaling, boosters, folds, gain, is_smooth, is_intricate
+    )
 
 
 def _subsample(groups: np.ndarray, seed: int) -> np.ndarray:

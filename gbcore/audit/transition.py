@@ -15,6 +15,7 @@ from gbcore.audit.rank_curve import RankCurve
 # Fewer make the rate depend on the seed.
 _ANCHOR_SHARE, _ANCHOR_ROWS = 0.15, 350
 _ANCHOR_STANDARD_ERRORS = 5  # of the upper confidence bound by which their number is chosen
+_POOLING_ERRORS = 2  # standard errors by which the rate of all rows may exceed that of the anchor rows
 _HIGHEST_RATE = 0.7  # of one class
 # No real table follows a logistic curve exactly, so a class's rows count as at most this many: in the test of whether
 # it has a rate of its own, and in the estimate of that rate.
@@ -64,13 +65,15 @@ def estimate_transitions(
 def _anchor_rate(disagrees: np.ndarray, design_effect: float) -> float:
     """Return the rate among as many of the first rows as give the lowest upper confidence bound.
 
-    This is best bin estimation (Garg and others, 2021).
+    This is best bin estimation (Garg and others, 2021). The lowest of many rates is too low by chance, so where all
+    rows together have hardly a higher one, the classes do not overlap, and that rate is taken.
     """
     taken = np.arange(1, len(disagrees) + 1)
     rate, independent = (np.cumsum(disagrees) + 0.25) / (taken + 0.5), taken / design_effect
-    bound = rate + _ANCHOR_STANDARD_ERRORS * np.sqrt((rate * (1 - rate) + 1 / independent) / independent)
+    error = np.sqrt((rate * (1 - rate) + 1 / independent) / independent)
     least = int(np.clip(_ANCHOR_ROWS * design_effect, _ANCHOR_SHARE * len(taken), len(taken) / 2))
-    return float(rate[least + bound[least:].argmin()])
+    best = least + (rate + _ANCHOR_STANDARD_ERRORS * error)[least:].argmin()
+    return float(rate[-1] if rate[-1] <= rate[best] + _POOLING_ERRORS * error[best] else rate[best])
 
 
 def _class_rate(curve: RankCurve, common: float, design_effect: float) -> float:

@@ -73,6 +73,10 @@ class Transformer(BaseModel):
         divergence = sum(p * math.log(p / q) for p, q in ((share, usual), (1 - share, 1 - usual)) if p > 0)
         return rows * divergence > -math.log(_FALSE_ALARM)
 
+    def for_trees(self, cells: pd.Series) -> np.ndarray:
+        """Return `Features.trees` alone."""
+        return self.encode(cells).trees
+
     @abstractmethod
     def encode(self, cells: pd.Series) -> Features:
         """Encode cells that `kinds.typed` has typed."""

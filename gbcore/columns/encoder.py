@@ -25,6 +25,7 @@ _SCORED_ROWS = 50  # fewer leave a fold's regression too little
 _NEIGHBOURING_VALUES = 4  # that a quantity would give much the same classes
 _CODE_CHANCE = 1e-4  # of taking a quantity for a code
 _PLAIN_CODE = 5  # neighbours that differ this many times more than by chance matter beside any trend
+_OUTSIDE_SHARE = 0.1  # of the rows; fewer are outliers, as the training rows had some
 _BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, are worth a warning
 
 
@@ -107,6 +108,37 @@ class Encoder(BaseModel):
         matrix = self._encode(frame, None, (view,))[0]
         return matrix if view == "trees" else self._packed(matrix)[:]
 
+    def part_of(self, cells: pd.Series) -> np.ndarray:
+        """Return what one column adds to the trees' view, which is the sum of the parts of all columns."""
+        name, start = str(cells.name), 0
+        cells, part = typed(cells, self.kinds[name]), np.zeros((len(cells), len(self.sources("trees"))), np.float32)
+        own = {place: each.encode(cells) for place, each in enumerate(self.columns) if each.column == name}
+        for place, each in enumerate(self.columns):
+            part[:, start : start + each.tree_width] = own[place].trees if place in own else 0
+            start += each.tree_width
+        for scores in self.scores:
+            first, scored = 0, slice(start, start := start + scores.weights.shape[1])
+            for place in scores.sources:
+                column = self.columns[place]
+                count = len(column.levels) + 1 if isinstance(column, Codes) else len(scores.weights)
+                if place in own:
+                    part[:, scored] = own[place].terms @ scores.weights[first : first + count]
+                first += count
+        return part
+
+    def far_outside(self, frame: pd.DataFrame) -> list[str]:
+        """Name the numeric columns many of whose values lie far outside the range of the training rows."""
+        few, found = frame.iloc[:: len(frame) // _BLOCK_ROWS + 1], []
+        for each in self.columns:
+            if not (isinstance(each, Numbers) and self.kinds[each.column] == "numeric" and each.low < each.high):
+                continue
+            if (share := each.share_far_outside(typed(few[each.column], "numeric"))) >= _OUTSIDE_SHARE:
+                found.append(
+                    f"{share:.0%} of column {each.column!r} lies far outside its training range, which is "
+                    f"{each.low:.4g} to {each.high:.4g}. Predictions are unreliable there; check the column's unit."
+                )
+        return found
+
     def blind_spots(self, frame: pd.DataFrame) -> list[str]:
         """Name the columns in which far more cells are missing or unseen than in training."""
         few, found = frame.iloc[:: len(frame) // _BLOCK_ROWS + 1], {}
@@ -128,7 +160,7 @@ class Encoder(BaseModel):
         for start in range(0, len(frame), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
             cells = {name: typed(frame[name].iloc[rows], kind) for name, kind in self.kinds.items()}
-            features = [each.encode(cells[each.column]) for each in self.columns]
+            features = [_features(each, cells[each.column], wanted) for each in self.columns]
             fold = None if folds is None else folds[rows]
             for view, matrix in zip(wanted, matrices, strict=True):
                 parts = [each.space for each in features] if view == "space" else self._for_trees(features, fold)
@@ -143,6 +175,13 @@ class Encoder(BaseModel):
     def _for_trees(self, features: list[Features], fold: np.ndarray | None) -> list[np.ndarray]:
         scored = [each.encode(_joined([features[at].terms for at in each.sources]), fold) for each in self.scores]
         return [each.trees for each in features] + scored
+
+
+def _features(column: Transformer, cells: pd.Series, wanted: tuple[View, ...]) -> Features:
+    """Numbers and times are spared the work for the space when only trees read them."""
+    if wanted == ("trees",) and isinstance(column, Numbers | Calendar):
+        return Features(np.empty(0), column.for_trees(cells), np.empty(0))
+    return column.encode(cells)
 
 
 def _stored_width(column: Transformer) -> int:

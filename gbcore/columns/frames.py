@@ -16,7 +16,10 @@ def as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         frame = X
     elif hasattr(X, "to_pandas"):
-        frame = X.to_pandas()
+        try:
+            frame = X.to_pandas()
+        except TypeError:  # an Arrow table made from pandas may name types that pandas cannot read back
+            frame = X.to_pandas(ignore_metadata=True)
     elif isinstance(X, list | tuple) and len(X) and all(isinstance(row, list | tuple) for row in X):
         frame = pd.DataFrame(X)  # an array would turn the numbers of mixed rows into text
     else:

@@ -1,6 +1,6 @@
 """Numbers and durations."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -40,22 +40,44 @@ class Numbers(Transformer):
     def names(self) -> list[str]:
         return [self.column, f"{self.column} is missing"] if self.marks_missing else [self.column]
 
+    @property
+    def half_span(self) -> float:
+        return self.high / 2 - self.low / 2  # halves always fit a float
+
+    def for_trees(self, cells: pd.Series) -> np.ndarray:
+        return centred(as_floats(cells), self.fill, self.half_span)[:, None]
+
+    def share_far_outside(self, cells: pd.Series) -> float:
+        """Return the share of the cells that lie beyond the ordinary training values by half their range or more."""
+        values = as_floats(cells)
+        return float(((values < self.low - self.half_span) | (values > self.high + self.half_span)).mean())
+
     def encode(self, cells: pd.Series) -> Features:
         values = as_floats(cells)
         missing = np.isnan(values)
-        space, half_span = np.zeros((len(values), len(self.names))), self.high / 2 - self.low / 2  # halves fit a float
+        space, half_span = np.zeros((len(values), len(self.names))), self.half_span
         with np.errstate(over="ignore"):
             if half_span > 0:
                 space[:, 0] = _squash((np.where(missing, self.fill, values) / 2 - self.low / 2) / half_span)
-            centred = (values / 2 - self.fill / 2) / (half_span or 1)  # single precision would blur a large offset
         if self.marks_missing:
             space[:, 1] = missing * _MISSING_MARK
-        return Features(space, centred.clip(-_LARGEST, _LARGEST)[:, None], missing)
+        return Features(space, centred(values, self.fill, half_span)[:, None], missing)
+
+
+def centred(values: np.ndarray, fill: Any, half_span: Any) -> np.ndarray:
+    """Return the values for boosters, in whose single precision a large offset would blur them. Arguments broadcast."""
+    with np.errstate(over="ignore"):
+        return ((values / 2 - fill / 2) / (half_span + (half_span == 0))).clip(-_LARGEST, _LARGEST)
+
+
+def seconds_of(times: np.ndarray) -> np.ndarray:
+    """Return the seconds since 1970 of times in microseconds."""
+    return np.where(np.isnat(times), np.nan, times.view(np.int64) / 1e6)
 
 
 def as_floats(cells: pd.Series) -> np.ndarray:
     values = cells.to_numpy()
-    return np.where(np.isnat(values), np.nan, values.view(np.int64) / 1e6) if values.dtype.kind == "M" else values
+    return seconds_of(values) if values.dtype.kind == "M" else values
 
 
 def _squash(scaled: np.ndarray) -> np.ndarray:

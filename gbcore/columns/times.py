@@ -8,6 +8,8 @@ import pandas as pd
 from gbcore.columns.base import Features, Transformer
 
 _PERIODS = {"hour": 24, "weekday": 7, "day of month": 31, "day of year": 366}
+_MINUTE, _DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
+_FIRST_WEEKDAY = 3  # 1970 began on a Thursday
 _RADIUS = 0.35  # a cycle then varies about as much as a number that is spread evenly over [0, 1]
 
 
@@ -19,7 +21,7 @@ class Calendar(Transformer):
 
     @classmethod
     def fit(cls, cells: pd.Series) -> Self:
-        cycles = tuple(name for name, places in _places(cells).items() if places.nunique() > 1)
+        cycles = tuple(name for name in _PERIODS if pd.Series(_places(cells.to_numpy(), name)).nunique() > 1)
         return cls(column=str(cells.name), usual_gaps=cells.isna().mean(), cycles=cycles)
 
     @property
@@ -30,14 +32,26 @@ class Calendar(Transformer):
     def tree_width(self) -> int:
         return len(self.cycles)
 
+    def places(self, times: np.ndarray) -> np.ndarray:
+        """Return each time's place in each of the cycles."""
+        return np.array([_places(times, cycle) for cycle in self.cycles]).reshape(len(self.cycles), len(times)).T
+
+    def for_trees(self, cells: pd.Series) -> np.ndarray:
+        return self.places(cells.to_numpy())
+
     def encode(self, cells: pd.Series) -> Features:
-        places = _places(cells)[list(self.cycles)].to_numpy(dtype=float, na_value=np.nan)
+        places = self.for_trees(cells)
         angles = 2 * np.pi * places / np.array([_PERIODS[cycle] for cycle in self.cycles])
         circles = np.nan_to_num(np.hstack([np.sin(angles), np.cos(angles)]))
         return Features(0.5 + _RADIUS * circles, places, cells.isna().to_numpy())
 
 
-def _places(cells: pd.Series) -> pd.DataFrame:
-    times = cells.dt
-    places = times.hour + times.minute / 60, times.day_of_week, times.day, times.day_of_year
-    return pd.DataFrame(dict(zip(_PERIODS, places, strict=True)))
+def _places(times: np.ndarray, cycle: str) -> np.ndarray:
+    """A missing time gives NaN."""
+    days = times.astype("datetime64[D]")
+    if cycle == "hour":
+        minutes = (times.astype("datetime64[m]") - days) / _MINUTE
+        return np.floor(minutes / 60) + np.fmod(minutes, 60) / 60
+    if cycle == "weekday":
+        return np.where(np.isnat(days), np.nan, (days.view(np.int64) + _FIRST_WEEKDAY) % 7)
+    return (days - days.astype("datetime64[M]" if cycle == "day of month" else "datetime64[Y]")) / _DAY + 1

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+_THREADED_ROWS = 100  # for fewer, waking threads takes longer than predicting
+
 
 def library_of(estimator: Any) -> str:
     """Return the package of the estimator's class, such as `lightgbm`, `xgboost` or `sklearn`."""
@@ -14,13 +16,10 @@ def probabilities(estimator: Any, matrix: Any) -> np.ndarray:
     """Return one row of shares for each row of the matrix, also from a classifier that offers none."""
     is_booster = type(estimator).__name__ == "Booster"
     if is_booster and library_of(estimator) == "lightgbm":
-        shares = estimator.predict(matrix, num_threads=estimator.params.get("num_threads", 0))
+        threads = estimator.params.get("num_threads", 0) if len(matrix) > _THREADED_ROWS else 1
+        shares = estimator.predict(matrix, num_threads=threads)
     elif is_booster:
-        from xgboost import DMatrix
-
-        shares = estimator.predict(
-            DMatrix(matrix, feature_types=estimator.feature_types, enable_categorical=True, nthread=1)
-        )
+        shares = estimator.predict(xgboost_matrix(estimator, matrix))
     elif hasattr(estimator, "predict_proba"):
         shares = estimator.predict_proba(matrix)
     elif hasattr(estimator, "decision_function"):
@@ -34,6 +33,13 @@ def probabilities(estimator: Any, matrix: Any) -> np.ndarray:
     if shares.ndim == 1:
         return np.column_stack([1 - shares, shares])
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+def xgboost_matrix(booster: Any, matrix: np.ndarray) -> Any:
+    from xgboost import DMatrix
+
+    names, kinds = booster.feature_names, booster.feature_types
+    return DMatrix(matrix, feature_names=names, feature_types=kinds, enable_categorical=True, nthread=1)
 
 
 def softmax(scores: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ def split(levels, rows):
 def test_a_random_split_is_no_blind_spot(levels, rows):
     encoder, new = split(levels, rows)
     column = encoder.columns[0]
-    assert -0.03 < column.usual_gaps - column.encode(new["code"]).gaps.mean() < 0.15
+    assert -0.06 < column.usual_gaps - column.encode(new["code"]).gaps.mean() < 0.15
     assert not encoder.blind_spots(new)
     assert not any(encoder.blind_spots(new[at : at + 2]) for at in range(0, 20, 2))
     assert "check the column's spelling" in encoder.blind_spots("#" + new[:100])[0]

@@ -17,7 +17,7 @@ def answers_of(rng, rows, hide=lambda score, rng: rng.random(len(score)) < 0.2):
 
 
 def test_flipped_test_labels_are_allowed_for():
-    answers, truth = answers_of(np.random.default_rng(0), 2000)
+    answers, truth = answers_of(np.random.default_rng(0), 6000)
     estimate, right = estimate_accuracy(answers, Transitions(FLIPS, FLIPS)), (answers.predicted == truth).mean()
     assert (answers.predicted == answers.given).mean() < right - 0.12 and not estimate.is_measured
     assert estimate.value == pytest.approx(right, abs=0.03) and estimate.interval[0] < right < estimate.interval[1]

@@ -39,7 +39,7 @@ def test_an_estimator_keeps_what_it_learned(name):
     assert type(estimator) is getattr(gbcore, type(estimator).__name__)
     for attribute, then in OUTPUTS[name]["attributes"].items():
         now = np.asarray(getattr(estimator, attribute))
-        assert now.tolist() == (pytest.approx(then, abs=1e-7) if now.dtype.kind == "f" else then), attribute
+        assert np.allclose(now, then, rtol=0, atol=1e-7) if now.dtype.kind == "f" else now.tolist() == then, attribute
 
 
 @pytest.mark.parametrize("name", [name for name in OUTPUTS if name != "balls"])

@@ -11,6 +11,7 @@ from gbcomponents.auditing.scoring import Audit, Encoded
 from gbcomponents.tables import Table, read_text_cells, write_table
 from gbcomponents.tables.sources.files import open_filesystem
 from gbcore import steps
+from gbcore.audit.objections import columns_against
 
 NEIGHBOURS = 3
 EXPLAINED_ROWS = 10_000
@@ -35,10 +36,12 @@ def list_to_check(rows: Table, encoded: Encoded, audit: Audit, is_test: np.ndarr
         positions = steps.to_check_for_testing(evidence, encoded.rows.y, is_test, encoded.rows.seed)[:_TEST_CHECKS]
     listed = audit.rows.iloc[positions]
     nearest = _nearest_disagreeing(rows, encoded, evidence.y, positions[:EXPLAINED_ROWS])
+    against = ["; ".join(names) for names in columns_against(encoded.rows, evidence.model, positions[:EXPLAINED_ROWS])]
     lines = listed[["key", "given_label", "suggested_label"]].assign(
         noise_score=listed["noise_score"].round(4),
         decision="",
         nearest_disagreeing=pd.Series(nearest, index=listed.index[:EXPLAINED_ROWS], dtype="str"),
+        speaks_against=pd.Series(against, index=listed.index[:EXPLAINED_ROWS], dtype="str"),
         tier=tier_of(evidence.is_noise[positions], evidence.is_suspect[positions]),
     )
     lines.insert(0, "rank", np.arange(1, len(lines) + 1))

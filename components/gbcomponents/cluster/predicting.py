@@ -1,5 +1,6 @@
 """Predicting for a table of any size: Parquet piece by piece, here or on a cluster's workers."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -10,9 +11,11 @@ from gbcomponents.cluster.connection import connect_if, stream
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables import read_new_rows, write_parts
+from gbcomponents.tables import match_label, read_new_rows, write_parts
+from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.formats.parquet import Piece, list_pieces
 from gbcomponents.tables.sources.files import local_path
+from gbcore.metrics import scores_from_confusion
 from gbcore.progress import tracked
 
 _MOST_WARNINGS = 20  # each piece may give its own
@@ -21,27 +24,52 @@ _MOST_WARNINGS = 20  # each piece may give its own
 class _Labelled(NamedTuple):
     rows: pd.DataFrame
     warnings: list[str]
+    outcomes: Counter[tuple[str, str]]
+    """How often each label met each prediction, if the rows have labels."""
+
+
+class Written(NamedTuple):
+    """What `write_predictions` did. There are `metrics` if some rows had labels."""
+
+    rows: int
+    warnings: list[str]
+    labelled_rows: int
+    metrics: dict[str, float]
 
 
 def write_predictions(
-    model: Model, data: str, out: str, read: ReadSettings, probabilities: bool, scheduler: str | None = None
-) -> tuple[int, list[str]]:
-    """Write the rows of `data` with the model's answers. Return their count, and warnings."""
+    model: Model,
+    data: str,
+    out: str,
+    read: ReadSettings,
+    probabilities: bool,
+    scheduler: str | None = None,
+    *,
+    explain: bool = False,
+) -> Written:
+    """Write the rows of `data` with the model's answers."""
     pieces = list_pieces(data, read) if scheduler else _local_pieces(data, read)
-    label = partial(_label, model, data, read, probabilities)
+    label = partial(_label, model, data, read, probabilities, explain)
     jobs = [partial(label, piece) for piece in pieces] or [partial(label, None)]
-    counts, warnings = [], []
+    counts, warnings, outcomes = [], [], Counter[tuple[str, str]]()
 
     def frames(results: Iterator[_Labelled]) -> Iterator[pd.DataFrame]:
         for result in results:
             counts.append(len(result.rows))
             warnings.extend(result.warnings)
+            outcomes.update(result.outcomes)
             yield result.rows
 
     with connect_if(scheduler) as client:
         here = tracked("Predicting", (job() for job in jobs), len(jobs))
         written = write_parts(frames(stream(client, "Predicting", jobs) if client else here), out, inputs=[data])
-    return sum(counts), [*list(dict.fromkeys(warnings))[:_MOST_WARNINGS], *written]
+    warnings = [*list(dict.fromkeys(warnings))[:_MOST_WARNINGS], *written]
+    return Written(sum(counts), warnings, outcomes.total(), _scores(outcomes) if outcomes else {})
+
+
+def _scores(outcomes: Counter[tuple[str, str]]) -> dict[str, float]:
+    labels = sorted({label for pair in outcomes for label in pair})
+    return scores_from_confusion([[outcomes[given, predicted] for predicted in labels] for given in labels])
 
 
 def _local_pieces(data: str, read: ReadSettings) -> list[Piece]:
@@ -53,13 +81,18 @@ def _local_pieces(data: str, read: ReadSettings) -> list[Piece]:
     return pieces if len(pieces) > 1 else []
 
 
-def _label(model: Model, data: str, read: ReadSettings, probabilities: bool, piece: Piece | None) -> _Labelled:
+def _label(
+    model: Model, data: str, read: ReadSettings, probabilities: bool, explain: bool, piece: Piece | None
+) -> _Labelled:
     """Append the answers, under names that replace none of the user's columns."""
     rows = read_new_rows(data, model.schema, read, piece)
-    shares = model.predict_proba(rows.frame)
-    answers = model.decide(shares).to_frame("prediction")
-    if probabilities:
-        answers = answers.join(shares.add_prefix("probability_"))
+    answers = model.answers(rows.frame, model.predict_proba(rows.frame), probabilities=probabilities, explain=explain)
+    outcomes = Counter[tuple[str, str]]()
+    if model.schema.target in rows.frame:
+        given = as_text(rows.own_rows[model.schema.target]).str.strip()
+        for (text, predicted), count in answers["prediction"].groupby(given).value_counts().items():
+            if (label := match_label(text, model.classes)) is not None:  # any other may be a word for no label
+                outcomes[str(label), str(predicted)] += count
     while answers.columns.isin(rows.frame.columns).any():
         answers = answers.add_prefix("new_")
-    return _Labelled(rows.own_rows.join(answers), [*rows.warnings, *model.blind_spots(rows.frame)])
+    return _Labelled(rows.own_rows.join(answers), [*rows.warnings, *model.blind_spots(rows.frame)], outcomes)

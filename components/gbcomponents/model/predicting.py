@@ -13,9 +13,11 @@ from gbcomponents.model import estimators
 from gbcomponents.model.answers import Calibration, Decision
 from gbcomponents.tables import Schema, conform
 from gbcore.columns.encoder import Encoder, View
+from gbcore.learning.contributions import by_column, shap_values
 from gbcore.learning.probabilities import library_of, probabilities
 
 FORMAT_VERSION = 2
+_EXPLAINED_ROWS = 2000  # at a time, since each has a value for every class and feature
 TrainedOn = Literal["sample", "audited", "all"]
 
 
@@ -44,19 +46,64 @@ class Model:
 
     def predict_proba(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the probabilities of each row, with one column a label."""
-        features = conform(frame, self.schema)
-        try:
-            matrix = self.encoder.view(features, self.view)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        return pd.DataFrame(self.proba_of(self._encode(frame)), index=frame.index, columns=self.classes)
+
+    def answers(self, frame: pd.DataFrame, shares: pd.DataFrame, *, probabilities: bool, explain: bool) -> pd.DataFrame:
+        """Return the `prediction` for rows with these `shares`, and a `probability_` or `contribution_` of each."""
+        parts = [self.decide(shares).to_frame("prediction")]
+        parts += [shares.add_prefix("probability_")] if probabilities else []
+        parts += [self.explain(frame).add_prefix("contribution_")] if explain else []
+        return pd.concat(parts, axis=1)
+
+    def proba_of(self, matrix: np.ndarray) -> np.ndarray:
+        """Return the probabilities of encoded rows."""
         shares = probabilities(self.estimator, matrix) if len(matrix) else np.empty((0, len(self.classes)))
+        return self.calibration.apply(shares) if self.calibration else shares
+
+    @property
+    def can_explain(self) -> bool:
+        return type(self.estimator).__name__ == "Booster"
+
+    def explain(self, frame: pd.DataFrame, label: Any = None) -> pd.DataFrame:
+        """Return each feature column's contribution to each row's score for a label. See `Predictor.explain`."""
+        if not self.can_explain:
+            raise InputError(
+                f"Only LightGBM and XGBoost models can be explained, and this is a {type(self.estimator).__name__}. "
+                "Train with --classifier lightgbm."
+            )
+        matrix, sources = self._encode(frame), self.encoder.sources(self.view)
+        if label is not None or len(self.classes) == 2:
+            codes = np.full(len(matrix), 1 if label is None else self.classes.index(label))
+        else:
+            codes = self.decision.choose(self.proba_of(matrix))
+        values = np.zeros((len(matrix), len(sources) + 1))
+        for start in range(0, len(matrix), _EXPLAINED_ROWS):
+            rows = slice(start, start + _EXPLAINED_ROWS)
+            try:
+                of_classes = shap_values(self.estimator, matrix[rows])
+            except Exception as error:  # each library has its own error, such as for linear trees
+                raise InputError(f"The booster cannot explain its predictions: {error}") from error
+            values[rows] = np.take_along_axis(of_classes, codes[rows, None, None], axis=1)[:, 0]
         if self.calibration:
-            shares = self.calibration.apply(shares)
-        return pd.DataFrame(shares, index=frame.index, columns=self.classes)
+            shifts = np.array(self.calibration.shifts)
+            values *= self.calibration.slope
+            values[:, -1] += (shifts - shifts[::-1] if len(shifts) == 2 else shifts)[codes]
+        explained = pd.DataFrame(by_column(values, sources, self.schema.features), frame.index, self.schema.features)
+        explained.attrs["base"] = values[:, -1].tolist()
+        return explained
 
     def blind_spots(self, frame: pd.DataFrame) -> list[str]:
-        """Name the columns in which far more cells are missing or unseen than in training."""
-        return self.encoder.blind_spots(conform(frame, self.schema)) if len(frame) else []
+        """Name the columns with far more missing or unseen cells than in training, or with values far out of range."""
+        if not len(frame):
+            return []
+        features = conform(frame, self.schema)
+        return [*self.encoder.blind_spots(features), *self.encoder.far_outside(features)]
+
+    def _encode(self, frame: pd.DataFrame) -> np.ndarray:
+        try:
+            return self.encoder.view(conform(frame, self.schema), self.view)
+        except ValueError as error:
+            raise InputError(str(error)) from None
 
     def requirements(self) -> list[str]:
         """Return the names of the distributions that loading the model needs."""

@@ -8,12 +8,12 @@ import pandas as pd
 
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.sampling.fates import FATES, fate_codes
+from gbcore.audit.objections import columns_against
 
 _MOST_TRANSITIONS = 8  # classes, which fit across a page
 MOST_CLASSES = 40
 _MOST_SUSPECTS = 10
 _MOST_PAIRS = 6
-_MOST_VALUES = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Suspect:
     suggested_label: object
     """None where only the balls, and not the audit, object to the label."""
     noise_score: float
-    values: list[object]
+    against: list[tuple[str, object]]
+    """The cells that speak against the label, by column."""
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,6 @@ def largest_classes(fates: pd.DataFrame, most: int) -> pd.DataFrame:
     return fates.loc[fates["rows"].rank(method="first", ascending=False).to_numpy() <= most]
 
 
-def shown_features(facts: RunFacts) -> list[str]:
-    """Return the features whose values help a reader to recognise a suspect row."""
-    return [name for name in facts.table.schema.features if facts.table.schema.roles[name] != "embedding"][
-        :_MOST_VALUES
-    ]
-
-
 def top_suspects(facts: RunFacts) -> list[Suspect]:
     """Return the suspected rows whose labels are the most likely to be wrong."""
     suspected = _suspected(facts)
@@ -65,13 +59,16 @@ def top_suspects(facts: RunFacts) -> list[Suspect]:
     at = np.sort(scores.nlargest(_MOST_SUSPECTS).index)
     rows = facts.split.train.at(at).load()
     top = facts.audit.describe(rows.keys, rows.labels, at).sort_values("noise_score", ascending=False, kind="stable")
-    values = rows.frame.loc[top.index, shown_features(facts)]
-    return [
-        Suspect(key, label, _suggestion(label, suggested), score, list(map(_cell, cells)))
-        for (key, label, suggested, score, *_), cells in zip(
-            top.itertuples(index=False), values.itertuples(index=False), strict=True
-        )
-    ]
+    against = dict(
+        zip(rows.frame.index, columns_against(facts.encoded.rows, facts.audit.evidence.model, at), strict=True)
+    )
+    roles, suspects = facts.table.schema.roles, []
+    for row, key, label, suggested, score, *_ in top.itertuples():
+        cells = [
+            (name, "" if roles[name] == "embedding" else _cell(rows.frame.loc[row, name])) for name in against[row]
+        ]
+        suspects.append(Suspect(key, label, _suggestion(label, suggested), score, cells))
+    return suspects
 
 
 def suspected_swaps(facts: RunFacts) -> list[tuple[object, object, int]]:

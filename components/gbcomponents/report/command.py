@@ -29,7 +29,7 @@ def accepting_command(settings: Settings) -> str:
 
 def _changes(settings: Settings) -> Iterator[tuple[str, object]]:
     changed = settings.model_dump(
-        mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule", "retention"}
+        mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule", "retention", "monitor"}
     )
     for name, value in changed.items():
         if isinstance(value, dict):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from gbcomponents.auditing import explain_groups, explain_rate
@@ -16,6 +17,7 @@ from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.summary import describe_aim, judge_model
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import AnyTable
+from gbcomponents.validation.histograms import level_counts
 
 
 def describe_input(table: AnyTable) -> dict[str, Any]:
@@ -57,6 +59,8 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "aim_note": describe_aim(facts),
         "sought": facts.evaluation.sought,
         "estimated_accuracy_note": facts.evaluation.true_accuracy_note,
+        "reliance": facts.reliance,
+        "predicted_counts": _predicted_counts(facts),
         "segments": [each._asdict() for each in facts.segments],
         "suspect_slices": [{**each._asdict(), "note": str(each)} for each in facts.slices],
         "classifier": facts.settings.training.classifier,
@@ -78,6 +82,12 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "warnings": list(dict.fromkeys(warnings)),
     }
     return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
+
+
+def _predicted_counts(facts: RunFacts) -> dict[str, int]:
+    """Count the test rows' predictions by class, with which the monitor compares later ones."""
+    labels = pd.Series(facts.evaluation.classes).repeat(facts.evaluation.confusion.sum(axis=0))
+    return level_counts(labels)
 
 
 def write_document(text: str, path: Path, inputs: Iterable[str] = ()) -> None:

@@ -36,6 +36,8 @@ class RunFacts:
     model: Model
     reliance: Mapping[str, float] | None = None
     """Each feature's share in the model."""
+    directions: Mapping[str, str] = field(default_factory=dict)
+    """Which values of a feature speak for the sought class."""
     training_warnings: tuple[str, ...] = ()
     is_refitted: bool = False
     """The shipped model has learned the test rows too."""

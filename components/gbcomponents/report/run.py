@@ -48,7 +48,6 @@ def render_run(facts: RunFacts) -> str:
         listed_fates=classes.largest_classes(fates, classes.MOST_CLASSES),
         map=draw_map(facts, fates) if row_values else None,
         suspects=classes.top_suspects(facts) if row_values else [],
-        features=classes.shown_features(facts),
         swaps=classes.suspected_swaps(facts),
         tested=[facts.evaluation.classes[position] for position in tested],
         confusion=classes.cut_confusion(facts.evaluation.confusion, tested),

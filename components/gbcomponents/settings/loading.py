@@ -16,7 +16,14 @@ from gbcomponents.settings.pipeline import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 
-PATH_SETTINGS = ("data", "validation.suite", "split.test_data", "sampling.corrections")
+PATH_SETTINGS = (
+    "data",
+    "validation.suite",
+    "split.test_data",
+    "monitor.data",
+    "monitor.labels",
+    "sampling.corrections",
+)
 
 
 def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Settings:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
+from gbcomponents.settings.monitoring import MonitorSettings
 from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.settings.sampling import SamplingSettings
@@ -54,6 +55,7 @@ class Settings(Section):
     gate: GateSettings = GateSettings()
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    monitor: MonitorSettings = MonitorSettings()
     retention: RetentionSettings = RetentionSettings()
 
     @property

@@ -107,6 +107,11 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     return pd.concat([numbers, pd.DataFrame(columns, index=frame.index, copy=False)], axis=1)[schema.features]
 
 
+def conform_column(cells: pd.Series, schema: Schema) -> pd.Series:
+    """Return one feature as `conform` would."""
+    return _conform(cells, schema, schema.notation(cells.to_frame(), ReadSettings())).rename(cells.name)
+
+
 def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series:
     role = schema.roles[str(column.name)]
     if role == "embedding" or (role in ("numeric", "datetime") and special_kind(column) == role):

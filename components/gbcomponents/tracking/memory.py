@@ -55,10 +55,13 @@ def log_ledger(run: Run, ledger: Ledger, held: np.ndarray) -> None:
 
 
 def last_ledger(store: Store, name: str) -> Ledger | None:
-    """Return the rows of the last accepted input. The first release kept them only in the fates of a table with ids."""
+    """Return the rows of the last accepted input."""
     run = _last_accepted(store, name)
-    if run is None:
-        return None
+    return None if run is None else ledger_of(store, name, run)
+
+
+def ledger_of(store: Store, name: str, run: MlflowRun) -> Ledger | None:
+    """Return the rows of a run's input. The first release kept them only in the fates of a table with ids."""
     if stored := _read_ledger(store, run):
         return Ledger(bool(stored["by_id"]), stored["rows"], stored["labelled"])
     fates = _keyed_fates(store, name, int(run.data.tags[DATASET_VERSION]))

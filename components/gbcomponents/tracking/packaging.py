@@ -31,7 +31,7 @@ def save_model(model: Model, folder: Path, run_id: str, lineage: Mapping[str, st
             data_path=str(saved),
             code_paths=[str(package)],
             mlflow_model=mlflow.models.Model(artifact_path=folder.name, run_id=run_id, signature=_signature(model)),
-            pip_requirements=[f"{name}=={version(name)}" for name in ("mlflow", *model.requirements())],
+            pip_requirements=[f"{name}=={version(name)}" for name in ("mlflow-skinny", *model.requirements())],
             metadata={**lineage, "gbflow.target": model.schema.target, "gbflow.columns": roles},
         )
 
@@ -49,5 +49,5 @@ def _signature(model: Model) -> ModelSignature:
     return ModelSignature(
         inputs=None if any(map(str.isdigit, features)) else columns,
         outputs=Schema([ColSpec(label_type, model.schema.target)]),
-        params=ParamSchema([ParamSpec("probabilities", "boolean", False)]),
+        params=ParamSchema([ParamSpec(name, "boolean", False) for name in ("probabilities", "label", "explain")]),
     )

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 PRUNED = "gbflow.pruned"
 _FINGERPRINT = "gbflow.fingerprint"
-_RESULT = "result.json"
+RESULT = "result.json"
 PROFILE = "profile.json"
 _PACKAGES = (
     "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
@@ -73,7 +73,7 @@ def commit_run(
     In that order, the alias never points at an unfinished run, and a run that dies before its promotion is repeated
     rather than skipped.
     """
-    run.log_json(_RESULT, result)
+    run.log_json(RESULT, result)
     run.log_text(PROFILE, profile.model_dump_json())
     run.store.client.set_terminated(run.id)
     if champion is not None:
@@ -91,7 +91,7 @@ def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | N
     samples = registry.versions_tagged(store, name + registry.SAMPLE_SUFFIX, DIGEST, tags[DIGEST])
     has_sample = tags[DATASET_VERSION] in {str(sample.version) for sample in samples}
     has_model = int(tags[MODEL_VERSION]) in {model.version for model in list_models(store, name)}
-    text = read_text(store, run, _RESULT) if has_sample and has_model else None
+    text = read_text(store, run, RESULT) if has_sample and has_model else None
     return None if text is None else json.loads(text)
 
 
@@ -118,16 +118,18 @@ def retraining_runs(
     store: Store, name: str, *, page_size: int = 1000, view: int = ViewType.ACTIVE_ONLY
 ) -> Iterator[MlflowRun]:
     """Yield a pipeline's retraining runs, however they ended, latest first."""
-    return _search_runs(store, name, f"tags.`{KIND}` = '{RETRAIN}'", page_size, view)
+    return search_runs(store, name, f"tags.`{KIND}` = '{RETRAIN}'", page_size, view)
 
 
 def committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
     condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
-    return _search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
+    return search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
 
 
-def _search_runs(store: Store, name: str, condition: str, page_size: int, view: int) -> Iterator[MlflowRun]:
+def search_runs(
+    store: Store, name: str, condition: str, page_size: int, view: int = ViewType.ACTIVE_ONLY
+) -> Iterator[MlflowRun]:
     experiment_id = store.find_experiment(name)
     if experiment_id is None:
         return

@@ -18,7 +18,7 @@ from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError, did_you_mean
 from gbcomponents.secrets import redact
-from gbcomponents.tracking import liveness, registry, unrecorded
+from gbcomponents.tracking import liveness, monitor_runs, registry, unrecorded
 from gbcomponents.tracking.champion import champion_version
 from gbcomponents.tracking.datasets import DATASET_VERSION
 from gbcomponents.tracking.faults import NotFound, Unreachable
@@ -61,6 +61,8 @@ class PipelineStatus:
     name: str
     champion: ChampionStatus | None
     runs: list[RunStatus]
+    monitor: monitor_runs.MonitorStatus | None = None
+    """The monitor's latest finding about the champion."""
 
 
 def all_statuses(store: Store, runs: int) -> list[PipelineStatus]:
@@ -144,7 +146,9 @@ def _status(store: Store, experiment: Experiment, count: int) -> PipelineStatus:
     unstarted = [failure for failure in unrecorded.failures(name) if failure.run_id is None]
     noted += [_noted(failure.time, outcome="failed", reason=failure.reason) for failure in unstarted]
     runs = sorted(tracked + noted, key=lambda run: run.time, reverse=True)
-    return PipelineStatus(name, _champion(store, name), runs[:count])
+    champion = _champion(store, name)
+    watched = monitor_runs.latest(store, name, champion.model_version) if champion else None
+    return PipelineStatus(name, champion, runs[:count], watched)
 
 
 def _champion(store: Store, name: str) -> ChampionStatus | None:

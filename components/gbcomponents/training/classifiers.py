@@ -1,6 +1,8 @@
 """The seven classifiers by name."""
 
+import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
@@ -40,6 +42,24 @@ def make_classifier(name: str, params: Mapping[str, Any], shape: tuple[int, ...]
         "logistic": LogisticRegression(max_iter=1000),
     }
     return plain[name].set_params(**{"random_state": seed, **params})
+
+
+def name_features(booster: Any, sources: list[tuple[str, ...]]) -> Any:
+    """Call a booster's features after the columns that they come from, in the characters that both libraries take."""
+    if type(booster).__name__ != "Booster":
+        return booster
+    names, seen = [], Counter[str]()
+    for columns in sources:
+        name = re.sub(r"[\W_]+", "_", "_and_".join(columns))[:60]
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
+    if library_of(booster) == "xgboost":
+        booster.feature_names = names
+        return booster
+    line = f"\nfeature_names={' '.join(names)}\n"
+    return booster.model_from_string(
+        re.sub(r"\nfeature_names=.*\n", lambda _: line, booster.model_to_string(), count=1)
+    )
 
 
 def native(estimator: Any) -> Any:

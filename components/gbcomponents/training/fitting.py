@@ -16,7 +16,7 @@ from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.training.aims import aim_of, class_weight_of
 from gbcomponents.training.answering import fit_calibration, fit_decision
-from gbcomponents.training.classifiers import make_classifier, naming_params, native
+from gbcomponents.training.classifiers import make_classifier, name_features, naming_params, native
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer, view_for
@@ -98,7 +98,9 @@ class ModelTrainer:
             fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
         view = view_for(fitted.estimator)
-        model = Model(self.schema, self.encoded.rows.encoder, view, classes, native(fitted.estimator), name, reason)
+        encoder = self.encoded.rows.encoder
+        estimator = name_features(native(fitted.estimator), encoder.sources(view))
+        model = Model(self.schema, encoder, view, classes, estimator, name, reason)
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
         model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
@@ -131,7 +133,7 @@ class ModelTrainer:
         elif hasattr(estimator, "get_score"):
             is_linear = self.training.params.get("booster") == "gblinear"
             gains = estimator.get_score(importance_type="weight" if is_linear else "total_gain")
-            weights = [np.abs(gains.get(f"f{place}", 0)).sum() for place in range(estimator.num_features())]
+            weights = [np.abs(gains.get(name, 0)).sum() for name in estimator.feature_names]
         elif hasattr(estimator, "feature_importances_"):
             weights = estimator.feature_importances_
         elif hasattr(estimator, "coef_"):

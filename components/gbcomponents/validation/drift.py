@@ -146,17 +146,22 @@ def measure_drift(
     return Drift(tuple(checks))
 
 
-def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> tuple[bool, str]:
+def moved_features(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> dict[str, float]:
+    """Return the stability index of each feature in which it exceeds the limit, beyond chance."""
     roles, left_out = previous.table_schema.roles, {find_column(name or "", table.schema.roles) for name in left_out}
     names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n not in left_out]
     moved = {}
     for name, now in count_cells(table, {name: previous.features[name] for name in names}).items():
         before = np.array(previous.features[name].counts)
         index = _stability_index(before, now)
-        if index > limit and _chance(before, now) < SIGNIFICANCE / len(names):
+        if index > limit and chance_of(before, now) < SIGNIFICANCE / len(names):
             moved[name] = index
-    if not moved:
-        return False, f"None of {len(names):,} features drifted."
+    return moved
+
+
+def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> tuple[bool, str]:
+    if not (moved := moved_features(table, previous, limit, left_out)):
+        return False, "No feature drifted."
     ranked = sorted(moved, key=moved.__getitem__, reverse=True)
     return True, f"Features drifted: {some(ranked)}. The largest population stability index is {moved[ranked[0]]:.2f}."
 
@@ -170,7 +175,7 @@ def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool
     if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table) >= 5)].tolist():
         return True, f"Classes that are gone: {some(gone)}."
     most = change.idxmax()
-    moved = change.sum() / 2 > limit and _chance(counts["before"].to_numpy(), counts["now"].to_numpy()) < SIGNIFICANCE
+    moved = change.sum() / 2 > limit and chance_of(counts["before"].to_numpy(), counts["now"].to_numpy()) < SIGNIFICANCE
     before, now = shares.loc[most]
     return bool(moved), f"The class whose share changed most is {most!r}, from {before:.1%} to {now:.1%}."
 
@@ -178,7 +183,7 @@ def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool
 def _noise_drift(rows: int, rate: float, previous: Profile, limit: float) -> tuple[bool, str]:
     before = np.array([previous.noise_rate, 1 - previous.noise_rate]) * sum(previous.class_counts.values())
     now = np.array([rate, 1 - rate]) * rows
-    moved = abs(rate - previous.noise_rate) > limit and _chance(before, now) < SIGNIFICANCE
+    moved = abs(rate - previous.noise_rate) > limit and chance_of(before, now) < SIGNIFICANCE
     return bool(
         moved
     ), f"The share of wrong labels that the audit can see went from {previous.noise_rate:.1%} to {rate:.1%}."
@@ -190,7 +195,7 @@ def _stability_index(before: np.ndarray, now: np.ndarray) -> float:
     return float(((new - old) * np.log(new / old)).sum())
 
 
-def _chance(before: np.ndarray, now: np.ndarray) -> float:
+def chance_of(before: np.ndarray, now: np.ndarray) -> float:
     """The p-value of Pearson's test that both sets of counts come from one distribution."""
     observed = np.stack([before, now])[:, before + now > 0]
     if observed.shape[1] < 2:

@@ -120,8 +120,8 @@ def _describe(result: dict[str, Any], table: AnyTable) -> str:
         return f"New classes: {some_counts(counts[counts > 0].to_dict())}."
     count = result["result"].get("unexpected_count")
     if config["meta"]["check"] == "previous_suite":
-        if count is None:
-            return f"{subject} is empty in {1 - result['result']['observed_value']:.0%} of the rows, more than before."
+        if "non_null" in config["type"]:
+            return f"{subject} is empty in far more rows than before."
         what = "outside its earlier range" if config["type"].endswith("between") else "a value that it never had before"
-        return f"{subject} is {what} in {count:,} of the rows."
+        return f"{subject} is {what} in {f'{count:,}' if count else 'many'} of the rows."
     return f"{subject} breaks {config['type']}" + (f" in {count:,} of the rows." if count else ".")

@@ -23,6 +23,7 @@ _INCIDENTAL = {
     "n_jobs",
     "schedule",
     "retention",
+    "monitor",
     "sampling.scheduler",
     "sampling.corrections",
     "split.test_data",

@@ -22,6 +22,7 @@ _MODULES = {
     "status": "status",
     "versions": "versions",
     "predict": "models",
+    "monitor": "monitor",
     "promote": "models",
     "rollback": "models",
     "serve": "servers",

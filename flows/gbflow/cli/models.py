@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
 @click.option("--model-version", type=int, metavar="V", help="Use this model rather than the champion.")
 @click.option("--probabilities", is_flag=True, help="Add one column of probabilities a class.")
+@click.option("--explain", is_flag=True, help="Add each feature column's contribution to the prediction.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers predict for a Parquet table.")
 @click.option(
     "--set", "assignments", multiple=True, metavar="read.KEY=VALUE", help="Tell the reader what it misjudges."
@@ -30,6 +31,7 @@ def predict(
     out: str,
     model_version: int | None,
     probabilities: bool,
+    explain: bool,
     scheduler: str | None,
     assignments: tuple[str, ...],
 ) -> None:
@@ -43,17 +45,23 @@ def predict(
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
     loaded = tracking.load_model(store, name, version)
-    rows, warnings = write_predictions(loaded.model, data, out, read, probabilities, scheduler)
-    warn(*warnings)
+    written = write_predictions(loaded.model, data, out, read, probabilities, scheduler, explain=explain)
+    warn(*written.warnings)
+    summary = f"Wrote {written.rows:,} predictions to {out}, from {name} model version {version}."
+    if scores := written.metrics:
+        summary += (
+            f"\nOn the {written.labelled_rows:,} rows that have a label, accuracy is {scores['accuracy']:.3f} and "
+            f"balanced accuracy {scores['balanced_accuracy']:.3f}. Rows that the model trained on count too; "
+            "gbflow monitor leaves those out."
+        )
     emit(
         {
             "model_version": version,
             "dataset_version": loaded.dataset_version,
-            "rows": rows,
             "out": out,
-            "warnings": warnings,
+            **written._asdict(),
         },
-        f"Wrote {rows:,} predictions to {out}, from {name} model version {version}.",
+        summary,
     )
 
 
@@ -62,7 +70,7 @@ def predict(
 @click.argument("version", metavar="V", type=int)
 @json_option
 def promote(name: str, version: int) -> None:
-    """Make model version V of NAME the champion, whatever the gate said. This accepts a held batch."""
+    """Make model version V of NAME the champion, whatever the gate said. This accepts a held run."""
     from gbcomponents import tracking
 
     store = tracking.open_store(PATIENCE)

@@ -89,6 +89,14 @@ sampling_options = _together(
     setting("--scheduler", "sampling.scheduler", "A Dask scheduler to spread the work.", metavar="ADDRESS"),
 )
 
+segment_option = setting(
+    "--segment",
+    "segments",
+    "A column for whose values scores are given apart; repeatable.",
+    metavar="COL",
+    multiple=True,
+)
+
 training_options = _together(
     setting(
         "--classifier",
@@ -98,13 +106,7 @@ training_options = _together(
     ),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
-    setting(
-        "--segment",
-        "segments",
-        "A column by whose values scores are given and gated; repeatable.",
-        metavar="COL",
-        multiple=True,
-    ),
+    segment_option,
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),

@@ -57,14 +57,14 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
     """
     pipelines = _load_pipelines(configs, schedule)
 
-    from gbflow.plumbing.deployments import build_deployment, serve_until_stopped
+    from gbflow.plumbing.deployments import build_deployments, serve_until_stopped
     from gbflow.plumbing.orchestration import connected
 
-    deployments = [build_deployment(settings) for settings in pipelines]
+    deployments = [each for settings in pipelines for each in build_deployments(settings)]
     with _until_stopped(), _prefect_api(prefect_port), connected():
-        _publish(pipelines, deployments, notify)
+        _publish(deployments, notify)
         stderr.print("Waiting for runs. Ctrl-C stops.")
-        serve_until_stopped(deployments, limit, stderr.print)
+        serve_until_stopped([deployment for deployment, _ in deployments], limit, stderr.print)
 
 
 @click.command()
@@ -79,15 +79,15 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 
     from prefect.settings import get_current_settings
 
-    from gbflow.plumbing.deployments import build_deployment, check_pool
+    from gbflow.plumbing.deployments import build_deployments, check_pool
     from gbflow.plumbing.orchestration import connected
 
     if not get_current_settings().api.url:
         raise InputError("deploy needs a Prefect server: set PREFECT_API_URL. On one machine, use `gbflow serve`.")
-    deployments = [build_deployment(settings, pool) for settings in pipelines]
+    deployments = [each for settings in pipelines for each in build_deployments(settings, pool)]
     with connected():
         check_pool(pool)
-        _publish(pipelines, deployments, notify)
+        _publish(deployments, notify)
 
 
 @click.command()
@@ -157,7 +157,7 @@ def _load_pipelines(configs: Sequence[str], flags: dict[str, str | None]) -> lis
     return pipelines
 
 
-def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployment], notify: str | None) -> None:
+def _publish(deployments: Sequence[tuple[RunnerDeployment, ScheduleSettings]], notify: str | None) -> None:
     from gbflow.plumbing.deployments import register
     from gbflow.plumbing.killed_runs import settle_killed_runs
     from gbflow.plumbing.notifications import notify_through
@@ -167,13 +167,13 @@ def _publish(pipelines: Sequence[Settings], deployments: Sequence[RunnerDeployme
     if notify:
         notify_through(notify)
     rows = []
-    for settings, deployment in zip(pipelines, deployments, strict=True):
+    for deployment, schedule in deployments:
         identifier = register(deployment)
         rows.append(
             {
                 "name": deployment.full_name,
                 "id": str(identifier),
-                "schedule": _describe(settings.schedule),
+                "schedule": _describe(schedule),
                 "url": ui_link("deployment", identifier),
             }
         )

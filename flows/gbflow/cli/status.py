@@ -47,7 +47,10 @@ def status(name: str | None, runs: int | None) -> None:
 
 def _document(pipeline: "PipelineStatus") -> dict[str, Any]:
     runs = [asdict(run) | {"time": run.time.isoformat(timespec="seconds")} for run in pipeline.runs]
-    return asdict(pipeline) | {"runs": runs}
+    watched = pipeline.monitor and asdict(pipeline.monitor) | {
+        "time": pipeline.monitor.time.isoformat(timespec="seconds")
+    }
+    return asdict(pipeline) | {"runs": runs, "monitor": watched}
 
 
 def _overview(pipelines: list["PipelineStatus"]) -> RenderableType:
@@ -57,6 +60,9 @@ def _overview(pipelines: list["PipelineStatus"]) -> RenderableType:
     for pipeline in pipelines:
         champion = pipeline.champion
         shown = f"model {champion.model_version}, {_score(champion.accuracy)}" if champion else "none"
+        if watched := pipeline.monitor:
+            shown += " (decayed)" if watched.decayed else " (drifted)" if watched.drifted else ""
+            shown += f", lately {_score(watched.accuracy)}" if watched.accuracy is not None else ""
         latest, *earlier = pipeline.runs
         table.add_row(pipeline.name, *_cells(latest), shown)
         for run in earlier:
@@ -71,6 +77,8 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
             f"The champion of {pipeline.name} is model {champion.model_version}, "
             f"from version {champion.dataset_version}, with accuracy {_score(champion.accuracy)}."
         )
+    if watched := pipeline.monitor:
+        heading += f"\nMonitored at {watched.time:%Y-%m-%d %H:%M} UTC: {watched.finding}"
     table = _table("Run UTC", *_RUN_HEADER, "Model")
     for run in pipeline.runs:
         table.add_row(*_cells(run), str(run.model_version or "-"))

@@ -1,4 +1,4 @@
-"""Turns settings files into Prefect deployments of the `retrain` flow, and keeps their runs in order."""
+"""Turns settings files into deployments of the `retrain` and `monitor` flows, and keeps their runs in order."""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -51,15 +51,39 @@ _DELETED = "was deleted in Prefect, and gets no runs. Start this command again t
 
 
 def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeployment:
-    """Describe one pipeline's deployment, without calling a server."""
-    parameters = _parameters(settings)
+    """Describe the deployment that retrains one pipeline, without calling a server."""
+    description = f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`."
+    return _deployment(gbflow.retrain, settings.name, description, _parameters(settings), settings.schedule, pool)
+
+
+def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple[RunnerDeployment, ScheduleSettings]]:
+    """Return a pipeline's deployments with their schedules: its retraining, and its monitor if that has data."""
+    found, watched = [(build_deployment(settings, pool), settings.schedule)], settings.monitor
+    if watched.data:
+        rest = {
+            "monitor": watched.model_dump(mode="json", exclude_defaults=True, exclude={"data", "labels", "schedule"})
+        }
+        parameters = _given({"name": settings.name, "data": watched.data, "labels": watched.labels, "settings": rest})
+        description = f"Watches the champion of `{settings.name}` on `{watched.data}`."
+        found.append(
+            (
+                _deployment(gbflow.monitor, settings.name, description, parameters, watched.schedule, pool),
+                watched.schedule,
+            )
+        )
+    return found
+
+
+def _deployment(
+    flow: Any, name: str, description: str, parameters: dict[str, Any], schedule: ScheduleSettings, pool: str | None
+) -> RunnerDeployment:
     _refuse_passwords(parameters)
     deployment = RunnerDeployment.from_flow(
-        gbflow.retrain,
-        name=settings.name,
-        description=f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`.",
+        flow,
+        name=name,
+        description=description,
         parameters=parameters,
-        schedules=_schedules(settings.schedule),
+        schedules=_schedules(schedule),
         concurrency_limit=1,
         paused=False,
         tags=["gbflow"],
@@ -67,13 +91,13 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
     )
     deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
     # Prefect's validation takes a name that ends in .py for a file's, and cuts that off. A copy is not validated.
-    return deployment.model_copy(update={"name": settings.name})
+    return deployment.model_copy(update={"name": name})
 
 
 def _parameters(settings: Settings) -> dict[str, Any]:
     """Fill each field of the form with its setting, and `settings` with the other changes from the defaults."""
     fields = {field: attrgetter(setting)(settings) for field, setting in FORM_FIELDS.items()}
-    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule"], True))
+    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule", "monitor"], True))
     rest = settings.model_dump(mode="json", exclude_defaults=True, exclude=elsewhere)
     return {**_given(fields), "settings": {key: value for key, value in rest.items() if value != {}}}
 

@@ -63,6 +63,30 @@ def run_summary(result: Document) -> RenderableType:
     )
 
 
+def monitor_summary(result: Document) -> RenderableType:
+    """Return what the monitor found, with the champion's scores beside those on its test rows."""
+    counts = (
+        f"{result['rows']:,} rows, {result['labelled_rows']:,} with a label, {result['scored_rows']:,} of those new"
+    )
+    table = Table("Score", "recent rows", "95% interval", "test rows", box=None, pad_edge=False)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    for key, label in _SCORES.items():
+        now, then = result["metrics"].get(key), result["test_metrics"].get(key)
+        if None not in (now, then):
+            ends = result["intervals"][key]
+            interval = "too few rows" if None in ends else " to ".join(f"{end:.3f}" for end in ends)
+            table.add_row(label, f"{now:.3f}", interval, f"{then:.3f}")
+    return Group(
+        Text(f"\n{result['name']}: model version {result['model_version']}", "bold"),
+        _listing({"Input": counts, "Finding": result["finding"]}),
+        Group("", table) if table.rows else Group(),
+        "",
+        _unbroken("Report", result["report"]),
+        _unbroken("MLflow", result["mlflow_url"]),
+    )
+
+
 def sample_summary(result: Document) -> RenderableType:
     """Return how many rows a sample keeps, and why the others went."""
     return _with_output(_listing(_input_facts(result) | _sample_facts(result)), result, "the sample")

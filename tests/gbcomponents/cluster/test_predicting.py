@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def predict(model, data, out, scheduler=None, **read):
-    return predicting.write_predictions(model, str(data), str(out), ReadSettings(**read), True, scheduler)
+    return predicting.write_predictions(model, str(data), str(out), ReadSettings(**read), True, scheduler)[:2]
 
 
 def test_a_table_too_large_to_read_whole_is_predicted_in_pieces(model, folder, tmp_path):

@@ -74,7 +74,7 @@ def test_the_verdict_claims_only_what_the_intervals_show(intervals, opening, quo
         ({"adjusted_log_loss": (0.01, 0.05)}, {}, "but worsened the probabilities"),
         ({"roc_auc": (-0.05, -0.01)}, {}, "but lowered AUC"),
         ({}, {"roc_auc": 0.5}, "AUC looks worse"),
-        ({"log_loss": (0.01, 0.3)}, {"log_loss": 9.0}, "as a sure model's does on wrong test labels"),
+        ({"log_loss": (0.01, 0.3)}, {"log_loss": 9.0}, "wrong test labels punish a confident model"),
         ({}, {"balanced_accuracy": 0.1}, "The threshold shifted"),
     ],
 )

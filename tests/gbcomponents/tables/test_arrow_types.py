@@ -39,7 +39,7 @@ def encoded(X):
     frame = as_frame(X)
     with pytest.warns(UserWarning, match="'tags' is ignored"):
         assert find_kinds(frame) == KINDS
-    return Encoder.fit(frame, KINDS, Y, np.arange(ROWS)).view(frame, "trees")
+    return Encoder.fit(frame, KINDS, Y, np.arange(ROWS), np.arange(ROWS) % 5).view(frame, "trees")
 
 
 @pytest.mark.parametrize(

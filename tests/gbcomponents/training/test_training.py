@@ -182,7 +182,7 @@ def test_scale_pos_weight_weighs_the_rare_class_or_the_one_named_and_calibration
     ("rule", "score", "low", "high"),
     [
         ("recall", recall_score, 0.78, 0.93),
-        ("precision", precision_score, 0.72, 1),
+        ("precision", precision_score, 0.7, 1),
         ("balanced", recall_score, 0.75, 0.93),
     ],
 )

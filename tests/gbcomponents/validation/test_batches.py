@@ -30,9 +30,9 @@ def spoilt(change):
     ("change", "words"),
     [
         (lambda labels: np.roll(labels, 1), "shifted by one row"),
-        (lambda labels: np.random.default_rng(0).permutation(labels), "follow their features only"),
+        (lambda labels: np.random.default_rng(0).permutation(labels), "look spoilt"),
         (lambda labels: np.where(labels == "yes", "no", "yes"), "swapped"),
-        (lambda labels: "no", "follow their features only"),
+        (lambda labels: "no", "look spoilt"),
     ],
 )
 def test_a_spoilt_batch_is_held_and_its_rows_are_named(change, words):

@@ -1,0 +1,1 @@
+"""Watching a champion on recent rows: what has moved, and whether its scores have decayed."""

@@ -1,0 +1,74 @@
+"""One look at a champion: its result as a JSON document, its page, and its record in MLflow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from gbcomponents import tracking
+from gbcomponents.home import report_path
+from gbcomponents.monitoring.champion import Champion
+from gbcomponents.monitoring.decay import measure_decay
+from gbcomponents.monitoring.movement import find_movements
+from gbcomponents.monitoring.recent import Recent
+from gbcomponents.report.documents import write_document
+from gbcomponents.report.page import render_page
+from gbcomponents.settings.monitoring import MonitorSettings
+from gbcomponents.tables.schema import find_column
+from gbcomponents.tracking import monitor_runs
+
+_QUOTED_MOVEMENTS = 3
+
+
+def watch(
+    champion: Champion, recent: Recent, settings: MonitorSettings, segments: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Return the findings. The pipeline's own time column and segments are used where the rows have them."""
+    movements, trained = find_movements(champion, recent.rows), champion.settings
+    telling = [each.message for each in movements if each.matters]
+    document: dict[str, Any] = {
+        "format_version": 1,
+        "name": trained.name,
+        "model_version": champion.version,
+        "source": recent.rows.source,
+        "rows": recent.total,
+        "labelled_rows": recent.labelled_total,
+        "scored_rows": len(recent.labelled or ()),
+        "drifted": bool(telling),
+        "moved": [each._asdict() for each in movements],
+        "decayed": False,
+        "cause": None,
+        **{key: {} for key in ("metrics", "intervals")},
+        **{key: [] for key in ("periods", "segments")},
+        "test_metrics": champion.result["metrics"],
+        "warnings": [*recent.warnings, *telling],
+    }
+    finding = "No new row has a label yet, so the champion's scores are unknown."
+    if recent.labelled:
+        columns = recent.labelled.frame.columns
+        time = settings.time or find_column(trained.split.time or "", columns)
+        segments = segments or [name for name in trained.segments if find_column(name, columns)]
+        is_broken = any(each.is_broken for each in movements)
+        decay = measure_decay(champion, recent.labelled, settings.tolerance, time, segments, is_broken=is_broken)
+        finding = decay.finding
+        document |= {"decayed": decay.is_decayed, "cause": decay.cause, "metrics": decay.metrics}
+        document |= {"intervals": decay.intervals, "periods": [each._asdict() for each in decay.periods]}
+        document["segments"] = [each._asdict() for each in decay.segments]
+    moved = " ".join(telling[:_QUOTED_MOVEMENTS]) or "Nothing that the model relies on has moved."
+    document["finding"] = f"{finding} {moved}"
+    return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
+
+
+def record(run: tracking.Run, result: dict[str, Any]) -> dict[str, Any]:
+    """Write the page, and log it and the result. Return the result with their places."""
+    page = report_path(run.name, run.id)
+    result = {**result, "run_id": run.id, "mlflow_url": run.url, "report": str(page)}
+    history = [*monitor_runs.history(run.store, run.name, result["model_version"]), result["metrics"]]
+    trend = {
+        name: {number: each[name] for number, each in enumerate(history, start=1) if each.get(name) is not None}
+        for name in ("accuracy", "roc_auc")
+    }
+    write_document(render_page("gbcomponents.monitoring", "monitor.html", result=result, trend=trend), page)
+    run.log_file(page)
+    monitor_runs.log_result(run, result)
+    return result

@@ -1,0 +1,65 @@
+"""The runs of `gbflow monitor`, in the experiment of the pipeline that they watch."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Any
+
+from mlflow.entities import Run as MlflowRun
+
+from gbcomponents.tracking.outcomes import RUN_NAME
+from gbcomponents.tracking.records import RESULT, search_runs
+from gbcomponents.tracking.runs import KIND, Run
+from gbcomponents.tracking.store import Store
+
+MONITOR = "monitor"
+_WATCHED, _FINDING = "gbflow.watched_model", "gbflow.finding"
+_SHOWN_RUNS = 60
+
+
+@dataclass(frozen=True)
+class MonitorStatus:
+    """The monitor's latest finding about a model."""
+
+    time: datetime
+    model_version: int
+    decayed: bool
+    drifted: bool
+    accuracy: float | None
+    finding: str
+    run_id: str
+
+
+def state_of(result: Mapping[str, Any]) -> str:
+    return "decayed" if result["decayed"] else "drifted" if result["drifted"] else "steady"
+
+
+def log_result(run: Run, result: Mapping[str, Any]) -> None:
+    counts = {key: int(result[key]) for key in ("rows", "labelled_rows", "scored_rows", "drifted", "decayed")}
+    scores = {name: value for name, value in result["metrics"].items() if value is not None}
+    name = f"monitor {state_of(result)} · model {result['model_version']} · {run.name}"
+    run.log_json(RESULT, result)
+    run.log(
+        metrics=counts | scores, tags={_WATCHED: result["model_version"], _FINDING: result["finding"], RUN_NAME: name}
+    )
+
+
+def history(store: Store, name: str, model_version: int) -> list[dict[str, float]]:
+    """Return the metrics of the latest runs that watched a model, the oldest first."""
+    return [run.data.metrics for run in islice(_runs(store, name, model_version, _SHOWN_RUNS), _SHOWN_RUNS)][::-1]
+
+
+def latest(store: Store, name: str, model_version: int) -> MonitorStatus | None:
+    run = next(_runs(store, name, model_version, 1), None)
+    if run is None:
+        return None
+    metrics, time = run.data.metrics, datetime.fromtimestamp(run.info.start_time / 1000, UTC)
+    decayed, drifted = bool(metrics["decayed"]), bool(metrics["drifted"])
+    return MonitorStatus(
+        time, model_version, decayed, drifted, metrics.get("accuracy"), run.data.tags[_FINDING], run.info.run_id
+    )
+
+
+def _runs(store: Store, name: str, model_version: int, page_size: int) -> Iterator[MlflowRun]:
+    return search_runs(store, name, f"tags.`{KIND}` = '{MONITOR}' and tags.`{_WATCHED}` = '{model_version}'", page_size)

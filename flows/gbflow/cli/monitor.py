@@ -1,0 +1,36 @@
+"""`gbflow monitor`."""
+
+import os
+
+import click
+
+from gbflow.cli.common import emit, json_option, warn
+from gbflow.cli.options import given_overrides, reader_options, segment_option, set_option, setting
+from gbflow.terminal.progress import show_stage
+from gbflow.terminal.summary import monitor_summary
+
+
+@click.command()
+@click.argument("name")
+@click.argument("data")
+@setting("--labels", "monitor.labels", "A table of labels that arrived later; it is joined by id.", metavar="DATA")
+@setting("--time", "monitor.time", "A column of dates by which scores are given for each period.", metavar="COL")
+@segment_option
+@set_option
+@reader_options
+@json_option
+def monitor(name: str, data: str) -> None:
+    """Say what has moved in recent rows, and whether the champion of NAME has decayed on them.
+
+    DATA may have labels, or none. The champion is never changed.
+    """
+    with show_stage("start"):
+        from gbflow.plumbing.orchestration import start_temporary_server
+
+        start_temporary_server()  # it boots during the next import
+        from gbflow.monitoring import monitor as flow
+
+        start_temporary_server(wait=True)
+    result = flow(name, os.path.abspath(data) if os.path.exists(data) else data, settings=given_overrides())
+    warn(*(warning for warning in result["warnings"] if warning not in result["finding"]))
+    emit(result, monitor_summary(result))

@@ -1,0 +1,85 @@
+"""The `monitor` flow: how a pipeline's champion is doing on recent rows."""
+
+from pathlib import Path
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.deployments import run_deployment
+from prefect.exceptions import ObjectNotFound
+
+from gbcomponents import tracking
+from gbcomponents.monitoring import watching
+from gbcomponents.monitoring.champion import Champion, load_champion
+from gbcomponents.monitoring.recent import Recent, read_recent
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import load_settings, merge
+from gbcomponents.tracking.monitor_runs import MONITOR
+from gbflow.plumbing.deployments import cancel_missed_runs
+from gbflow.plumbing.events import announce, announcing_failure
+from gbflow.plumbing.orchestration import prefect_links, product_flow
+from gbflow.plumbing.secrets import with_secrets
+from gbflow.plumbing.timed_task import stage
+
+
+@product_flow(name="monitor", description="Compare recent rows with a champion's training rows, and score it on them.")
+def monitor(
+    name: str, data: str | Path, labels: str | Path | None = None, *, settings: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Watch the champion, and return the document that `gbflow monitor --json` prints.
+
+    Args:
+        name: The pipeline whose champion is watched.
+        data: Recent rows, with or without labels: a path, a URL or a database URL. Write a password as ${NAME}.
+        labels: A table of labels that arrived later, which is joined by the pipeline's id.
+        settings: Settings under `monitor`, `read` and `segments`, nested as in a settings file.
+    """
+    with announcing_failure(name):
+        given = {"name": name, "data": str(data), "target": "", "monitor": {"labels": str(labels)} if labels else {}}
+        chosen = load_settings(None, merge(settings or {}, given))
+        cancel_missed_runs()
+        store, champion = connect(name)
+        result = compare(champion, read(champion, chosen), chosen)
+        if result["decayed"] and chosen.monitor.retrain_on_decay:
+            result["warnings"].append(_start_retraining(name))
+        result = record(store, name, result)
+    if result["decayed"] or result["drifted"]:
+        announce("gbflow.drift.detected", name, result["finding"], run_id=result["run_id"], decayed=result["decayed"])
+    get_run_logger().info("%s", result["finding"])
+    return result
+
+
+@stage()
+def connect(name: str) -> tuple[tracking.Store, Champion]:
+    """Fetch the champion, and what its run recorded."""
+    store = tracking.open_store()
+    return store, load_champion(store, name)
+
+
+@stage()
+def read(champion: Champion, settings: Settings) -> Recent:
+    """Read the rows, and join the late labels."""
+    watched = settings.monitor
+    read = settings.read.model_copy(update={"query": watched.query}) if watched.query else settings.read
+    with with_secrets(settings):
+        return read_recent(champion, settings.data, read, watched.labels, watched.labels_query)
+
+
+@stage()
+def compare(champion: Champion, recent: Recent, settings: Settings) -> dict[str, Any]:
+    """Find what has moved, and score the champion."""
+    return watching.watch(champion, recent, settings.monitor, settings.segments)
+
+
+@stage()
+def record(store: tracking.Store, name: str, result: dict[str, Any]) -> dict[str, Any]:
+    """Write the page, and log the run in MLflow."""
+    with tracking.start_run(store, name, kind=MONITOR, tags=prefect_links()) as run:
+        return watching.record(run, result)
+
+
+def _start_retraining(name: str) -> str:
+    try:
+        run_deployment(f"retrain/{name}", timeout=0, as_subflow=False)
+    except ObjectNotFound:
+        return f"Retraining was not started: Prefect has no deployment retrain/{name}. Create it with gbflow serve."
+    return f"Retraining was started, by the deployment retrain/{name}."
