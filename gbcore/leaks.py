@@ -21,6 +21,7 @@ _FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explai
 _LEAST_INFORMATION = 0.15  # of a rule that is worth the fits of the further tests
 _NEARLY_NO_ERROR = 0.02  # of those of guessing the largest class; such a rule is a leak whatever the others do
 _NEARLY_ALL = 0.9  # a leak's rule has this share of the information of all columns
+_STANDARD_ERRORS = 3  # by which a leak's rule is more accurate than the other columns
 _JUMP = 1.25  # a suspect column multiplies the information of the others by this
 
 
@@ -31,7 +32,7 @@ class Explainer:
         self, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, groups: np.ndarray | None
     ) -> None:
         self._frame, self._kinds, self._y, self._named = frame, kinds, y, groups
-        self._entropy = mutual_info_score(y, y)
+        self._entropy, self._folds = mutual_info_score(y, y), assign_folds(y, np.arange(len(y)), 0, FOLDS)
 
     def leaks(self) -> dict[str, tuple[float, float, bool]]:
         """Return the columns from which a plain rule explains what all columns do, and far more than the others.
@@ -50,9 +51,10 @@ class Explainer:
         # taken out together, since several of them may tell of one event.
         suspects = [name for name in known if known[name] >= _NEARLY_ALL * known[best] and self._is_discrete(name)]
         suspects = suspects if best in suspects else [best]
-        others = self._without(suspects)[0]
+        (others, their_accuracy), accuracy = self._without(suspects), (rules[best] == self._y).mean()
+        is_clear = accuracy - their_accuracy > _STANDARD_ERRORS * np.sqrt(accuracy * (1 - accuracy) / len(self._y))
         is_only_feature = others < _LEAST_INFORMATION / 3 and not self._is_discrete(best)  # beside columns of noise
-        return {} if known[best] < _JUMP * others or is_only_feature else self._describe(suspects, rules)
+        return self._describe(suspects, rules) if is_clear and known[best] >= _JUMP * others and not is_only_feature else {}
 
     def jump(self, names: Collection[str]) -> tuple[float, float] | None:
         """Return the accuracy without these columns and with them, if they raise the information suspiciously."""
@@ -83,10 +85,11 @@ class Explainer:
         return float(1 - loss / self._entropy), float((proba.argmax(axis=1) == y).mean())
 
     def _rule(self, cells: np.ndarray) -> np.ndarray:
-        """Return for each row the most common label of its cell."""
-        classes = self._y.max() + 1
-        counts = np.bincount(cells * classes + self._y, minlength=(cells.max() + 1) * classes).reshape(-1, classes)
-        return counts.argmax(axis=1)[cells.astype(np.intp)]
+        """Return for each row the most common label of its cell, in the other folds."""
+        y, classes, cells = self._y, self._y.max() + 1, cells.astype(np.intp)
+        counts = np.zeros((FOLDS, cells.max() + 1, classes))
+        np.add.at(counts, (self._folds, cells, y), 1)
+        return (counts.sum(axis=0) - counts + np.bincount(y) / len(y)).argmax(axis=2)[self._folds, cells]
 
     def _information(self, rule: np.ndarray) -> float:
         return mutual_info_score(self._y, rule) / self._entropy if rule.min() < rule.max() else 0.0
