@@ -11,8 +11,8 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gbcore import steps
-from gbcore.base import encode_for
-from gbcore.checked import checked_rows
+from gbcore.base import encode_votes_for
+from gbcore.checked import among_labelled, checked_rows
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
 from gbcore.learning.trainer import Trainer, resamples, takes_soft_labels, view_for
@@ -67,19 +67,30 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, checked: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        checked: Any = None,
+        groups: Any = None,
+        votes: Any = None,
+    ) -> Self:
         """Train on the table.
 
         `checked` has the labels that a person has confirmed: one for each row with None for the others, which
         cross-validation can split, or a mapping from positions. `groups` holds a key for each row, such as a
         customer's id; copies of a row are found without it.
+
+        `votes` is a frame with the columns row (a position), annotator and label. `y` is then one more annotator, or
+        may be left out. Rows without any vote are not learned.
         """
-        if y is None:
-            raise ValueError("AuditedClassifier requires y to be passed, but the target y is None.")
-        y = column_or_1d(y, warn=True) if np.asarray(y).ndim != 1 else y
-        rows = encode_for(self, X, y, groups)
-        weights, frame = _checked_weights(sample_weight, len(rows.y)), as_frame(X)
-        confirmed = checked_rows(checked, self.classes_, len(rows.y))
+        y = column_or_1d(y, warn=True) if y is not None and np.asarray(y).ndim != 1 else y
+        (rows, labelled), frame = encode_votes_for(self, X, y, groups, votes), as_frame(X)
+        weights = _checked_weights(sample_weight, len(frame))
+        confirmed = among_labelled(checked_rows(checked, self.classes_, len(frame)), labelled)
+        if len(labelled) < len(frame):
+            frame, weights = frame.iloc[labelled].reset_index(drop=True), None if weights is None else weights[labelled]
         if self.budget is not None:
             budget_rows(self.budget, rows.y, np.zeros(len(rows.y), dtype=bool))
 

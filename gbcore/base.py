@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,11 +11,12 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from gbcore.columns.frames import as_frame, find_kinds
-from gbcore.groups.joining import named_groups
+from gbcore.groups.joining import first_positions, named_groups
 from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
 from gbcore.rows import LocalRows
 from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
+from gbcore.voted import read_votes
 
 
 def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:
@@ -25,6 +27,26 @@ def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:
     validate_data(estimator, X, skip_check_array=True)
     seed, named = resolve_seed(estimator.random_state), named_groups(groups, len(frame))
     return LocalRows.encode(frame, find_kinds(frame), codes, len(estimator.classes_), seed, estimator.n_jobs, named)
+
+
+def encode_votes_for(estimator: Any, X: Any, y: Any, groups: Any, votes: Any) -> tuple[LocalRows, np.ndarray]:
+    """Do the same given votes, or without. Return the rows that have a label, and their positions."""
+    if votes is None:
+        if y is None:
+            raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
+        rows = encode_for(estimator, X, y, groups)
+        return rows, np.arange(len(rows.y))
+    frame = as_frame(X)
+    voted, named = read_votes(votes, y, len(frame)), named_groups(groups, len(frame))
+    require_two_classes(voted.classes)
+    validate_data(estimator, X, skip_check_array=True)
+    estimator.classes_, frame = voted.classes, frame.iloc[voted.positions].reset_index(drop=True)
+    seed, named = (
+        resolve_seed(estimator.random_state),
+        None if named is None else first_positions(named[voted.positions]),
+    )
+    rows = LocalRows.encode(frame, find_kinds(frame), voted.y, len(voted.classes), seed, estimator.n_jobs, named)
+    return replace(rows, votes=voted.votes), voted.positions
 
 
 class RowSampler(BaseSampler):

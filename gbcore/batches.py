@@ -24,6 +24,7 @@ _SPOILT_BELOW = 0.5  # of the usual slope, as when a quarter of two classes' lab
 _LEAST_SKILL = 0.05  # a share of the log-loss that a model may save by chance
 _CERTAINTY = 3.0  # standard errors, since a year has many nights
 _MOVED_ABOVE = 0.3  # share of its log-loss that a model saves in telling the batch from the earlier rows
+_TIME_CORRELATION = 0.9  # Spearman's, with the rows' order; a column of three days has 0.94
 _ODD_RATIO, _ODD_CHANCE = 2, 0.002  # by which a class's count in a segment must be off, and how rarely by chance
 
 Verdict = Literal["sound", "spoilt", "changed", "swapped or changed"]
@@ -117,7 +118,8 @@ class Reference:
         if verdict != "changed":
             return found, verdict
         is_new = np.repeat([0, 1], [len(self._old), len(X)])
-        has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2)[1], is_new) > _MOVED_ABOVE
+        timeless = np.where(_tells_time(self._old), 0, np.vstack([self._old, X]))
+        has_moved = _skill(self._cross_fit(timeless, is_new, 2)[1], is_new) > _MOVED_ABOVE
         return found, "sound" if has_moved else "changed"
 
     def odd_segment(self, batch: np.ndarray, segments: Sequence[np.ndarray]) -> OddSegment | None:
@@ -152,6 +154,14 @@ class Reference:
         fold = assign_folds(y, np.arange(len(y)) if groups is None else groups, self._seed, FOLDS)
         trees = fit_fold_boosters(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
         return trees, trees.proba(X, fold)
+
+
+def _tells_time(X: np.ndarray) -> np.ndarray:
+    """Flag the columns that follow the order of the rows, such as a date. Every new batch differs in those."""
+    ranks = pd.DataFrame(X).rank()
+    varied = ranks.loc[:, ranks.nunique() > 1]
+    correlations = varied.corrwith(pd.Series(varied.index)).reindex(ranks.columns)
+    return correlations.abs().to_numpy() > _TIME_CORRELATION
 
 
 def _slope(proba: np.ndarray, y: np.ndarray) -> tuple[float, float]:

@@ -22,7 +22,7 @@ def checked_rows(checked: Any, classes: np.ndarray, rows: int) -> Checked:
         labels = pd.Series(list(checked), dtype=object).dropna().to_dict()
     elif isinstance(checked, Mapping | pd.Series) or np.ndim(checked) != 1 or not len(checked):
         labels = dict(checked)
-        if labels and _is_in_cross_validation():
+        if labels and is_in_cross_validation():
             raise ValueError(
                 "checked maps positions to labels, and cross-validation gives each fold other positions. Pass one "
                 "label for each row instead, with None where none is checked; that is split with the rows."
@@ -36,6 +36,15 @@ def checked_rows(checked: Any, classes: np.ndarray, rows: int) -> Checked:
     return Checked(np.array(positions, dtype=np.intp), class_positions([labels[at] for at in positions], classes))
 
 
+def among_labelled(checked: Checked, positions: np.ndarray) -> Checked:
+    """Number the checked rows as those at the ascending `positions` are."""
+    if len(unknown := np.setdiff1d(checked.positions, positions)):
+        raise ValueError(
+            f"checked has a label for row {unknown[0]}, which has no vote. Add that label to the votes too."
+        )
+    return Checked(np.searchsorted(positions, checked.positions), checked.truth)
+
+
 def _is_by_row(checked: Any, rows: int) -> bool:
     """A Series counts as a mapping if it is shorter than the table, or has no gap and all positions as its index."""
     if isinstance(checked, pd.Series):
@@ -43,7 +52,7 @@ def _is_by_row(checked: Any, rows: int) -> bool:
     return not isinstance(checked, Mapping) and np.ndim(checked) == 1 and len(checked) == rows
 
 
-def _is_in_cross_validation() -> bool:
+def is_in_cross_validation() -> bool:
     """Whether scikit-learn's model selection made this call. Nothing in the arguments shows that."""
     frame = inspect.currentframe()
     while frame and (module := frame.f_globals.get("__name__", "")).startswith(_WRAPPERS):

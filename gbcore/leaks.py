@@ -22,7 +22,8 @@ _LEAST_INFORMATION = 0.15  # of a rule that is worth the fits of the further tes
 _NEARLY_NO_ERROR = 0.02  # of those of guessing the largest class; such a rule is a leak whatever the others do
 _NEARLY_ALL = 0.9  # a leak's rule has this share of the information of all columns
 _STANDARD_ERRORS = 3  # by which a leak's rule is more accurate than the other columns
-_JUMP = 1.25  # a suspect column multiplies the information of the others by this
+_JUMP = 1.25  # a leak's rule has this many times the information of the other columns
+_JUMP_IN_ODDS = 1.5  # of explained to unexplained entropy, which can still rise where the other columns are strong
 
 
 class Explainer:
@@ -54,12 +55,17 @@ class Explainer:
         (others, their_accuracy), accuracy = self._without(suspects), (rules[best] == self._y).mean()
         is_clear = accuracy - their_accuracy > _STANDARD_ERRORS * np.sqrt(accuracy * (1 - accuracy) / len(self._y))
         is_only_feature = others < _LEAST_INFORMATION / 3 and not self._is_discrete(best)  # beside columns of noise
-        return self._describe(suspects, rules) if is_clear and known[best] >= _JUMP * others and not is_only_feature else {}
+        return (
+            self._describe(suspects, rules)
+            if is_clear and known[best] >= _JUMP * others and not is_only_feature
+            else {}
+        )
 
     def jump(self, names: Collection[str]) -> tuple[float, float] | None:
         """Return the accuracy without these columns and with them, if they raise the information suspiciously."""
         (before, plain), (after, accuracy) = self._without(names), self._without(())
-        return (plain, accuracy) if after > _JUMP * before and after - before > _LEAST_INFORMATION / 2 else None
+        is_sudden = after * (1 - before) > _JUMP_IN_ODDS * before * (1 - after)
+        return (plain, accuracy) if is_sudden and after - before > _LEAST_INFORMATION / 2 else None
 
     def _describe(self, names: list[str], rules: Mapping[str, np.ndarray]) -> dict[str, tuple[float, float, bool]]:
         found, others = {}, self._without(names)[1]

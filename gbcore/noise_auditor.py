@@ -8,8 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from gbcore import steps
-from gbcore.base import encode_for
-from gbcore.checked import checked_rows
+from gbcore.audit.annotators import likeliest
+from gbcore.base import encode_votes_for
+from gbcore.checked import among_labelled, checked_rows
+from gbcore.columns.frames import as_frame
 from gbcore.inputs import valid_proba
 from gbcore.seeding import Seed
 
@@ -42,7 +44,11 @@ class NoiseAuditor(BaseEstimator):
     transition_matrix_ : ndarray of shape (n_classes, n_classes)
         P(given label | true class), with true classes as rows, in the order of `classes_`.
     label_proba_ : ndarray of shape (n_samples, n_classes)
-        Each row's probability of each true class, given its features and its label.
+        Each row's probability of each true class, given its features and its labels.
+    consensus_ : ndarray
+        Each row's likeliest class. For a row without any vote, it goes by the features alone.
+    annotators_ : DataFrame or None
+        With `votes`, by annotator: `votes`, `accuracy`, and its 95% interval as `accuracy_low` and `accuracy_high`.
 
     Examples
     --------
@@ -57,26 +63,43 @@ class NoiseAuditor(BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, checked: Any = None, groups: Any = None, pred_probs: Any = None) -> Self:
-        """Audit the labels `y` of a table. `checked` is as for `AuditedClassifier.fit`.
+    def fit(
+        self, X: Any, y: Any = None, checked: Any = None, groups: Any = None, pred_probs: Any = None, votes: Any = None
+    ) -> Self:
+        """Audit the labels `y` of a table. `checked`, `groups` and `votes` are as for `AuditedClassifier.fit`.
 
-        Every result is about `y` as it is given, so a checked row whose label was wrong counts as noise.
-        `groups` holds a key for each row, such as a customer's id; copies of a row are found without it.
-        `pred_probs` adds your own model to the learners, by its out-of-fold probabilities of each class.
+        Every result is about `y` as it is given, so a checked row whose label was wrong counts as noise. Without `y`,
+        they are about the consensus of the votes alone. `pred_probs` adds your own model to the learners, by its
+        out-of-fold probabilities of each class.
         """
-        rows = encode_for(self, X, y, groups)
-        confirmed = checked_rows(checked, self.classes_, len(rows.y))
-        evidence = steps.audit(rows, None, confirmed, valid_proba(pred_probs, len(rows.y), self.classes_))
+        (rows, labelled), frame = encode_votes_for(self, X, y, groups, votes), as_frame(X)
+        confirmed = among_labelled(checked_rows(checked, self.classes_, len(frame)), labelled)
+        pred_probs = valid_proba(pred_probs, len(frame), self.classes_)
+        evidence = steps.audit(rows, None, confirmed, None if pred_probs is None else pred_probs[labelled])
         for message in steps.blind_warnings(evidence, self.classes_.tolist()):
             warnings.warn(message, stacklevel=2)
-        findings = evidence.findings
-        self.noise_score_ = findings.noise_score.astype(float)
-        self.is_noise_, self.is_suspect_ = findings.is_noise, findings.is_suspect
-        self.suggested_label_ = self.classes_[np.where(findings.is_noise, findings.alternative, rows.y)]
-        self.noise_rate_, self.noise_rate_interval_ = findings.rate.value, (findings.rate.low, findings.rate.high)
-        self.transition_matrix_, self.label_proba_ = findings.transition_matrix, findings.posterior.astype(float)
+        findings, unlabelled = evidence.findings, np.setdiff1d(np.arange(len(frame)), labelled)
+
+        def for_all_rows(values: np.ndarray) -> np.ndarray:
+            filled = np.zeros((len(frame), *values.shape[1:]), values.dtype)
+            filled[labelled] = values
+            return filled
+
+        self.label_proba_ = for_all_rows(findings.posterior.astype(float))
+        if len(unlabelled):
+            self.label_proba_[unlabelled] = steps.predict_unlabelled(rows, evidence, frame.iloc[unlabelled])
         self.label_proba_ /= self.label_proba_.sum(axis=1, keepdims=True)
-        self._queue = steps.to_check(evidence, rows.seed)[0]
+        suggested = likeliest(self.label_proba_)
+        self.consensus_ = self.classes_[suggested]
+        suggested[labelled] = np.where(findings.is_noise, findings.alternative, rows.y)
+        self.suggested_label_, self.noise_score_ = (
+            self.classes_[suggested],
+            for_all_rows(findings.noise_score.astype(float)),
+        )
+        self.is_noise_, self.is_suspect_ = for_all_rows(findings.is_noise), for_all_rows(findings.is_suspect)
+        self.noise_rate_, self.noise_rate_interval_ = findings.rate.value, (findings.rate.low, findings.rate.high)
+        self.transition_matrix_, self.annotators_ = findings.transition_matrix, findings.annotators
+        self._queue = labelled[steps.to_check(evidence, rows.seed)[0]]
         return self
 
     def next_to_check(self, n: int) -> np.ndarray:

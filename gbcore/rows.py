@@ -21,6 +21,7 @@ from gbcore.groups.sketch import Sketcher
 from gbcore.progress import tracked
 from gbcore.seeding import PILOT_ROWS, pilot_positions, random_keys
 from gbcore.threads import thread_map
+from gbcore.votes import Votes
 
 Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Is given a view of some rows and a key for each of them, and returns an array to be joined with the others'."""
@@ -37,6 +38,8 @@ class Rows(Protocol):
     def y(self) -> np.ndarray: ...
     @property
     def groups(self) -> Groups: ...
+    @property
+    def votes(self) -> Votes | None: ...
     @property
     def classes(self) -> int: ...
     @property
@@ -70,6 +73,7 @@ class LocalRows:
     seed: int
     n_jobs: int | None
     executor: Executor | None = None
+    votes: Votes | None = None
 
     @classmethod
     def encode(

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from gbcore.audit.checks import NO_CHECKS, Checked, CheckedModel
-from gbcore.audit.findings import conclude
+from gbcore.audit.findings import conclude, conclude_from_votes
 from gbcore.audit.noise_model import NoiseModel, fit_noise_model
 from gbcore.audit.queue import check_order
 from gbcore.balls.borderline import Geometry, Ties
@@ -51,6 +52,12 @@ def audit(
 def revise(rows: Rows, evidence: Evidence, checked: Checked) -> Evidence:
     """Return what `audit` would, given other `checked` rows, in a small part of its time."""
     return _evidence(rows, evidence.model, evidence.protected, checked)
+
+
+def predict_unlabelled(rows: Rows, evidence: Evidence, frame: pd.DataFrame) -> np.ndarray:
+    """Return the audit's probability of each label for rows that took no part in it."""
+    X, boosters = rows.encoder.view(frame, "trees"), evidence.model.boosters
+    return np.mean([boosters.proba(X, np.full(len(X), fold)) for fold in range(len(boosters.boosters))], axis=0)
 
 
 def to_check(evidence: Evidence, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +127,7 @@ def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> t
 def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]:
     """Name the classes about whose labels the features say nothing, if there are any."""
     unseen = [repr(classes[code]) for code in np.flatnonzero(~evidence.model.is_predictable)]
-    if not unseen or evidence.findings.rate.is_measured:
+    if not unseen or evidence.findings.rate.is_measured or evidence.findings.annotators is not None:
         return ()
     names = ", ".join(unseen[:8]) + (f" and {len(unseen) - 8} more" if unseen[8:] else "")
     return (
@@ -132,9 +139,12 @@ def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]
 def _evidence(rows: Rows, model: NoiseModel, protected: np.ndarray, checked: Checked) -> Evidence:
     y, confirmed, scores = checked.applied_to(rows.y), np.zeros(len(rows.y), dtype=bool), None
     confirmed[checked.positions] = True
-    if confirmed.any():
+    if confirmed.any() and not rows.votes:
         space = rows.matrix("space")[checked.positions]
         of_checked = CheckedModel.fit(space, checked, rows.groups.ids, rows.classes, model.scaling)
         scores = rows.apply("Learning from checked rows", "space", of_checked.scores, np.arange(len(y)))
-    findings = conclude(model, rows.y, checked, scores, rows.seed)
-    return Evidence(y, rows.groups, findings, rows.seed, protected, confirmed, model)
+    if rows.votes:
+        findings = conclude_from_votes(model, rows.y, rows.votes, checked)
+    else:
+        findings = conclude(model, rows.y, checked, scores, rows.seed)
+    return Evidence(y, rows.groups, findings, rows.seed, protected, confirmed, model, int((y != rows.y).sum()))

@@ -120,7 +120,7 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
     test_set = TestSet(
         split.test, encoded.classes, audit.evidence.findings.identified, trainer.aim, settings.split.group
     )
-    evaluation = tasks.evaluate(model, baseline, test_set, run_input, audit)
+    evaluation = tasks.evaluate(model, baseline, test_set, run_input, encoded, audit, settings)
     scored = Candidate(model, training_hashes(split.train))
     gate = tasks.gate(run, scored, test_set, segmenters, settings)
     shipped, final_sample = model, sample
@@ -146,6 +146,7 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
         training_warnings=tuple(trainer.warnings),
         is_refitted=shipped is not model,
         decisions=len(run_input.overruled),
+        changed=run_input.corrections.get("relabelled", 0),
         gate=overrule_if_held(gate, drift, run.name, model_version),
         run_id=run.id,
         dataset_version=version.number,

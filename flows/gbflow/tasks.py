@@ -28,6 +28,7 @@ from gbcomponents.tracking import memory, pruning
 from gbcomponents.tracking.skipping import skip_if_unchanged
 from gbcomponents.training import Evaluation, Guard, ModelTrainer, TestSet
 from gbcomponents.training.refitting import refit_on_all
+from gbcomponents.training.review_gain import with_review_gain
 from gbcomponents.validation import Validation, validate_table
 from gbcomponents.validation.drift import Drift, Profile, next_origin, profile_table
 from gbcomponents.versioning.run_input import RunInput, read_input
@@ -165,10 +166,19 @@ def train(trainer: ModelTrainer, guard: Guard) -> tuple[Model, Model]:
 
 
 @stage()
-def evaluate(model: Model, baseline: Model, test_set: TestSet, run_input: RunInput, audit: Audit) -> Evaluation:
+def evaluate(
+    model: Model,
+    baseline: Model,
+    test_set: TestSet,
+    run_input: RunInput,
+    encoded: Encoded,
+    audit: Audit,
+    settings: Settings,
+) -> Evaluation:
     """Score the model and the baseline on the test rows."""
     findings = audit.evidence.findings
-    return training.evaluate_models(model, baseline, test_set, findings.transitions, run_input.overruled_test)
+    evaluation = training.evaluate_models(model, baseline, test_set, findings.transitions, run_input.overruled_test)
+    return with_review_gain(evaluation, model, encoded, audit, test_set, settings)
 
 
 @stage()
@@ -218,7 +228,7 @@ def commit(run: tracking.Run, facts: RunFacts, profile: Profile, run_input: RunI
     gate = facts.gate
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
     run.log(
-        metrics=versioning.flatten({"gate": gate.scores}) | facts.segment_metrics,
+        metrics=versioning.flatten({"gate": gate.scores}) | facts.detailed_metrics,
         tags={"gbflow.gate_passed": gate.passed, "gbflow.gate_reason": gate.reason},
     )
     _show_in_prefect(run.name, summary_markdown(facts), run.url)

@@ -20,6 +20,7 @@ _PRIOR = np.array([(1, 0.4), (1, 0.3), (0, 2.5), (0, 1.5), (0, 3)])
 _CLASS_SPREAD, _PAIR_SPREAD = 1.0, 1.0  # of the shift of each true class, and of each pair of given and true class
 _MOST_PAIRED_CLASSES = 15  # more have too many pairs for checks to fill
 _LEAST_PROBA = 0.003  # no class and no label is ruled out beforehand
+_SLIP = 0.005  # of a person's decisions, so that one wrong click cannot move the regression far
 _NEWTON_STEPS = 30
 _MOST_KERNEL_ROWS = 1500  # its time grows with the cube of this
 _KERNEL_PENALTIES = (0.3, 1, 3, 10, 30)
@@ -104,10 +105,12 @@ class Revision:
         mean = np.r_[_PRIOR[:, 0], np.zeros(classes + pairs)]
         precision = np.r_[_PRIOR[:, 1], np.full(classes, _CLASS_SPREAD), np.full(pairs, _PAIR_SPREAD)] ** -2.0
 
-        weights = mean.copy()
+        weights, of_checks = mean.copy(), np.where(identity[truth], 1 - _SLIP, _SLIP / max(1, classes - 1))
         for _ in range(_NEWTON_STEPS):
             posterior = softmax(design @ weights, axis=1)
-            gradient = flat.T @ (posterior - identity[truth]).ravel() + precision * (weights - mean)
+            likeliest = posterior * of_checks  # a check that goes against all else may be a slip
+            likeliest /= likeliest.sum(axis=1, keepdims=True)
+            gradient = flat.T @ (posterior - likeliest).ravel() + precision * (weights - mean)
             expected = np.einsum("rc,rcp->rp", posterior, design)
             curvature = (flat.T * posterior.ravel()) @ flat - expected.T @ expected + np.diag(precision)
             step = np.linalg.solve(curvature, gradient)

@@ -3,17 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from gbcore.audit.annotators import describe_annotators, fit_consensus
 from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
 from gbcore.audit.transition import Transitions
+from gbcore.votes import Votes
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
 # size: 0 would serve accuracy alone, and -1 balanced accuracy alone.
 _CLASS_SIZE_POWER = -0.4
 _SUSPECT_BELOW = 1.15  # times the best other class's probability: real mistakes gather on both sides of a border
 _SUSPECT_ABOVE = 0.35  # a score; about half of the F1 that is within reach, which is where F1 peaks
+_VOTES_THAT_IDENTIFY = 1.2  # a row; then enough annotators meet on a row to show the noise without any assumption
 FEWEST_CHECKS = 10  # fewer decide their own rows and nothing else
 
 
@@ -28,6 +32,7 @@ class Findings(NamedTuple):
     transition_matrix: np.ndarray  # P(label | true class), with true classes as rows
     identified: np.ndarray  # the part of that matrix which the labels or the checks show
     rate: NoiseRate
+    annotators: pd.DataFrame | None = None  # their votes and accuracy, if rows have votes
 
     @property
     def is_noise(self) -> np.ndarray:
@@ -74,6 +79,21 @@ def conclude(
         matrix = identified = _counted_transitions(posterior, y)
     score, posterior = score.astype(np.float32), posterior.astype(np.float32, copy=False)
     return Findings(score, is_suspect, alternative, proba, posterior, matrix, identified, rate)
+
+
+def conclude_from_votes(model: NoiseModel, y: np.ndarray, votes: Votes, checked: Checked) -> Findings:
+    """Judge the labels `y` by all votes on their rows. Checked rows show how good each annotator is."""
+    consensus = fit_consensus(votes, model.proba.shape, model.proba, model.transitions.matrix, checked)
+    posterior = consensus.posterior.astype(np.float32)
+    score = _without_own(posterior, y).sum(axis=1)
+    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(posterior.shape[1]))
+    rate, (matrix, identified) = unchecked_rate(score, y, model, checked), model.transitions
+    if len(votes.rows) >= _VOTES_THAT_IDENTIFY * len(y):
+        matrix = identified = _counted_transitions(posterior, y)
+    annotators = describe_annotators(votes, consensus)
+    return Findings(
+        score, score > _SUSPECT_ABOVE, alternative, model.proba, posterior, matrix, identified, rate, annotators
+    )
 
 
 def bayes_rule(proba: np.ndarray, transition_matrix: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The noise model: each row has an unknown true class k, and P(label j | x) = sum over k of p(k | x) * T[k, j].
 
 p is a stack of out-of-fold learners, and T the transition matrix. The fit has three steps: stack the learners to
-predict the labels as they are, estimate T from that, and stack them again to predict true classes through T.
+predict the labels as they are, estimate T from that, and stack them again to predict true classes through T. With
+several votes a row, the learners see their consensus, and the last stack goes through the annotators' own matrices.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from gbcore.audit.annotators import fit_consensus
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.audit.distances import Scaling
 from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes
@@ -75,6 +77,11 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
         label_proba, _ = stacked(targets, _WEIGHT_FOR_LABELS)
         transitions = estimate_transitions(label_proba, y, is_predictable, effect)
         of_classes, outside = stacked(transitions.matrix.T[y], _WEIGHT_FOR_CLASSES)
+        if rows.votes:
+            likelihood = fit_consensus(
+                rows.votes.among(pilot), targets.shape, of_classes, transitions.matrix
+            ).likelihood
+            of_classes, outside = stacked(likelihood, _WEIGHT_FOR_CLASSES)
         boosted_alone = fit_stack(of_pilot[:1], targets, _WEIGHT_FOR_LABELS, effect)(of_pilot[:1])
 
     proba = np.empty(boosted.shape, np.float32)

@@ -43,6 +43,7 @@ class Evidence(NamedTuple):
     protected: np.ndarray  # of a class that loses no row
     confirmed: np.ndarray  # a person has checked its label
     model: NoiseModel  # from which further checks start
+    changed: int  # labels that a check has replaced
 
     @property
     def random_key(self) -> np.ndarray:

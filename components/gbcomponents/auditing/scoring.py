@@ -1,6 +1,6 @@
 """Encoding the training rows, and auditing their labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.splitting.sides import group_keys
-from gbcomponents.tables import AnyTable, conform, match_label
+from gbcomponents.tables import AnyTable, Table, conform, match_label
 from gbcore import steps
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
@@ -20,6 +20,7 @@ from gbcore.groups.joining import named_groups
 from gbcore.rows import LocalRows, Rows
 from gbcore.selection.budget import budget_rows
 from gbcore.selection.reasons import Evidence
+from gbcore.votes import Votes
 
 
 @dataclass(frozen=True)
@@ -88,20 +89,34 @@ def encode_rows(
     y[positions] = [classes.index(label) for label in earlier]
     try:
         named = None if group is None else named_groups(group_keys(rows, group), len(y))
-        return Encoded(_encode(rows, y, len(classes), seed, n_jobs, named), classes, checked)
+        return Encoded(_encode(rows, y, classes, seed, n_jobs, named), classes, checked)
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
 def _encode(
-    rows: AnyTable, y: np.ndarray, classes: int, seed: int, n_jobs: int | None, named: np.ndarray | None
+    rows: AnyTable, y: np.ndarray, classes: list[Any], seed: int, n_jobs: int | None, named: np.ndarray | None
 ) -> Rows:
     if isinstance(rows, Folder):
         from gbcomponents.cluster.rows import RemoteRows
 
-        return RemoteRows.encode(rows, y, classes, seed, n_jobs, named)
-    features = conform(rows.load().frame, rows.schema)
-    return LocalRows.encode(features, rows.schema.roles, y, classes, seed, n_jobs, named)
+        return RemoteRows.encode(rows, y, len(classes), seed, n_jobs, named)
+    table = rows.load()
+    encoded = LocalRows.encode(
+        conform(table.frame, rows.schema), rows.schema.roles, y, len(classes), seed, n_jobs, named
+    )
+    return replace(encoded, votes=_votes_on(table, classes))
+
+
+def _votes_on(table: Table, classes: list[Any]) -> Votes | None:
+    if table.votes is None:
+        return None
+    rows, texts = table.frame.index.get_indexer(table.votes["row"]), table.votes["label"]
+    matches = {text: label for text in texts.unique() if (label := match_label(text, classes)) is not None}
+    is_used = (rows >= 0) & texts.isin(matches).to_numpy()
+    labels = texts[is_used].map({text: classes.index(label) for text, label in matches.items()}).to_numpy(np.intp)
+    annotators, names = pd.factorize(table.votes["annotator"][is_used])
+    return Votes(rows[is_used], annotators, labels, names.tolist())
 
 
 def audit_labels(rows: AnyTable, encoded: Encoded, sampling: SamplingSettings) -> Audit:
@@ -122,6 +137,7 @@ def count_suspects(evidence: Evidence) -> dict[str, float]:
         "audit_noise_count": int(evidence.is_noise.sum()),
         "suspect_count": int(evidence.is_suspect.sum()),
         "checked_count": int(evidence.confirmed.sum()),
+        "changed_count": evidence.changed,
         "copy_count": evidence.groups.copies,
         "group_count": evidence.groups.total,
         "noise_rate": rate,
@@ -141,6 +157,11 @@ def explain_rate(evidence: Evidence) -> str:
     if estimate.is_measured:
         share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
         return f"About {share}, going by {checks:,} checks.{advice}"
+    if evidence.findings.annotators is not None:
+        return (
+            f"Going by the votes and the features together, about {rate:.1%} of the labels are wrong. Mistakes that "
+            f"the annotators share stay unseen, so the whole share may be from {low:.1%} to {high:.1%}.{advice}"
+        )
     picked = ""
     if checks >= FEWEST_CHECKS:
         picked = " The checked rows seem picked by their outcome, so they do not measure it."

@@ -11,13 +11,14 @@ from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import TableSettings
-from gbcomponents.tables import AnyTable, Schema, Table, read_table
+from gbcomponents.tables import AnyTable, Schema, Table
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells, Notes
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.formats.parquet import Piece, list_pieces, read_piece
 from gbcomponents.tables.reading import naming_source
 from gbcomponents.tables.sources.parts import has_parts
+from gbcomponents.voting.reading import read_voted_table
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,9 +30,11 @@ def open_table(
     client: "Client | None", settings: TableSettings, source: str | None = None, schema: Schema | None = None
 ) -> AnyTable:
     """Open `settings.data`, or another `source` with the same settings. A `schema` fixes the roles and classes."""
-    pieces = _pieces_of(source or settings.data, settings) if client else []
+    pieces = (
+        _pieces_of(source or settings.data, settings) if client and not (settings.annotator or settings.votes) else []
+    )
     if client is None or not pieces:
-        return read_table(settings, source, schema)
+        return read_voted_table(settings, source, schema)
     with naming_source(source or settings.data):
         return _open_folder(client, pieces, settings, redact(source or settings.data), schema)
 

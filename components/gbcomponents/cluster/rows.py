@@ -71,6 +71,8 @@ class RemoteRows:
     seed: int
     n_jobs: int | None
     matrices: dict[View, RemoteMatrix] = field(repr=False)
+    votes: None = None
+    """A table with votes is read in one process."""
 
     @classmethod
     def encode(

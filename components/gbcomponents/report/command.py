@@ -8,6 +8,9 @@ from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.documents import parse_value
 
+_READING = ("id", "annotator", "votes", "seed", "read", "validation", "split", "sampling.corrections")
+_FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed")
+
 
 def reproducing_command(settings: Settings) -> str:
     """Return a `gbflow run` command for a POSIX shell with every setting that is not a default, and no password."""
@@ -18,6 +21,16 @@ def reproducing_command(settings: Settings) -> str:
         ["--force"],
     ]
     return " \\\n  ".join(map(shlex.join, lines))
+
+
+def review_command(settings: Settings) -> str:
+    """Return the `gbflow review` command for a run's table, on one line."""
+    words = ["gbflow", "review", redact(settings.data), "--target", settings.target]
+    for key, value in _changes(settings):
+        if key.partition(".")[0] in _READING or key in _READING:
+            flag = f"--{key.removeprefix('split.')}"
+            words += [flag, redact(str(value))] if flag in _FLAGS else ["--set", redact(f"{key}={_as_typed(value)}")]
+    return shlex.join(words)
 
 
 def accepting_command(settings: Settings) -> str:

@@ -13,8 +13,9 @@ from pydantic_core import to_jsonable_python
 from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import InputError
 from gbcomponents.home import report_path
+from gbcomponents.report.command import review_command
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.summary import describe_aim, judge_model
+from gbcomponents.report.summary import describe_aim, describe_review, judge_model
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import AnyTable
 from gbcomponents.validation.histograms import level_counts
@@ -56,6 +57,9 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "mlflow_url": mlflow_url,
         "metrics": {**facts.sample.metrics, **facts.evaluation.metrics},
         "intervals": facts.evaluation.intervals,
+        "review_note": describe_review(facts),
+        "review_command": review_command(facts.settings),
+        "annotators": facts.annotators,
         "aim_note": describe_aim(facts),
         "sought": facts.evaluation.sought,
         "estimated_accuracy_note": facts.evaluation.true_accuracy_note,

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from gbcomponents.auditing import Audit, Encoded
+from gbcomponents.auditing.consensus import annotators_of
 from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.gate import Gate
 from gbcomponents.sampling import Sample
@@ -14,6 +16,8 @@ from gbcomponents.training import Evaluation, Guard
 from gbcomponents.training.by_segment import Segment, Slice
 from gbcomponents.validation import Validation
 from gbcomponents.validation.drift import Drift
+
+_LOGGED_ANNOTATORS = 50  # the version has them all
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,8 @@ class RunFacts:
     is_refitted: bool = False
     """The shipped model has learned the test rows too."""
     decisions: int = 0
+    changed: int = 0
+    """The decisions, on training and test rows, that replaced a label."""
     gate: Gate
     """The model is promoted when it passes."""
     run_id: str
@@ -52,12 +58,20 @@ class RunFacts:
     """The metrics of each earlier data set version."""
 
     @property
-    def segment_metrics(self) -> dict[str, float]:
-        return {
+    def annotators(self) -> list[dict[str, Any]]:
+        return annotators_of(self.audit)
+
+    @property
+    def detailed_metrics(self) -> dict[str, float]:
+        """The scores of each segment, and the accuracy of the annotators with the most votes."""
+        metrics = {
             f"segment.{each.column}.{each.value}.{name}": value
             for each in self.segments
             for name, value in each.metrics.items()
         }
+        for each in sorted(self.annotators, key=lambda each: -each["votes"])[:_LOGGED_ANNOTATORS]:
+            metrics |= {f"annotator.{each['annotator']}.{name}": each[name] for name in each if name != "annotator"}
+        return metrics
 
     @property
     def model_warnings(self) -> tuple[str, ...]:

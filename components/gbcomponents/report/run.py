@@ -6,7 +6,7 @@ import math
 from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import some
 from gbcomponents.report import classes
-from gbcomponents.report.command import reproducing_command
+from gbcomponents.report.command import reproducing_command, review_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import render_page
 from gbcomponents.report.row_map import draw_map
@@ -15,6 +15,7 @@ from gbcomponents.report.summary import (
     TEST_SCORES,
     allows_for_noise,
     describe_aim,
+    describe_review,
     judge_model,
     read_scores,
     state_evidence,
@@ -35,6 +36,8 @@ def render_run(facts: RunFacts) -> str:
         facts=facts,
         ROW_SETS=ROW_SETS,
         TEST_SCORES=TEST_SCORES,
+        review_note=describe_review(facts),
+        review_command=review_command(facts.settings),
         aim_note=describe_aim(facts),
         outcome=judge_model(facts),
         evidence=state_evidence(facts),

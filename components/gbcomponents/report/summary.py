@@ -120,6 +120,24 @@ def state_evidence(facts: RunFacts) -> str:
     return " ".join(sentences)
 
 
+def describe_review(facts: RunFacts) -> str:
+    """Say how many labels were checked and changed, and what that gained; nothing, if none was checked."""
+    if not facts.decisions:
+        return ""
+    counts, metrics = f"{facts.decisions:,} checked, {facts.changed:,} changed.", facts.evaluation.metrics
+    if "unchecked_accuracy" not in metrics:
+        return f"{counts} All of them are test rows, so they measure the model and do not train it."
+    low, high = facts.evaluation.intervals["review_gain_accuracy"]
+    span = f", 95% interval {points(low)} to {points(high)}" if math.isfinite(low) else ""
+    gain = points(metrics["accuracy"] - metrics["unchecked_accuracy"])
+    tested = metrics.get("checked_test_rows", 0)
+    return (
+        f"{counts} Accuracy is {percent(metrics['accuracy'])}, against {percent(metrics['unchecked_accuracy'])} for a "
+        f"model that is trained without the checks ({gain} points{span}). Both are scored on the same test labels, of "
+        f"which {tested:,} are checked."
+    )
+
+
 def describe_aim(facts: RunFacts) -> str:
     """Say which class is sought, when the model predicts it, and what its mistakes cost."""
     metrics, sentences = facts.evaluation.metrics, [f"Precision, recall and F1 are for {facts.evaluation.sought!r}."]
@@ -148,6 +166,7 @@ def summary_markdown(facts: RunFacts) -> str:
     )
     parts = [
         f"# {markdown_text(facts.settings.name)}: data set {facts.dataset_version}, model {facts.model_version}",
+        *filter(None, [markdown_text(describe_review(facts))]),
         f"**{judge_model(facts).headline}** {markdown_text(state_evidence(facts))}",
         scores,
         markdown_text(f"{describe_aim(facts)} {facts.evaluation.true_accuracy_note}"),

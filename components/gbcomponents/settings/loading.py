@@ -19,6 +19,7 @@ Model = TypeVar("Model", bound=BaseModel)
 PATH_SETTINGS = (
     "data",
     "validation.suite",
+    "votes",
     "split.test_data",
     "monitor.data",
     "monitor.labels",

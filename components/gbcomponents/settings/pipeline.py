@@ -39,6 +39,10 @@ class Settings(Section):
     """The column that identifies a row; by default its row number does."""
     sample_weight: str | None = None
     """A column of training weights."""
+    annotator: str | None = None
+    """The column that says who gave a label. Rows that share an `id` are then the votes on one row."""
+    votes: str | None = None
+    """A table of further labels: a line for each vote, or a column for each annotator."""
     segments: list[str] = Field([])
     """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
     seed: int = Field(0, ge=0, lt=2**31)
@@ -61,7 +65,17 @@ class Settings(Section):
     @property
     def table(self) -> TableSettings:
         split = self.split
-        return TableSettings(self.data, self.target, self.id, self.sample_weight, split.group, split.time, self.read)
+        return TableSettings(
+            self.data,
+            self.target,
+            self.id,
+            self.sample_weight,
+            split.group,
+            split.time,
+            self.read,
+            self.annotator,
+            self.votes,
+        )
 
     @model_validator(mode="before")
     @classmethod

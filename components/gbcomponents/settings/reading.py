@@ -66,3 +66,5 @@ class TableSettings:
     group: str | None
     time: str | None
     read: ReadSettings
+    annotator: str | None = None
+    votes: str | None = None

@@ -1,6 +1,6 @@
 """The decisions that people have written into review files, and their application to a table."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +13,7 @@ import pandas as pd
 from gbcomponents.errors import InputError, did_you_mean, some
 from gbcomponents.secrets import redact
 from gbcomponents.tables.columns.labels import match_label
+from gbcomponents.tables.formats.label_studio import as_decisions, is_export
 from gbcomponents.tables.reading import read_text_cells
 from gbcomponents.tables.table import AnyTable, Table
 
@@ -44,9 +45,11 @@ def review_files(sources: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(files))
 
 
-def read_lines(path: str) -> pd.DataFrame:
-    """Return every cell of a review file as text."""
-    cells = read_text_cells(path)
+def read_lines(path: str, target: str | None = None) -> pd.DataFrame:
+    """Return every cell of a review file as text. A Label Studio export gives its answers to `target`."""
+    cells = read_text_cells(
+        path, lambda found: as_decisions(found, target) if is_export(found.frame.columns) else found.frame
+    )
     for name in ("key", "decision"):
         if name not in cells:
             raise InputError(
@@ -55,42 +58,62 @@ def read_lines(path: str) -> pd.DataFrame:
     return cells
 
 
+def latest_decisions(lines: pd.DataFrame) -> pd.DataFrame:
+    """Return the lines that count: each named reviewer's latest on a row, and all that name no reviewer."""
+    if "action" in lines:
+        lines = lines[~lines["action"].isin(["skip", "unskip"]) | (lines["decision"] != "")]
+    if "reviewer" in lines:
+        lines = lines[(lines["reviewer"] == "") | ~lines.duplicated(["key", "reviewer"], keep="last")]
+    return lines[lines["decision"] != ""]
+
+
+def majority(labels: Sequence[Any]) -> Any:
+    """Return the label that most reviewers chose, or None after a tie."""
+    (label, count), *others = Counter(labels).most_common(2)
+    return None if others and others[0][1] == count else label
+
+
 def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable | None = None) -> Corrected:
     """Apply the decisions of review files. A decided row counts as checked, relabelled or not.
 
-    A row on which the files disagree stays undecided. Decisions about the `other` table's rows are passed over.
+    Where reviewers disagree the majority decides, and a tie leaves the row undecided. Decisions about the `other`
+    table's rows are passed over.
     """
-    if not sources:
+    files = {path: read_lines(path, whole.schema.target) for path in review_files(sources)}
+    if isinstance(whole, Table) and whole.ground_truth is not None:
+        files["the export's ground truth"] = whole.ground_truth
+    if not sources and not files:
         return Corrected(whole, whole.labels.head(0))
-    files = {path: read_lines(path) for path in review_files(sources)}
+    whole = _with_new_labels(whole, files) if isinstance(whole, Table) and whole.unlabelled_rows else whole
     named = {key for lines in files.values() for key in lines["key"]}
     table = _rows_named(whole, named)
     keys, classes, warnings = table.keys, whole.labels.drop_duplicates().tolist(), []
     elsewhere = set() if other is None or other.schema.id is None else set(_rows_named(other, named).keys)
     classes += [] if other is None else [label for label in other.labels.unique().tolist() if label not in classes]
-    votes: dict[int, dict[Any, str]] = defaultdict(dict)
+    votes: dict[int, dict[str, Any]] = defaultdict(dict)
     for path, lines in files.items():
         source = redact(path)
-        decided = lines[lines["decision"] != ""]
+        decided = latest_decisions(lines)
         if len(decided) and not (lines["key"].isin(keys) | lines["key"].isin(elsewhere)).any():
             raise InputError(
                 f"{source}, key {decided['key'].iloc[0]!r}: no labelled row has this key, or any other of the file. "
                 "Use the data and --id that the audit used."
             )
-        for row, label in _decisions(decided, table, keys, classes, source).items():
-            votes[row].setdefault(label, source)
+        for (row, reviewer), label in _decisions(decided, table, keys, classes, source).items():
+            votes[row][f"{source} ({reviewer})" if reviewer else source] = label
         if gone := [key for key in decided["key"][~decided["key"].isin(keys)] if key not in elsewhere]:
             warnings.append(f"{source} decides rows that are not in the table, which are passed over: {some(gone)}.")
 
-    if disputed := [row for row, labels in votes.items() if len(labels) > 1]:
+    chosen = {row: majority(list(votes[row].values())) for row in sorted(votes)}
+    if disputed := [row for row, label in chosen.items() if label is None]:
         shown = (
-            f"key {keys[row]!r} is " + " but ".join(f"{label!r} in {source}" for label, source in votes[row].items())
+            f"key {keys[row]!r} is " + " but ".join(f"{label!r} in {source}" for source, label in votes[row].items())
             for row in disputed[:10]
         )
         warnings.append(
             f"The review files disagree on {len(disputed):,} of the rows, which stay undecided: {'; '.join(shown)}."
         )
-    agreed = {row: next(iter(votes[row])) for row in sorted(votes) if len(votes[row]) == 1}
+    agreed = {row: label for row, label in chosen.items() if label is not None}
     given = table.labels.loc[list(agreed)]
     changed = {row: label for row, label in agreed.items() if label != given[row]}
     record = {
@@ -102,6 +125,24 @@ def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable |
     return Corrected(whole.relabelled(pd.Series(changed, dtype=object)), given, record, tuple(warnings))
 
 
+def _with_new_labels(table: Table, files: dict[str, pd.DataFrame]) -> Table:
+    """Move the unlabelled rows on which the reviewers have agreed among the labelled ones."""
+    keys, classes = table.changed(frame=table.unlabelled).keys, table.labels.drop_duplicates().tolist()
+    votes: dict[str, list[Any]] = defaultdict(list)
+    for path, lines in files.items():
+        for line in latest_decisions(lines[lines["key"].isin(keys)]).to_dict("records"):
+            votes[line["key"]].append(decided_label(line, "", classes, f"{redact(path)}, key {line['key']!r}"))
+    labels = {row: label for row, key in keys.items() if key in votes and (label := majority(votes[key])) is not None}
+    if not labels:
+        return table
+    new = table.unlabelled.loc[list(labels)].assign(
+        **{table.schema.target: pd.array(list(labels.values()), table.labels.dtype)}
+    )
+    return table.changed(
+        frame=pd.concat([table.frame, new]).sort_index(), unlabelled=table.unlabelled.drop(list(labels))
+    )
+
+
 def _rows_named(table: AnyTable, keys: set[str]) -> Table:
     return table.at(np.flatnonzero(table.collect("Finding checked rows", partial(_is_named, keys)))).load()
 
@@ -110,25 +151,30 @@ def _is_named(keys: set[str], part: Table) -> np.ndarray:
     return part.keys.isin(keys).to_numpy()
 
 
-def _decisions(lines: pd.DataFrame, table: Table, keys: pd.Series, classes: list[Any], source: str) -> dict[int, Any]:
-    """Return the label that one file gives each of the table's rows."""
+def _decisions(
+    lines: pd.DataFrame, table: Table, keys: pd.Series, classes: list[Any], source: str
+) -> dict[tuple[int, str], Any]:
+    """Return the label that one file gives each of the table's rows, by row and reviewer."""
     keys = keys[keys.isin(lines["key"])]
     if len(shared := keys[keys.duplicated()]):
         raise InputError(
             f"{source}: more than one row has the key {shared.iloc[0]!r}. Use an id column of unique keys."
         )
-    row_of, decided = dict(zip(keys, keys.index, strict=True)), dict[int, Any]()
+    row_of, decided = dict(zip(keys, keys.index, strict=True)), dict[tuple[int, str], Any]()
     for entry in lines[lines["key"].isin(keys)].to_dict("records"):
         row, where = row_of[entry["key"]], f"{source}, key {entry['key']!r}"
-        label = _decided_label(entry, table.labels[row], classes, where)
+        label = decided_label(entry, table.labels[row], classes, where)
         if table.schema.id is None:
             _check_row_number(entry, table.labels[row], label, classes, where)
-        if decided.setdefault(row, label) != label:
-            raise InputError(f"{where}: the file decides both {decided[row]!r} and {label!r}. Remove one of the lines.")
+        place = row, entry.get("reviewer", "")
+        if decided.setdefault(place, label) != label:
+            raise InputError(
+                f"{where}: the file decides both {decided[place]!r} and {label!r}. Remove one of the lines."
+            )
     return decided
 
 
-def _decided_label(entry: dict[Any, str], current: Any, classes: list[Any], where: str) -> Any:
+def decided_label(entry: dict[Any, str], current: Any, classes: list[Any], where: str) -> Any:
     """A class's own name wins over the words for keeping and accepting."""
     text = entry["decision"]
     if match_label(text, classes) is None:

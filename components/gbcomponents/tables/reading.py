@@ -1,7 +1,8 @@
 """The one reader behind every command and flow."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 
 import pandas as pd
@@ -24,12 +25,17 @@ from gbcore.columns.backends import without_arrow_types
 def read_table(settings: TableSettings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
     """Read `settings.data`, or another `source` with the same settings. A `schema` fixes the roles and classes."""
     source = settings.data if source is None else str(source)
-    expected = [settings.target] if schema is None else [schema.target, *schema.features]
     with naming_source(source):
-        cells = read_cells(source, settings.read, expected)
-        if schema is not None:
-            _name_by_position(cells, schema)
-        return assemble(cells, settings, redact(source), schema)
+        return assemble(read_labelled_cells(source, settings, schema), settings, redact(source), schema)
+
+
+def read_labelled_cells(source: str, settings: TableSettings, schema: Schema | None) -> Cells:
+    """Return the cells from which `read_table` makes its table."""
+    expected = [settings.target] if schema is None else [schema.target, *schema.features]
+    cells = read_cells(source, settings.read, expected)
+    if schema is not None:
+        _name_by_position(cells, schema)
+    return cells
 
 
 def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schema | None = None) -> Table:
@@ -57,10 +63,13 @@ def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece:
     return NewRows(frame, with_written(frame, written), (*cells.notes.warnings, *notation.warnings))
 
 
-def read_text_cells(source: str | Path) -> pd.DataFrame:
+def read_text_cells(
+    source: str | Path, frame_of: Callable[[Cells], pd.DataFrame] = attrgetter("frame")
+) -> pd.DataFrame:
     """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
     with naming_source(str(source)):
         cells = read_cells(str(source), ReadSettings(header=True), (), allow_empty=True)
+        cells.frame = frame_of(cells)
     frame = pd.DataFrame({name: as_text(column).fillna("").str.strip() for name, column in cells.frame.items()})
     return unescape_formulas(frame) if cells.format == "csv" else frame
 

@@ -102,6 +102,10 @@ class Table(AnyTable):
     warnings: tuple[str, ...] = ()
     written: dict[str, pd.Series] = field(default_factory=dict, repr=False)
     """The text of the columns that lose something as numbers or dates, such as a leading zero or a stray word."""
+    votes: pd.DataFrame | None = field(default=None, repr=False)
+    """Where rows have several labels: `row` (an index label), `annotator` and `label` (as text)."""
+    ground_truth: pd.DataFrame | None = field(default=None, repr=False)
+    """The labels that the source itself marks as checked, as the lines of a review file."""
 
     @property
     def own_rows(self) -> pd.DataFrame:

@@ -89,9 +89,11 @@ def fetch_manifest(store: Store, version: Version) -> Manifest:
 
 
 def fetch_part(store: Store, version: Version, part: str = "sample") -> pd.DataFrame:
-    """Download the `sample`, `weighted`, `balls` or `fates` of a version and check it."""
+    """Download one of the tables of a version, by the name of its file, and check it."""
     file = f"{part}.parquet"
     files = fetch_manifest(store, version).files
+    if file not in files and part != "weighted":
+        raise InputError(f"Version {version.number} has no {part}, because its table had no votes.")
     if file not in files:
         raise InputError(
             f"Version {version.number} is from a gbflow that did not weight rows. Use its plain sample, or retrain."

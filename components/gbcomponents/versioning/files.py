@@ -26,6 +26,7 @@ def write_version(
     folder: Path, run_input: "RunInput", sample: "Sample", final_sample: "Sample", settings: Settings
 ) -> Manifest:
     """Write a sample, its balls, every input row's fate, the weighted rows of `final_sample`, and a manifest."""
+    from gbcomponents.auditing.consensus import annotators_of, consensus_rows
     from gbcomponents.sampling import fates
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -36,6 +37,11 @@ def write_version(
         "fates.parquet": fates.all_fates(table, sample),
         "weighted.parquet": fates.weighted_rows(final_sample.audit, final_sample.training_set),
     }
+    if annotators := annotators_of(sample.audit):
+        parts |= {
+            "consensus.parquet": consensus_rows(sample.audit),
+            "annotators.parquet": iter([pd.DataFrame(annotators)]),
+        }
     counts = np.bincount(sample.audit.evidence.y[sample.positions]).tolist()
     class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(

@@ -20,6 +20,7 @@ from gbcomponents.tables.hashing import Digest, column_hashes
 _INCIDENTAL = {
     "data",
     "name",
+    "votes",
     "n_jobs",
     "schedule",
     "retention",
@@ -68,8 +69,14 @@ def table_digest(table: AnyTable) -> str:
             "target": table.schema.target,
             "roles": table.schema.roles,
             **({"written": written} if written else {}),
+            **{name: frame_digest(frame) for name, frame in _beside_the_rows(table).items()},
         }
     )
+
+
+def _beside_the_rows(table: AnyTable) -> dict[str, pd.DataFrame]:
+    frames = {"votes": table.votes, "ground_truth": table.ground_truth} if isinstance(table, Table) else {}
+    return {name: frame for name, frame in frames.items() if frame is not None}
 
 
 class _Hashes(NamedTuple):

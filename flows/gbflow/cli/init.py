@@ -27,12 +27,12 @@ def init(data: str, out: str | None, force: bool) -> None:
     from gbcomponents.settings import Settings
     from gbcomponents.settings.loading import change_paths, merge, parse
     from gbcomponents.settings.template import commented_yaml
-    from gbcomponents.tables import read_table
+    from gbcomponents.voting.reading import read_voted_table
 
     path = Path(out or f"{settings.name}.yaml").expanduser()
     if path.exists() and not force:
         raise InputError(f"{path} exists. Pass --force to replace it, or --out to name another file.")
-    table = read_table(settings.table)
+    table = read_voted_table(settings.table)
 
     def as_stored(source: str) -> str:
         if has_password(source):

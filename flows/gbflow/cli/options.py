@@ -62,6 +62,8 @@ set_option = _remembered("--set", "Override any setting, such as sampling.rho=7.
 table_options = _together(
     setting("--target", "target", "The label column; `first` and `last` work too.", metavar="COL"),
     setting("--id", "id", "The column that identifies a row.", metavar="COL"),
+    setting("--annotator", "annotator", "The column that says who gave a label; an id may then repeat.", metavar="COL"),
+    setting("--votes", "votes", "A table of further labels, long or with a column for each annotator.", metavar="FILE"),
     _remembered("--config", "A YAML settings file; flags win over it.", metavar="FILE"),
     set_option,
     setting("--seed", "seed", "Seeds every random choice.", type=int),

@@ -1,5 +1,8 @@
 """`gbflow review`."""
 
+import getpass
+import secrets
+import socket
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,16 +13,30 @@ from gbflow.cli.common import warn
 from gbflow.cli.options import audit_options, for_testing_option, given_settings, table_options
 from gbflow.terminal.progress import end_progress, stderr
 
+_EVERY_ADDRESS = "0.0.0.0"
+
 
 @click.command()
 @click.argument("data", required=False)
 @click.option("--out", metavar="FILE", help="Where decisions are saved, and resumed from; by default NAME-review.csv.")
-@click.option("--port", type=click.IntRange(0, 65535), help="The port on 127.0.0.1; by default 4300, or a free one.")
+@click.option("--port", type=click.IntRange(0, 65535), help="The port; by default 4300, or a free one.")
+@click.option("--host", metavar="ADDRESS", help="Let colleagues join at this address of yours, by a secret link.")
+@click.option("--reviewer", metavar="NAME", help="Your name in the file; by default your login.")
+@click.option("--unlabelled", is_flag=True, help="Queue the rows without a label too, in turn with the others.")
 @click.option("--browser/--no-browser", default=True, help="Open the page in a browser.")
 @table_options
 @audit_options
 @for_testing_option
-def review(data: str | None, out: str | None, port: int | None, browser: bool, for_testing: bool) -> None:
+def review(
+    data: str | None,
+    out: str | None,
+    port: int | None,
+    host: str | None,
+    reviewer: str | None,
+    unlabelled: bool,
+    browser: bool,
+    for_testing: bool,
+) -> None:
     """Check labels on a local page, the most useful first. Ctrl-C ends it.
 
     Each decision is saved at once. Pass the file to `run`, `audit` or `sample` as --corrections.
@@ -31,7 +48,7 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool, f
     from gbcomponents.splitting.sides import flag_test_rows
     from gbcomponents.tables import check_output
     from gbflow.cli.standalone import read_and_audit
-    from gbflow.servers.review import listen, serve
+    from gbflow.servers.review import LOOPBACK, listen, make_app, serve
 
     if out and "://" in out:
         raise InputError("Decisions are saved to a local file. Give --out a path.")
@@ -42,19 +59,29 @@ def review(data: str | None, out: str | None, port: int | None, browser: bool, f
         lock = FileLock(file.with_name(f".{file.name}.lock"), blocking=False).acquire()
     except Timeout:
         raise InputError(f"Another gbflow review is saving to {file}. Use its page, or choose another --out.") from None
-    with lock, listen(port) as listener:
+    with lock, listen(host or LOOPBACK, port) as listener:
         corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
         warn(*warnings)
         is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
-        session = ReviewSession(corrected.table.load(), encoded, audit, file, is_test)
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+        session = ReviewSession(corrected.table.load(), encoded, audit, file, is_test, with_unlabelled=unlabelled)
+        secret, address = secrets.token_urlsafe(24) if host else None, host or LOOPBACK
+        url = f"http://{socket.getfqdn() if address == _EVERY_ADDRESS else address}:{listener.getsockname()[1]}/"
+        url += f"?secret={secret}" if secret else ""
+        name = reviewer or ("" if host else _login())
         end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:
             click.launch(url)
         with suppress(KeyboardInterrupt):
-            serve(session, listener)
+            serve(make_app(session, name, secret), listener)
         if file.exists():
             stderr.print(
                 f"{session.progress()['checked']:,} labels are checked. Next: add --corrections {file} to a run."
             )
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "reviewer"

@@ -16,14 +16,17 @@ from gbcomponents.auditing import (
     explain_groups,
     explain_rate,
 )
-from gbcomponents.auditing.suspects import list_to_check, write_to_check
+from gbcomponents.auditing.consensus import annotators_of
+from gbcomponents.auditing.suspects import list_to_check, shown_features, write_to_check
 from gbcomponents.cluster.opening import open_table
+from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
 from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import flag_test_rows
-from gbcomponents.tables import check_output, read_table, write_parts, write_table
+from gbcomponents.tables import check_output, write_parts, write_table
 from gbcomponents.tables.corrections import Corrected, apply_corrections
+from gbcomponents.tables.formats.label_studio import as_tasks
 from gbcomponents.training.by_segment import suspect_slices
 from gbcomponents.validation import validate_table
 from gbcore.threads import thread_budget
@@ -38,7 +41,7 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
     as_table = None if out and out.lower().endswith(".json") else out
     _check(as_table, settings)
     with show_stage("read"):
-        table = read_table(settings.table)
+        table = open_table(None, settings.table)
     with show_stage("validate"):
         evidence = validate_table(
             table, settings.validation, settings.table, row_values=settings.report.row_values
@@ -50,16 +53,23 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
     return {"passed": evidence["passed"], "checks": evidence["checks"], **describe_input(table), "out": out}
 
 
-def audit_only(settings: Settings, out: str | None, *, for_testing: bool = False) -> dict[str, Any]:
+def audit_only(
+    settings: Settings, out: str | None, *, for_testing: bool = False, label_studio: bool = False
+) -> dict[str, Any]:
     """Find the suspect labels. The file lists the rows to check, and the document the first `LISTED_ROWS`."""
     inputs = [source for source in _inputs(settings) if source not in settings.sampling.review_sources]
-    if out:  # it may be one of the review files, whose decisions stay
+    if label_studio and not (out and out.lower().endswith(".json")):
+        raise InputError("--label-studio writes tasks as JSON. Give it --out tasks.json.")
+    if out and not label_studio:  # it may be one of the review files, whose decisions stay
         check_output(out, inputs)
     with thread_budget(settings.n_jobs):
         corrected, encoded, audit, warnings = read_and_audit(settings)
         with show_stage("explain"):
             is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
             to_check = list_to_check(corrected.table.load(), encoded, audit, is_test)
+    if out and label_studio:
+        table = corrected.table.load()
+        write_document(as_tasks(to_check, shown_features(table), table.schema.target), Path(out), _inputs(settings))
     shown = ["key", "given_label", "suggested_label", "noise_score"]
     flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
     flagged.insert(0, "rank", range(1, len(flagged) + 1))
@@ -72,8 +82,9 @@ def audit_only(settings: Settings, out: str | None, *, for_testing: bool = False
         "suspect_slices": [{**each._asdict(), "note": str(each)} for each in suspect_slices(audit)],
         "checks_wanted": audit.evidence.findings.rate.checks_wanted,
         **describe_input(corrected.table),
-        "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out else ())],
+        "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out and not label_studio else ())],
         "out": out,
+        "annotators": annotators_of(audit),
         "suspects": flagged.head(LISTED_ROWS).round({"noise_score": 4}).to_dict("records"),
         "to_check": to_check[["rank", *shown, "tier"]].head(LISTED_ROWS).to_dict("records"),
     }
@@ -120,7 +131,13 @@ def read_and_audit(
 
 
 def _inputs(settings: Settings) -> list[str]:
-    named = settings.data, settings.split.test_data, *settings.sampling.review_sources, settings.validation.suite
+    named = (
+        settings.data,
+        settings.votes,
+        settings.split.test_data,
+        *settings.sampling.review_sources,
+        settings.validation.suite,
+    )
     return [source for source in named if source]
 
 

@@ -36,8 +36,9 @@ def validate(data: str | None, out: str | None) -> None:
 @table_options
 @audit_options
 @for_testing_option
+@click.option("--label-studio", is_flag=True, help="Write --out as tasks for Label Studio to import.")
 @json_option
-def audit(data: str | None, out: str | None, for_testing: bool) -> None:
+def audit(data: str | None, out: str | None, for_testing: bool, label_studio: bool) -> None:
     """List the rows whose labels look wrong, and estimate how many are.
 
     Fill in the file's `decision` column, and pass it to `run` or `sample` as --corrections.
@@ -45,7 +46,7 @@ def audit(data: str | None, out: str | None, for_testing: bool) -> None:
     settings = given_settings(data)
     from gbflow.cli.standalone import audit_only
 
-    result = audit_only(settings, out, for_testing=for_testing)
+    result = audit_only(settings, out, for_testing=for_testing, label_studio=label_studio)
     warn(*result["warnings"])
     emit(result, summary.audit_summary(result))
 

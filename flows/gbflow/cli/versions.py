@@ -132,10 +132,11 @@ def diff(name: str, old: int | str, new: int | str) -> None:
 @click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
 @click.option(
     "--part",
-    type=click.Choice(["sample", "weighted", "fates", "balls"]),
+    type=click.Choice(["sample", "weighted", "fates", "balls", "consensus", "annotators"]),
     default="sample",
     show_default=True,
-    help="The kept rows; the rows with weights and corrected labels; the fate of every input row; or the balls.",
+    help="The kept rows; the rows with weights and corrected labels; the fate of every input row; the balls; or, for a "
+    "table with votes, each row's consensus or each annotator's accuracy.",
 )
 @json_option
 def export(name: str, version: int | str, out: str, part: str) -> None:

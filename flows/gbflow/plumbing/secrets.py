@@ -21,7 +21,13 @@ def with_secrets(settings: Settings) -> Iterator[None]:
 
     `${DB_PASSWORD}` comes from the block `db-password`. The settings keep the reference, so no run records the value.
     """
-    sources = (settings.data, settings.split.test_data, settings.monitor.labels, *settings.sampling.review_sources)
+    sources = (
+        settings.data,
+        settings.votes,
+        settings.split.test_data,
+        settings.monitor.labels,
+        *settings.sampling.review_sources,
+    )
     names = {name for source in sources for name in re.findall(r"\$\{(\w+)\}", source or "")}
     secrets = {name: _load(name) for name in sorted(names - os.environ.keys())}
     os.environ.update(secrets)

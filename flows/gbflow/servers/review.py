@@ -1,5 +1,9 @@
-"""The web server behind `gbflow review`. It listens on loopback, and takes decisions from its own page alone."""
+"""The web server behind `gbflow review`. It takes decisions from its own page alone.
 
+On loopback it answers only to local host names. On any other address it answers only to those who have the secret link.
+"""
+
+import secrets
 import socket
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -8,35 +12,51 @@ from typing import Any
 import uvicorn
 from fastapi import FastAPI, Request, Response
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from gbcomponents.auditing.review import ReviewSession
+from gbcomponents.auditing.review import Action, Reviewer, ReviewSession
 from gbcomponents.errors import GbflowError, InputError
 
-USUAL_PORT = 4300
+LOOPBACK, USUAL_PORT = "127.0.0.1", 4300
+_COOKIE = "gbflow_review"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'",
     "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
 
 
-class Choice(BaseModel):
-    """A row by its position, and a class by its number."""
+class Call(BaseModel):
+    """Who calls, and about which row. Rows go by their key and classes by their name, which outlast a restart."""
 
-    row: int
-    label: int | None = None
+    tab: str = Field(max_length=100)
+    reviewer: str = Field("", max_length=100)
+    key: str | None = None
+    action: Action | None = None
+    fingerprint: str | None = None
+    label: str = ""
 
 
-def make_app(session: ReviewSession) -> FastAPI:
-    """Return the page and the calls that it makes."""
+def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -> FastAPI:
+    """Return the page and the calls that it makes. `reviewer` is the name of whoever gives none."""
     app = FastAPI(openapi_url=None)
-    app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])  # against DNS rebinding
+    if secret is None:
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])  # against DNS rebinding
 
     @app.middleware("http")
-    async def refuse_other_sites(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+    async def refuse_strangers(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        cookie = f"{_COOKIE}_{request.url.port}"
+        if secret is not None and _is_secret(request.query_params.get("secret"), secret):
+            response: Response = RedirectResponse("/")
+            response.set_cookie(cookie, secret, httponly=True, samesite="lax")
+            return response
+        if secret is not None and not _is_secret(request.cookies.get(cookie), secret):
+            return JSONResponse(
+                {"error": "Open the whole link that gbflow review printed. It is new at each start."}, 403
+            )
         own = f"http://{request.headers.get('host')}"
         is_json = request.headers.get("content-type") == "application/json"  # which no foreign form can send
         if request.headers.get("origin", own) != own or (request.method == "POST" and not is_json):
@@ -46,42 +66,46 @@ def make_app(session: ReviewSession) -> FastAPI:
         return response
 
     @app.exception_handler(GbflowError)
-    def explain(_request: Request, error: GbflowError) -> Response:
+    @app.exception_handler(OSError)
+    def explain(_request: Request, error: Exception) -> Response:
         return JSONResponse({"error": str(error)}, 400)
-
-    @app.get("/api/next")
-    def next_row() -> dict[str, Any]:
-        return session.view()
 
     @app.get("/api/progress")
     def progress() -> dict[str, Any]:
         return session.progress()
 
-    @app.post("/api/decide")
-    def decide(choice: Choice) -> dict[str, Any]:
-        """Without a label, this takes the row's decision back and shows the row again."""
-        session.decide(choice.row, choice.label)
-        return session.view(choice.row if choice.label is None else None)
+    @app.get("/api/history")
+    def history(search: str = "") -> list[dict[str, Any]]:
+        return session.history(search)
 
-    @app.post("/api/skip")
-    def skip(choice: Choice) -> dict[str, Any]:
-        session.skip(choice.row)
-        return session.view()
+    @app.post("/api/row")
+    def row(call: Call) -> dict[str, Any]:
+        """Log the action, if there is one. After a decision or a skip show the next row, and else the one named."""
+        who = Reviewer(call.reviewer.strip() or reviewer, call.tab)
+        if call.action and not who.name:
+            raise InputError("Enter your name first, so that your decisions are told from your colleagues'.")
+        if call.action and call.key is not None:
+            session.act(who, call.action, call.key, call.fingerprint, call.label)
+        return session.view(who, None if call.action in ("decide", "skip") else call.key) | {"reviewer": who.name}
 
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("review_page"), html=True))
     return app
 
 
-def listen(port: int | None) -> socket.socket:
-    """Open the port on loopback. Without one, the usual port, or any free one if that is taken."""
-    try:
-        return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
-    except OSError as error:
-        if port is not None:
-            raise InputError(f"Cannot listen on port {port}: {error.strerror}. Choose another with --port.") from None
-        return socket.create_server(("127.0.0.1", 0))
+def listen(host: str, port: int | None) -> socket.socket:
+    """Open the port. Without one, the usual port, or any free one if that is taken."""
+    for tried in (USUAL_PORT, 0) if port is None else (port,):
+        try:
+            return socket.create_server((host, tried))
+        except OSError as error:
+            cause = error.strerror
+    raise InputError(f"Cannot listen on {host}, port {port or USUAL_PORT}: {cause}. Check --host and --port.")
 
 
-def serve(session: ReviewSession, listener: socket.socket) -> None:
+def serve(app: FastAPI, listener: socket.socket) -> None:
     """Answer until interrupted."""
-    uvicorn.Server(uvicorn.Config(make_app(session), log_level="error", ws="none")).run([listener])
+    uvicorn.Server(uvicorn.Config(app, log_level="error", ws="none")).run([listener])
+
+
+def _is_secret(given: str | None, secret: str) -> bool:
+    return secrets.compare_digest((given or "").encode(), secret.encode())

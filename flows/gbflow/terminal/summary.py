@@ -34,7 +34,8 @@ def run_summary(result: Document) -> RenderableType:
     name, metrics = result["name"], result["metrics"]
     calibrated = ", calibrated" if result["calibrated"] else ""
     trained_on = f"{_TRAINED_ON[result['trained_on']]} ({result['trained_rows']:,} training rows)"
-    facts = _input_facts(result) | {
+    facts = {"Review": result["review_note"]} if result.get("review_note") else {}
+    facts |= _input_facts(result) | {
         "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
         **_sample_facts({**result, **metrics}),
         "Model": f"{result['classifier']} on {trained_on}{calibrated}. "
@@ -59,7 +60,8 @@ def run_summary(result: Document) -> RenderableType:
         "",
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
-        _unbroken("Next", f"gbflow predict {name} DATA --out predictions.csv  |  gbflow review  |  gbflow ui"),
+        _unbroken("Next", f"gbflow predict {name} DATA --out predictions.csv"),
+        *(_unbroken("", command) for command in (result.get("review_command"), "gbflow ui") if command),
     )
 
 
@@ -134,6 +136,10 @@ def _input_facts(result: Document) -> dict[str, str]:
     facts["Columns"] = "\n".join(f"{len(names):,} {role}: {_first_few(names)}" for role, names in by_role.items())
     if result.get("groups_note"):
         facts["Groups"] = result["groups_note"]
+    if annotators := result.get("annotators"):
+        named = (f"{each['annotator']} {each['accuracy']:.0%}" for each in annotators[:_NAMED_COLUMNS])
+        votes = f"{sum(each['votes'] for each in annotators):,} audited votes from {len(annotators):,} annotators"
+        facts["Votes"] = f"{votes}. Their accuracy, the lowest first: {', '.join(named)}"
     if result.get("suspect_slices"):
         facts["Suspects"] = "\n".join(each["note"] for each in result["suspect_slices"])
     return facts

@@ -118,7 +118,7 @@ def test_the_suspects_are_flipped_rows_with_their_own_values():
     for row in suspects:
         source = clean.iloc[int(row.key) - 1]
         assert row.suggested_label == source["label"] != row.label
-        assert list(map(float, row.values)) == [source["width"], source["height"]]
+        assert row.against and all(float(value) == source[name] for name, value in row.against)
     assert {swap[:2] for swap in suspected_swaps(facts)} == {("ill", "healthy"), ("healthy", "ill")}
 
 
@@ -165,7 +165,7 @@ def test_row_values_can_be_kept_out():
     facts = hostile_text()
     private = replace(facts, settings=facts.settings.model_copy(update={"report": ReportSettings(row_values=False)}))
     shown, hidden = render_run(facts), render_run(private) + summary_markdown(private)
-    for secret in ("patient-", "stray", top_suspects(facts)[0].values[1], 'class="marks'):
+    for secret in ("patient-", "stray", top_suspects(facts)[0].against[0][1], 'class="marks'):
         assert secret in shown
         assert secret not in hidden
     assert "Which classes get mixed up" in hidden

@@ -1,16 +1,21 @@
 """`gbflow review`: its calls in this process, and the page in Chromium against the real command."""
 
+import resource
 import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
 from fastapi.testclient import TestClient
+from playwright.sync_api import expect, sync_playwright
 
 from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.settings.loading import load_settings
 from gbcomponents.tables import read_text_cells
+from gbcomponents.tables.corrections import latest_decisions
 from gbflow.cli.standalone import read_and_audit
 from gbflow.servers.review import make_app
 from tests.gbflow.customers import customers
@@ -18,96 +23,178 @@ from tests.gbflow.customers import customers
 MARKUP = '<img src=x onerror="document.title=1">'
 
 
+FLAGS = ("--target", "outcome", "--id", "customer")
+
+
 def decisions(file):
-    cells = read_text_cells(file)
-    return dict(cells.loc[cells["decision"] != "", ["key", "decision"]].to_numpy())
+    return dict(latest_decisions(read_text_cells(file))[["key", "decision"]].to_numpy())
 
 
 @pytest.fixture
-def client(table):
-    corrected, encoded, audit, _ = read_and_audit(
-        load_settings(None, {"data": table, "target": "outcome", "id": "customer"})
-    )
-    session = ReviewSession(corrected.table, encoded, audit, table.with_name("decided.csv"))
-    return TestClient(make_app(session), "http://127.0.0.1:4300")
+def file(table):
+    return table.with_name("decided.csv")
 
 
-def test_a_decision_is_on_disk_before_the_answer_and_can_be_taken_back(client, table, document):
-    file, row = table.with_name("decided.csv"), client.get("/api/next").json()["row"]
-    assert row["tier"] == "likely wrong" and {other["class"] for other in row["similar"]} == {0, 1}
-    after = client.post("/api/decide", json={"row": row["row"], "label": row["suggested"]}).json()
-    assert decisions(file) == {row["key"]: row["classes"][row["suggested"]]}
+@pytest.fixture
+def session(table, file):
+    settings = load_settings(None, {"data": table, "target": "outcome", "id": "customer"})
+    corrected, encoded, audit, _ = read_and_audit(settings)
+    return ReviewSession(corrected.table, encoded, audit, file)
+
+
+@pytest.fixture
+def client(session):
+    return TestClient(make_app(session, "one"), "http://127.0.0.1:4300")
+
+
+def call(client, reviewer="one", **body):
+    return client.post("/api/row", json={"tab": reviewer, "reviewer": reviewer, **body}).json()
+
+
+def decide(client, row, label, reviewer="one"):
+    return call(client, reviewer, action="decide", key=row["key"], fingerprint=row["fingerprint"], label=label)
+
+
+def test_a_decision_is_on_disk_before_the_answer_and_can_be_taken_back(client, table, file, document):
+    row = call(client)["row"]
+    assert row["tier"] == "likely wrong" and {other["class"] for other in row["similar"]} == {"left", "stayed"}
+    after = decide(client, row, row["suggested"])
+    assert decisions(file) == {row["key"]: row["suggested"]}
     assert after["row"]["key"] != row["key"] and after["progress"]["relabelled"] == 1
-    assert (
-        document("audit", table, "--target", "outcome", "--id", "customer", "--corrections", file)["checked_count"] == 1
-    )
-    assert client.post("/api/decide", json={"row": row["row"]}).json()["row"]["key"] == row["key"]
-    assert decisions(file) == {}
+    assert document("audit", table, *FLAGS, "--corrections", file)["checked_count"] == 1
+    written = file.read_bytes()
+    assert call(client, action="withdraw", key=row["key"])["row"]["key"] == row["key"]
+    assert decisions(file) == {} and file.read_bytes().startswith(written)
 
 
-def test_other_sites_and_impossible_choices_are_refused(client, table):
-    choice = {"row": 0, "label": 0}
-    assert client.post("/api/decide", json=choice, headers={"Origin": "http://other.test"}).status_code == 403
-    assert client.post("/api/decide", content='{"row": 0}', headers={"Content-Type": "text/plain"}).status_code == 403
-    assert client.get("/api/next", headers={"Host": "other.test"}).status_code == 400
-    assert "no row" in client.post("/api/decide", json={"row": -1, "label": 0}).json()["error"]
-    assert "no class" in client.post("/api/decide", json={"row": 0, "label": 2}).json()["error"]
-    assert not table.with_name("decided.csv").exists()
+def test_reviewers_get_different_rows_and_a_third_settles_their_disagreement(client, table, file, document):
+    row = call(client)["row"]
+    assert call(client, "two")["row"]["key"] != row["key"]
+    decide(client, row, row["suggested"])
+    progress = decide(client, row, row["given"], "two")["progress"]
+    assert (progress["disputed"], progress["checked"]) == (1, 0)
+    assert [line["is_disputed"] for line in client.get("/api/history").json()] == [True, True]
+    assert [line["reviewer"] for line in client.get("/api/history?search=two").json()] == ["two"]
+    assert decide(client, row, row["suggested"], "three")["progress"]["relabelled"] == 1
+    assert document("audit", table, *FLAGS, "--corrections", file)["checked_count"] == 1
+
+
+def test_skipping_and_undoing_leaves_a_colleagues_decision_alone(client, file):
+    row = call(client)["row"]
+    assert call(client, action="skip", key=row["key"])["row"]["key"] != row["key"]
+    decide(client, row, row["given"], "two")
+    call(client, action="unskip", key=row["key"])
+    assert decisions(file) == {row["key"]: row["given"]}
+
+
+def test_an_edit_of_the_file_while_the_server_runs_stays(client, file):
+    row = call(client)["row"]
+    following = decide(client, row, row["suggested"])["row"]
+    read_text_cells(file).assign(decision=row["given"]).to_csv(file, index=False)
+    decide(client, following, following["given"])
+    assert decisions(file) == {row["key"]: row["given"], following["key"]: following["given"]}
+
+
+def test_other_sites_and_impossible_choices_are_refused(client, file):
+    assert client.post("/api/row", json={"tab": "a"}, headers={"Origin": "http://other.test"}).status_code == 403
+    assert client.post("/api/row", content='{"tab": "a"}', headers={"Content-Type": "text/plain"}).status_code == 403
+    assert client.get("/api/progress", headers={"Host": "other.test"}).status_code == 400
+    row = call(client)["row"]
+    assert "no row" in decide(client, row | {"key": "gone"}, "left")["error"]
+    assert "has changed" in decide(client, row | {"fingerprint": "0"}, "left")["error"]
+    assert "no class" in decide(client, row, "lost")["error"]
+    assert not file.exists()
+
+
+def test_with_a_secret_only_those_who_have_the_link_get_in_and_they_must_give_a_name(session):
+    client = TestClient(make_app(session, "", "s3cret"), "http://review.test:4300")
+    assert client.get("/api/progress").status_code == client.get("/?secret=guess").status_code == 403
+    assert client.get("/?secret=s3cret").status_code == 200
+    assert "your name" in decide(client, call(client, "")["row"], "left", "")["error"]
 
 
 @contextmanager
-def killed_review(table):
-    arguments = [
-        "review",
-        table,
-        "--target",
-        "outcome",
-        "--id",
-        "customer",
-        "--port",
-        "0",
-        "--out",
-        table.with_name("decided.csv"),
-    ]
+def killed_review(table, port=0):
+    """Yield the page's address and the process."""
+    arguments = ["review", table, *FLAGS, "--port", str(port), "--out", table.with_name("decided.csv")]
     with subprocess.Popen([sys.executable, "-m", "gbflow", *arguments], stdout=subprocess.PIPE, text=True) as process:
         try:
-            yield process.stdout.readline().split()[-1]
+            yield process.stdout.readline().split()[-1], process
         finally:
             process.kill()
 
 
-@pytest.mark.slow
-def test_keys_two_tabs_a_reload_and_a_kill_lose_nothing(table):
-    from playwright.sync_api import expect, sync_playwright
-
-    customers().assign(note=MARKUP).to_csv(table, index=False)
+@pytest.fixture
+def browser():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--no-sandbox"])
-        first, second = browser.new_page(), browser.new_page()
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--no-sandbox"])
 
-        def press(page, key, checked):
-            before = page.locator("#key").inner_text()
-            page.keyboard.press(key)
-            expect(page.locator("#key")).not_to_have_text(before)
-            expect(page.locator("#counts")).to_contain_text(f"{checked} of 240")
-            return before
 
-        with killed_review(table) as url:
-            first.goto(url)
-            expect(first.locator("#cells")).to_contain_text(MARKUP)
-            relabelled = press(first, "r", 1)
-            press(first, "s", 1)
-            press(first, "k", 2)
-            first.reload()
-            expect(first.locator("#counts")).to_contain_text("2 of 240")
-            press(first, "u", 1)
-            second.goto(url)
-            expect(second.locator("#card")).to_be_visible()
-            kept = press(second, "k", 2)
-        second.keyboard.press("k")
-        expect(second.locator("#error")).to_contain_text("Not saved")
-        assert set(decisions(table.with_name("decided.csv"))) == {relabelled, kept}
-        with killed_review(table) as url:
-            first.goto(url)
-            expect(first.locator("#counts")).to_contain_text("2 of 240 checked · 1 relabelled")
-            assert first.title() == "gbflow review"
+def open_as(browser, url, name, **options):
+    page = browser.new_page(**options)
+    page.goto(url)
+    expect(page.locator("#card")).to_be_visible()
+    page.fill("#reviewer", name)
+    page.keyboard.press("Enter")
+    return page
+
+
+def press(page, key, checked):
+    before = page.locator("#key").inner_text()
+    page.keyboard.press(key)
+    expect(page.locator("#key")).not_to_have_text(before)
+    expect(page.locator("#counts")).to_contain_text(f"{checked} of ")
+    return before
+
+
+@pytest.mark.slow
+def test_two_reviewers_a_reload_and_a_restart_on_an_edited_table_lose_nothing(browser, table, file):
+    frame = customers().assign(note=MARKUP)
+    frame.to_csv(table, index=False)
+    with killed_review(table) as (url, _):
+        first, second = open_as(browser, url, "one"), open_as(browser, url, "two")
+        expect(first.locator("#cells")).to_contain_text(MARKUP)
+        keys = [press(first, "r", 1), press(second, "k", 2)]
+        press(first, "s", 2)
+        press(first, "k", 3)
+        first.reload()
+        expect(first.locator("#counts")).to_contain_text("3 of 240")
+        press(first, "u", 2)
+    second.keyboard.press("k")
+    expect(second.locator("#error")).to_contain_text("Not saved")
+    frame[::-1].to_csv(table, index=False)
+    with killed_review(table, urlsplit(url).port):
+        keys.append(press(second, "k", 3))
+        assert second.title() == "gbflow review"
+    assert sorted(decisions(file)) == sorted(keys)
+
+
+@pytest.mark.slow
+def test_a_write_that_fails_is_shown_on_a_phone_and_leaves_the_log_whole(browser, table, file):
+    with killed_review(table) as (url, process):
+        page = open_as(browser, url, "one", viewport={"width": 375, "height": 667})
+        expect(page.locator("#cells tbody tr").first).to_be_in_viewport()
+        press(page, "k", 1)
+        written, limits = file.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (len(written) + 10, limits[1]))  # room for half a line
+        page.keyboard.press("k")
+        expect(page.locator("#error")).to_contain_text("Not saved")
+        expect(page.locator("#error")).to_be_in_viewport()
+        assert file.read_bytes() == written
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, limits)
+        press(page, "k", 2)
+
+
+@pytest.mark.slow
+def test_a_typed_class_and_a_double_click_decide_only_the_row_that_was_shown(browser, table, file):
+    frame = customers(780).assign(outcome=np.arange(780) % 26)
+    frame.assign(fee=frame["outcome"] * 100 + frame["fee"]).to_csv(table, index=False)
+    with killed_review(table) as (url, _):
+        page = open_as(browser, url, "one")
+        page.keyboard.type("20")
+        key = press(page, "Enter", 1)
+        assert decisions(file) == {key: "20"}
+        page.dblclick("#keep", delay=150)
+        page.keyboard.press("Space")
+        expect(page.locator("#history li")).to_have_count(2)
+        press(page, "s", 2)
