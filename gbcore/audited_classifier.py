@@ -15,6 +15,7 @@ from gbcore.base import encode_votes_for
 from gbcore.checked import among_labelled, checked_rows
 from gbcore.columns.frames import as_frame, find_kinds
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
+from gbcore.learning.ensemble import fit_ensemble
 from gbcore.learning.trainer import Trainer, resamples, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
 from gbcore.learning.user_estimator import bind_monotone_constraints, own_copy, take_class_weights
@@ -32,15 +33,18 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    estimator : classifier or None, default=None
+    estimator : classifier, "ensemble" or None, default=None
         None is LightGBM, stopped early. So is a booster with `early_stopping_rounds`, or XGBoost without
         `n_estimators`. A classifier that takes weights and gives probabilities learns soft labels; any other gets the
         rows whose labels are trusted. A `Pipeline` is given the columns as they came, and the rest encoded ones.
+        "ensemble" stacks four families of boosted trees, which takes some ten times as long.
     budget : float, int or None, default=None
         The most rows to train on, as a share in (0, 1] or a count.
     random_state : int, RandomState or None, default=0
     n_jobs : int or None, default=None
         Threads; None uses every CPU that the process may.
+    text_model : str or None, default=None
+        A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder.
 
     Attributes
     ----------
@@ -58,14 +62,22 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
     """
 
     classes_: np.ndarray
+    text_model: str | None = None  # for estimators that were pickled without it
 
     def __init__(
-        self, estimator: Any = None, budget: Budget = None, random_state: Seed = 0, *, n_jobs: int | None = None
+        self,
+        estimator: Any = None,
+        budget: Budget = None,
+        random_state: Seed = 0,
+        *,
+        n_jobs: int | None = None,
+        text_model: str | None = None,
     ) -> None:
         self.estimator = estimator
         self.budget = budget
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.text_model = text_model
 
     def fit(
         self,
@@ -117,7 +129,9 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             features[:, unusable] = 0
         folds = validation_folds(labels, rows.groups.ids, rows.seed)
         trainer = Trainer(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
-        self._fitted, self._encoder, self._columns = trainer.finish(training_set), rows.encoder, frame.columns
+        is_ensemble = isinstance(self.estimator, str)
+        self._fitted = fit_ensemble(trainer, training_set)[0] if is_ensemble else trainer.finish(training_set)
+        self._encoder, self._columns = rows.encoder, frame.columns
         self.estimator_ = self._fitted.estimator
         return self
 

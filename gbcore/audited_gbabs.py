@@ -25,6 +25,8 @@ class AuditedGBABS(RowSampler):
         Classes that lose no row.
     rho, partition_size, n_jobs, random_state
         As for `GBABS`.
+    text_model : str or None, default=None
+        A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder.
 
     Attributes
     ----------
@@ -48,6 +50,8 @@ class AuditedGBABS(RowSampler):
     100
     """
 
+    text_model: str | None = None  # for estimators that were pickled without it
+
     def __init__(
         self,
         *,
@@ -57,6 +61,7 @@ class AuditedGBABS(RowSampler):
         partition_size: PartitionSize = "auto",
         n_jobs: int | None = None,
         random_state: Seed = 0,
+        text_model: str | None = None,
     ) -> None:
         self.budget = budget
         self.protect = protect
@@ -64,6 +69,7 @@ class AuditedGBABS(RowSampler):
         self.partition_size = partition_size
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.text_model = text_model
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Choose the rows and their weights. `groups` holds a key for each row, such as a customer's id."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from imblearn.base import BaseSampler
 from scipy import sparse
 from sklearn.utils.validation import validate_data
@@ -16,6 +17,7 @@ from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
 from gbcore.rows import LocalRows
 from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
+from gbcore.text.model import TextModel
 from gbcore.voted import read_votes
 
 
@@ -25,8 +27,7 @@ def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:
     codes, estimator.classes_ = class_codes(y, len(frame))
     require_two_classes(estimator.classes_)
     validate_data(estimator, X, skip_check_array=True)
-    seed, named = resolve_seed(estimator.random_state), named_groups(groups, len(frame))
-    return LocalRows.encode(frame, find_kinds(frame), codes, len(estimator.classes_), seed, estimator.n_jobs, named)
+    return _encode(estimator, frame, codes, named_groups(groups, len(frame)))
 
 
 def encode_votes_for(estimator: Any, X: Any, y: Any, groups: Any, votes: Any) -> tuple[LocalRows, np.ndarray]:
@@ -41,12 +42,21 @@ def encode_votes_for(estimator: Any, X: Any, y: Any, groups: Any, votes: Any) ->
     require_two_classes(voted.classes)
     validate_data(estimator, X, skip_check_array=True)
     estimator.classes_, frame = voted.classes, frame.iloc[voted.positions].reset_index(drop=True)
-    seed, named = (
-        resolve_seed(estimator.random_state),
-        None if named is None else first_positions(named[voted.positions]),
-    )
-    rows = LocalRows.encode(frame, find_kinds(frame), voted.y, len(voted.classes), seed, estimator.n_jobs, named)
-    return replace(rows, votes=voted.votes), voted.positions
+    named = None if named is None else first_positions(named[voted.positions])
+    return replace(_encode(estimator, frame, voted.y, named), votes=voted.votes), voted.positions
+
+
+def _encode(estimator: Any, frame: pd.DataFrame, y: np.ndarray, named: np.ndarray | None) -> LocalRows:
+    kinds, seed, n_jobs = find_kinds(frame), resolve_seed(estimator.random_state), estimator.n_jobs
+    text_model = None
+    if estimator.text_model is not None and "text" in kinds.values():
+        text_model = TextModel.open(estimator.text_model, n_jobs)
+    elif estimator.text_model is not None:
+        warnings.warn("text_model is not used, because no column holds free text.", stacklevel=4)
+    rows = LocalRows.encode(frame, kinds, y, len(estimator.classes_), seed, n_jobs, named, text_model)
+    for message in rows.encoder.cut_texts:
+        warnings.warn(message, stacklevel=4)
+    return rows
 
 
 class RowSampler(BaseSampler):

@@ -25,6 +25,8 @@ class NoiseAuditor(BaseEstimator):
         Threads; None uses every CPU that the process may.
     random_state : int, RandomState or None, default=0
         Seeds the folds and the learners.
+    text_model : str or None, default=None
+        A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder.
 
     Attributes
     ----------
@@ -59,9 +61,12 @@ class NoiseAuditor(BaseEstimator):
     [0, 1, 2]
     """
 
-    def __init__(self, *, n_jobs: int | None = None, random_state: Seed = 0) -> None:
+    text_model: str | None = None  # for estimators that were pickled without it
+
+    def __init__(self, *, n_jobs: int | None = None, random_state: Seed = 0, text_model: str | None = None) -> None:
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.text_model = text_model
 
     def fit(
         self, X: Any, y: Any = None, checked: Any = None, groups: Any = None, pred_probs: Any = None, votes: Any = None

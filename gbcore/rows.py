@@ -20,6 +20,7 @@ from gbcore.groups.joining import Groups
 from gbcore.groups.sketch import Sketcher
 from gbcore.progress import tracked
 from gbcore.seeding import PILOT_ROWS, pilot_positions, random_keys
+from gbcore.text.model import TextModel
 from gbcore.threads import thread_map
 from gbcore.votes import Votes
 
@@ -85,6 +86,7 @@ class LocalRows:
         seed: int,
         n_jobs: int | None,
         named_groups: np.ndarray | None = None,
+        text_model: TextModel | None = None,
     ) -> Self:
         """Find the rows' groups, learn an encoding (from a large table's pilot rows), and apply it."""
         pilot = pilot_positions(len(y))
@@ -92,7 +94,7 @@ class LocalRows:
         chunks = (frame.iloc[start : start + PILOT_ROWS] for start in range(0, len(y), PILOT_ROWS))
         groups = find_groups(np.concatenate(list(thread_map(sketcher, chunks, n_jobs))), y, named_groups)
         folds = assign_folds(y, groups.ids, seed)
-        encoder = Encoder.fit(frame.iloc[pilot], kinds, y[pilot], groups.ids[pilot], folds[pilot])
+        encoder = Encoder.fit(frame.iloc[pilot], kinds, y[pilot], groups.ids[pilot], folds[pilot], text_model)
         return cls(encoder, encoder.views(frame, folds), y, groups, classes, seed, n_jobs)
 
     @property

@@ -11,7 +11,9 @@ for _name in [name for name in os.environ if name.startswith(("MLFLOW_", "PREFEC
 os.environ.update(
     GBFLOW_HOME=f"{_scratch.name}/gbflow",
     PREFECT_HOME=f"{_scratch.name}/prefect",
+    GBFLOW_CACHE=f"{_scratch.name}/cache",
     DO_NOT_TRACK="true",
+    HF_HUB_DISABLE_TELEMETRY="1",
     GX_ANALYTICS_ENABLED="false",
     MLFLOW_DISABLE_TELEMETRY="true",
     MLFLOW_MODEL_CATALOG_URI="",

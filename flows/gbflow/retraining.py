@@ -13,7 +13,7 @@ from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
-from gbcomponents.settings.training import Classifier
+from gbcomponents.settings.training import ClassifierOrEnsemble
 from gbcomponents.splitting.segments import segmenters_of
 from gbcomponents.tracking.status import noting_failure
 from gbcomponents.training import TestSet, trainer_for
@@ -39,7 +39,7 @@ def retrain(
     name: str | None = None,
     config: str | Path | None = None,
     *,
-    classifier: Classifier | None = None,
+    classifier: ClassifierOrEnsemble | None = None,
     sampler: SamplerName | None = None,
     rho: Annotated[int, Field(ge=2)] | None = None,
     budget: int | float | None = None,

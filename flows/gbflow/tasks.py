@@ -19,6 +19,7 @@ from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, Gate, judge
 from gbcomponents.report import RunFacts, documents, render_run, summary_markdown, verdict
 from gbcomponents.report.command import accepting_command
+from gbcomponents.report.page import markdown_text
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.segments import Segmenter
@@ -101,7 +102,9 @@ def split(run_input: RunInput, settings: Settings) -> Split:
 @stage()
 def audit(rows: AnyTable, run_input: RunInput, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
-    encoded = auditing.encode_rows(rows, settings.seed, settings.n_jobs, run_input.overruled, settings.split.group)
+    encoded = auditing.encode_rows(
+        rows, settings.seed, settings.n_jobs, run_input.overruled, settings.split.group, settings.text_model
+    )
     return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
 
@@ -229,7 +232,11 @@ def commit(run: tracking.Run, facts: RunFacts, profile: Profile, run_input: RunI
     tracking.log_scores(run, facts.sample.metrics, facts.evaluation, stage_seconds())
     run.log(
         metrics=versioning.flatten({"gate": gate.scores}) | facts.detailed_metrics,
-        tags={"gbflow.gate_passed": gate.passed, "gbflow.gate_reason": gate.reason},
+        tags={
+            "gbflow.gate_passed": gate.passed,
+            "gbflow.gate_reason": gate.reason,
+            "mlflow.note.content": markdown_text(verdict(facts)),
+        },
     )
     _show_in_prefect(run.name, summary_markdown(facts), run.url)
     champion = facts.model_version if gate.passed else None

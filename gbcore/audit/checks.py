@@ -123,6 +123,13 @@ class Revision:
         """Return the probability of each true class."""
         return _posterior(self.weights, _terms(proba, given, scores, self.transition_matrix), given)
 
+    def prior(self, proba: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Return the probability of each true class from the features alone: the posterior's mean over all labels."""
+        prior = np.zeros(proba.shape, np.float32)
+        for code, chance in enumerate((proba @ self.transition_matrix).T):
+            prior += chance[:, None] * self.posterior(proba, np.full(len(proba), code), scores)
+        return prior
+
     def rates(self, proba: np.ndarray, given: np.ndarray, scores: np.ndarray, draws: int, seed: int) -> np.ndarray:
         """Return the share of wrong labels among these rows, under weights drawn from the posterior."""
         drawn = np.random.default_rng(seed).multivariate_normal(self.weights, self.covariance, draws, method="cholesky")

@@ -67,9 +67,7 @@ def conclude(
         posterior = revision.posterior(proba, y, checked_scores)
         score = _without_own(posterior, y).sum(axis=1)
         rate = checked_rate(revision, score, y, model, checked_scores, checked, seed)
-        label_proba, proba = proba @ matrix, np.zeros(proba.shape, np.float32)
-        for code in range(classes):
-            proba += label_proba[:, [code]] * revision.posterior(model.proba, np.full_like(y, code), checked_scores)
+        proba = revision.prior(proba, checked_scores)
 
     alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(classes))
     is_suspect = (is_disputed & model.is_predictable[y]) | (score > _SUSPECT_ABOVE)

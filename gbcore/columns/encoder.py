@@ -12,13 +12,18 @@ from gbcore.columns.kinds import Kind, shares_words, typed
 from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
 from gbcore.columns.numbers import Numbers
 from gbcore.columns.packed import Packed
+from gbcore.columns.pairs import MOST_PAIRED, Pairs
 from gbcore.columns.scores import Scores
 from gbcore.columns.times import Calendar
-from gbcore.columns.vectors import Vectors
+from gbcore.columns.vectors import Components, Sentences, Vectors
 from gbcore.columns.words import Words
+from gbcore.text.files import DISTRIBUTIONS
+from gbcore.text.model import TextModel
 
 View = Literal["space", "trees"]
-_AnyTransformer = Annotated[Numbers | Calendar | Levels | Codes | Words | Vectors, Field(discriminator="kind")]
+_AnyTransformer = Annotated[
+    Numbers | Calendar | Levels | Codes | Words | Vectors | Sentences, Field(discriminator="kind")
+]
 
 _BLOCK_ROWS = 20_000  # encoded at a time, which bounds the memory beside the result
 _SCORED_ROWS = 50  # fewer leave a fold's regression too little
@@ -26,6 +31,7 @@ _NEIGHBOURING_VALUES = 4  # that a quantity would give much the same classes
 _CODE_CHANCE = 1e-4  # of taking a quantity for a code
 _PLAIN_CODE = 5  # neighbours that differ this many times more than by chance matter beside any trend
 _OUTSIDE_SHARE = 0.1  # of the rows; fewer are outliers, as the training rows had some
+_CUT_SHARE = 0.01  # of the texts; fewer long ones do not change a model
 _BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, are worth a warning
 
 
@@ -47,28 +53,61 @@ class Encoder(BaseModel):
     kinds: dict[str, Kind]
     columns: tuple[_AnyTransformer, ...]
     scores: tuple[Scores, ...] = ()
+    pairs: Pairs | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An encoder may have been pickled without `pairs`."""
+        state["__dict__"].setdefault("pairs", None)
+        super().__setstate__(state)
 
     @classmethod
     def fit(
-        cls, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, groups: np.ndarray, folds: np.ndarray
+        cls,
+        frame: pd.DataFrame,
+        kinds: Mapping[str, Kind],
+        y: np.ndarray,
+        groups: np.ndarray,
+        folds: np.ndarray,
+        text_model: TextModel | None = None,
     ) -> Self:
         """Learn from rows whose classes `y` are numbered from 0, given each row's group and fold."""
         used = {name: kind for name, kind in kinds.items() if kind != "ignored"}
         cells = {name: typed(frame[name], kind) for name, kind in used.items()}
         columns = tuple(each for name, kind in used.items() for each in _fit_column(cells[name], kind, y, groups))
-        wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Vectors)]
+        if text_model:
+            texts = (cells[name] for name, kind in used.items() if kind == "text" and cells[name].count())
+            columns += tuple(Sentences.fit(each, text_model) for each in texts)
+        wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Components)]
+        if len(y) < _SCORED_ROWS or folds.min() == folds.max():
+            return cls(kinds=used, columns=columns)
         terms = {place: columns[place].encode(cells[columns[place].column]).terms for place in wide}
-        codes = tuple(place for place in wide if isinstance(columns[place], Codes))
-        can_score = len(y) >= _SCORED_ROWS and folds.min() < folds.max()
-        sources = [(place,) for place in wide] + [codes] * (len(codes) > 1) if can_score else []
-        fitted = (Scores.fit(places, _joined([terms[at] for at in places]), y, folds) for places in sources)
-        return cls(kinds=used, columns=columns, scores=tuple(fitted))
+        scores = tuple(Scores.fit((place,), terms[place], y, folds) for place in wide)
+        paired, pairs = tuple(place for place in wide if isinstance(columns[place], Codes))[:MOST_PAIRED], None
+        if len(paired) > 1:
+            pairs = Pairs.fit(paired, np.column_stack([terms[place].indices for place in paired]), y, groups, folds)
+        return cls(kinds=used, columns=columns, scores=scores, pairs=pairs)
 
     @property
     def distributions(self) -> list[str]:
         """What must be installed to encode rows."""
         is_wide = any(isinstance(each, Codes | Words) for each in self.columns)
-        return ["numpy", "pandas", "pydantic", *(["scikit-learn", "scipy"] if is_wide else [])]
+        for_text = DISTRIBUTIONS if self.text_model else ()
+        return ["numpy", "pandas", "pydantic", *(["scikit-learn", "scipy"] if is_wide else []), *for_text]
+
+    @property
+    def text_model(self) -> TextModel | None:
+        return next((each.text_model for each in self.columns if isinstance(each, Sentences)), None)
+
+    @property
+    def cut_texts(self) -> list[str]:
+        """Name the columns with many texts that are longer than the text model reads."""
+        return [
+            f"{each.cut_share:.0%} of the texts in column {each.column!r} are longer than the "
+            f"{each.text_model.runtime.most_tokens} tokens that the text model reads, so it embeds only their start. "
+            "The word features read on. If the end matters, split the column or use a model for longer texts."
+            for each in self.columns
+            if isinstance(each, Sentences) and each.cut_share >= _CUT_SHARE
+        ]
 
     @property
     def names(self) -> list[str]:
@@ -87,8 +126,9 @@ class Encoder(BaseModel):
         if view == "space":
             return [(each.column,) for each in self.columns for _ in each.names]
         own = [(each.column,) for each in self.columns for _ in range(each.tree_width)]
-        sources = [tuple(self.columns[place].column for place in each.sources) for each in self.scores]
-        return own + [names for names, each in zip(sources, self.scores, strict=True) for _ in each.weights.T]
+        derived = [each.sources for each in self.scores for _ in each.weights.T]
+        derived += self.pairs.feature_sources if self.pairs else []
+        return own + [tuple(self.columns[place].column for place in places) for places in derived]
 
     @property
     def categories(self) -> list[int]:
@@ -108,10 +148,23 @@ class Encoder(BaseModel):
         matrix = self._encode(frame, None, (view,))[0]
         return matrix if view == "trees" else self._packed(matrix)[:]
 
+    @property
+    def part_width(self) -> int:
+        return len(self.sources("trees")) + len(self._paired)
+
+    def from_parts(self, summed: np.ndarray) -> np.ndarray:
+        """Return the trees' view of rows, given the sum of the parts of all their columns."""
+        if not self.pairs:
+            return summed
+        trees, codes = np.hsplit(summed, [-len(self._paired)])
+        of_pairs = self.pairs.encode(codes, None)
+        trees[:, -of_pairs.shape[1] :] = of_pairs
+        return trees
+
     def part_of(self, cells: pd.Series) -> np.ndarray:
-        """Return what one column adds to the trees' view, which is the sum of the parts of all columns."""
+        """Return what one column adds to the trees' view, followed by its code if that is paired with others."""
         name, start = str(cells.name), 0
-        cells, part = typed(cells, self.kinds[name]), np.zeros((len(cells), len(self.sources("trees"))), np.float32)
+        cells, part = typed(cells, self.kinds[name]), np.zeros((len(cells), self.part_width), np.float32)
         own = {place: each.encode(cells) for place, each in enumerate(self.columns) if each.column == name}
         for place, each in enumerate(self.columns):
             part[:, start : start + each.tree_width] = own[place].trees if place in own else 0
@@ -124,6 +177,8 @@ class Encoder(BaseModel):
                 if place in own:
                     part[:, scored] = own[place].terms @ scores.weights[first : first + count]
                 first += count
+        for at, place in enumerate(self._paired, start=-len(self._paired)):
+            part[:, at] = own[place].terms.indices if place in own else 0
         return part
 
     def far_outside(self, frame: pd.DataFrame) -> list[str]:
@@ -149,7 +204,7 @@ class Encoder(BaseModel):
             if share > (each.usual_gaps or 0) + _BLIND_SHARE and each.exceeds_usual_gaps(share, len(few)):
                 found[each.column] = (
                     f"{share:.0%} of column {each.column!r} is missing or was never seen in training, against "
-                    f"{each.usual_gaps or 0:.0%} then. The model is blind there; check the column's spelling."
+                    f"{each.usual_gaps or 0:.0%} then. The model cannot use such cells; check how they are spelt."
                 )
         return list(found.values())
 
@@ -174,7 +229,13 @@ class Encoder(BaseModel):
 
     def _for_trees(self, features: list[Features], fold: np.ndarray | None) -> list[np.ndarray]:
         scored = [each.encode(_joined([features[at].terms for at in each.sources]), fold) for each in self.scores]
+        if self.pairs:
+            scored.append(self.pairs.encode(np.column_stack([features[at].terms.indices for at in self._paired]), fold))
         return [each.trees for each in features] + scored
+
+    @property
+    def _paired(self) -> tuple[int, ...]:
+        return self.pairs.sources if self.pairs else ()
 
 
 def _features(column: Transformer, cells: pd.Series, wanted: tuple[View, ...]) -> Features:

@@ -17,7 +17,7 @@ class Scores(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     sources: tuple[int, ...]
-    """The places of the transformers whose terms it reads."""
+    """The places of the transformers whose terms it reads. Only models of format 2 have several."""
     weights: Array
     by_fold: Array = Field(default_factory=lambda: np.empty(0), exclude=True)
 

@@ -104,6 +104,11 @@ class Trainer:
         sizes = training_set.validation_labels.mean(axis=0, dtype=float) + 1e-12
         return means * sizes.mean() / sizes
 
+    def validation_masses(self, training_set: TrainingSet, held: np.ndarray) -> np.ndarray:
+        """Return the weight with which each of some held-out rows is of each class."""
+        labels = training_set.validation_labels
+        return self._masses(TrainingSet(held, labels[held], np.ones(len(held)), labels))
+
     def _validation_folds(self, thorough: bool) -> list[int]:
         folds, is_held = [], np.zeros(len(self.y), dtype=bool)
         for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: FOLDS if thorough else _MOST_FOLDS]:
@@ -175,9 +180,7 @@ class Trainer:
 
     def _validation_examples(self, training_set: TrainingSet, held: np.ndarray, codes: np.ndarray) -> Examples | None:
         """Return the held-out rows by which a booster stops, unless none of them has a weight."""
-        validation_labels = self._masses(
-            TrainingSet(held, training_set.validation_labels[held], np.ones(len(held)), training_set.validation_labels)
-        )[:, codes]
+        validation_labels = self.validation_masses(training_set, held)[:, codes]
         if not validation_labels.any():
             return None
         return Examples(

@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 from gbcore.columns.encoder import Encoder, View
 from gbcore.inputs import class_positions
 from gbcore.learning.boosters import BOOSTERS, make_booster
+from gbcore.learning.ensemble import ENSEMBLE
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import ClassWeight, view_for, weight_parameter
 
@@ -23,7 +24,9 @@ _BY_FEATURE = """interaction_constraints interaction_cst feature_contri feature_
 
 def own_copy(estimator: Any, shape: tuple[int, ...], seed: int, threads: int) -> Any:
     """Return the classifier to fit. None, and XGBoost without a number of trees, get gbflow's parameters."""
-    if estimator is None:
+    if isinstance(estimator, str) and estimator != ENSEMBLE:
+        raise ValueError(f"estimator must be a classifier, None or {ENSEMBLE!r}, not {estimator!r}.")
+    if estimator is None or isinstance(estimator, str):
         return make_booster("lightgbm", {}, shape, seed, threads)
     given = {name: value for name, value in estimator.get_params(deep=False).items() if value is not None}
     if not isinstance(estimator, Pipeline) and (by_feature := [name for name in _BY_FEATURE if name in given]):

@@ -49,6 +49,7 @@ def paths(document, prefix=""):
 def test_arguments_keep_their_names_places_and_defaults(name, released):
     found = pkgutil.resolve_name(name)
     now = [spelled(each) for each in inspect.signature(getattr(found, "fn", found)).parameters.values()]
+    now = [bare if (bare := each.partition("=")[0]) in released else each for each in now]  # a default may be added
     by_place = [each for each in released if not each.startswith("*")]
     assert now[: len(by_place)] == by_place
     assert set(released) <= set(now)

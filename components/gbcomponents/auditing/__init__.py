@@ -6,6 +6,7 @@ from gbcomponents.auditing.scoring import (
     audit_labels,
     count_suspects,
     encode_rows,
+    explain_checks,
     explain_groups,
     explain_rate,
 )

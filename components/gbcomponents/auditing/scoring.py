@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbcomponents.auditing.text import open_text_model, text_notes
 from gbcomponents.cluster.folder import Folder
 from gbcomponents.errors import DataRejected, InputError, did_you_mean
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.splitting.sides import group_keys
 from gbcomponents.tables import AnyTable, Table, conform, match_label
 from gbcore import steps
+from gbcore.audit.check_value import FEWEST_TO_FORECAST, PAYING_GAIN, gain_of_doubling
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
@@ -20,6 +22,7 @@ from gbcore.groups.joining import named_groups
 from gbcore.rows import LocalRows, Rows
 from gbcore.selection.budget import budget_rows
 from gbcore.selection.reasons import Evidence
+from gbcore.text.model import TextModel
 from gbcore.votes import Votes
 
 
@@ -30,6 +33,7 @@ class Encoded:
     rows: Rows
     classes: list[Any]
     checked: Checked
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +76,19 @@ class Audit:
 
 
 def encode_rows(
-    rows: AnyTable, seed: int, n_jobs: int | None, overruled: pd.Series | None = None, group: str | None = None
+    rows: AnyTable,
+    seed: int,
+    n_jobs: int | None,
+    overruled: pd.Series | None = None,
+    group: str | None = None,
+    text_model: str | None = None,
 ) -> Encoded:
     """Find the rows' groups, learn an encoding from the rows, and apply it.
 
     `overruled` has the label that each checked row came with, and `group` is the column of the user's own groups.
     """
     if not rows.schema.features:
-        raise DataRejected("No column can be a feature: all are ids or constants. See read.roles.")
+        raise DataRejected("No column can be a feature: all are ids or constants. To use one, add --role COLUMN=ROLE.")
     overruled = rows.labels.head(0) if overruled is None else overruled
     positions = rows.positions_of(overruled.index)
     earlier = overruled.loc[rows.labels.index[positions]].tolist()
@@ -89,21 +98,28 @@ def encode_rows(
     y[positions] = [classes.index(label) for label in earlier]
     try:
         named = None if group is None else named_groups(group_keys(rows, group), len(y))
-        return Encoded(_encode(rows, y, classes, seed, n_jobs, named), classes, checked)
+        encoded = _encode(rows, y, classes, seed, n_jobs, named, open_text_model(text_model, rows.schema, n_jobs))
+        return Encoded(encoded, classes, checked, tuple(text_notes(text_model, rows.schema, encoded.encoder)))
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
 def _encode(
-    rows: AnyTable, y: np.ndarray, classes: list[Any], seed: int, n_jobs: int | None, named: np.ndarray | None
+    rows: AnyTable,
+    y: np.ndarray,
+    classes: list[Any],
+    seed: int,
+    n_jobs: int | None,
+    named: np.ndarray | None,
+    text_model: TextModel | None,
 ) -> Rows:
     if isinstance(rows, Folder):
         from gbcomponents.cluster.rows import RemoteRows
 
-        return RemoteRows.encode(rows, y, len(classes), seed, n_jobs, named)
+        return RemoteRows.encode(rows, y, len(classes), seed, n_jobs, named, text_model)
     table = rows.load()
     encoded = LocalRows.encode(
-        conform(table.frame, rows.schema), rows.schema.roles, y, len(classes), seed, n_jobs, named
+        conform(table.frame, rows.schema), rows.schema.roles, y, len(classes), seed, n_jobs, named, text_model
     )
     return replace(encoded, votes=_votes_on(table, classes))
 
@@ -164,11 +180,32 @@ def explain_rate(evidence: Evidence) -> str:
         )
     picked = ""
     if checks >= FEWEST_CHECKS:
-        picked = " The checked rows seem picked by their outcome, so they do not measure it."
+        picked = " The checked rows seem to have been picked for being right or wrong, so they cannot measure it."
     return (
-        f"The features can see mistakes in {rate:.1%} of the labels. Real mistakes often look like hard rows and stay "
-        f"unseen, so the whole share may be anywhere from {low:.1%} to {high:.1%}.{picked}{advice}"
+        f"Judging by the other columns, about {rate:.1%} of the labels are wrong. A mistake on a difficult row cannot "
+        f"be seen that way, so the true share may be anywhere from {low:.1%} to {high:.1%}.{picked}{advice}"
     )
+
+
+def explain_checks(encoded: Encoded, evidence: Evidence) -> str:
+    """Say what more checked labels would probably do for the model."""
+    checks = len(encoded.checked.positions)
+    if encoded.rows.votes or checks == len(evidence.y):
+        return ""
+    gain = (
+        gain_of_doubling(encoded.rows, evidence.model, encoded.checked) if evidence.findings.rate.is_measured else None
+    )
+    if gain is None:
+        return (
+            f"After {FEWEST_TO_FORECAST} checks from the review queue, gbflow can estimate what more of them would "
+            "add to the model's accuracy."
+        )
+    if gain < PAYING_GAIN:
+        return (
+            f"Checks have stopped paying for the model: another {checks:,} would probably add less than half a point "
+            "of accuracy. They would still correct labels."
+        )
+    return f"As a rough guess, another {checks:,} checks would add {100 * gain:.1f} points of accuracy."
 
 
 def explain_groups(evidence: Evidence) -> str:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from gbcomponents.errors import GbflowError, InputError, require_extra
 from gbcomponents.secrets import redact
 from gbcore.progress import tracked
+from gbcore.text.model import TextModel
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -131,3 +132,10 @@ class StallWatch:
                 "Dask has paused its workers, which are short of memory. Raise their --memory-limit, and rerun."
             )
         raise GbflowError("The Dask scheduler has lost all its workers. Start them again, and rerun.")
+
+
+def share_text_model(client: "Client", model: TextModel) -> TextModel:
+    """Send a text model's files to the workers, which then need no hub. Return it set to one thread for each task."""
+    with naming_faults():
+        client.run(model.load, model.runtime.files)
+    return model.model_copy(update={"n_jobs": 1})

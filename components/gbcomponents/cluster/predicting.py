@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from gbcomponents.cluster.connection import connect_if, stream
+from gbcomponents.cluster.connection import connect_if, share_text_model, stream
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.settings.reading import ReadSettings
@@ -61,6 +61,8 @@ def write_predictions(
             yield result.rows
 
     with connect_if(scheduler) as client:
+        if client and model.encoder.text_model:
+            share_text_model(client, model.encoder.text_model)
         here = tracked("Predicting", (job() for job in jobs), len(jobs))
         written = write_parts(frames(stream(client, "Predicting", jobs) if client else here), out, inputs=[data])
     warnings = [*list(dict.fromkeys(warnings))[:_MOST_WARNINGS], *written]

@@ -15,7 +15,7 @@ from dask import delayed
 from distributed import Client
 
 from gbcomponents.cluster.balls import cover_on_workers
-from gbcomponents.cluster.connection import gather, naming_faults
+from gbcomponents.cluster.connection import gather, naming_faults, share_text_model
 from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import InputError
 from gbcomponents.splitting.groups import sketch_rows
@@ -27,6 +27,7 @@ from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import Groups
 from gbcore.rows import CHUNK_ROWS, Work
 from gbcore.seeding import pilot_positions
+from gbcore.text.model import TextModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +84,17 @@ class RemoteRows:
         seed: int,
         n_jobs: int | None,
         named_groups: np.ndarray | None = None,
+        text_model: TextModel | None = None,
     ) -> Self:
         """Find the rows' groups, learn an encoding from the pilot rows, and have the workers apply it."""
         client, at, features = folder.client, pilot_positions(len(y)), conform(folder.pilot.frame, folder.schema)
         groups = find_groups(sketch_rows(folder), y, named_groups)
         folds, spans = assign_folds(y, groups.ids, seed), folder.spans()
-        encoder = Encoder.fit(features, folder.schema.roles, y[at], groups.ids[at], folds[at])
+        if text_model:
+            text_model = share_text_model(client, text_model)
+            for name in (name for name in features if folder.schema.roles[name] == "text"):
+                text_model.embed(features[name].dropna().unique().tolist(), partial(_spread, client))  # now cached
+        encoder = Encoder.fit(features, folder.schema.roles, y[at], groups.ids[at], folds[at], text_model)
         pilot, positions = encoder.views(features, folds[at]), [span for _, span in spans]
         jobs = [partial(_encode, encoder, part, folds[span]) for part, span in spans]
         # LightGBM bins each feature from one worker's rows, so every worker must hold some of each stretch of a table.
@@ -125,6 +131,12 @@ def _encode(encoder: Encoder, part: Part, folds: np.ndarray, view: View) -> Any:
         return getattr(encoder.views(features, folds), view)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _spread(client: Client, work: Any, items: list[Any]) -> Iterator[Any]:
+    with naming_faults():
+        for future in client.map(work, items, pure=False):
+            yield future.result()
 
 
 def _take(rows: np.ndarray, matrix: Any) -> np.ndarray:

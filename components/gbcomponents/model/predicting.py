@@ -15,8 +15,10 @@ from gbcomponents.tables import Schema, conform
 from gbcore.columns.encoder import Encoder, View
 from gbcore.learning.contributions import by_column, shap_values
 from gbcore.learning.probabilities import library_of, probabilities
+from gbcore.text.files import TextModelError, read_files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # format 2 has no pairs of codes, no text model and no costs
+_TEXT_MODEL = "text_model"
 _EXPLAINED_ROWS = 2000  # at a time, since each has a value for every class and feature
 TrainedOn = Literal["sample", "audited", "all"]
 
@@ -111,10 +113,12 @@ class Model:
         return list(dict.fromkeys([*self.encoder.distributions, *dates, *estimators.distributions_for(self.estimator)]))
 
     def save(self, folder: str | Path) -> None:
-        """Write model.json and the estimator into the folder."""
+        """Write model.json, the estimator and any text model into the folder."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         estimators.save_estimator(self.estimator, folder)
+        if self.encoder.text_model:
+            self.encoder.text_model.runtime.files.write(folder / _TEXT_MODEL)
         document = {
             "format_version": FORMAT_VERSION,
             "library": library_of(self.estimator),
@@ -142,9 +146,12 @@ class Model:
                 )
             if document["format_version"] == 1:
                 document = _from_format_1(document)
+            encoder = Encoder.model_validate(document["encoder"])
+            if encoder.text_model and (folder / _TEXT_MODEL).is_dir():  # otherwise it is looked for by its name
+                encoder.text_model.load(read_files(str(folder / _TEXT_MODEL))[0], folder / _TEXT_MODEL)
             return cls(
                 schema=Schema.model_validate(document["schema"]),
-                encoder=Encoder.model_validate(document["encoder"]),
+                encoder=encoder,
                 view=document["view"],
                 classes=document["classes"],
                 estimator=estimators.load_estimator(document["library"], folder),
@@ -155,6 +162,8 @@ class Model:
             )
         except (GbflowError, ImportError):
             raise
+        except TextModelError as error:
+            raise GbflowError(str(error)) from None
         except Exception as error:  # each library has its own error for a damaged file
             raise GbflowError(f"The model in {folder} is damaged ({error}). Restore it, or retrain.") from error
 

@@ -34,7 +34,7 @@ class RecordEncoder:
 
     def __init__(self, schema: Schema, encoder: Encoder) -> None:
         self._schema, self._encoder = schema, encoder
-        self._width = len(encoder.sources("trees"))
+        self._width = encoder.part_width
         starts = np.cumsum([0, *(each.tree_width for each in encoder.columns)]).tolist()
         placed = list(zip(starts, encoder.columns, strict=False))
         looked_up = {each.column for each in encoder.columns if not isinstance(each, Numbers | Calendar)}
@@ -63,7 +63,7 @@ class RecordEncoder:
             features[at : at + calendar.tree_width] = calendar.places(times[calendar.column])[0]
         for part in parts:
             features += part
-        return features
+        return self._encoder.from_parts(features[None])[0]
 
     def _look_up(self, name: str, known: dict[tuple[type, Any], np.ndarray], cell: Any) -> np.ndarray:
         kind = self._encoder.kinds[name]

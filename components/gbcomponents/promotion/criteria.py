@@ -18,7 +18,7 @@ _BY_RULE = {
     "recall": ("recall", "precision"),
     "precision": ("precision", "recall"),
 }
-_NAMES = {"adjusted_log_loss": "adjusted_log_loss (which allows for the wrong labels that this run's audit found)"}
+_NAMES = {"adjusted_log_loss": "adjusted_log_loss (log-loss that allows for the wrong labels that the audit found)"}
 
 
 @dataclass(frozen=True)
@@ -71,10 +71,10 @@ class Criteria:
         elif gain.is_loss(tolerance, self.chance) and self.at_least is not None:
             ending = f", which is the price of aiming at a {self.names[0]} of {self.at_least:g}."
         elif gain.is_loss(tolerance, self.chance):
-            ending = ", which is a shifted threshold: it gains as much on other classes, and ranks the rows as well."
+            ending = ". That is only a shifted threshold: it gains as much on other classes, and its AUC is as good."
         elif -gain.value > tolerance:
-            ending = ", which chance can explain on so few rows."
+            ending = ". That looks worse, but chance can explain it on so few rows."
         elif gain.value < 0:
-            ending = ", which is within the tolerance."
+            ending = f". That is slightly worse, but within the tolerance of {tolerance:g}."
         ours, theirs = comparison.ours[name].value, comparison.theirs[name].value
         return f"its {_NAMES.get(name, name)} is {ours:.3f} against {whose} {theirs:.3f}{ending}"

@@ -63,7 +63,7 @@ def judge(
     if broken := criteria.broken_limit(scores["model"]):
         return Gate(False, broken, scores)
     if champion is None:
-        return Gate(True, "There is no champion yet.", scores)
+        return Gate(True, "There was no earlier champion to compare it with.", scores)
     if not criteria.names:
         return Gate(True, "gate.compare is empty, so it is not compared with the champion.", scores)
 
@@ -91,7 +91,9 @@ def judge(
     record = test_set.compare(new.model, best.model, rows) if best else comparison
     if best and criteria.losses(record) and criteria.is_behind(comparison):
         slide = _on_rows(rows, criteria.describe(record, f"model {best.version}'s"))
-        return replace(gate, passed=False, reason=f"The models are sliding, each a little worse than the last. {slide}")
+        return replace(
+            gate, passed=False, reason=f"The models have been sliding: each was a little worse than the last. {slide}"
+        )
     return replace(gate, best=(best or champion).version if criteria.is_behind(record) else None)
 
 

@@ -1,4 +1,4 @@
-"""The command that repeats a run."""
+"""Commands that repeat a run, or go on from it."""
 
 import json
 import shlex
@@ -8,8 +8,8 @@ from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.documents import parse_value
 
-_READING = ("id", "annotator", "votes", "seed", "read", "validation", "split", "sampling.corrections")
-_FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed")
+_READING = ("id", "annotator", "votes", "text_model", "seed", "read", "validation", "split", "sampling.corrections")
+_FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed", "--text-model")
 
 
 def reproducing_command(settings: Settings) -> str:
@@ -28,8 +28,18 @@ def review_command(settings: Settings) -> str:
     words = ["gbflow", "review", redact(settings.data), "--target", settings.target]
     for key, value in _changes(settings):
         if key.partition(".")[0] in _READING or key in _READING:
-            flag = f"--{key.removeprefix('split.')}"
+            flag = f"--{key.removeprefix('split.').replace('_', '-')}"
             words += [flag, redact(str(value))] if flag in _FLAGS else ["--set", redact(f"{key}={_as_typed(value)}")]
+    return shlex.join(words)
+
+
+def predict_command(settings: Settings, model_version: int | None) -> str:
+    """Return the `gbflow predict` command for a run's own table, with the champion or the given model."""
+    words = ["gbflow", "predict", settings.name, redact(settings.data), "--out", "predictions.csv"]
+    words += [] if model_version is None else ["--model-version", str(model_version)]
+    for key, value in _changes(settings):
+        if key.startswith("read.") and key != "read.roles":  # the model knows those
+            words += ["--set", redact(f"{key}={_as_typed(value)}")]
     return shlex.join(words)
 
 

@@ -13,6 +13,7 @@ from pydantic_core import to_jsonable_python
 from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import InputError
 from gbcomponents.home import report_path
+from gbcomponents.report.answers import answer_questions
 from gbcomponents.report.command import review_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.summary import describe_aim, describe_review, judge_model
@@ -42,8 +43,6 @@ def describe_limits(sampling: SamplingSettings, decisions: int) -> dict[str, Any
 
 def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
     """Return the result of a run, in plain JSON types."""
-    findings = [check.message for check in (*facts.validation.checks, *facts.drift.checks) if check.status != "pass"]
-    warnings = [*facts.table.warnings, *findings, *facts.split.warnings, *facts.sample.warnings, *facts.model_warnings]
     document = {
         "name": facts.settings.name,
         "run_id": facts.run_id,
@@ -73,6 +72,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "calibrated": facts.model.calibration is not None,
         "decision": facts.model.decision.rule,
         "refitted": facts.is_refitted,
+        "answers": answer_questions(facts),
         "verdict": judge_model(facts).headline,
         "noise_rate_note": explain_rate(facts.audit.evidence),
         "groups_note": explain_groups(facts.audit.evidence),
@@ -83,7 +83,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "partitions": facts.sample.geometry.partitions,
         "test_rows": len(facts.split.test),
         **describe_input(facts.table),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": facts.warnings,
     }
     return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
 

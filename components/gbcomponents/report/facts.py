@@ -74,6 +74,19 @@ class RunFacts:
         return metrics
 
     @property
+    def warnings(self) -> list[str]:
+        """Every warning of the run, once."""
+        drifted = (each.message for each in self.drift.checks if each.status != "pass")
+        found = [*self.validation.warnings(self.table.warnings), *drifted, *self.split.warnings, *self.sample.warnings]
+        return list(dict.fromkeys([*found, *self.model_warnings]))
+
+    @property
     def model_warnings(self) -> tuple[str, ...]:
         """What a user of the model must know, whatever its scores."""
-        return (*self.evaluation.warnings, *self.audit.warnings, *self.training_warnings, *self.drift.warnings)
+        return (
+            *self.evaluation.warnings,
+            *self.encoded.warnings,
+            *self.audit.warnings,
+            *self.training_warnings,
+            *self.drift.warnings,
+        )

@@ -3,10 +3,10 @@
 import json
 import math
 
-from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import some
 from gbcomponents.report import classes
-from gbcomponents.report.command import reproducing_command, review_command
+from gbcomponents.report.answers import answer_questions
+from gbcomponents.report.command import reproducing_command
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import render_page
 from gbcomponents.report.row_map import draw_map
@@ -15,10 +15,8 @@ from gbcomponents.report.summary import (
     TEST_SCORES,
     allows_for_noise,
     describe_aim,
-    describe_review,
     judge_model,
     read_scores,
-    state_evidence,
 )
 
 _MOST_VERSIONS = 30
@@ -30,21 +28,20 @@ def render_run(facts: RunFacts) -> str:
     row_values = facts.settings.report.row_values
     fates, scores, tested = classes.count_fates(facts), read_scores(facts), classes.tested_classes(facts)
     ends = [abs(end) for score in scores.values() for end in (score.low, score.high, score.difference)]
+    answers = answer_questions(facts)
+    left_out = {*facts.drift.holds, *(() if row_values else facts.table.warnings)}  # said already, or quoting cells
     return render_page(
         "gbcomponents.report",
         "run.html",
         facts=facts,
         ROW_SETS=ROW_SETS,
         TEST_SCORES=TEST_SCORES,
-        review_note=describe_review(facts),
-        review_command=review_command(facts.settings),
         aim_note=describe_aim(facts),
+        answers=answers,
+        warnings=[each for each in facts.warnings if each not in left_out],
         outcome=judge_model(facts),
-        evidence=state_evidence(facts),
         scores=scores,
         allows_for_noise=allows_for_noise(facts),
-        rate_note=explain_rate(facts.audit.evidence),
-        groups_note=explain_groups(facts.audit.evidence),
         transitions=classes.largest_transitions(facts),
         reach=max(0.01, *filter(math.isfinite, ends)),
         fates=fates,

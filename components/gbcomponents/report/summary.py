@@ -14,7 +14,7 @@ _JUDGED = {"accuracy": "accuracy", "balanced_accuracy": "balanced accuracy", "g_
 _HITS = ("accuracy", "balanced_accuracy", "g_mean")
 # Losses this large bar the word "helped" even where few test rows leave them open to chance.
 _LARGE_AUC_LOSS, _LARGE_LOG_LOSS_RATIO = 0.02, 1.1
-_PUNISHED = "Its plain log-loss looks worse, because wrong test labels punish a confident model."
+_PUNISHED = "Its log-loss looks worse only because wrong test labels punish a confident model."
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ def judge_model(facts: RunFacts) -> Outcome:
     risen, fallen = ([_JUDGED[name] for name in ways if ways[name] == way] for way in (1, -1))
     gains, losses = [f"raised {_listed(risen)}"] * bool(risen), [f"lowered {_listed(fallen)}"] * bool(fallen)
     raw, adjusted = scores["log_loss"], scores["adjusted_log_loss"]
-    gains += ["improved the probabilities, if the audit is right about the wrong labels"] * (adjusted.direction < 0)
+    gains += ["improved the probabilities (allowing for wrong test labels)"] * (adjusted.direction < 0)
     losses += ["worsened the probabilities"] * (adjusted.direction > 0)
 
     only_hits_gained = gains and ways.get("roc_auc", 0) <= 0 and adjusted.direction >= 0
     if only_hits_gained and _is_shifted(scores, ways):
-        text = f"The threshold shifted, with no better ranking: that {_listed([*gains, *losses])}."
+        text = f"The model ranks rows no better, but its decision threshold shifted: that {_listed([*gains, *losses])}."
         return Outcome(text, needs_attention=True)
     if gains and losses:
         return Outcome(f"gbflow {_listed(gains)}, but {_listed(losses)}.", needs_attention=True)
@@ -96,7 +96,7 @@ def judge_model(facts: RunFacts) -> Outcome:
     if raw.direction > 0 or raw.value > _LARGE_LOG_LOSS_RATIO * raw.baseline:
         if allows_for_noise(facts):
             return Outcome(f"gbflow {_listed(gains)}. {_PUNISHED}", needs_attention=False)
-        return Outcome(f"gbflow {_listed(gains)}, but its plain log-loss looks worse.", needs_attention=True)
+        return Outcome(f"gbflow {_listed(gains)}, but its log-loss looks worse.", needs_attention=True)
     return Outcome(f"gbflow helped: it {_listed(gains)}.", needs_attention=False)
 
 
@@ -158,7 +158,7 @@ def verdict(facts: RunFacts) -> str:
 def summary_markdown(facts: RunFacts) -> str:
     """Return the verdict, the scores and the checks that need a look. It holds no values of single rows."""
     scores = markdown_table(
-        ["Test score", "Model", "All rows", "Difference in points", "95% interval"],
+        ["Test score", "Model", "Baseline", "Difference in points", "95% interval"],
         (
             [TEST_SCORES[name], percent(score.value), percent(score.baseline), points(score.difference), _span(score)]
             for name, score in read_scores(facts).items()

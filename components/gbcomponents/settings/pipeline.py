@@ -45,6 +45,8 @@ class Settings(Section):
     """A table of further labels: a line for each vote, or a column for each annotator."""
     segments: list[str] = Field([])
     """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
+    text_model: str | None = None
+    """A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder."""
     seed: int = Field(0, ge=0, lt=2**31)
     """Seeds every random choice."""
     n_jobs: int | None = None

@@ -7,6 +7,7 @@ from pydantic import Field, JsonValue, field_validator, model_validator
 from gbcomponents.settings.base import Section
 
 Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
+ClassifierOrEnsemble = Literal[Classifier, "ensemble"]
 Score = Literal[
     "accuracy",
     "balanced_accuracy",
@@ -43,7 +44,7 @@ class SplitSettings(Section):
 class TrainingSettings(Section):
     """The classifier."""
 
-    classifier: Classifier = "lightgbm"
+    classifier: ClassifierOrEnsemble = "lightgbm"
     """The classifier to train."""
     params: dict[str, JsonValue] = Field({})
     """Arguments for the classifier's constructor."""

@@ -147,7 +147,11 @@ def _compare_sides(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
 
 def _shared_rows(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
     shared = among(*(side.collect("Comparing sides", hash_features) for side in (test, train))).sum()
-    return (f"{shared:,} of the test rows are also training rows, so test scores are optimistic.",) if shared else ()
+    return (
+        (f"{shared:,} of the test rows are also training rows, so test scores are optimistic. Remove them.",)
+        if shared
+        else ()
+    )
 
 
 def column_of(table: Table, name: str, setting: str) -> pd.Series:

@@ -173,10 +173,14 @@ def _about_rows(frame: pd.DataFrame, unlabelled: pd.Series, schema: Schema) -> l
     if len(unlabelled):
         cells = as_text(unlabelled).fillna("").str.strip()
         hint = " If such a word is a class, set read.missing_labels to []." if (cells != "").any() else ""
+        hint += " To label them, use gbflow review --unlabelled."
         warnings.append(f"Rows without a label are set aside, {len(cells):,} in all: {name_cells(cells)}.{hint}")
     if schema.id is not None:
         keys = frame[schema.id]
         if len(unfit := keys[keys.duplicated() | keys.isna()]):
             named = name_cells(as_text(unfit).fillna(""))
-            warnings.append(f"The id column {schema.id!r} has blank or repeated keys: {named}.")
+            warnings.append(
+                f"The id column {schema.id!r} has blank or repeated keys: {named}. If such rows belong together, name "
+                "the column with --group. If they are labels by several people, add --annotator."
+            )
     return warnings

@@ -19,6 +19,17 @@ def outcome_of(result: Mapping[str, Any]) -> Outcome:
     return "promoted" if result.get("promoted") else "kept"
 
 
+def shown(outcome: str) -> str:
+    """Return an outcome as people are shown it. The stored word `kept` would read as if the new model were kept."""
+    return "champion kept" if outcome == "kept" else outcome
+
+
+def result_name(result: Mapping[str, Any]) -> str:
+    """Name a result by its sample's version, the model's number that `gbflow promote` takes, and its outcome."""
+    model = f" model {result['model_version']}" if "model_version" in result else ""
+    return f"v{result['dataset_version']}{model} {shown(outcome_of(result))}"
+
+
 def main_score(result: Mapping[str, Any]) -> float | None:
     """Return the score that lists show."""
     return result.get("metrics", {}).get(MAIN_SCORE)
@@ -31,7 +42,7 @@ def outcome_tags(name: str, result: Mapping[str, Any]) -> dict[str, str]:
     """
     outcome, score = outcome_of(result), main_score(result)
     shown_score = "" if score is None else f" {score:.3f}"
-    return {OUTCOME: outcome, RUN_NAME: f"v{result['dataset_version']} {outcome}{shown_score} · {name}"}
+    return {OUTCOME: outcome, RUN_NAME: f"{result_name(result)}{shown_score} · {name}"}
 
 
 def failure_tags(name: str) -> dict[str, str]:

@@ -31,6 +31,12 @@ PRUNED = "gbflow.pruned"
 _FINGERPRINT = "gbflow.fingerprint"
 RESULT = "result.json"
 PROFILE = "profile.json"
+# These are logged once more under a prefix, which MLflow's charts show as a section and its search box finds.
+_MAIN_GROUP = "main/"
+_MAIN_METRICS = (
+    "accuracy", "baseline_accuracy", "estimated_accuracy", "balanced_accuracy", "roc_auc", "precision", "recall",
+    "noise_rate", "suspect_count", "sampling_ratio",
+)  # fmt: skip
 _PACKAGES = (
     "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
     "pyarrow", "scikit-learn", "scipy", "xgboost",
@@ -56,7 +62,9 @@ def log_scores(
         "baseline_recall": evaluation.baseline_recall,
         "seconds": seconds,
     }
-    run.log(metrics={**sample_metrics, **evaluation.metrics, **flatten({k: v for k, v in details.items() if v})})
+    metrics = {**sample_metrics, **evaluation.metrics}
+    main = {f"{_MAIN_GROUP}{name}": metrics[name] for name in _MAIN_METRICS if name in metrics}
+    run.log(metrics=main | metrics | flatten({key: values for key, values in details.items() if values}))
 
 
 def commit_run(
@@ -99,7 +107,8 @@ def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
     """Return, for each version of the sample, the counts and scores of the latest run that used it."""
     history: dict[int, dict[str, float]] = {}
     for run in committed_runs(store, name):
-        metrics = {key: value for key, value in run.data.metrics.items() if "." not in key and math.isfinite(value)}
+        plain = ((key, value) for key, value in run.data.metrics.items() if key.isidentifier())
+        metrics = {key: value for key, value in plain if math.isfinite(value)}
         history.setdefault(int(run.data.tags[DATASET_VERSION]), metrics)
     return dict(sorted(history.items()))
 

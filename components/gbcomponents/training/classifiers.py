@@ -1,4 +1,4 @@
-"""The seven classifiers by name."""
+"""The classifiers by name."""
 
 import re
 import warnings
@@ -21,6 +21,7 @@ from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.params import WEIGHTING, accepted_params
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.boosters import BOOSTERS, make_booster
+from gbcore.learning.ensemble import ENSEMBLE
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
@@ -31,6 +32,8 @@ def make_classifier(name: str, params: Mapping[str, Any], shape: tuple[int, ...]
     """Return the named classifier for a table of this shape, unfitted and without the parameters that weigh classes."""
     params = {key: value for key, value in accepted_params(name, params).items() if key not in WEIGHTING}
     threads = thread_count(n_jobs)
+    if name == ENSEMBLE:  # the guard tries this one, and the ensemble's families start from it
+        return make_booster("lightgbm", params, shape, seed, threads)
     if name in BOOSTERS:
         return make_booster(name, params, shape, seed, threads)
     if name == "knn":

@@ -123,9 +123,9 @@ def _explain(estimate: TrueAccuracy, checks: int) -> str:
             f"{checks:,} checked test rows."
         )
     return (
-        f"On true labels the model is right about {estimate.value:.1%} of the time ({span}), if the test labels are "
-        "wrong only as the audit found, at random within each class. To measure it without that assumption, check "
-        "about 150 rows in gbflow review, with --for-testing."
+        f"Test labels can be wrong too. On true labels the model is right about {estimate.value:.1%} of the time "
+        f"({span}), if the mistakes are random within each class. If they are systematic, it can be far less. To "
+        "measure it, check about 150 rows with gbflow review --for-testing."
     )
 
 

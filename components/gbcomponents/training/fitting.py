@@ -18,6 +18,7 @@ from gbcomponents.training.aims import aim_of, class_weight_of
 from gbcomponents.training.answering import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, name_features, naming_params, native
 from gbcore.groups.folds import validation_folds
+from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer, view_for
 from gbcore.learning.training_set import TrainingSet
@@ -95,7 +96,11 @@ class ModelTrainer:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
         validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
         with naming_params(self.training):
-            fitted = self.core.finish(training_set, validation)
+            if self.training.classifier == ENSEMBLE:
+                fitted, stacked = fit_ensemble(self.core, training_set)
+                validation = stacked or validation
+            else:
+                fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
         view = view_for(fitted.estimator)
         encoder = self.encoded.rows.encoder

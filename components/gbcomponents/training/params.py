@@ -24,6 +24,7 @@ _ALLOWED = {
         subsample_for_bin min_data_in_bin extra_trees path_smooth linear_tree linear_lambda is_unbalance
         boost_from_average data_sample_strategy top_rate other_rate drop_rate max_drop skip_drop
         pos_bagging_fraction neg_bagging_fraction""",
+    "ensemble": "",
     "svm": "C kernel degree gamma coef0 shrinking tol cache_size max_iter random_state",
     "logistic": "C l1_ratio dual tol fit_intercept intercept_scaling solver max_iter random_state",
 }

@@ -13,7 +13,7 @@ from gbcomponents.training.guard import Guard, trainer_for, training_set_for
 def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
     """Repeat the run's steps on the whole table, with the guard's choice. Return the model and its sample."""
     sampling = settings.sampling
-    encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled, settings.split.group)
+    encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled, settings.split.group, settings.text_model)
     audit = audit_labels(table, encoded, sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
     trainer = trainer_for(encoded, audit, settings)

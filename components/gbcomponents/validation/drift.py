@@ -163,7 +163,10 @@ def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: s
     if not (moved := moved_features(table, previous, limit, left_out)):
         return False, "No feature drifted."
     ranked = sorted(moved, key=moved.__getitem__, reverse=True)
-    return True, f"Features drifted: {some(ranked)}. The largest population stability index is {moved[ranked[0]]:.2f}."
+    return True, (
+        f"Features drifted: {some(ranked)}. The largest population stability index is {moved[ranked[0]]:.2f}, and the "
+        f"limit is {limit:g}. Check whether their source has changed."
+    )
 
 
 def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool, str]:

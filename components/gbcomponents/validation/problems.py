@@ -33,7 +33,9 @@ def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | N
     return {
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
-        "constant_columns": f"Empty or constant: {some(constant)}." if constant else None,
+        "constant_columns": f"These columns are empty or constant, so the model cannot use them: {some(constant)}."
+        if constant
+        else None,
         "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(table, varied) if varied else None,
     }
@@ -112,7 +114,8 @@ def _first_values(names: list[str], part: Table) -> dict[str, pd.Series]:
 def _rare_classes(labels: pd.Series) -> str | None:
     counts = labels.value_counts()
     rare = counts[counts.between(1, RARE_ROWS - 1)].index.tolist()
-    return f"Classes of fewer than {RARE_ROWS} rows, whose scores are rough: {some(rare)}." if rare else None
+    fix = "Their scores are unreliable. Add rows, or merge them with other classes."
+    return f"These classes have fewer than {RARE_ROWS} rows: {some(rare)}. {fix}" if rare else None
 
 
 def _id_like(table: AnyTable, columns: dict[str, pd.Series]) -> str | None:
@@ -146,7 +149,8 @@ def _conflicts(table: AnyTable, features: list[str]) -> str | None:
     repeated = among(hashes, _repeats(hashes))
     kinds = table.labels[repeated].groupby(hashes[repeated]).transform("nunique")
     count = int((kinds > 1).sum())
-    return f"{count:,} rows share their features with a row of another label." if count else None
+    cause = "Either some of those labels are wrong, or a column that tells the rows apart is missing."
+    return f"{count:,} rows share their features with a row of another label. {cause}" if count else None
 
 
 def _hashes(table: AnyTable, names: list[str]) -> np.ndarray:

@@ -1,10 +1,12 @@
 """What checks find."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from gbcomponents.errors import DataRejected
+
+_TOLD_BY_READER = {"missing_labels": "Rows without a label", "row_keys": "The id column"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Validation:
     def passed(self) -> bool:
         """Whether no check failed."""
         return all(check.status != "fail" for check in self.checks)
+
+    def warnings(self, of_reader: Sequence[str]) -> list[str]:
+        """Return the reader's warnings, and the findings of the checks but for those that the reader has told."""
+        told = {name for name, start in _TOLD_BY_READER.items() if any(each.startswith(start) for each in of_reader)}
+        return [*of_reader, *(each.message for each in self.checks if each.status != "pass" and each.name not in told)]
 
     def raise_if_failed(self) -> None:
         """Raise `DataRejected`, naming every failed check."""

@@ -30,7 +30,7 @@ _INCIDENTAL = {
     "split.test_data",
     "validation.suite",
 }
-_SHAPES_THE_SAMPLE = ("id", "sample_weight", "seed", "split", "sampling")
+_SHAPES_THE_SAMPLE = ("id", "sample_weight", "text_model", "seed", "split", "sampling")
 
 
 def run_fingerprint(input_digest: str, test: AnyTable | None, settings: Settings) -> str:
@@ -113,6 +113,8 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _decisive_settings(settings: Settings) -> dict[str, Any]:
     flat = flatten(settings.model_dump(mode="json"))
+    if not settings.text_model:
+        del flat["text_model"]  # so that a sample made before that setting existed keeps its version
     return {key: value for key, value in flat.items() if _INCIDENTAL.isdisjoint({key, _section(key)})}
 
 

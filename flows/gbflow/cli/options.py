@@ -80,6 +80,9 @@ audit_options = _together(
         metavar="FILE",
         multiple=True,
     ),
+    setting(
+        "--text-model", "text_model", "A pretrained model for text columns: a hub name or a folder.", metavar="NAME"
+    ),
     setting("--protect", "sampling.protect", "A class that loses no row; repeatable.", metavar="CLASS", multiple=True),
 )
 
@@ -103,7 +106,7 @@ training_options = _together(
     setting(
         "--classifier",
         "training.classifier",
-        "lightgbm (default), xgboost, rf, dt, knn, svm, logistic.",
+        "lightgbm (default), ensemble, xgboost, rf, dt, knn, svm, logistic.",
         metavar="NAME",
     ),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),

@@ -13,6 +13,7 @@ from gbcomponents.auditing import (
     audit_labels,
     count_suspects,
     encode_rows,
+    explain_checks,
     explain_groups,
     explain_rate,
 )
@@ -80,6 +81,7 @@ def audit_only(
         "noise_rate_note": explain_rate(audit.evidence),
         "groups_note": explain_groups(audit.evidence),
         "suspect_slices": [{**each._asdict(), "note": str(each)} for each in suspect_slices(audit)],
+        "checks_note": explain_checks(encoded, audit.evidence),
         "checks_wanted": audit.evidence.findings.rate.checks_wanted,
         **describe_input(corrected.table),
         "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out and not label_studio else ())],
@@ -124,10 +126,16 @@ def read_and_audit(
         validation = validate_table(table, settings.validation, settings.table, row_values=settings.report.row_values)
         validation.raise_if_failed()
     with show_stage("audit"):
-        encoded = encode_rows(table, settings.seed, settings.n_jobs, corrected.overruled, settings.split.group)
+        encoded = encode_rows(
+            table, settings.seed, settings.n_jobs, corrected.overruled, settings.split.group, settings.text_model
+        )
         audit = audit_labels(table, encoded, settings.sampling)
-    findings = [check.message for check in validation.checks if check.status != "pass"]
-    return corrected, encoded, audit, [*table.warnings, *corrected.warnings, *findings, *audit.warnings]
+    return (
+        corrected,
+        encoded,
+        audit,
+        [*validation.warnings(table.warnings), *corrected.warnings, *encoded.warnings, *audit.warnings],
+    )
 
 
 def _inputs(settings: Settings) -> list[str]:

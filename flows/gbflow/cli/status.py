@@ -31,7 +31,7 @@ _STYLES = {"promoted": "green", "held": "yellow", "failed": "red", "skipped": "d
 def status(name: str | None, runs: int | None) -> None:
     """Show every pipeline's champion and latest run, or the latest runs of NAME.
 
-    A run is promoted, kept (it trained a model, and the champion stays), held, skipped, failed or running.
+    A run's outcome is promoted, champion kept (its model was not promoted), held, skipped, failed or running.
     """
     from gbcomponents import tracking
     from gbcomponents.tracking.status import all_statuses, pipeline_status
@@ -82,7 +82,7 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
     table = _table("Run UTC", *_RUN_HEADER, "Model")
     for run in pipeline.runs:
         table.add_row(*_cells(run), str(run.model_version or "-"))
-    reasons = [f"\n{run.time:%Y-%m-%d %H:%M}, {run.outcome}: {run.reason}" for run in pipeline.runs if run.reason]
+    reasons = [f"\n{run.time:%Y-%m-%d %H:%M}, {_cells(run)[1]}: {run.reason}" for run in pipeline.runs if run.reason]
     return Group(heading, "", table, *reasons[:1])
 
 
@@ -91,7 +91,9 @@ def _table(*header: str) -> Table:
 
 
 def _cells(run: "RunStatus") -> tuple[RenderableType, ...]:
-    outcome = Text(run.outcome, style=_STYLES.get(run.outcome, ""))
+    from gbcomponents.tracking.outcomes import shown
+
+    outcome = Text(shown(run.outcome), style=_STYLES.get(run.outcome, ""))
     return f"{run.time:%Y-%m-%d %H:%M}", outcome, str(run.dataset_version or "-"), _score(run.accuracy)
 
 

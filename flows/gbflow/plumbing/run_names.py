@@ -8,7 +8,7 @@ import httpx
 from prefect.context import FlowRunContext
 from prefect.exceptions import PrefectException
 
-from gbcomponents.tracking.outcomes import MAIN_SCORE, main_score, outcome_of
+from gbcomponents.tracking.outcomes import MAIN_SCORE, main_score, result_name
 
 
 def name_start(pipeline: str) -> None:
@@ -20,7 +20,7 @@ def name_result(pipeline: str, result: Mapping[str, Any]) -> None:
     """Name the current flow run after its result."""
     score = main_score(result)
     shown_score = "" if score is None else f", {MAIN_SCORE} {score:.3f}"
-    _rename(f"{pipeline} v{result['dataset_version']} {outcome_of(result)}{shown_score}")
+    _rename(f"{pipeline} {result_name(result)}{shown_score}")
 
 
 @contextmanager

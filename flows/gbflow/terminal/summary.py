@@ -1,10 +1,11 @@
 """The short summaries that commands show people, each made from the command's JSON document."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -23,6 +24,8 @@ _SCORES = {
     "log_loss": "log-loss (lower is better)",
 }
 _TRAINED_ON = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
+_QUESTIONS = {"in_use": "Is the new model in use?", "quality": "How good is it?", "data": "What is wrong with my data?"}
+_ANSWERED = ("Noise", "Suspects", "Groups")  # details that the answers hold
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red"}
 _USUAL_GUESSES = {"sheet": None, "encoding": "utf-8", "delimiter": ",", "skip_rows": 0, "header": True}
 _NAMED_COLUMNS = 6
@@ -30,29 +33,29 @@ _LISTED_SEGMENTS = 12  # the largest; the report has all
 
 
 def run_summary(result: Document) -> RenderableType:
-    """Return what a run kept, found, scored and published, and where to look next."""
+    """Return the answers to four questions, and then the details of the run."""
     name, metrics = result["name"], result["metrics"]
-    calibrated = ", calibrated" if result["calibrated"] else ""
-    trained_on = f"{_TRAINED_ON[result['trained_on']]} ({result['trained_rows']:,} training rows)"
-    facts = {"Review": result["review_note"]} if result.get("review_note") else {}
-    facts |= _input_facts(result) | {
-        "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
-        **_sample_facts({**result, **metrics}),
-        "Model": f"{result['classifier']} on {trained_on}{calibrated}. "
-        + result["trained_on_reason"]
-        + " Once scored, it was trained again on all rows." * result["refitted"],
-        "Verdict": result["verdict"],
-    }
-    if "aim_note" in result:  # the stored result of an earlier release has none
-        facts["Scores"] = f"{result['estimated_accuracy_note']} {result['aim_note']}"
     versions = f"sample version {result['dataset_version']}, model version {result['model_version']}"
+    heading = f"{name}: {versions}"
     if result["skipped"]:
         heading = f"{name}: skipped, as nothing has changed since {versions}. --force retrains."
+    calibrated = ", calibrated" if result["calibrated"] else ""
+    facts = _input_facts(result) | {
+        "Split": f"{metrics['input_rows']:,} training rows, {result['test_rows']:,} test rows",
+        **_sample_facts({**result, **metrics}),
+        "Model": f"{result['classifier']}{calibrated}, trained on {_trained_on(result)}. {result['trained_on_reason']}"
+        + " Once scored, it was trained again on all rows." * result["refitted"],
+    }
+    if "answers" in result:  # the stored result of an earlier release has none
+        facts = {label: text for label, text in facts.items() if label not in _ANSWERED} | {
+            "Scores": result["aim_note"]
+        }
     else:
-        heading = f"{name}: {versions}"
-        facts["Champion"] = f"{'promoted' if result['promoted'] else 'not promoted'}. {result['gate_reason']}"
+        facts["Verdict"] = result["verdict"]
     return Group(
         Text(f"\n{heading}", "bold"),
+        *(_answers(result) if "answers" in result else ()),
+        Text("\nDetails", "bold"),
         _listing(facts),
         "",
         _scores(metrics, result.get("intervals", {})),
@@ -60,8 +63,6 @@ def run_summary(result: Document) -> RenderableType:
         "",
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
-        _unbroken("Next", f"gbflow predict {name} DATA --out predictions.csv"),
-        *(_unbroken("", command) for command in (result.get("review_command"), "gbflow ui") if command),
     )
 
 
@@ -104,7 +105,8 @@ def audit_summary(result: Document) -> RenderableType:
             f"{row['noise_score']:.2f}",
             row["tier"],
         )
-    facts = _listing(_input_facts(result) | {"Noise": noise})
+    checks = {"Checks": result["checks_note"]} if result["checks_note"] else {}
+    facts = _listing(_input_facts(result) | {"Noise": noise} | checks)
     shown = Group(facts, "", top) if top.rows else facts
     return _with_output(shown, result, "the rows to check; `gbflow review` shows them one by one")
 
@@ -120,6 +122,31 @@ def validation_summary(result: Document) -> RenderableType:
 def init_summary(result: Document, command: str) -> RenderableType:
     """Return the roles that a new settings file holds, and the command that runs it."""
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
+
+
+def _answers(result: Document) -> Iterator[RenderableType]:
+    answers, warnings = dict(result["answers"]), len(result["warnings"])
+    if result["skipped"]:
+        answers["in_use"] = [f"No new model was trained. `gbflow status {result['name']}` shows which one is in use."]
+    if warnings:
+        answers["data"] = [
+            *answers["data"],
+            f"See also the {f'{warnings} warnings' if warnings > 1 else 'warning'} above.",
+        ]
+    for key, question in _QUESTIONS.items():
+        yield Text(f"\n{question}", "bold")
+        yield from (Padding.indent(Text(paragraph), 2) for paragraph in answers[key])
+    yield Text("\nWhat should I do next?", "bold")
+    for step in answers["next_steps"]:
+        yield Padding.indent(Text(step["why"]), 2)
+        yield Text(f"    {step['command']}", "cyan", no_wrap=True, overflow="ignore")
+
+
+def _trained_on(result: Document) -> str:
+    rows, kept = result["trained_rows"], result["metrics"]["sampled_rows"]
+    if result["trained_on"] == "sample" and rows > kept:
+        return f"the sample and {rows - kept:,} more rows, with the audit's class probabilities as labels"
+    return f"{_TRAINED_ON[result['trained_on']]} ({rows:,} rows)"
 
 
 def _input_facts(result: Document) -> dict[str, str]:
@@ -161,11 +188,11 @@ def _sample_facts(result: Document) -> dict[str, str]:
 
 
 def _tiers(result: Document) -> str:
-    return f"{result['noise_count']:,} labels look wrong, {result['suspect_count']:,} are worth a look"
+    return f"{result['suspect_count']:,} labels are worth checking, and {result['noise_count']:,} labels look wrong"
 
 
 def _scores(metrics: Document, intervals: Document) -> Table:
-    table = Table("On the test rows", "model", "all rows", "change", "95% interval", box=None, pad_edge=False)
+    table = Table("On the test rows", "model", "baseline", "change", "95% interval", box=None, pad_edge=False)
     for column in table.columns[1:]:
         column.justify = "right"
     labels = dict(_SCORES)

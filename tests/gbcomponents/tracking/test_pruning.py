@@ -199,7 +199,10 @@ def test_space_is_freed_on_a_server(night, tmp_path, monkeypatch):
         done = prune(store, plan(store, "team", keep=1))
         assert before - size(files) == done.size > 0
         assert left(store, "team") == ([1, 3], [3, 4])
-        assert store.client.search_runs([store.find_experiment("team")])[0].info.run_name == "v1 kept 0.500 · team"
+        assert (
+            store.client.search_runs([store.find_experiment("team")])[0].info.run_name
+            == "v1 champion kept 0.500 · team"
+        )
         publish(store, "team", night(5), promote=False)
         store.client.create_registered_model("prod")
         store.client.create_model_version("prod", "models:/team/3")

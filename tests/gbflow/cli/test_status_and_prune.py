@@ -77,17 +77,17 @@ def test_prefect_mlflow_and_status_tell_each_outcome(table, command, document):
 
     score = f"{first['metrics']['accuracy']:.3f}"
     assert [run["name"].removeprefix(f"{name} ") for run in prefect.flow_runs(name)] == [
-        f"v1 promoted, accuracy {score}",
-        f"v1 skipped, accuracy {score}",
+        f"v1 model 1 promoted, accuracy {score}",
+        f"v1 model 1 skipped, accuracy {score}",
         "failed",
-        f"v1 kept, accuracy {score}",
+        f"v1 model 2 champion kept, accuracy {score}",
         "failed",
     ]
     tracked = store.client.search_runs([store.find_experiment(name)])
     assert [(run.info.run_name, run.data.tags["gbflow.outcome"]) for run in tracked] == [
         (f"failed · {name}", "failed"),
-        (f"v1 kept {score} · {name}", "kept"),
-        (f"v1 promoted {score} · {name}", "promoted"),
+        (f"v1 model 2 champion kept {score} · {name}", "kept"),
+        (f"v1 model 1 promoted {score} · {name}", "promoted"),
     ]
     runs = document("status", name)["runs"]
     assert [run["outcome"] for run in runs] == ["failed", "kept", "failed", "skipped", "promoted"]

@@ -1,0 +1,69 @@
+"""The four questions that the report and the terminal answer first, each in a few whole sentences."""
+
+import math
+from dataclasses import dataclass
+
+from gbcomponents.auditing import explain_groups, explain_rate
+from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.next_steps import Step, next_steps
+from gbcomponents.report.page import count, percent
+from gbcomponents.report.summary import describe_review, judge_model
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Each of the first three is a list of paragraphs."""
+
+    in_use: list[str]
+    quality: list[str]
+    data: list[str]
+    next_steps: list[Step]
+
+
+def answer_questions(facts: RunFacts) -> Answers:
+    """Say whether the model is in use, how good it is, what is wrong with the data, and what to do next."""
+    return Answers(_in_use(facts), _quality(facts), _data(facts), next_steps(facts))
+
+
+def _in_use(facts: RunFacts) -> list[str]:
+    model = f"Model {facts.model_version}"
+    if facts.gate.passed:
+        return [f"Yes. {model} is now the champion, the model that answers predictions. {facts.gate.reason}"]
+    if facts.drift.is_held:
+        opening = (
+            f"No. The run is held because its input looks faulty. {model} is saved, and predictions do not change."
+        )
+        return [opening, *facts.drift.holds]
+    return [f"No. {model} is saved but not promoted, so predictions do not change. {facts.gate.reason}"]
+
+
+def _quality(facts: RunFacts) -> list[str]:
+    evaluation = facts.evaluation
+    metrics, (low, high) = evaluation.metrics, evaluation.intervals["accuracy"]
+    span = f" (95% interval {percent(low)} to {percent(high)})" if math.isfinite(low) else ""
+    largest = evaluation.confusion.sum(axis=1).max() / evaluation.confusion.sum()
+    scores = (
+        f"It agrees with {percent(metrics['accuracy'])} of the labels of {count(len(facts.split.test), 'test row')}"
+        f"{span}. Always predicting the most common class would give {percent(largest)}."
+    )
+    baseline = ""
+    if facts.guard.trained_on != "all":
+        baseline = (
+            f"The same classifier without gbflow, the baseline, reaches {percent(metrics['baseline_accuracy'])}. "
+        )
+    paragraphs = [scores, baseline + judge_model(facts).headline, evaluation.true_accuracy_note, describe_review(facts)]
+    return list(filter(None, paragraphs))
+
+
+def _data(facts: RunFacts) -> list[str]:
+    metrics, evidence = facts.sample.metrics, facts.audit.evidence
+    suspects = "No training label looks wrong, which does not prove that none is."
+    if metrics["suspect_count"]:
+        suspects = (
+            f"Of {count(metrics['input_rows'], 'training label')}, {count(metrics['suspect_count'], 'is', 'are')} "
+            f"worth checking, and {count(metrics['audit_noise_count'], 'of those is', 'of those are')} more likely "
+            "wrong than right."
+        )
+    return list(
+        filter(None, [f"{suspects} {explain_rate(evidence)}", *map(str, facts.slices), explain_groups(evidence)])
+    )

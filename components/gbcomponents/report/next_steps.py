@@ -1,0 +1,37 @@
+"""What to do after a run, as commands that work when they are pasted."""
+
+import shlex
+from dataclasses import dataclass
+
+from gbcomponents.auditing import explain_checks
+from gbcomponents.report.command import predict_command, review_command
+from gbcomponents.report.facts import RunFacts
+
+
+@dataclass(frozen=True)
+class Step:
+    """A command, and when to run it."""
+
+    why: str
+    command: str
+
+
+def next_steps(facts: RunFacts) -> list[Step]:
+    """Return the steps, the most urgent first."""
+    settings, steps = facts.settings, []
+    promote = shlex.join(["gbflow", "promote", settings.name, str(facts.model_version)])
+    if facts.drift.is_held:
+        steps.append(
+            Step("Repair the input and run again. Or, if the input is right, accept it and the model:", promote)
+        )
+    elif not facts.gate.passed:
+        steps.append(Step("If you want the new model all the same, promote it:", promote))
+    if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
+        worth = explain_checks(facts.encoded, facts.audit.evidence)
+        steps.append(Step(f"{worth} Check the suspect labels in your browser:".lstrip(), review_command(settings)))
+    version = None if facts.gate.passed else facts.model_version
+    why = "Predict. Put a table of new rows in the place of this one:"
+    steps.append(
+        Step(why if version is None else "Try the new model without promoting it:", predict_command(settings, version))
+    )
+    return [*steps, Step("Compare this run with earlier ones in MLflow:", "gbflow ui")]
