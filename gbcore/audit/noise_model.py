@@ -23,8 +23,8 @@ from gbcore.rows import CHUNK_ROWS, Rows
 from gbcore.seeding import pilot_positions, random_keys
 
 # The costly learners see this many rows at most, and LightGBM alone scores the others. The more rows there are, the
-# less it needs them, so neither time nor quality jumps.
-_SUBSAMPLE_ROWS = 16_000
+# less it needs those learners, so beyond `_AMPLE_ROWS` the subsample shrinks again. Neither time nor quality jumps.
+_SUBSAMPLE_ROWS, _AMPLE_ROWS, _LEAST_SUBSAMPLE = 16_000, 30_000, 6_000
 _MOST_OF_A_GROUP = 200  # rows in the subsample; leaving a group out costs the cube of its size
 # The sum of the stack's weights before the labels are seen. True classes are sharper than noisy labels.
 _WEIGHT_FOR_LABELS, _WEIGHT_FOR_CLASSES = 0.5, 3.0
@@ -102,7 +102,8 @@ def _subsample(groups: np.ndarray, seed: int) -> np.ndarray:
     """Return the ascending positions of random rows."""
     shuffled = np.argsort(random_keys(np.arange(len(groups)), seed + 4))
     rank_in_group = pd.Series(shuffled).groupby(groups[shuffled]).cumcount().to_numpy()
-    return np.sort(shuffled[rank_in_group < _MOST_OF_A_GROUP][:_SUBSAMPLE_ROWS])
+    size = np.clip(_SUBSAMPLE_ROWS * _AMPLE_ROWS // len(groups), _LEAST_SUBSAMPLE, _SUBSAMPLE_ROWS)
+    return np.sort(shuffled[rank_in_group < _MOST_OF_A_GROUP][:size])
 
 
 def _information(proba: np.ndarray, y: np.ndarray) -> float:

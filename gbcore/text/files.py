@@ -35,7 +35,7 @@ class Files(NamedTuple):
 
     def write(self, folder: Path) -> None:
         """Write a folder that `read_files` accepts."""
-        for name, content in zip((_NETWORKS[-1], _TOKENIZER, _POOLING), self, strict=True):
+        for name, content in zip(("onnx/model.onnx", _TOKENIZER, _POOLING), self, strict=True):
             if content:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)

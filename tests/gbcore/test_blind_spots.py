@@ -22,7 +22,7 @@ def test_a_random_split_is_no_blind_spot(levels, rows):
     assert -0.06 < column.usual_gaps - column.encode(new["code"]).gaps.mean() < 0.15
     assert not encoder.blind_spots(new)
     assert not any(encoder.blind_spots(new[at : at + 2]) for at in range(0, 20, 2))
-    assert "check the column's spelling" in encoder.blind_spots("#" + new[:100])[0]
+    assert "check how they are spelt" in encoder.blind_spots("#" + new[:100])[0]
 
 
 def test_one_row_is_enough_where_training_had_no_gaps():

@@ -11,8 +11,11 @@ from gbcomponents import tracking
 from gbcomponents.cluster import boosting, connect
 from gbcomponents.errors import GbflowError
 from gbcore.progress import watch
+from gbcore.text.files import SUGGESTED_MODEL
+from gbcore.text.runtime import Runtime
 from gbflow import load_version, retrain
 from tests.gbcomponents.folders import orders, two_workers, work_in_small_parts, write_folder
+from tests.gbcore.sentences import sentences
 
 pytestmark = pytest.mark.slow
 
@@ -58,6 +61,17 @@ def test_nights_on_the_cluster_are_those_of_one_machine(scheduler, tmp_path):
     assert "test rows that neither model has seen" in night(pd.concat([frame, orders(500, seed=2)]))["gate_reason"]
     assert night(pd.concat([frame, spoilt]))["held"]
     assert retrain(tmp_path / "in", "label", "there", settings=SETTINGS, corrections=str(review))["skipped"]
+
+
+def test_the_workers_embed_texts_as_one_machine_does(scheduler, tmp_path, document, monkeypatch):
+    X, y = sentences(400)
+    data = write_folder(X.assign(label=y), tmp_path / "in")
+    sample = "sample", data, "--target", "label", "--text-model", SUGGESTED_MODEL, "--out"
+    document(*sample, tmp_path / "here.csv")
+    monkeypatch.setenv("GBFLOW_CACHE", str(tmp_path / "empty"))
+    monkeypatch.setattr(Runtime, "embed", lambda *_: pytest.fail("The calling process embedded a text."))
+    document(*sample, tmp_path / "there.csv", "--scheduler", scheduler)
+    assert (tmp_path / "there.csv").read_bytes() == (tmp_path / "here.csv").read_bytes()
 
 
 def test_a_file_and_a_sample_use_the_cluster_too(scheduler, tmp_path, document):

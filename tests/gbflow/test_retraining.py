@@ -146,7 +146,7 @@ def test_corrections_protection_and_calibration_reach_the_version_and_the_summar
     review.write_text(f"key,decision\n00001,{'left' if rows.outcome[0] == 'stayed' else 'stayed'}\n")
     flags = "--id", "customer", "--classifier", "dt", "--corrections", review, "--protect", "left", "--calibrate"
     summary = " ".join(command("run", table, "--target", "outcome", *flags).stdout.split())
-    assert "calibrated" in summary and "reviewed rows: 1" in summary and "protected: left" in summary
+    assert "calibrated" in summary and "1 checked, 1 changed" in summary and "protected: left" in summary
     store = tracking.open_store()
     version = tracking.get_version(store, table.stem, 1)
     assert tracking.fetch_manifest(store, version).corrections["relabelled"] == 1

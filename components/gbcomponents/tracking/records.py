@@ -31,8 +31,8 @@ PRUNED = "gbflow.pruned"
 _FINGERPRINT = "gbflow.fingerprint"
 RESULT = "result.json"
 PROFILE = "profile.json"
-# These are logged once more under a prefix, which MLflow's charts show as a section and its search box finds.
-_MAIN_GROUP = "main/"
+# These are logged once more under a prefix, by which MLflow's search box finds them.
+_MAIN_GROUP = "main."
 _MAIN_METRICS = (
     "accuracy", "baseline_accuracy", "estimated_accuracy", "balanced_accuracy", "roc_auc", "precision", "recall",
     "noise_rate", "suspect_count", "sampling_ratio",

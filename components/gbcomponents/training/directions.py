@@ -10,7 +10,7 @@ from gbcomponents.model.predicting import Model
 from gbcomponents.tables import AnyTable, conform
 from gbcore.seeding import fixed_draw
 
-_ROWS = 300  # SHAP values of large trees are slow, and this many show a direction
+_ROWS = 200  # SHAP values of large trees are slow, and this many show a direction
 _FEWEST_OF_A_LEVEL = 5
 _CLEAR_TREND = 0.5  # a rank correlation between a column's values and their contributions
 

@@ -10,10 +10,12 @@ import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings import Settings
+from gbcomponents.tables import Table
 from gbcomponents.tables.hashing import Digest, column_hashes
 from gbcomponents.tables.output.file_types import write_parquet
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
+from gbcore.threads import thread_map
 
 if TYPE_CHECKING:  # opening a version must not load the algorithms
     from gbcomponents.sampling import Sample
@@ -42,6 +44,7 @@ def write_version(
             "consensus.parquet": consensus_rows(sample.audit),
             "annotators.parquet": iter([pd.DataFrame(annotators)]),
         }
+    threads = settings.n_jobs if isinstance(table, Table) else 1  # on a cluster, each file's parts fill the memory
     counts = np.bincount(sample.audit.evidence.y[sample.positions]).tolist()
     class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(
@@ -54,7 +57,9 @@ def write_version(
         corrections=run_input.corrections,
         class_counts=dict(sorted(class_counts.items())),
         metrics=sample.metrics,
-        files={name: _write_part(folder / name, frames) for name, frames in parts.items()},
+        files=dict(
+            zip(parts, thread_map(lambda name: _write_part(folder / name, parts[name]), parts, threads), strict=True)
+        ),
     )
     manifest = manifest.model_copy(update={"digest": manifest.computed_digest()})
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")

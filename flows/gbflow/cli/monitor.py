@@ -25,12 +25,12 @@ def monitor(name: str, data: str) -> None:
     DATA may have labels, or none. The champion is never changed.
     """
     with show_stage("start"):
-        from gbflow.plumbing.orchestration import start_temporary_server
+        from gbflow.plumbing.orchestration import await_temporary_server, start_temporary_server
 
         start_temporary_server()  # it boots during the next import
         from gbflow.monitoring import monitor as flow
 
-        start_temporary_server(wait=True)
+        await_temporary_server()
     result = flow(name, os.path.abspath(data) if os.path.exists(data) else data, settings=given_overrides())
     warn(*(warning for warning in result["warnings"] if warning not in result["finding"]))
     emit(result, monitor_summary(result))

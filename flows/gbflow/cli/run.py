@@ -77,11 +77,12 @@ def _retrain(settings: "Settings", force: bool) -> None:
 
 def _run_flow(settings: "Settings", force: bool) -> dict[str, Any]:
     with show_stage("start"):
-        from gbflow.plumbing.orchestration import start_temporary_server
+        from gbflow.plumbing.orchestration import await_temporary_server, start_temporary_server
 
-        start_temporary_server()  # it boots during the next import
+        start_temporary_server()  # it boots during the next imports
+        from gbflow.plumbing.warm_up import WARM_UPS
         from gbflow.retraining import retrain
 
-        start_temporary_server(wait=True)
+        await_temporary_server(WARM_UPS)
     rest = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "target", "name"})
     return retrain(settings.data, settings.target, settings.name, force=force, settings=rest)

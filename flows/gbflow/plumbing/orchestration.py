@@ -1,7 +1,7 @@
 """How gbflow's flows meet a Prefect server: the user's when one is set, and otherwise a temporary one."""
 
 import atexit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
 from importlib.metadata import version
@@ -70,12 +70,19 @@ def ui_link(kind: Literal["flow-run", "deployment"], identifier: object) -> str 
     return url_for(kind, obj_id=str(identifier)) if identifier else None
 
 
-def start_temporary_server(*, wait: bool = False) -> None:
-    """Start the temporary server if flows will need it. Unless told to wait, let it boot in the background."""
+def start_temporary_server() -> None:
+    """Start the temporary server if flows will need it, and let it boot in the background."""
     if _needs_server():
-        server = _temporary_server()
-        if wait:
-            server.api_url()
+        _temporary_server()
+
+
+def await_temporary_server(meanwhile: Iterable[Callable[[], object]] = ()) -> None:
+    """Wait for the temporary server, if flows need it, and do as many pieces of work as there is time for."""
+    if _needs_server():
+        for work in meanwhile:
+            if _temporary_server().is_booting:
+                work()
+        _temporary_server().api_url()
 
 
 def prefect_links() -> dict[str, str | None]:

@@ -6,6 +6,7 @@ last state is stored, and lets several first runs create one database at once. T
 
 import asyncio
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -40,6 +41,12 @@ class TemporaryServer:
                 text=True,
                 start_new_session=True,
             )
+
+    @property
+    def is_booting(self) -> bool:
+        """Whether `api_url` would have to wait."""
+        assert self._process.stdout
+        return not self.known_url and not select.select([self._process.stdout], [], [], 0)[0]
 
     def api_url(self) -> str:
         """Wait until the server answers, and return its address."""

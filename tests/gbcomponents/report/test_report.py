@@ -49,7 +49,7 @@ def test_the_verdict_gives_rows_suspects_scores_and_promotion():
     assert f"the audit flags {counts['noise_count']} labels" in text
     assert f"{scores['accuracy']:.1%} against {scores['baseline_accuracy']:.1%}" in text
     assert "95% interval +2.1 to +11.0" in text
-    assert text.endswith("It was promoted: there is no champion yet.")
+    assert text.endswith("It was promoted: there was no earlier champion to compare it with.")
     assert verdict(replace(facts, gate=Gate(False, "It is worse.", {}))).endswith("not promoted: it is worse.")
 
 
@@ -75,7 +75,7 @@ def test_the_verdict_claims_only_what_the_intervals_show(intervals, opening, quo
         ({"roc_auc": (-0.05, -0.01)}, {}, "but lowered AUC"),
         ({}, {"roc_auc": 0.5}, "AUC looks worse"),
         ({"log_loss": (0.01, 0.3)}, {"log_loss": 9.0}, "wrong test labels punish a confident model"),
-        ({}, {"balanced_accuracy": 0.1}, "The threshold shifted"),
+        ({}, {"balanced_accuracy": 0.1}, "its decision threshold shifted"),
     ],
 )
 def test_more_hits_alone_are_never_called_help(intervals, metrics, words):
@@ -156,7 +156,8 @@ def test_more_features_give_a_labelled_projection_without_circles():
 
 
 def test_roles_guesses_and_warnings_of_the_reader_are_shown():
-    text = section(render_run(hostile_text()), "columns")
+    page = render_run(hostile_text())
+    text = section(page, "answers") + section(page, "columns")
     for expected in ("Row key <key>", "Numeric (2) <i>$w$</i> 高さ|cm", 'delimiter ","', "<u>stray</u>"):
         assert expected in text
 

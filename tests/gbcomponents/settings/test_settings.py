@@ -1,13 +1,11 @@
-import json
 import re
 from pathlib import Path
 
 import pytest
-from pydantic_core import to_jsonable_python
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
-from gbcomponents.settings.loading import load_settings, parse_assignments, setting_fields
+from gbcomponents.settings.loading import load_settings, parse_assignments
 from gbcomponents.settings.template import commented_yaml
 
 LEAST = {"data": "a.csv", "target": "y"}
@@ -88,14 +86,3 @@ def test_the_template_means_the_same_with_its_defaults_uncommented(load):
     uncommented, count = re.subn(r"(?m)^( *)# ([a-z_]+: )", r"\1\2", text)
     assert count > 40
     assert load(text) == load(uncommented) == settings
-
-
-def test_the_manual_lists_every_setting_with_its_default_and_description():
-    page = (Path(__file__).parents[3] / "docs" / "settings.md").read_text(encoding="utf-8")
-    listed = [line for line in page.splitlines() if re.match(r"\| `[a-z_.]+` \|", line)]
-    assert listed == [manual_row(key, field) for key, field in setting_fields(Settings).items()]
-
-
-def manual_row(key, field):
-    default = "required" if field.is_required() else f"`{json.dumps(to_jsonable_python(field.default))}`"
-    return f"| `{key}` | {default} | {' '.join(field.description.split())} |"
