@@ -4,7 +4,7 @@ READY := .venv/.ready
 EVERYTHING := --editable '.[dask,delta,team,text,bench,dev]'
 LOWEST ?= $(HOME)/.cache/gbflow/lowest
 
-.PHONY: install demo test test-slow test-team test-lowest fuzz lint pins
+.PHONY: install demo test test-slow test-team test-lowest fuzz lint docs pins
 
 install: $(READY)
 
@@ -39,6 +39,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 pins:
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \

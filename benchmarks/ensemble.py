@@ -41,8 +41,7 @@ def measure(suite: str, case: Case, python: str, seconds: int, folder: Path) -> 
         start = time.perf_counter()
         answers[method] = AuditedClassifier(estimator, n_jobs=1).fit(case.X, case.y).predict_proba(case.X_test)
         times[method] = time.perf_counter() - start
-    if suite == "clean":
-        answers["skrub"] = peers.after_skrub(case.X, case.y, case.X_test)
+    answers["skrub"] = peers.after_skrub(case.X, case.y, case.X_test)
     return [
         {"suite": suite, "table": case.table, "method": name, "s": times.get(name), **peers.scores(case.y_test, proba)}
         for name, proba in answers.items()

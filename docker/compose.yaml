@@ -1,4 +1,4 @@
-# The team stack; see docs/team.md. Run ./make-env.sh first: no password has a default.
+# The team stack; see docs/how-to/team.md. Run ./make-env.sh first: no password has a default.
 
 x-gbflow: &gbflow
   image: gbflow:local

@@ -12,14 +12,16 @@ import yaml
 from click.testing import CliRunner
 from sklearn.datasets import load_breast_cancer
 
+from docs import generate
 from gbcomponents.home import gbflow_home
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings
 from gbflow.cli import main
+from tests.gbcore.sentences import sentences
 from tests.gbflow.customers import customers
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(language):
@@ -61,10 +63,10 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_guides_commands_run(demo, tmp_path, monkeypatch):
+def test_the_tutorials_commands_run(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(gbflow_home() / "demo", tmp_path, dirs_exist_ok=True)
-    shell = "".join(block.values[0] for block in blocks("sh") if block.id.startswith("guide"))
+    shell = "".join(block.values[0] for block in blocks("sh") if block.id.startswith("tutorial"))
     outputs = []
     for arguments in commands(shell):
         if arguments[0] == "review":  # the page has tests of its own; the same rows are decided in a file
@@ -80,6 +82,21 @@ def test_the_guides_commands_run(demo, tmp_path, monkeypatch):
             assert outputs[-1].exit_code == 0, outputs[-1].output
     assert "gbflow helped" in outputs[1].output
     assert "The champion of tumours is model" in outputs[-1].output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["groups", "rare-class", "text"])
+def test_the_short_guides_commands_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows, (texts, topics) = customers(), sentences()
+    pd.concat([rows, rows.assign(fee=rows["fee"] + 1)]).rename(columns={"outcome": "churn"}).to_csv("visits.csv")
+    rows.replace("left", "fraud").rename(columns={"outcome": "status"}).to_csv("payments.csv")
+    texts.assign(topic=topics).to_csv("tickets.csv")
+    found = commands("".join(block.values[0] for block in blocks("sh") if block.id.startswith(page)))
+    assert found
+    for arguments in found:
+        result = CliRunner().invoke(main, arguments)
+        assert result.exit_code == 0, result.output
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))
@@ -108,4 +125,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
+    assert {ROOT / path for path in re.findall(r"\(([\w/-]+\.md)\)", PAGES[0].read_text())} == set(PAGES[1:])
+
+
+def test_the_generated_reference_is_up_to_date():
+    for page, text in generate.pages().items():
+        assert page.read_text(encoding="utf-8") == text, "run make docs"

@@ -15,7 +15,7 @@ from gbcore.audit.rank_curve import RankCurve
 # Fewer make the rate depend on the seed.
 _ANCHOR_SHARE, _ANCHOR_ROWS = 0.15, 350
 _ANCHOR_STANDARD_ERRORS = 5  # of the upper confidence bound by which their number is chosen
-_POOLING_ERRORS = 2.5  # standard errors by which the rate of all rows may exceed that of the anchor rows
+_POOLING_ERRORS = 3  # standard errors by which the rate of all rows may exceed that of the anchor rows
 _HIGHEST_RATE = 0.7  # of one class
 # No real table follows a logistic curve exactly, so a class's rows count as at most this many: in the test of whether
 # it has a rate of its own, and in the estimate of that rate.

@@ -56,13 +56,16 @@ def test_exceptions_are_doubted_where_classes_overlap_but_not_where_their_border
 
 
 @pytest.mark.parametrize("flips", [3, 6, 20])
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_finds_a_few_flips_that_go_one_way(flips, seed):
-    X, y = make_blobs(200, centers=[[0, 0], [9, 9]], random_state=seed)
-    wrong = np.flatnonzero(y == 0)[:flips]
-    y[wrong] = 1
-    flagged = set(np.flatnonzero(NoiseAuditor().fit(X, y).is_noise_))
-    assert flagged <= set(wrong) and len(flagged) >= 0.85 * flips
+def test_finds_a_few_flips_that_go_one_way(flips):
+    found = []
+    for seed in range(6):  # by chance, three flips can lie side by side and vouch for each other
+        X, y = make_blobs(200, centers=[[0, 0], [9, 9]], random_state=seed)
+        wrong = np.flatnonzero(y == 0)[:flips]
+        y[wrong] = 1
+        audit = NoiseAuditor().fit(X, y)
+        assert set(np.flatnonzero(audit.is_noise_)) <= set(wrong) == set(np.argsort(-audit.noise_score_)[:flips])
+        found.append(audit.is_noise_[wrong].mean())
+    assert np.mean(found) >= 0.85
 
 
 @pytest.mark.parametrize("rate", [0, 0.2])

@@ -45,7 +45,7 @@ class TrainingSettings(Section):
     """The classifier."""
 
     classifier: ClassifierOrEnsemble = "lightgbm"
-    """The classifier to train."""
+    """The classifier to train: `lightgbm`, `ensemble`, `xgboost`, `rf`, `dt`, `knn`, `svm` or `logistic`."""
     params: dict[str, JsonValue] = Field({})
     """Arguments for the classifier's constructor."""
     calibrate: bool = False

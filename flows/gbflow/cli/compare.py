@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gbflow.cli.common import emit, json_option, warn
-from gbflow.cli.options import given_config, given_overrides, setting, table_options
+from gbflow.cli.options import given_config, given_overrides, setting, common_table_options
 
 _MOST_FAILURES = 10
 
@@ -24,7 +24,7 @@ class _Commas(click.ParamType):
 
 @click.command()
 @click.argument("data", nargs=-1)
-@table_options
+@common_table_options
 @setting("--name", "name", "The experiment in MLflow; `comparison` by default.", metavar="NAME")
 @setting(
     "--samplers",

@@ -39,7 +39,7 @@ def _together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-reader_options = _together(
+_reader_options = _together(
     _remembered(
         "--role",
         "Make a column numeric, categorical, datetime, text, embedding or ignored.",
@@ -48,7 +48,6 @@ reader_options = _together(
     ),
     setting("--sheet", "read.sheet", "The Excel sheet, by name or by number from 1.", metavar="SHEET"),
     setting("--query", "read.query", "The SQL query, when DATA is a database URL.", metavar="SQL"),
-    setting("--encoding", "read.encoding", "The text encoding, such as cp1252.", metavar="NAME"),
     setting("--delimiter", "read.delimiter", "The character between cells, or tab or space.", metavar="CHAR"),
     setting("--header/--no-header", "read.header", "Whether the first row names the columns."),
     setting("--skip-rows", "read.skip_rows", "Lines above the header.", type=int),
@@ -56,19 +55,27 @@ reader_options = _together(
     setting("--day-first/--month-first", "read.day_first", "How to read a date such as 01/02/2024."),
 )
 
+_encoding_option = setting("--encoding", "read.encoding", "The text encoding, such as cp1252.", metavar="NAME")
+reader_options = _together(_reader_options, _encoding_option)
+
 name_option = setting("--name", "name", "The pipeline's name; by default the name of the data file.", metavar="NAME")
 set_option = _remembered("--set", "Override any setting, such as sampling.rho=7.", metavar="KEY=VALUE", multiple=True)
 
-table_options = _together(
+common_table_options = _together(
     setting("--target", "target", "The label column; `first` and `last` work too.", metavar="COL"),
     setting("--id", "id", "The column that identifies a row.", metavar="COL"),
-    setting("--annotator", "annotator", "The column that says who gave a label; an id may then repeat.", metavar="COL"),
-    setting("--votes", "votes", "A table of further labels, long or with a column for each annotator.", metavar="FILE"),
     _remembered("--config", "A YAML settings file; flags win over it.", metavar="FILE"),
     set_option,
     setting("--seed", "seed", "Seeds every random choice.", type=int),
     setting("--n-jobs", "n_jobs", "Threads to use; by default every usable CPU.", type=int),
-    reader_options,
+    _reader_options,
+)
+
+table_options = _together(  # `compare` takes no votes, and has an --encoding of its own
+    common_table_options,
+    _encoding_option,
+    setting("--annotator", "annotator", "The column that says who gave a label; an id may then repeat.", metavar="COL"),
+    setting("--votes", "votes", "A table of further labels, long or with a column for each annotator.", metavar="FILE"),
 )
 
 audit_options = _together(
