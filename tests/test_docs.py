@@ -80,7 +80,7 @@ def test_the_tutorials_commands_run(demo, tmp_path, monkeypatch):
         else:
             outputs.append(CliRunner().invoke(main, arguments))
             assert outputs[-1].exit_code == 0, outputs[-1].output
-    assert "gbflow helped" in outputs[1].output
+    assert "gbflow helped" in " ".join(outputs[1].output.split())
     assert "The champion of tumours is model" in outputs[-1].output
 
 

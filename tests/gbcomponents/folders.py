@@ -1,7 +1,9 @@
 """Tables as Parquet folders, and a real Dask cluster to read them."""
 
+from contextlib import contextmanager
 from functools import partial
 
+import dask
 import numpy as np
 import pandas as pd
 from distributed import LocalCluster
@@ -10,8 +12,14 @@ from gbcomponents.cluster import balls, opening
 from gbcore.flips import flip_labels
 
 
+@contextmanager
 def two_workers():
-    return LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    """A cluster would give up a worker that is killed a second time just as its patience with the first death ends."""
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+    ):
+        yield cluster
 
 
 def work_in_small_parts(monkeypatch):

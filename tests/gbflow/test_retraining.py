@@ -118,7 +118,7 @@ def test_drift_stops_or_warns_as_set_and_emits_an_event(table):
     )
     warned = retrain(table, "outcome", **QUICK)
     assert warned["drifted"] and warned["model_version"] == 2
-    assert any("drifted" in warning for warning in warned["warnings"])
+    assert any("'fee'" in warning for warning in warned["warnings"])
 
 
 def test_rejected_data_exits_with_3_stores_its_evidence_and_is_not_retried(table, document, tmp_path):

@@ -19,17 +19,18 @@ pytestmark = pytest.mark.slow
 
 
 def test_a_stored_model_carries_its_text_model(table, tmp_path, document, monkeypatch):
-    (X, y), (new, truth), folder = sentences(200), sentences(unseen=True), tmp_path / "encoder"
+    (X, y), new, folder = sentences(200), sentences(unseen=True)[0], tmp_path / "encoder"
     X.assign(kind=y).to_csv(table, index=False)
     plain = document("run", table, "--target", "kind")
     assert sum("--text-model" in each for each in plain["warnings"]) == 1
 
     TextModel.open(SUGGESTED_MODEL).runtime.files.write(folder)
     result = document("run", table, "--target", "kind", "--text-model", folder)
+    before = gbflow.load_model(result["name"], 2).predict_proba(new)
     shutil.rmtree(folder)
     monkeypatch.setattr(model_module, "_LOADED", {})  # as in a new process
     model = gbflow.load_model(result["name"], 2)
-    assert (model.predict(new) == truth).mean() > 0.9
+    assert (model.predict(X) == y).all() and model.predict_proba(new).equals(before)
     assert np.allclose(model.predict_proba(new.iloc[0].to_dict()), model.predict_proba(new)[:1], atol=1e-4)
     assert model.explain(new).columns.tolist() == ["text"]
 

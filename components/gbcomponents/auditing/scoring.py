@@ -196,10 +196,7 @@ def explain_checks(encoded: Encoded, evidence: Evidence) -> str:
         gain_of_doubling(encoded.rows, evidence.model, encoded.checked) if evidence.findings.rate.is_measured else None
     )
     if gain is None:
-        return (
-            f"After {FEWEST_TO_FORECAST} checks from the review queue, gbflow can estimate what more of them would "
-            "add to the model's accuracy."
-        )
+        return f"After {FEWEST_TO_FORECAST} checks, gbflow can estimate what more would add to the model's accuracy."
     if gain < PAYING_GAIN:
         return (
             f"Checks have stopped paying for the model: another {checks:,} would probably add less than half a point "

@@ -54,7 +54,7 @@ def standings_table(document: dict[str, Any]) -> tuple[list[str], list[list[str]
     rows = []
     for row in document["standings"]:
         figures = ["", "cannot run", "", "", "", ""]
-        if row["ran"] == row["blocks"]:
+        if row["ran"] == row["contests"]:
             figures = [
                 percent(row["sampling_ratio"], 0),
                 f"{percent(row[metric])} ± {100 * row[f'{metric}_std']:.1f}",

@@ -62,7 +62,7 @@ class Summary:
         )
         groups = blocks.groupby(["noise", "sampler"], sort=False)
         means = groups[[*FIGURES, *SPREADS, "gain", "rank"]].mean(skipna=False)
-        standings = means.assign(ran=groups.ran.sum(), blocks=groups.size()).reset_index()
+        standings = means.assign(ran=groups.ran.sum(), contests=groups.size()).reset_index()
         return standings.sort_values(["noise", metric], ascending=[True, False], kind="stable")
 
     @cached_property

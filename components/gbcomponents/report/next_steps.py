@@ -28,7 +28,7 @@ def next_steps(facts: RunFacts) -> list[Step]:
         steps.append(Step("If you want the new model all the same, promote it:", promote))
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
-        steps.append(Step(f"{worth} Check the suspect labels in your browser:".lstrip(), review_command(settings)))
+        steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))
     version = None if facts.gate.passed else facts.model_version
     why = "Predict. Put a table of new rows in the place of this one:"
     steps.append(

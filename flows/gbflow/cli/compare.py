@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gbflow.cli.common import emit, json_option, warn
-from gbflow.cli.options import given_config, given_overrides, setting, common_table_options
+from gbflow.cli.options import common_table_options, given_config, given_overrides, setting
 
 _MOST_FAILURES = 10
 

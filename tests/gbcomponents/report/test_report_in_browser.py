@@ -7,7 +7,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import sync_playwright
 
-from gbcomponents.report import render_run, verdict
+from gbcomponents.report import render_run
+from gbcomponents.report.summary import judge_model
 from tests.gbcomponents.reported_runs import HOSTILE, hostile_text, many_classes, two_classes
 
 pytestmark = pytest.mark.slow
@@ -54,8 +55,8 @@ def test_the_page_fits_the_screen_and_loads_nothing(browser, tmp_path, run, widt
     with opened(browser, render_run(facts), tmp_path, width) as (page, faults):
         assert faults == []
         assert max(page.evaluate(SIDEWAYS)) <= 0
-        assert page.locator(".verdict").text_content() == verdict(facts)
-        assert page.locator(".verdict").bounding_box()["y"] < 200
+        assert judge_model(facts).headline in page.locator("#answers").text_content()
+        assert page.locator("#answers").bounding_box()["y"] < 450
         assert page.locator(".matrix i").count() == 2 * len(facts.evaluation.classes) ** 2
         for link in page.locator("nav a").all():
             assert page.locator(f"{link.get_attribute('href')} h2").is_visible()

@@ -43,7 +43,7 @@ def test_the_model_is_served_from_its_own_requirements(classifier, tmp_path):
     records = json.loads(rows.to_json(orient="records"))
     expected = outcome.model.predict(rows).tolist()
     assert len(set(expected)) == 2
-    serve = [tools / "mlflow", "models", "serve", "--model-uri", f"models:/{name}@champion", "--env-manager", "local"]
+    serve = [tools / "mlflow", "models", "serve", "--model-uri", model, "--env-manager", "local"]
     with LocalServer(serve, tmp_path, environment) as server:
         server.start()
 

@@ -201,7 +201,7 @@ def test_space_is_freed_on_a_server(night, tmp_path, monkeypatch):
         assert left(store, "team") == ([1, 3], [3, 4])
         assert (
             store.client.search_runs([store.find_experiment("team")])[0].info.run_name
-            == "v1 champion kept 0.500 · team"
+            == "v1 model 4 champion kept 0.500 · team"
         )
         publish(store, "team", night(5), promote=False)
         store.client.create_registered_model("prod")
