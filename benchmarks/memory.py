@@ -37,12 +37,12 @@ class PeakMemory:
 class Timed:
     """A Python process: its seconds, its output, and its peak memory in MB overall and during each stage."""
 
-    def __init__(self, *arguments: object) -> None:
+    def __init__(self, *arguments: object, env: dict[str, str] | None = None) -> None:
         start, self.peak, self.stages, self._recent = time.perf_counter(), 0.0, {}, 0.0
         command = [sys.executable, *map(str, arguments)]
         with (
             tempfile.TemporaryFile("w+") as output,
-            psutil.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as process,
+            psutil.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True, env=env) as process,
         ):
             threading.Thread(target=self._watch, args=[process], daemon=True).start()
             lines = [self._note(line) for line in process.stderr]

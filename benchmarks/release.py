@@ -4,10 +4,9 @@ Each side runs in a process of its own, on the same splits, and uses only public
 """
 
 import argparse
-import os
+import io
 import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -16,14 +15,13 @@ from pathlib import Path
 import pandas as pd
 import peers
 import suites
+from commits import environment_of
 from joblib import Parallel, delayed
 from sklearn.metrics import average_precision_score, f1_score
 from suites import Case
 from workloads import show
 
 from gbcore import AuditedClassifier, NoiseAuditor
-
-ROOT = Path(__file__).resolve().parents[1]
 
 
 def model(case: Case) -> dict[str, float]:
@@ -60,14 +58,9 @@ def measure(data: Path, suite: str) -> pd.DataFrame:
     return pd.concat([table, table.agg(["mean"])])
 
 
-def measure_commit(data: Path, suite: str, commit: str) -> pd.DataFrame:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", commit, "gbcore"], cwd=ROOT, check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        code = f"import release; release.measure(release.Path({str(data)!r}), {suite!r}).to_csv('scores.csv')"
-        path = os.pathsep.join([folder, str(ROOT / "benchmarks")])
-        subprocess.run([sys.executable, "-c", code], cwd=folder, env={**os.environ, "PYTHONPATH": path}, check=True)
-        return pd.read_csv(f"{folder}/scores.csv", index_col=0)
+def measure_elsewhere(data: Path, suite: str, environment: dict[str, str]) -> pd.DataFrame:
+    code = f"import release; print(release.measure(release.Path({str(data)!r}), {suite!r}).to_csv())"
+    return pd.read_csv(io.BytesIO(subprocess.check_output([sys.executable, "-c", code], env=environment)), index_col=0)
 
 
 def main() -> None:
@@ -77,9 +70,10 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", default=list(SUITES), help=", ".join(SUITES))
     arguments = parser.parse_args()
     data = arguments.data.resolve()
-    for suite in arguments.suites:
-        now, then = measure(data, suite), measure_commit(data, suite, arguments.commit)
-        show(suite, pd.concat({"now": now, "change in points": 100 * (now - then)}, axis=1))
+    with environment_of(arguments.commit) as earlier:
+        for suite in arguments.suites:
+            now, then = measure(data, suite), measure_elsewhere(data, suite, earlier)
+            show(suite, pd.concat({"now": now, "change in points": 100 * (now - then)}, axis=1))
 
 
 if __name__ == "__main__":

@@ -13,45 +13,48 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import peers
+from commits import environment_of
 from lightgbm import LGBMClassifier
 from memory import Timed
 from workloads import mixed_rows, show
 
-SMALL_ROWS = 500
+SMALL_ROWS, WARMING_ROWS = 500, 100_000
 IMPORTS = "import os; os.environ['DO_NOT_TRACK'] = 'true'; from prefect import flow; from mlflow import MlflowClient"
 
 
-def run(frame: pd.DataFrame, folder: Path, name: str) -> Timed:
+def run(frame: pd.DataFrame, folder: Path, name: str, env: dict[str, str] | None = None) -> Timed:
     frame.to_parquet(folder / f"{name}.parquet", index=False)
-    return Timed("-m", "gbflow", "run", folder / f"{name}.parquet", "--target", "label", "--force", "--json")
+    return Timed("-m", "gbflow", "run", folder / f"{name}.parquet", "--target", "label", "--force", "--json", env=env)
 
 
-def mixed(data: Path, folder: Path, sizes: list[int]) -> None:
-    adult = pd.read_parquet(data / "business" / "adult.parquet")
-    small = [run(mixed_rows(adult, SMALL_ROWS), folder, "small") for _ in range(2)][-1]
-    records, stages = {}, {}
-    for rows in sizes:
-        frame = mixed_rows(adult, rows)
-        X, start = peers.native(frame.drop(columns="label"))[0], time.perf_counter()
-        LGBMClassifier(verbose=-1).fit(X, frame["label"])
-        fit, timed = time.perf_counter() - start, run(frame, folder, f"mixed-{rows}")
-        metrics, stages[rows] = json.loads(timed.output)["metrics"], pd.DataFrame(timed.stages).T
-        records[rows] = {
-            "run s": timed.seconds,
-            "fit s": fit,
-            "fits": (timed.seconds - small.seconds) / fit,
-            "peak MB": timed.peak,
-            "times the table": (timed.peak - small.peak) / (frame.memory_usage(deep=True).sum() / 1e6),
-            **{name: metrics[name] for name in ("roc_auc", "baseline_roc_auc")},
-        }
-    show(
-        f"mixed rows, beyond {small.seconds:.1f} s and {small.peak:.0f} MB for {SMALL_ROWS} rows",
-        pd.DataFrame(records).T,
-    )
+def mixed(data: Path, folder: Path, options: argparse.Namespace) -> None:
+    """Each cost is beyond that of a run on `SMALL_ROWS` rows with the same code."""
+    adult, records, stages = pd.read_parquet(data / "business" / "adult.parquet"), {}, {}
+    with environment_of(options.beside) as earlier:
+        sides = {"now": None, options.beside: earlier}
+        for env in sides.values():  # creates the databases, and compiles every kernel
+            run(mixed_rows(adult, WARMING_ROWS), folder, "warming", env)
+        small = {side: run(mixed_rows(adult, SMALL_ROWS), folder, "small", env) for side, env in sides.items()}
+        for rows in options.rows:
+            frame = mixed_rows(adult, rows)
+            X, start = peers.native(frame.drop(columns="label"))[0], time.perf_counter()
+            LGBMClassifier(verbose=-1).fit(X, frame["label"])
+            fit = time.perf_counter() - start
+            for side, env in sides.items():
+                timed = run(frame, folder, f"mixed-{rows}", env)
+                stages[rows, side] = pd.DataFrame(timed.stages).T
+                records[rows, side] = {
+                    "run s": timed.seconds,
+                    "beyond s": timed.seconds - small[side].seconds,
+                    "fits": (timed.seconds - small[side].seconds) / fit,
+                    "peak MB": timed.peak,
+                    "test AUC": json.loads(timed.output)["metrics"]["roc_auc"],
+                }
+    show("mixed rows", pd.DataFrame(records).T)
     show("stages", pd.concat(stages, axis=1))
 
 
-def fixed(data: Path, folder: Path, _sizes: list[int]) -> None:
+def fixed(data: Path, folder: Path, _options: argparse.Namespace) -> None:
     table = data / "raw" / "Telco-Customer-Churn.csv"
     retrain = ["-m", "gbflow", "run", table, "--target", "Churn", "--name", "telco"]
     commands = {
@@ -66,7 +69,7 @@ def fixed(data: Path, folder: Path, _sizes: list[int]) -> None:
     show("fixed cost", pd.DataFrame({"s": seconds, "imports": seconds / seconds["imports"]}))
 
 
-def wide(data: Path, folder: Path, _sizes: list[int]) -> None:
+def wide(data: Path, folder: Path, _options: argparse.Namespace) -> None:
     """Each text is the start of one review and the end of another of its class, so that hardly any two are equal."""
     reviews, rng, runs = pd.read_parquet(data / "rich-columns" / "app_reviews.parquet"), np.random.default_rng(0), {}
     for rows in (20_000, 200_000):
@@ -91,12 +94,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000, 1_000_000])
+    parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
+    parser.add_argument("--beside", default="8519507", help="the commit that `mixed` is compared with")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["GBFLOW_HOME"] = f"{folder}/home"
         for part in arguments.parts:
-            parts[part](arguments.data.resolve(), Path(folder), arguments.rows)
+            parts[part](arguments.data.resolve(), Path(folder), arguments)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ class _Notice(event.Listener):
     def on_start(self, compiling: event.Event) -> None:
         if not self._is_given and compiling.data["dispatcher"].py_func.__module__.startswith("gbcore."):
             self._is_given = True
-            logging.getLogger(__name__).warning("Compiling the kernels, which takes some 15 seconds the first time.")
+            logging.getLogger(__name__).warning("Compiling the kernels, which takes some 10 seconds the first time.")
 
     def on_end(self, compiled: event.Event) -> None:
         pass
@@ -28,26 +28,30 @@ class _Notice(event.Listener):
 event.register("numba:compile", _Notice())
 
 
-def _compile(function: Function, *, inline: bool) -> Function:
-    # Kernels allocate nothing, so they run without Numba's reference counting, which would cost more than they do.
-    # Sums may be reordered to use vector instructions; infinities keep their meaning.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "_nrt": False,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz"},
-    }
-    try:
-        return cast(Function, numba.njit(cache=True, forceinline=inline, **options)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return cast(Function, numba.njit(forceinline=inline, **options)(function))
+# Kernels allocate nothing, so they run without Numba's reference counting, which would cost more than they do.
+# Sums may be reordered to use vector instructions; infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache the machine code on disk, and release the GIL while running."""
-    return _compile(function, inline=False)
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Without an entry from Python, it compiles in half the time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small kernel into its callers."""
-    return _compile(function, inline=True)
+    """Compile a small function into the kernels that call it."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

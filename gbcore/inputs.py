@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from imblearn.utils import check_target_type
 from scipy import sparse
 
 
@@ -57,6 +56,8 @@ def class_codes(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's class as a number from 0, and the classes, sorted where they can be."""
     labels = np.asarray(y)
     if labels.ndim != 1:
+        from imblearn.utils import check_target_type  # which takes a run half a second to import
+
         labels = check_target_type(labels)  # one column, or one-hot rows
     if len(labels) != rows:
         raise ValueError(f"X has {rows} rows and y has {len(labels)}. Pass one label a row.")

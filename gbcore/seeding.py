@@ -56,11 +56,23 @@ def positions_of(flags: np.ndarray) -> np.ndarray:
     return np.flatnonzero(flags).astype(np.int32 if len(flags) < 2**31 else np.int64)
 
 
+def stable_order(values: np.ndarray) -> np.ndarray:
+    """Return what a stable `argsort` does for finite floats, several times sooner.
+
+    NumPy sorts integers with vector instructions. Each value's leading bits and its position make one integer, and a
+    merge sort mends the few places where the other bits matter.
+    """
+    bits = (values + np.float64(0)).view(np.int64)  # the sum turns -0.0 into 0.0
+    bits ^= (bits >> 63) & np.int64(2**63 - 1)  # negative floats ascend as their bits descend
+    of_position = (1 << len(values).bit_length()) - 1
+    order = np.sort(bits & ~of_position | np.arange(len(values))) & of_position
+    return order[np.argsort(values[order], kind="stable")]
+
+
 def rank_in_class(y: np.ndarray, key: np.ndarray) -> np.ndarray:
     """Return each row's place, from 0, when the rows of its class are put in ascending order of `key`."""
-    order = np.argsort(key, kind="stable")
-    order = order[np.argsort(y[order], kind="stable")]
-    sizes = np.bincount(y)
+    order, sizes = stable_order(key), np.bincount(y)
+    order = order[np.argsort(y[order].astype(np.min_scalar_type(len(sizes))), kind="stable")]  # a radix sort, if short
     rank = np.empty(len(y), np.int64)
     rank[order] = np.arange(len(y)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     return rank

@@ -77,7 +77,7 @@ def to_check_for_testing(evidence: Evidence, given: np.ndarray, is_test: np.ndar
 def granulate(rows: Rows, evidence: Evidence, options: SamplingOptions, without: np.ndarray | bool = False) -> Geometry:
     """Cover the rows with balls, and find the borders between them. Rows flagged in `without` take no part."""
     skip, rule = (evidence.is_exception & options.audited) | without, make_rule(options.rho, options.variant)
-    plan = plan_partitions(rows.pilot.space[:], len(rows.y), options.partition_size)
+    plan = plan_partitions(rows.pilot.space, len(rows.y), options.partition_size)
     return rows.cover(evidence.y, skip, plan, rule, options.ties)
 
 

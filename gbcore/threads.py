@@ -1,9 +1,11 @@
 """The one place that turns `n_jobs` into threads."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import joblib
@@ -13,6 +15,9 @@ from gbcore.progress import watch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_ITEMS_AHEAD = 2  # for each thread, so that one slow item seldom leaves the others idle
+_budget = ContextVar("budget", default=1)
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -31,20 +36,36 @@ def thread_count(n_jobs: int | None) -> int:
 @contextmanager
 def thread_budget(n_jobs: int | None) -> Iterator[int]:
     """Hold the loaded BLAS and OpenMP libraries to the budget, and yield it as a count."""
-    count = thread_count(n_jobs)
-    with threadpool_limits(count):
-        yield count
+    token = _budget.set(thread_count(n_jobs))
+    try:
+        with threadpool_limits(_budget.get()):
+            yield _budget.get()
+    finally:
+        _budget.reset(token)
+
+
+def budgeted_threads() -> int:
+    """Return the count of the enclosing `thread_budget`, or 1, for work that is not told an `n_jobs` of its own."""
+    return _budget.get()
 
 
 def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None) -> Iterator[Result]:
-    """Yield `work(item)` in order from a pool of threads. An interrupt drops the items not yet started."""
+    """Yield `work(item)` in order from a pool of threads. An interrupt drops the items not yet started.
+
+    Items are taken only a few ahead of the results, so that neither piles up in memory.
+    """
     count = thread_count(n_jobs)
     if count == 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(count)
+    pool, pending = ThreadPoolExecutor(count), deque[Future[Result]]()
     try:
-        yield from pool.map(work, items)
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > _ITEMS_AHEAD * count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

@@ -56,7 +56,8 @@ def fit_fold_boosters(
         "learning_rate": 0.15, "num_leaves": int(np.clip(len(X) // 500, 20, 63)), "lambda_l2": 5,
         "min_data_in_leaf": 5, "max_bin": 255 if width < 30 else 31, "extra_trees": random_splits,
         "feature_fraction" if width > 30 else "feature_fraction_bynode": min(0.8, 2.5 / width**0.5),
-        "feature_pre_filter": False, "force_col_wise": True, "num_threads": 1, "seed": seed % 2**31, "verbosity": -1,
+        "feature_pre_filter": False, "force_col_wise" if width > 30 else "force_row_wise": True, "num_threads": 1,
+        "seed": seed % 2**31, "verbosity": -1,
     }  # fmt: skip
     rows = Dataset(X, y, categorical_feature=categories, params=params).construct()
 

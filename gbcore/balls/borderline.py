@@ -11,12 +11,13 @@ from gbcore.columns.packed import Matrix
 from gbcore.compiled import inlined, kernel
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover
 from gbcore.progress import tracked
+from gbcore.seeding import stable_order
 from gbcore.threads import thread_map
 
 Ties = Literal["all", "one"]
 
 UP, DOWN = 1, 2
-_THREADED_BALLS = 20_000
+_THREADED_CELLS = 200_000  # of all centres
 _BLOCK_ROWS = 8_192  # unpacked at a time, in whole balls
 
 
@@ -44,7 +45,7 @@ def borderline_rows(
     """Flag the borderline rows. `random_key` settles ties."""
     at = balls.center_indices
     labels, by_key, features = y[at], np.argsort(random_key[at]), range(X.shape[1])
-    threads = n_jobs if len(at) > _THREADED_BALLS else 1
+    threads = n_jobs if len(at) * len(features) > _THREADED_CELLS else 1
     columns = thread_map(lambda feature: facing(X[at, feature], labels, by_key), features, threads)
     sides = np.column_stack(list(tracked("Finding borders", columns, len(features))))
     return edge_rows(X, balls.assignment, sides, random_key, ties)
@@ -58,7 +59,7 @@ def facing(values: np.ndarray, labels: np.ndarray, by_key: np.ndarray) -> np.nda
     """
     values, sides = values[by_key], np.zeros(len(values), np.int8)
     if len(values) and values.min() < values.max():
-        order = by_key[np.argsort(values, kind="stable")]
+        order = by_key[stable_order(values)]
         borders = np.flatnonzero(np.diff(labels[order]))
         sides[order[borders]] = UP
         sides[order[borders + 1]] |= DOWN
@@ -86,6 +87,9 @@ def _keep_edges(
 ) -> None:
     for ball in range(len(sides)):
         rows = slice(starts[ball], starts[ball + 1])
+        if starts[ball + 1] - starts[ball] == 1:  # most balls of a wide table; the row is at every extreme
+            kept[starts[ball]] = sides[ball].any()
+            continue
         for feature in range(sides.shape[1]):
             for side in (UP, DOWN):
                 if sides[ball, feature] & side:

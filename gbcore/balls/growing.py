@@ -14,8 +14,8 @@ from sklearn.utils import check_array
 
 from gbcore.balls.partition import Partitions, PartitionSize, group_rows, plan_partitions
 from gbcore.columns.packed import Matrix
+from gbcore.engine.boxes import BOXED_FEATURES
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
-from gbcore.engine.tree import TREE_FEATURES
 from gbcore.inputs import class_codes
 from gbcore.progress import tracked
 from gbcore.seeding import Seed, pilot_positions, random_keys, resolve_seed
@@ -126,7 +126,7 @@ def cover_partitions(
     else:
         covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
     whole = Cover.empty(len(X))
-    uses_blas = X.shape[1] > TREE_FEATURES  # finding the loaded libraries takes longer than a small table does
+    uses_blas = X.shape[1] > BOXED_FEATURES  # finding the loaded libraries takes longer than a small table does
     with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():
         for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
             whole.include(rows, cover)

@@ -35,7 +35,7 @@ class Partitions(NamedTuple):
         return partition, room
 
 
-def plan_partitions(pilot: np.ndarray, rows: int, size: PartitionSize) -> Partitions:
+def plan_partitions(pilot: Matrix, rows: int, size: PartitionSize) -> Partitions:
     """Cut at medians of the most varied feature until a box holds about `size` of the `rows` that `pilot` stands for.
 
     A cut never parts equal values, so duplicates stay together and a box of identical rows may be larger.
@@ -47,10 +47,10 @@ def plan_partitions(pilot: np.ndarray, rows: int, size: PartitionSize) -> Partit
     most = len(pilot) if size is None else max(1, size * len(pilot) / rows)
     features: list[int] = []
     thresholds, children = [], []
-    boxes, leaves = [(pilot, [0], 0)], 0
+    boxes, leaves = [(np.arange(len(pilot)), [0], 0)], 0
     while boxes:
-        points, parent, side = boxes.pop()
-        cut = _median_cut(points) if len(points) > most else None
+        inside, parent, side = boxes.pop()
+        cut = _median_cut(pilot, inside) if len(inside) > most else None
         if cut is None:
             parent[side], leaves = ~leaves, leaves + 1
             continue
@@ -58,17 +58,17 @@ def plan_partitions(pilot: np.ndarray, rows: int, size: PartitionSize) -> Partit
         features.append(cut[0])
         thresholds.append(cut[1])
         children.append([0, 0])
-        above = points[:, cut[0]] > cut[1]
-        boxes += [(points[above], children[-1], 1), (points[~above], children[-1], 0)]
+        above = pilot[inside, cut[0]] > cut[1]
+        boxes += [(inside[above], children[-1], 1), (inside[~above], children[-1], 0)]
     return Partitions(np.array(features, np.int64), np.array(thresholds), np.array(children, np.int64).reshape(-1, 2))
 
 
-def _median_cut(points: np.ndarray) -> tuple[int, float] | None:
-    """Return a feature and a threshold in the gap between values that parts the points most evenly."""
-    few = points[:: len(points) // 1024 + 1]
+def _median_cut(X: Matrix, rows: np.ndarray) -> tuple[int, float] | None:
+    """Return a feature and a threshold in the gap between values that parts the rows most evenly."""
+    few = X[rows[:: len(rows) // 1024 + 1]]
     spread = (few - few[0]).var(axis=0)
-    feature = int((spread if spread.any() else np.ptp(points, axis=0)).argmax())
-    values = np.sort(points[:, feature])
+    feature = int((spread if spread.any() else np.ptp(X[rows], axis=0)).argmax())
+    values = np.sort(X[rows, feature])
     gaps = np.flatnonzero(values[1:] > values[:-1])
     if not len(gaps):
         return None

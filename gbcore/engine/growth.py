@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbcore.compiled import inlined, kernel
+from gbcore.compiled import inlined, inner, kernel
+from gbcore.engine.boxes import BOXED_FEATURES, Boxes, build_boxes, refresh_reach, search_boxes
 from gbcore.engine.products import BATCH, Products, search_products
 from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer, new_survey
-from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, refresh_reach, search_tree
 from gbcore.progress import report
 from gbcore.seeding import rank_in_class
 
@@ -77,10 +77,10 @@ def cover_rows(
     rule = Rule(min(int(rule.rho), rows + 1), bool(rule.printed))
     cover = Cover.empty(rows)
     survey, undivided = new_survey(X, y, cover.radius, rule.rho), np.array([rows])
-    if X.shape[1] <= TREE_FEATURES:
-        tree, slots = build_tree(X)
+    if X.shape[1] <= BOXED_FEATURES:
+        boxes, slots = build_boxes(X)
         for batch in _open_batches(order, cover, 2048, reports):
-            _try_candidates(Work(cover, survey, slots, rule, room, undivided), tree, None, batch)
+            _try_candidates(Work(cover, survey, slots, rule, room, undivided), boxes, None, batch)
     else:
         products = Products(X, order)
         for batch in _open_batches(order, cover, BATCH, reports):
@@ -105,30 +105,30 @@ def _open_batches(order: np.ndarray, cover: Cover, size: int, reports: bool) -> 
 
 
 @kernel
-def _try_candidates(work: Work, tree: Tree | None, bounds: np.ndarray | None, batch: np.ndarray) -> None:
-    """Give each candidate its turn. Exactly one of `tree` and `bounds` is given, and Numba compiles out the other."""
+def _try_candidates(work: Work, boxes: Boxes | None, bounds: np.ndarray | None, batch: np.ndarray) -> None:
+    """Give each candidate its turn. Exactly one of `boxes` and `bounds` is given, and Numba compiles out the other."""
     for turn in range(len(batch)):
-        if work.cover.state[batch[turn]] == OPEN and _may_grow(work, tree, bounds, turn, batch[turn]):
-            _grow(work, tree, bounds, turn, batch[turn])
+        if work.cover.state[batch[turn]] == OPEN and _may_grow(work, boxes, bounds, turn, batch[turn]):
+            _grow(work, boxes, bounds, turn, batch[turn])
 
 
 @inlined
-def _may_grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, row: int) -> bool:
+def _may_grow(work: Work, boxes: Boxes | None, bounds: np.ndarray | None, turn: int, row: int) -> bool:
     """Judge the candidate by its nearest undivided rows. Where classes tie, its own counts as the nearer."""
     survey = work.survey
     examined = max(1, min(work.rule.rho - (not work.rule.printed), work.undivided[0] - 1))
-    _search(work, tree, bounds, turn, Query(row, UNDIVIDED, 1, examined, 0.0), np.inf)
+    _search(work, boxes, bounds, turn, Query(row, UNDIVIDED, 1, examined, 0.0), np.inf)
     if not nearer(survey.other[0], survey.own[0]):
         return True
     if nearer(survey.other[examined - 1], survey.own[0]):
-        _divide(work, tree, row, NOISE, -1)
+        _divide(work, boxes, row, NOISE, -1)
         return False
     if work.rule.printed:
-        _search(work, tree, bounds, turn, Query(row, UNDIVIDED, examined - 1, 2, 0.0), np.inf)
+        _search(work, boxes, bounds, turn, Query(row, UNDIVIDED, examined - 1, 2, 0.0), np.inf)
         if not nearer(survey.other[1], survey.own[examined - 2]):
             for place in range(survey.measured[0]):
                 if survey.distances[place] == survey.other[0]:
-                    _divide(work, tree, survey.rows[place], NOISE, -1)
+                    _divide(work, boxes, survey.rows[place], NOISE, -1)
             survey.other[0] = survey.other[1]
             return True
     work.cover.state[row] = LOW_DENSITY
@@ -136,51 +136,51 @@ def _may_grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: in
 
 
 @inlined
-def _grow(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, row: int) -> None:
+def _grow(work: Work, boxes: Boxes | None, bounds: np.ndarray | None, turn: int, row: int) -> None:
     """Take in the rows that are nearer than any other class and leave earlier balls untouched."""
     survey = work.survey
     nearest, room, radius = survey.own[0], min(work.room[row], survey.other[0]), 0.0
-    room = _search(work, tree, bounds, turn, Query(row, BALLS, 0, 0, nearest), room)
+    room = _search(work, boxes, bounds, turn, Query(row, BALLS, 0, 0, nearest), room)
     if nearest <= room:
-        _search(work, tree, bounds, turn, Query(row, UNDIVIDED, 0, 1, 0.0), room)
+        _search(work, boxes, bounds, turn, Query(row, UNDIVIDED, 0, 1, 0.0), room)
         for place in range(survey.measured[0]):
             if survey.distances[place] <= room and nearer(survey.distances[place], survey.other[0]):
                 radius = max(radius, survey.distances[place])
     if radius > 0:
         work.cover.radius[row] = radius
-        _set_reach(work, tree, BALLS, row, radius / work.slots.unit * MARGIN)
+        _set_reach(work, boxes, BALLS, row, radius / work.slots.unit * MARGIN)
     # Without a radius, the candidate and its duplicates stay undivided: an orphan ball, unless a later one takes them.
     state = IN_BALL if radius > 0 else HEMMED_IN
-    _divide(work, tree, row, state, row)
+    _divide(work, boxes, row, state, row)
     for place in range(survey.measured[0]):
         if survey.distances[place] <= radius and survey.y[survey.rows[place]] == survey.y[row]:
-            _divide(work, tree, survey.rows[place], state, row)
+            _divide(work, boxes, survey.rows[place], state, row)
 
 
-@kernel
-def _search(work: Work, tree: Tree | None, bounds: np.ndarray | None, turn: int, query: Query, limit: float) -> float:
+@inner
+def _search(work: Work, boxes: Boxes | None, bounds: np.ndarray | None, turn: int, query: Query, limit: float) -> float:
     if query.kind == UNDIVIDED:
         work.survey.measured[0] = 0
         for place in range(work.rule.rho):
             work.survey.own[place] = work.survey.other[place] = np.inf
-    if tree is not None:
-        limit = search_tree(tree, work.survey, work.slots, query, limit)
+    if boxes is not None:
+        limit = search_boxes(boxes, work.survey, work.slots, query, limit)
     if bounds is not None:
         limit = search_products(bounds[turn], work.survey, work.slots, query, limit)
     return limit
 
 
 @inlined
-def _divide(work: Work, tree: Tree | None, row: int, state: int, center: int) -> None:
+def _divide(work: Work, boxes: Boxes | None, row: int, state: int, center: int) -> None:
     work.cover.state[row], work.cover.center[row] = state, center
     if state >= IN_BALL:
         work.undivided[0] -= 1
-        _set_reach(work, tree, UNDIVIDED, row, ABSENT)
+        _set_reach(work, boxes, UNDIVIDED, row, ABSENT)
 
 
 @inlined
-def _set_reach(work: Work, tree: Tree | None, kind: int, row: int, reach: float | np.float32) -> None:
+def _set_reach(work: Work, boxes: Boxes | None, kind: int, row: int, reach: float | np.float32) -> None:
     block, slot = divmod(work.slots.place[row], BLOCK)
     work.slots.reach[kind, block, slot] = reach
-    if tree is not None:
-        refresh_reach(tree, work.slots, kind, block)
+    if boxes is not None:
+        refresh_reach(boxes, work.slots, kind, block)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gbcore.compiled import kernel
+from gbcore.engine.boxes import BOXED_FEATURES, Boxes, build_boxes, search_boxes
 from gbcore.engine.products import BATCH, Products, search_products
 from gbcore.engine.survey import UNDIVIDED, Query, Slots, Survey, new_survey
-from gbcore.engine.tree import TREE_FEATURES, Tree, build_tree, search_tree
 from gbcore.progress import tracked
 
 
@@ -14,11 +14,11 @@ def nearest_rows(X: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     rows = len(X)
     survey = new_survey(X, groups.astype(np.int32), np.zeros(rows), count)  # groups take the place of classes
     nearest = np.empty((rows, count), np.int64)
-    if X.shape[1] <= TREE_FEATURES:
-        tree, slots = build_tree(X)
+    if X.shape[1] <= BOXED_FEATURES:
+        boxes, slots = build_boxes(X)
         batches = np.array_split(np.argsort(slots.place), rows // 2048 + 1)
         for batch in tracked("Finding neighbours", batches, len(batches)):
-            _find(survey, slots, tree, None, batch, nearest)
+            _find(survey, slots, boxes, None, batch, nearest)
     else:
         products = Products(X, np.random.default_rng(0).permutation(rows))  # sorted rows would narrow the search slowly
         batches = np.array_split(np.arange(rows), rows // BATCH + 1)
@@ -29,7 +29,7 @@ def nearest_rows(X: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
 
 @kernel
 def _find(
-    survey: Survey, slots: Slots, tree: Tree | None, bounds: np.ndarray | None, batch: np.ndarray, nearest: np.ndarray
+    survey: Survey, slots: Slots, boxes: Boxes | None, bounds: np.ndarray | None, batch: np.ndarray, nearest: np.ndarray
 ) -> None:
     count = nearest.shape[1]
     for turn in range(len(batch)):
@@ -37,8 +37,8 @@ def _find(
         survey.measured[0] = 0
         for rank in range(count):
             survey.other[rank], nearest[query.row, rank] = np.inf, -1
-        if tree is not None:
-            search_tree(tree, survey, slots, query, np.inf)
+        if boxes is not None:
+            search_boxes(boxes, survey, slots, query, np.inf)
         if bounds is not None:
             search_products(bounds[turn], survey, slots, query, np.inf)
         for place in range(survey.measured[0]):

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from gbcore.compiled import kernel
+from gbcore.compiled import inner
 from gbcore.engine.survey import (
     ABSENT,
     BLOCK,
     Query,
     Slots,
     Survey,
-    any_within,
     lay_out,
     measure_block,
     normalized,
     search_radius,
+    slots_within,
 )
 
-BATCH = 128
+BATCH = 256  # candidates; fewer make a slower product, and more are divided before their turn
 
 
 class Products:
@@ -49,12 +49,12 @@ class Products:
             self._columns = self._terms[self.slots.rows.ravel()]
 
 
-@kernel
+@inner
 def search_products(bounds: np.ndarray, survey: Survey, slots: Slots, query: Query, limit: float) -> float:
     """Survey the slots whose bound, in one candidate's `bounds`, is within `limit`, and return the narrowed limit."""
     radius = search_radius(limit, slots.unit, 0.0)
     for block in range(len(bounds)):
-        if any_within(bounds[block], slots.reach[query.kind, block], radius):
+        if slots_within(bounds[block], slots.reach[query.kind, block], radius):
             limit = measure_block(survey, slots, query, block, bounds[block], 0.0, limit)
             if limit < query.enough:
                 break

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gbcore.compiled import inlined, kernel
+from gbcore.compiled import inlined
 
-BLOCK = 64
+BLOCK = 64  # slots, whose flags fill one word
 TIE = 1e-10  # distances that differ by less than this share are equal: rounding must not decide ties on a grid
 MARGIN = 1 + 1e-5  # covers single-precision error in a search's bounds
 UNDIVIDED, BALLS = 0, 1  # what a search looks for
@@ -87,24 +88,33 @@ def within(bound: float, radius: float) -> bool:
 
 
 @inlined
-def any_within(bounds: np.ndarray, reach: np.ndarray, radius: np.float32) -> bool:
-    """Whether any slot of a block needs measuring; this is the vectorised test that most blocks fail."""
-    hits = np.int32(0)
+def slots_within(bounds: np.ndarray, reach: np.ndarray, radius: np.float32) -> np.uint64:
+    """Return a bit for each slot of a block, set if it needs measuring. This is the vectorised test."""
+    flags = np.uint64(0)
     for slot in range(BLOCK):
-        hits = np.int32(hits | np.int32(within(bounds[slot], radius + reach[slot])))
-    return bool(hits)
+        flags |= np.uint64(within(bounds[slot], radius + reach[slot])) << np.uint64(slot)
+    return flags
 
 
-@kernel
+@inlined
+def lowest_flag(flags: np.uint64) -> tuple[int, np.uint64]:
+    """Return the place of the lowest bit that is set, and the other bits."""
+    return int(trailing_zeros(flags)), flags & (flags - np.uint64(1))
+
+
+@inlined
 def measure_block(
     survey: Survey, slots: Slots, query: Query, block: int, bounds: np.ndarray, slack: float, limit: float
 ) -> float:
     """Measure the slots of a block that may lie within `limit`, and return the narrowed limit."""
-    radius = search_radius(limit, slots.unit, slack)
-    for slot in range(BLOCK):
-        if within(bounds[slot], radius + slots.reach[query.kind, block, slot]):
-            limit = min(limit, _measure(survey, query, slots.rows[block, slot]))
-            radius = search_radius(limit, slots.unit, slack)
+    radius, reach = search_radius(limit, slots.unit, slack), slots.reach[query.kind, block]
+    near = slots_within(bounds, reach, radius)
+    while near:
+        slot, near = lowest_flag(near)
+        found = _measure(survey, query, slots.rows[block, slot])
+        if found < limit:
+            limit = found
+            near &= slots_within(bounds, reach, search_radius(limit, slots.unit, slack))
     return limit
 
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from gbcore.balls.partition import plan_partitions
 from gbcore.groups.joining import Groups, first_positions, join
 from gbcore.seeding import fixed_draw, pilot_positions
+from gbcore.threads import budgeted_threads
 
 # Equal rows are copies if fewer than `_NO_CHANCE` such rows are expected by chance. Up to `_SMALL_CHANCE`, which allows
 # for correlated columns, their labels must show it too.
@@ -80,7 +81,8 @@ def _probe(points: np.ndarray, y: np.ndarray) -> _Neighbourhoods:
     probes, count = fixed_draw(len(y), _PROBES), min(_NEIGHBOURS, len(y) - 1)
     if not count:
         return _Neighbourhoods(np.zeros((1, 1)), np.zeros((1, 1), bool))
-    distances, nearest = _tree(points).query(points[probes], range(2, count + 2))  # the first is the probe itself
+    ranks = range(2, count + 2)  # the first is the probe itself
+    distances, nearest = _tree(points).query(points[probes], ranks, workers=budgeted_threads())
     return _Neighbourhoods(distances, y[nearest] != y[probes, None])
 
 
@@ -139,6 +141,8 @@ def _clustered_pairs(points: np.ndarray, size: float) -> np.ndarray:
 
 def _pairs_within(points: np.ndarray, radius: float) -> np.ndarray:
     """Return the two rows of each close pair, as the two rows of a matrix."""
-    distances, nearest = _tree(points).query(points, _NEIGHBOURS, distance_upper_bound=radius)
+    distances, nearest = _tree(points).query(
+        points, _NEIGHBOURS, distance_upper_bound=radius, workers=budgeted_threads()
+    )
     rows, ranks = np.nonzero(np.isfinite(distances))
     return np.array([rows, nearest[rows, ranks]])

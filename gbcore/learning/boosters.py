@@ -20,7 +20,7 @@ _SLOWEST_RATE, _FASTEST_RATE = 0.05, 0.2
 _SLOW_ROWS = 25_000  # beyond this the rate grows with the root of the rows, which average its coarser steps out
 _FEWEST_LEAVES, _MOST_LEAVES, _ROWS_A_LEAF = 31, 255, 800  # trees grow only on tables beyond `_SLOW_ROWS`
 _DOUBLING_WAY = 10  # rounds times their rate, after which trees double: a quarter of `_MOST_ROUNDS` at the slowest
-_FEWEST_BAGGED, _MOST_BAGGED = 20, 200_000  # rows; on more, bagging takes a fifth longer and gains nothing
+_FEWEST_BAGGED = 20  # rows; beyond `_SLOW_ROWS`, bagging takes a third longer and gains nothing
 _THREADED_CELLS = 1_000_000  # on fewer, threads wait for each other longer than they work
 _WIDE = 30  # features; of more, each tree sees a part, in coarser bins
 
@@ -34,7 +34,7 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         "learning_rate": float(np.clip(_SLOWEST_RATE * (rows / _SLOW_ROWS) ** 0.5, _SLOWEST_RATE, _FASTEST_RATE)),
         "n_estimators": _UNSTOPPED_ROUNDS if is_dart else _MOST_ROUNDS,
         "reg_lambda": 1.0,  # without it, very rare classes make the boosting diverge
-        "subsample": 1.0 if is_goss or rows > _MOST_BAGGED else 0.8,
+        "subsample": 1.0 if is_goss or rows > _SLOW_ROWS else 0.8,
         "colsample_bynode": 0.7,
         "random_state": seed % 2**31,
         "n_jobs": threads if rows * width > _THREADED_CELLS else 1,
@@ -55,7 +55,7 @@ def make_booster(name: str, params: Mapping[str, Any], shape: tuple[int, ...], s
         "subsample_freq": 1,
         "feature_pre_filter": False,
         "deterministic": True,
-        "force_col_wise": True,
+        "force_col_wise" if width > _WIDE else "force_row_wise": True,  # or LightGBM chooses by a timing
         "verbosity": -1,
     }
     by_task = dict.fromkeys(("extra_trees", "min_child_samples", "min_data_in_bin"))  # set when it is fitted

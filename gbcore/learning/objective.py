@@ -80,15 +80,14 @@ class Examples:
         return self._loss(np.broadcast_to(self._prior, self._masses.shape))
 
     def _loss(self, scores: np.ndarray) -> float:
-        if self._reliance:
-            masses = self._masses
-            if self._is_binary:
-                masses = np.column_stack([self.weights - masses, masses])
-                scores = np.column_stack([np.zeros_like(scores), scores])
-            fit = (masses * softmax(scores) ** self._reliance).sum(axis=1) / (self.weights + 1e-15)
-            total = -self.weights @ np.log(fit + 1e-15) / self._reliance
-        elif self._is_binary:
-            total = self.weights @ np.logaddexp(0, scores) - self._masses @ scores
+        if self._is_binary:
+            second = 0.5 + 0.5 * np.tanh(scores / 2)
+            by_class = [(self.weights - self._masses, 1 - second), (self._masses, second)]
         else:
-            total = -(self._masses * np.log(softmax(scores) + 1e-15)).sum()
+            by_class = list(zip(self._masses.T, softmax(scores).T, strict=True))
+        if self._reliance:
+            fit = sum(masses * proba**self._reliance for masses, proba in by_class) / (self.weights + 1e-15)
+            total = -(self.weights * np.log(fit + 1e-15)).sum() / self._reliance
+        else:
+            total = -sum((masses * np.log(proba + 1e-15)).sum() for masses, proba in by_class)
         return float(max(total / self.weights.sum(), 1e-9))

@@ -1,17 +1,19 @@
-"""Every sampler by its name, on an encoded matrix and class codes."""
+"""Every sampler by its name, on an encoded matrix and class codes.
+
+imbalanced-learn is imported only when one of them runs, since a default run does without it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from imblearn.under_sampling import EditedNearestNeighbours, TomekLinks
 from lightgbm import LGBMClassifier
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
+import gbcore
 from gbcomponents.errors import require_extra
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcore import GBABS, GGBS, IGBS, AuditedGBABS
 from gbcore.threads import thread_count
 
 DRAWS = ("srs", "systematic", "stratified", "bootstrap")
@@ -83,10 +85,18 @@ def _ball_options(request: _Request) -> dict[str, Any]:
 
 
 def _gbabs(request: _Request, variant: Literal["reference", "printed"] = "reference") -> np.ndarray:
-    return _kept_by(GBABS(variant=variant, ties=request.sampling.ties, **_ball_options(request)), request)
+    return _kept_by(gbcore.GBABS(variant=variant, ties=request.sampling.ties, **_ball_options(request)), request)
+
+
+def _tomek(request: _Request) -> np.ndarray:
+    from imblearn.under_sampling import TomekLinks
+
+    return _kept_by(TomekLinks(n_jobs=thread_count(request.n_jobs)), request)
 
 
 def _enn(request: _Request) -> np.ndarray:
+    from imblearn.under_sampling import EditedNearestNeighbours
+
     threads = thread_count(request.n_jobs)
     sampler = EditedNearestNeighbours(sampling_strategy="all", n_neighbors=5, kind_sel="mode", n_jobs=threads)
     return _kept_by(sampler, request)
@@ -131,17 +141,17 @@ def draw_by_class(y: np.ndarray, size: int, seed: int) -> np.ndarray:
 
 _SELECTORS: dict[str, Callable[[_Request], np.ndarray]] = {
     "audited": lambda request: _kept_by(
-        AuditedGBABS(budget=request.sampling.budget, **_ball_options(request)), request
+        gbcore.AuditedGBABS(budget=request.sampling.budget, **_ball_options(request)), request
     ),
     "gbabs": _gbabs,
     "gbabs-printed": lambda request: _gbabs(request, "printed"),
-    "ggbs": lambda request: _kept_by(GGBS(random_state=request.seed), request),
-    "igbs": lambda request: _kept_by(IGBS(random_state=request.seed), request),
+    "ggbs": lambda request: _kept_by(gbcore.GGBS(random_state=request.seed), request),
+    "igbs": lambda request: _kept_by(gbcore.IGBS(random_state=request.seed), request),
     "srs": _random,
     "systematic": _systematic,
     "stratified": lambda request: draw_by_class(request.y, _draw_size(request), request.seed),
     "bootstrap": lambda request: _random(request, replace=True),
-    "tomek": lambda request: _kept_by(TomekLinks(n_jobs=thread_count(request.n_jobs)), request),
+    "tomek": _tomek,
     "enn": _enn,
     "cleanlab": _cleanlab,
     "none": lambda request: np.arange(len(request.y)),

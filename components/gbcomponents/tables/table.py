@@ -1,7 +1,7 @@
 """A table that has been read, and what the steps of a run may ask of any table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -147,10 +147,10 @@ class Table(AnyTable):
         return self
 
     def map(self, label: str, work: Callable[["Table"], Result], *, unlabelled: bool = False) -> Iterator[Result]:
-        yield from tracked(label, map(work, self._slices()), max(1, -(-len(self) // PART_ROWS)))
+        yield from _on_parts(label, work, self._slices(), len(self))
 
     def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
-        shares = np.split(positions, range(PART_ROWS, len(positions), PART_ROWS))
+        shares = _shares(positions)
         return tracked(label, map(self.at, shares), len(shares))
 
     def _slices(self) -> Iterator["Table"]:
@@ -199,10 +199,25 @@ class _Side(AnyTable):
         return self.whole.at(self.positions)
 
     def map(self, label: str, work: Callable[[Table], Result], *, unlabelled: bool = False) -> Iterator[Result]:
-        return self.load().map(label, work) if unlabelled else map(work, self.whole.parts(label, self.positions))
+        if unlabelled:
+            return self.load().map(label, work)
+        return _on_parts(label, lambda share: work(self.whole.at(share)), _shares(self.positions), len(self))
 
     def parts(self, label: str, positions: np.ndarray) -> Iterator[Table]:
         return self.whole.parts(label, self.positions[positions])
+
+
+def _shares(positions: np.ndarray) -> list[np.ndarray]:
+    return np.split(positions, range(PART_ROWS, len(positions), PART_ROWS))
+
+
+def _on_parts(label: str, work: Callable[[Any], Result], parts: Iterable[Any], rows: int) -> Iterator[Result]:
+    """Work on the parts of so many rows. Several parts share the threads of the run."""
+    if rows <= PART_ROWS:
+        return tracked(label, map(work, parts), 1)
+    from gbcore.threads import budgeted_threads, thread_map  # which reading alone should not have to import
+
+    return tracked(label, thread_map(work, parts, budgeted_threads()), -(-rows // PART_ROWS))
 
 
 def _weights(part: Table) -> np.ndarray:

@@ -32,17 +32,24 @@ def write_parquet(frames: Iterable[pd.DataFrame], path: Path, *, index: bool = F
     tables = (pa.Table.from_pandas(frame, preserve_index=index) for frame in frames)
     first = list(islice(tables, 2))
     if len(first) == 1:
-        pq.write_table(first[0], path, compression="zstd")
+        pq.write_table(first[0], path, **_parquet_options(first[0].schema))
         return
     with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
         schemas: dict[str, pa.Schema] = {}
         for number, table in enumerate(chain(first, tables)):
             feather.write_feather(table, part := f"{scratch}/{number}", compression="lz4")
             schemas[part] = table.schema
-        with pq.ParquetWriter(path, columns := _unify(list(schemas.values())), compression="zstd") as writer:
+        columns = _unify(list(schemas.values()))
+        with pq.ParquetWriter(path, columns, **_parquet_options(columns)) as writer:
             for part in schemas:
                 writer.write_table(feather.read_table(part, memory_map=False).cast(columns))
                 Path(part).unlink()
+
+
+def _parquet_options(columns: pa.Schema) -> dict[str, object]:
+    """Numbers seldom repeat enough for a dictionary, and trying one takes as long as all the rest."""
+    texts = [field.name for field in columns if not pa.types.is_primitive(field.type)]
+    return {"compression": "zstd", "use_dictionary": texts}
 
 
 def _unify(schemas: list[pa.Schema]) -> pa.Schema:
