@@ -20,6 +20,7 @@ class Subsample(NamedTuple):
 
     trees: np.ndarray  # the features for boosters
     categories: list[int]
+    scored: list[int]  # the features that are class scores of a text, an embedding or codes
     space: np.ndarray  # the features for distances, scaled
     targets: np.ndarray  # the labels, one-hot
     groups: np.ndarray
@@ -56,7 +57,16 @@ def _linear_ridge(rows: Subsample) -> dict[str, np.ndarray]:
     return {"linear ridge": distances.linear_ridge(rows.space, rows.targets, rows.groups)}
 
 
-LEARNERS: tuple[Learner, ...] = (_random_splits, _neighbours, _kernel_ridge, _nearest_mean, _linear_ridge)
+def _class_scores(rows: Subsample) -> dict[str, np.ndarray]:
+    """These are predictions already, which trees can only cut into steps."""
+    if not rows.scored:
+        return {}
+    return {"class scores": distances.linear_ridge(rows.trees[:, rows.scored].astype(float), rows.targets, rows.groups)}
+
+
+LEARNERS: tuple[Learner, ...] = (
+    _random_splits, _neighbours, _kernel_ridge, _nearest_mean, _linear_ridge, _class_scores
+)  # fmt: skip
 
 
 def out_of_fold_proba(rows: Subsample, n_jobs: int | None) -> dict[str, np.ndarray]:

@@ -59,8 +59,9 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     few = _subsample(groups, rows.seed)
     space = views.space[few]
     scaling = Scaling.fit(space, rows.encoder.is_quantity)
+    trees, scored = views.trees[few], rows.encoder.scored
     subsample = Subsample(
-        views.trees[few], categories, scaling(space), targets[few], groups[few], folds[pilot][few], rows.seed
+        trees, categories, scored, scaling(space), targets[few], groups[few], folds[pilot][few], rows.seed
     )
     with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
         named = out_of_fold_proba(subsample, rows.n_jobs)

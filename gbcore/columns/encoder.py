@@ -138,6 +138,14 @@ class Encoder(BaseModel):
             at for at, each in zip(starts, self.columns, strict=False) if isinstance(each, Levels) and each.is_native
         ]
 
+    @property
+    def scored(self) -> list[int]:
+        """The columns of the trees' view that hold class scores."""
+        first, width = sum(each.tree_width for each in self.columns), len(self.sources("trees"))
+        of_pairs = self.pairs.scores.weights.shape[1] if self.pairs else 0
+        of_columns = sum(each.weights.shape[1] for each in self.scores)
+        return [*range(first, first + of_columns), *range(width - of_pairs, width)]
+
     def views(self, frame: pd.DataFrame, folds: np.ndarray | None = None) -> Views:
         """Encode rows. Training rows give their `folds`, so that their group's labels stay out of their features."""
         stored, trees = self._encode(frame, folds, ("space", "trees"))

@@ -6,12 +6,12 @@ import threading
 from distributed.spill import SpillBuffer
 from lightgbm.dask import _RemoteSocket
 
-from gbcomponents.cluster import boosting
+from gbcomponents.cluster import lightgbm_fit
 
 
 def test_a_full_worker_reports_what_it_cannot_spill_but_for_lightgbms_socket(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
-    boosting._hush_spilling()
+    lightgbm_fit._hush_spilling()
     socket = _RemoteSocket()
     socket.socket = threading.Lock()  # as unfit for pickling as an open socket, without opening a port
 

@@ -117,6 +117,21 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
     assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.01)
 
 
+@pytest.mark.parametrize("classes", [2, 3])
+def test_xgboost_trains_on_the_workers_too(both, monkeypatch, classes):
+    training = {"classifier": "xgboost", "params": {"learning_rate": 0.2}}
+    there, here, settings = both(orders(20_000, classes), id="ref", training=training)
+    local = plain_model(here, settings)
+    monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
+    monkeypatch.setattr(boosting, "boost", lambda *_: pytest.fail("The calling process trained."))
+    spread = plain_model(there, settings)
+
+    metrics = evaluate_models(spread, local, held_out(both(orders(20_000, classes, seed=1), id="ref")[1])).metrics
+    assert metrics["roc_auc"] == pytest.approx(metrics["baseline_roc_auc"], abs=0.003)
+    assert metrics["log_loss"] == pytest.approx(metrics["baseline_log_loss"], rel=0.02)
+    assert spread.estimator.num_boosted_rounds() < 200
+
+
 def test_rows_that_fail_on_their_way_to_lightgbm_show_the_cause(both, monkeypatch):
     def out_of_memory(*_):
         raise MemoryError("Unable to allocate the rows")
