@@ -29,13 +29,17 @@ from gbcore.learning.boosters import make_booster
 from gbcore.learning.trainer import Trainer
 
 ROWS = 3000  # of a business table
+QUICK = {"learning_rate": 0.15, "early_stopping_rounds": 10}  # since each case takes so many fits
 WITHOUT_LEARNERS = {
     "neighbours": ("nearest rows", "wider neighbours"),
-    "ridge regressions": ("kernel ridge", "linear ridge"),
+    "kernel ridge": ("kernel ridge",),
+    "linear ridge": ("linear ridge",),
+    "class scores": ("class scores",),
     "nearest mean": ("nearest mean",),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
     "credit prior": {"audit.stack._credit": lambda proba, _: np.full(len(proba), 1 / len(proba))},
+    "pooled rate": {"audit.transition._POOLING_ERRORS": -np.inf},
     "class rates": {"audit.transition._class_rate": lambda _curve, common, _effect: common},
     "destinations": {"audit.transition._destinations": lambda n: (1 - np.eye(len(n))) / (len(n) - 1)},
     "identified share": {"audit.transition._identified_share": lambda *_: 1.0},
@@ -48,7 +52,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
 
 
 def cases(data: Path) -> Iterator[tuple[str, Case]]:
-    yield from (("real", case) for case in suites.real_noise(data))
+    yield from (("real", case) for case in list(suites.real_noise(data))[::3])  # the first of each table's folds
     for case in suites.business(data):
         X, truth = case.X[:ROWS], case.truth[:ROWS]
         rarest = np.bincount(truth).argmin()
@@ -75,7 +79,7 @@ def measure(suite: str, case: Case) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore")
     rows = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y)
     trees, test, wrong = rows.views.trees, rows.encoder.view(case.X_test, "trees"), case.y != case.truth
-    booster, folds = make_booster("lightgbm", {}, trees.shape, 0, 1), validation_folds(rows.y, rows.groups.ids, 0)
+    booster, folds = make_booster("lightgbm", QUICK, trees.shape, 0, 1), validation_folds(rows.y, rows.groups.ids, 0)
     trainer = Trainer(booster, trees, rows.y, folds, rows.encoder.categories, 0)
     learners, boosters = once(noise_model.out_of_fold_proba), once(noise_model.fit_fold_boosters)
 

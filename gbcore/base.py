@@ -26,6 +26,7 @@ def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:
     frame = as_frame(X)
     codes, estimator.classes_ = class_codes(y, len(frame))
     require_two_classes(estimator.classes_)
+    _warn_of_minus_one(estimator.classes_, codes)
     validate_data(estimator, X, skip_check_array=True)
     return _encode(estimator, frame, codes, named_groups(groups, len(frame)))
 
@@ -44,6 +45,16 @@ def encode_votes_for(estimator: Any, X: Any, y: Any, groups: Any, votes: Any) ->
     estimator.classes_, frame = voted.classes, frame.iloc[voted.positions].reset_index(drop=True)
     named = None if named is None else first_positions(named[voted.positions])
     return replace(_encode(estimator, frame, voted.y, named), votes=voted.votes), voted.positions
+
+
+def _warn_of_minus_one(classes: np.ndarray, y: np.ndarray) -> None:
+    """Beside one other class, or beside other negative numbers, -1 is plainly a class."""
+    if classes.dtype.kind in "if" and len(classes) > 2 and classes[0] == -1 and classes[1] >= 0:
+        warnings.warn(
+            f"The label -1 is learned as a class, with {(y == 0).sum():,} of the rows. Some tools write it for an "
+            "unlabelled row: if so, leave those rows out, as read.missing_labels does in a run.",
+            stacklevel=4,
+        )
 
 
 def _encode(estimator: Any, frame: pd.DataFrame, y: np.ndarray, named: np.ndarray | None) -> LocalRows:

@@ -122,3 +122,12 @@ def test_checked_labels_mend_a_mistake_that_the_features_repeat():
     blind = AuditedClassifier().fit(X[:1000], given[:1000])
     informed = AuditedClassifier().fit(X[:1000], given[:1000], checked=dict(enumerate(y[:100])))
     assert informed.score(X[1000:], y[1000:]) > blind.score(X[1000:], y[1000:]) + 0.12
+
+
+def test_a_label_of_minus_one_beside_other_classes_gets_a_warning(recwarn):
+    X = np.random.default_rng(0).normal(size=(120, 2))
+    y = np.where(X[:, 0] > 0, 1, -1)
+    AuditedClassifier().fit(X, y)
+    assert not [each for each in recwarn if "-1" in str(each.message)]
+    with pytest.warns(UserWarning, match="label -1 is learned as a class.*unlabelled"):
+        AuditedClassifier().fit(X, np.where(X[:, 1] > 0.5, 0, y))

@@ -35,15 +35,27 @@ def test_the_questions_come_first_and_each_warning_once(table, command, document
     assert len(main) == 10 and main.items() <= logged.items()
 
 
+def test_a_held_run_gives_its_reason_once_and_doubts_its_scores(table, command):
+    command("run", table, "--target", "outcome", "--id", "customer")
+    rows = customers()
+    rows.assign(closed=rows["outcome"].map({"left": "moved away"})).to_csv(table, index=False)
+    shown = " ".join(command("run", table, "--target", "outcome", "--id", "customer").output.split())
+    assert "The run is held" in shown and shown.count("gives the target away") == 1
+    assert shown.index(QUESTIONS[2]) < shown.index("gives the target away")
+    assert "too high, because the model can read the label from 'closed'" in shown
+
+
 @pytest.mark.slow
 def test_the_next_steps_work_when_pasted(tmp_path, document, command, monkeypatch):
     monkeypatch.chdir(tmp_path)
     customers().to_csv("my rows.csv", sep=";", index=False)
-    flags = ("--target", "outcome", "--id", "customer", "--name", "pasted", "--delimiter", ";")
+    flags = ("--target", "outcome", "--id", "customer", "--name", "pasted", "--delimiter", ";", "--role", "fee=numeric")
     result = document("run", "my rows.csv", *flags, "--set", "gate.minimum.accuracy=1")
     assert result["answers"]["in_use"][0].startswith("No.")
     steps = [shlex.split(step["command"])[1:] for step in result["answers"]["next_steps"]]
-    assert [step[0] for step in steps] == ["promote", "review", "predict", "ui"]
+    assert [step[0] for step in steps] == ["promote", "review", "review", "predict", "ui"] and steps[2][
+        -1
+    ] == "--for-testing"
     for step in steps[:-1]:  # `gbflow ui` takes nothing from the run, and has tests of its own
         if step[0] != "review":
             command(*step)

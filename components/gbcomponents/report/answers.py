@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from gbcomponents.auditing import explain_groups, explain_rate
+from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.next_steps import Step, next_steps
 from gbcomponents.report.page import count, percent
@@ -30,10 +31,10 @@ def _in_use(facts: RunFacts) -> list[str]:
     if facts.gate.passed:
         return [f"Yes. {model} is now the champion, the model that answers predictions. {facts.gate.reason}"]
     if facts.drift.is_held:
-        opening = (
-            f"No. The run is held because its input looks faulty. {model} is saved, and predictions do not change."
-        )
-        return [opening, *facts.drift.holds]
+        return [
+            "No. The run is held until a person has looked at what is wrong with the data, as described below. "
+            f"{model} is saved, and predictions do not change."
+        ]
     return [f"No. {model} is saved but not promoted, so predictions do not change. {facts.gate.reason}"]
 
 
@@ -51,8 +52,16 @@ def _quality(facts: RunFacts) -> list[str]:
         baseline = (
             f"The same classifier without gbflow, the baseline, reaches {percent(metrics['baseline_accuracy'])}. "
         )
-    paragraphs = [scores, baseline + judge_model(facts).headline, evaluation.true_accuracy_note, describe_review(facts)]
+    verdict = baseline + judge_model(facts).headline
+    paragraphs = [describe_review(facts), _doubt_about_scores(facts), scores, verdict, evaluation.true_accuracy_note]
     return list(filter(None, paragraphs))
+
+
+def _doubt_about_scores(facts: RunFacts) -> str:
+    names = [name for columns in facts.validation.misleading.values() for name in columns]
+    if not names:
+        return ""
+    return f"The scores below are probably too high, because the model can read the label from {some(names)}."
 
 
 def _data(facts: RunFacts) -> list[str]:
@@ -64,6 +73,5 @@ def _data(facts: RunFacts) -> list[str]:
             f"worth checking, and {count(metrics['audit_noise_count'], 'of those is', 'of those are')} more likely "
             "wrong than right."
         )
-    return list(
-        filter(None, [f"{suspects} {explain_rate(evidence)}", *map(str, facts.slices), explain_groups(evidence)])
-    )
+    paragraphs = [*facts.drift.holds, f"{suspects} {explain_rate(evidence)}", *map(str, facts.slices)]
+    return list(filter(None, [*paragraphs, explain_groups(evidence)]))

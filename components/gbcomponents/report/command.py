@@ -27,7 +27,9 @@ def review_command(settings: Settings) -> str:
     """Return the `gbflow review` command for a run's table, on one line."""
     words = ["gbflow", "review", redact(settings.data), "--target", settings.target]
     for key, value in _changes(settings):
-        if key.partition(".")[0] in _READING or key in _READING:
+        if key == "read.roles":
+            words += [word for name, role in settings.read.roles.items() for word in ("--role", f"{name}={role}")]
+        elif key.partition(".")[0] in _READING or key in _READING:
             flag = f"--{key.removeprefix('split.').replace('_', '-')}"
             words += [flag, redact(str(value))] if flag in _FLAGS else ["--set", redact(f"{key}={_as_typed(value)}")]
     return shlex.join(words)

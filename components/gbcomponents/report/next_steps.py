@@ -29,6 +29,9 @@ def next_steps(facts: RunFacts) -> list[Step]:
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))
+    if not (facts.evaluation.is_true_accuracy_measured or settings.split.test_data):
+        why = "To measure the accuracy on true labels, check about 150 test rows:"
+        steps.append(Step(why, f"{review_command(settings)} --for-testing"))
     version = None if facts.gate.passed else facts.model_version
     why = "Predict. Put a table of new rows in the place of this one:"
     steps.append(

@@ -34,6 +34,7 @@ class Evaluation:
     """The class that precision, recall and F1 are about."""
     true_accuracy_note: str = ""
     """What `estimated_accuracy` rests on."""
+    is_true_accuracy_measured: bool = False
 
 
 def evaluate_models(
@@ -73,6 +74,7 @@ def evaluate_models(
         warnings=_never_predicted(confusion, test_set),
         sought=classes[test_set.sought],
         true_accuracy_note=_explain(estimate, int(is_checked.sum())),
+        is_true_accuracy_measured=estimate.is_measured,
     )
 
 
@@ -118,14 +120,10 @@ def _explain(estimate: TrueAccuracy, checks: int) -> str:
     low, high = estimate.interval
     span = f"{low:.1%} to {high:.1%}" if np.isfinite(low) else f"fewer than {FEWEST_GROUPS} groups give no interval"
     if estimate.is_measured:
-        return (
-            f"On true labels the model is right about {estimate.value:.1%} of the time ({span}), going by "
-            f"{checks:,} checked test rows."
-        )
+        return f"Going by {checks:,} checked test rows, its accuracy on true labels is {estimate.value:.1%} ({span})."
     return (
-        f"Test labels can be wrong too. On true labels the model is right about {estimate.value:.1%} of the time "
-        f"({span}), if the mistakes are random within each class. If they are systematic, it can be far less. To "
-        "measure it, check about 150 rows with gbflow review --for-testing."
+        f"Test labels can be wrong too. If their mistakes are random within each class, the model's accuracy on true "
+        f"labels is about {estimate.value:.1%} ({span}). If they are systematic, it can be far lower."
     )
 
 

@@ -68,7 +68,11 @@ def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) 
         changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
     known = set(previous.features)
     added = [name for name in table.schema.features if name not in known and name not in declared]
-    moves = (("New features", added), ("Now ignored", lost), ("Now understood better", understood))
+    moves = (
+        ("New features, which callers of the new model must send", added),
+        ("Now ignored, because they have become constant, empty or unreadable", lost),
+        ("Now understood better, and no longer read as categories", understood),
+    )
     shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {
         "changed_schema": f"Since the last accepted input: {'; '.join(changes)}." if changes else None,

@@ -35,6 +35,10 @@ json_option = click.option(
 )
 
 
+def wants_json() -> bool:
+    return "gbflow.json" in click.get_current_context().meta
+
+
 def emit(document: Any, human: RenderableType) -> None:
     """Print a command's result: the document under `--json`, and otherwise the form for people."""
     end_progress()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gbflow.cli.common import emit, json_option, warn
+from gbflow.cli.common import emit, json_option, wants_json, warn
 from gbflow.cli.options import (
     given_overrides,
     given_settings,
@@ -16,7 +16,7 @@ from gbflow.cli.options import (
     training_options,
 )
 from gbflow.terminal.progress import show_stage, stderr
-from gbflow.terminal.summary import run_summary
+from gbflow.terminal.summary import run_summary, warnings_beside_answers
 
 if TYPE_CHECKING:
     from gbcomponents.settings import Settings
@@ -71,7 +71,7 @@ def _retrain(settings: "Settings", force: bool) -> None:
     stamp = shortcut.stamp_of(settings)
     result = (not force and shortcut.skipped_result(settings, stamp)) or _run_flow(settings, force)
     shortcut.remember(settings.name, stamp)
-    warn(*result["warnings"])
+    warn(*(result["warnings"] if wants_json() else warnings_beside_answers(result)))
     emit(result, run_summary(result))
 
 

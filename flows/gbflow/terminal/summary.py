@@ -66,6 +66,11 @@ def run_summary(result: Document) -> RenderableType:
     )
 
 
+def warnings_beside_answers(result: Document) -> list[str]:
+    """Return a run's warnings, but for those that its summary gives as an answer."""
+    return [each for each in result["warnings"] if each not in result.get("answers", {}).get("data", ())]
+
+
 def monitor_summary(result: Document) -> RenderableType:
     """Return what the monitor found, with the champion's scores beside those on its test rows."""
     counts = (
@@ -125,7 +130,7 @@ def init_summary(result: Document, command: str) -> RenderableType:
 
 
 def _answers(result: Document) -> Iterator[RenderableType]:
-    answers, warnings = dict(result["answers"]), len(result["warnings"])
+    answers, warnings = dict(result["answers"]), len(warnings_beside_answers(result))
     if result["skipped"]:
         answers["in_use"] = [f"No new model was trained. `gbflow status {result['name']}` shows which one is in use."]
     if warnings:
