@@ -38,9 +38,9 @@ def measure(suite: str, case: Case, python: str, seconds: int, folder: Path) -> 
     warnings.simplefilter("ignore")
     answers, times = {"AutoGluon": autogluon(case, python, seconds, folder / case.table)}, {}
     for method, estimator in (("default", None), ("ensemble", "ensemble")):
-        start = time.perf_counter()
+        start = time.process_time()
         answers[method] = AuditedClassifier(estimator, n_jobs=1).fit(case.X, case.y).predict_proba(case.X_test)
-        times[method] = time.perf_counter() - start
+        times[method] = time.process_time() - start
     answers["skrub"] = peers.after_skrub(case.X, case.y, case.X_test)
     return [
         {"suite": suite, "table": case.table, "method": name, "s": times.get(name), **peers.scores(case.y_test, proba)}

@@ -1,16 +1,26 @@
 """Votes and Label Studio's exports, through the commands."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from uv import find_uv_bin
 
 from tests.gbflow.customers import customers
 
 FLAGS = ("--target", "outcome", "--id", "customer")
 ROWS = customers(wrong=0)
 WRONG = {"careful": 0.05, "usual": 0.15, "careless": 0.4}
+CONVERTER = """
+from label_studio_sdk.converter import Converter
+
+view = '<Table name="row" value="$plan"/><Choices name="outcome" toName="row"><Choice value="left"/></Choices>'
+for form in ("CSV", "JSON_MIN"):
+    Converter(f"<View>{view}</View>", ".").convert("export.json", form, form, is_dir=False)
+"""
 
 
 def long_votes():
@@ -102,3 +112,28 @@ def test_the_queue_goes_to_label_studio_and_comes_back_as_corrections(table, com
         task |= {"id": number, "annotations": [{"completed_by": 1, "result": task["predictions"][0]["result"]}]}
     file.write_text(json.dumps(tasks))
     assert document("audit", table, *FLAGS, "--corrections", file)["checked_count"] == 5
+
+
+@pytest.mark.slow
+def test_label_studios_own_converter_writes_exports_that_read_alike(tmp_path, document):
+    tasks = exported_tasks()
+    tasks[0]["annotations"].append(annotation("skipper", "left", was_cancelled=True))
+    tasks[1]["annotations"].append(annotation("undecided", "left", "stayed"))
+    tasks[2]["annotations"] = []
+    for number, note in enumerate(note for task in tasks for note in task["annotations"]):
+        note |= {"id": number, "lead_time": number / 7, "created_at": "2025-03-03T10:00:00Z"}
+        note["completed_by"] = {"id": number, "email": note["completed_by"]}
+    (tmp_path / "export.json").write_text(json.dumps(tasks))
+    # Its many dependencies stay out of this environment, where they would change how workbooks are written.
+    isolated = [find_uv_bin(), "run", "--isolated", "--no-project", "--python", sys.executable]
+    subprocess.run(
+        [*isolated, "--with", "label-studio-sdk==2.0.19", "python", "-c", CONVERTER], cwd=tmp_path, check=True
+    )
+
+    files = "export.json", "CSV/result.csv", "JSON_MIN/result.json"
+    full, *converted = (document("audit", tmp_path / file, "--target", "outcome") for file in files)
+    assert_ranks_the_annotators(full)
+    for found in converted:
+        assert found["columns"] == full["columns"] and found["unlabelled_rows"] == full["unlabelled_rows"] == 1
+        assert [each["votes"] for each in found["annotators"]] == [each["votes"] for each in full["annotators"]]
+        assert "more than one choice" in " ".join(found["warnings"])

@@ -9,7 +9,7 @@ from gbcomponents.splitting.sides import group_keys
 from gbcomponents.tables import AnyTable, Table, conform
 from gbcore.groups.copies import find_groups
 from gbcore.groups.joining import first_positions
-from gbcore.groups.sketch import Sketcher
+from gbcore.groups.sketch import SKETCH, Sketcher
 
 
 def groups_of(table: AnyTable, y: np.ndarray, column: str | None) -> np.ndarray:
@@ -23,7 +23,10 @@ def sketch_rows(table: AnyTable) -> np.ndarray:
         sketcher = Sketcher.fit(conform(table.pilot.frame, table.schema), table.schema.roles, len(table))
     except ValueError as error:
         raise InputError(str(error)) from None
-    return table.collect("Looking for copies", partial(_sketch, sketcher))
+    sketches, done = np.empty(len(table), SKETCH), 0  # filled in place, since joining parts would hold them twice
+    for part in table.map("Looking for copies", partial(_sketch, sketcher)):
+        sketches[done : done + len(part)], done = part, done + len(part)
+    return sketches
 
 
 def _sketch(sketcher: Sketcher, part: Table) -> np.ndarray:

@@ -19,6 +19,7 @@ from gbcomponents.validation.histograms import Histogram, count_cells, level_cou
 from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
 
 SIGNIFICANCE = 0.01
+_GONE = "Classes that are gone"  # which the check `lost_classes` may have said better
 
 
 class Profile(BaseModel):
@@ -69,7 +70,8 @@ class Drift:
     def with_faults(self, problems: Mapping[str, str], action: Literal["warn", "fail"]) -> "Drift":
         """Add the faults of a broken export, by the name of their check."""
         checks = (Check(name, action, problem) for name, problem in problems.items())
-        return replace(self, checks=(*checks, *self.checks), holds=(*problems.values(), *self.holds))
+        others = (each for each in self.checks if not ("lost_classes" in problems and each.message.startswith(_GONE)))
+        return replace(self, checks=(*checks, *others), holds=(*problems.values(), *self.holds))
 
     @property
     def drifted(self) -> bool:
@@ -176,7 +178,7 @@ def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool
     if new := counts.index[counts["before"] == 0].tolist():
         return True, f"New classes: {some_counts(counts.loc[new, 'now'].astype(int).to_dict())}."
     if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table) >= 5)].tolist():
-        return True, f"Classes that are gone: {some(gone)}."
+        return True, f"{_GONE}: {some(gone)}."
     most = change.idxmax()
     moved = change.sum() / 2 > limit and chance_of(counts["before"].to_numpy(), counts["now"].to_numpy()) < SIGNIFICANCE
     before, now = shares.loc[most]

@@ -79,6 +79,10 @@ def _emptied(cells: pd.Series, total: int, which: str, before: Histogram) -> str
     )
 
 
+def _spelt(size: float) -> str:
+    return f"{size:,.0f}" if size >= 1000 else f"{size:.3g}"
+
+
 def _rescaled(rows: Table, name: str, total: int, which: str, sizes: Mapping[str, list[float]]) -> str | None:
     """A unit has changed if the numbers keep their distribution's shape, but most lie outside its earlier range."""
     before = sizes.get(name)
@@ -91,6 +95,6 @@ def _rescaled(rows: Table, name: str, total: int, which: str, sizes: Mapping[str
         return None
     change = f"{factor:,.0f} times as large as" if factor > 1 else f"{1 / factor:,.0f} times smaller than"
     return (
-        f"In the {total:,} {which}, {name!r} is about {change} before: a typical value is {now[2]:.4g}, against "
-        f"{before[2]:.4g}. If its unit has changed, convert it."
+        f"In the {total:,} {which}, {name!r} is about {change} before: a typical value is {_spelt(now[2])}, against "
+        f"{_spelt(before[2])}. If its unit has changed, convert it."
     )

@@ -81,7 +81,7 @@ def monitor_summary(result: Document) -> RenderableType:
         column.justify = "right"
     for key, label in _SCORES.items():
         now, then = result["metrics"].get(key), result["test_metrics"].get(key)
-        if None not in (now, then):
+        if None not in (now, then) and not _repeats_accuracy(key, result["metrics"]):
             ends = result["intervals"][key]
             interval = "too few rows" if None in ends else " to ".join(f"{end:.3f}" for end in ends)
             table.add_row(label, f"{now:.3f}", interval, f"{then:.3f}")
@@ -207,11 +207,16 @@ def _scores(metrics: Document, intervals: Document) -> Table:
         labels["checked_accuracy"] = f"accuracy, {checked:,} checked rows"
     for key, label in labels.items():
         ours, baseline, ends = metrics.get(key), metrics.get(f"baseline_{key}"), intervals.get(f"difference_{key}", ())
-        if ours is None or (key == "cost" and math.isclose(ours, 1 - metrics["accuracy"], abs_tol=1e-9)):
+        if ours is None or _repeats_accuracy(key, metrics):
             continue
         interval = "too few rows" if None in ends else " to ".join(f"{end:+.3f}" for end in ends)
         table.add_row(label, f"{ours:.3f}", f"{baseline:.3f}", f"{ours - baseline:+.3f}", interval)
     return table
+
+
+def _repeats_accuracy(key: str, metrics: Document) -> bool:
+    """Without costs of the user's own, the cost is only the share of mistakes."""
+    return key == "cost" and math.isclose(metrics[key], 1 - metrics["accuracy"], abs_tol=1e-9)
 
 
 def _segments(segments: list[Document]) -> list[RenderableType]:
