@@ -1,4 +1,4 @@
-"""What each part of the audit and of the soft labels earns: python benchmarks/ablation.py DATA
+"""What each part of the audit and of the soft labels earns: python benchmarks/ablation.py DATA [SUITE ...]
 
 Each variant replaces some private names of gbcore. A case's learners are fitted once, and shared by all variants.
 """
@@ -28,7 +28,7 @@ from gbcore.groups.folds import validation_folds
 from gbcore.learning.boosters import make_booster
 from gbcore.learning.trainer import Trainer
 
-ROWS = 3000  # of a business table
+ROWS = 3000  # of a business table, or one of the paper's
 QUICK = {"learning_rate": 0.15, "early_stopping_rounds": 10}  # since each case takes so many fits
 WITHOUT_LEARNERS = {
     "neighbours": ("nearest rows", "wider neighbours"),
@@ -63,6 +63,9 @@ def cases(data: Path) -> Iterator[tuple[str, Case]]:
             "one-sided": np.where(is_hidden, np.bincount(truth).argmax(), truth),
         }
         yield from ((suite, case._replace(X=X, y=y, truth=truth)) for suite, y in labels.items())
+    for name, frame in suites.tables(data / "paper"):
+        common = frame[frame.groupby("label")["label"].transform("size") >= len(frame) / 100]
+        yield "paper", suites.split(name, common.sample(min(len(common), ROWS), random_state=0), flipped=0.4)
 
 
 def once(function: Callable) -> Callable:
@@ -113,8 +116,10 @@ def measure(suite: str, case: Case) -> list[dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds the folders business and real-noise")
-    done = Parallel(-1, batch_size=1)(delayed(measure)(*each) for each in cases(parser.parse_args().data))
+    parser.add_argument("data", type=Path, help="holds the folders business, paper and real-noise")
+    parser.add_argument("suites", nargs="*", default=["real", "clean", "flipped", "one-sided", "paper"])
+    given = parser.parse_args()
+    done = Parallel(-1, batch_size=1)(delayed(measure)(*each) for each in cases(given.data) if each[0] in given.suites)
     records = pd.DataFrame([record for records in done for record in records])
     for suite, of_suite in records.groupby("suite"):
         means = of_suite.drop(columns="suite").groupby("without", sort=False).mean()
