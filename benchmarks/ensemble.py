@@ -54,9 +54,11 @@ def main() -> None:
     parser.add_argument("python")
     parser.add_argument("--seconds", type=int, default=60, help="AutoGluon's time limit")
     parser.add_argument("--keep", type=Path)
+    parser.add_argument("--tables", nargs="+", help="only these")
     given = parser.parse_args()
     cases = [("clean", case) for case in (*suites.business(given.data), *suites.rich_columns(given.data))]
     cases += [("real mistakes", case) for case in list(suites.real_noise(given.data))[::3]]
+    cases = [(suite, case) for suite, case in cases if case.table in (given.tables or [case.table])]
     with tempfile.TemporaryDirectory() as scratch:
         jobs = (delayed(measure)(*each, given.python, given.seconds, given.keep or Path(scratch)) for each in cases)
         records = pd.DataFrame([record for done in Parallel(-1, batch_size=1)(jobs) for record in done])

@@ -20,7 +20,8 @@ from gbcore.learning.trainer import CrossValidation, Fitted, Trainer
 from gbcore.learning.training_set import TrainingSet
 
 ENSEMBLE = "ensemble"
-_PATIENT = {"n_estimators": 1500, "early_stopping_rounds": 60}
+_MOST_ROUNDS, _PATIENCE = 1500, 60  # with two classes
+_MOST_HASTE, _FASTEST_RATE = 4, 0.25  # more classes take a tree each in every round, and so fewer and faster rounds
 _FAMILIES: dict[str, dict[str, Any]] = {
     "greedy splits": {"extra_trees": False, "num_leaves": 31, "colsample_bynode": 0.4},
     "random splits": {"extra_trees": True, "num_leaves": 63, "min_child_samples": 5, "learning_rate": 0.08},
@@ -34,9 +35,10 @@ _OUTPUTS = re.compile(r"^(leaf_value|internal_value)=(.+)$", re.MULTILINE)
 
 def fit_ensemble(trainer: Trainer, training_set: TrainingSet) -> tuple[Fitted, CrossValidation | None]:
     """Return the merged model and its out-of-fold predictions. Where rows are too few, it is the trainer's LightGBM."""
-    families = []
+    families, classes = [], training_set.soft_labels.shape[1]
+    haste = 1 if classes == 2 else min(classes, _MOST_HASTE)
     for params in _FAMILIES.values():
-        member = replace(trainer, estimator=clone(trainer.estimator).set_params(**_PATIENT, **params))
+        member = replace(trainer, estimator=_family(trainer.estimator, params, haste))
         families.append(member.cross_val_predict(training_set, thorough=True))
     models, at = [model for family in families for model in family.models], families[0].positions
     codes = models[0].codes if models else None
@@ -68,6 +70,15 @@ def merge_boosters(members: list[tuple[Any, float]], bias: np.ndarray) -> Any:
     header = members[0][0].model_to_string().partition("tree_sizes=")[0]
     body = "".join(f"Tree={number}\n{tree}" for number, tree in enumerate(trees))
     return Booster(model_str=f"{header}\n{body}end of trees\n")
+
+
+def _family(booster: Any, params: dict[str, Any], haste: int) -> Any:
+    member = clone(booster).set_params(**params)
+    return member.set_params(
+        n_estimators=_MOST_ROUNDS // haste,
+        early_stopping_rounds=_PATIENCE // haste,
+        learning_rate=min(member.learning_rate * haste, max(member.learning_rate, _FASTEST_RATE)),
+    )
 
 
 def _is_booster_for(model: Fitted, codes: np.ndarray) -> bool:
