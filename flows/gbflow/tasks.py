@@ -244,7 +244,8 @@ def commit(run: tracking.Run, facts: RunFacts, profile: Profile, run_input: RunI
         run, fingerprint=run_input.fingerprint, result=result, profile=profile, champion=champion, best=gate.best
     )
     if facts.drift.is_held:
-        announce("gbflow.drift.detected", run.name, gate.reason, run_id=run.id, held=True)
+        message = " ".join([*facts.drift.other_findings, gate.reason])
+        announce("gbflow.drift.detected", run.name, message, run_id=run.id, held=True)
     for warning in result["warnings"]:
         get_run_logger().warning("%s", warning)
     get_run_logger().info("%s", verdict(facts))

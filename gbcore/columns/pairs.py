@@ -21,7 +21,8 @@ class Pairs(BaseModel):
 
     sources: tuple[int, ...]
     """The places of the `Codes` transformers."""
-    keys: Array
+    known: Array
+    """The ascending keys of the pairs."""
     counts: Array
     scores: Scores
 
@@ -35,7 +36,7 @@ class Pairs(BaseModel):
         keys, counts = np.unique(seen["key"], return_counts=True)
         keys, counts = keys[counts > 1], counts[counts > 1].astype(np.float32)
         terms = _indicators(_places(keys, of_rows), len(keys), len(sources))
-        return cls(sources=sources, keys=keys, counts=counts, scores=Scores.fit(sources, terms, y, folds))
+        return cls(sources=sources, known=keys, counts=counts, scores=Scores.fit(sources, terms, y, folds))
 
     @property
     def feature_sources(self) -> list[tuple[int, ...]]:
@@ -45,9 +46,9 @@ class Pairs(BaseModel):
 
     def encode(self, codes: np.ndarray, fold: np.ndarray | None) -> np.ndarray:
         """Encode new rows, or training rows given their folds."""
-        places, (first, second) = _places(self.keys, _keys(codes)), np.triu_indices(len(self.sources))
-        counts = np.where(places < 0, 1, self.counts[places] if len(self.keys) else 1)[:, first != second]
-        terms = _indicators(places, len(self.keys), len(self.sources))
+        places, (first, second) = _places(self.known, _keys(codes)), np.triu_indices(len(self.sources))
+        counts = np.where(places < 0, 1, self.counts[places] if len(self.known) else 1)[:, first != second]
+        terms = _indicators(places, len(self.known), len(self.sources))
         return np.hstack([counts, self.scores.encode(terms, fold)])
 
 

@@ -77,3 +77,13 @@ def test_the_model_accepts_numbered_columns(table, document, tmp_path):
         frame.to_parquet(table.with_suffix(".parquet"))
     result = document("run", table.with_suffix(".parquet"), "--target", "2", "--classifier", "logistic")
     assert (served(result, tmp_path).predict(frame[[0, 1]]) == frame[2]).mean() > 0.9
+
+
+def test_a_table_with_two_columns_of_many_codes_runs_and_is_served(table, document, tmp_path):
+    random = np.random.default_rng(0)
+    manager, resource = random.integers(80, size=(2, 600))
+    rows = pd.DataFrame({"manager": manager, "resource": resource}).map("c{}".format).assign(size=random.random(600))
+    rows.assign(label=np.where(manager % 2, "granted", "refused")).to_csv(table, index=False)
+    result = document("run", table, "--target", "label")
+    assert tracking.load_champion(tracking.open_store(), result["name"]).model.encoder.pairs
+    assert (served(result, tmp_path).predict(rows) == np.where(manager % 2, "granted", "refused")).mean() > 0.95

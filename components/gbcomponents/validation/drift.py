@@ -62,6 +62,11 @@ class Drift:
     def findings(self) -> str:
         return " ".join(check.message for check in self.checks if check.status != "pass")
 
+    @property
+    def other_findings(self) -> list[str]:
+        """Those for which the run is not held."""
+        return [check.message for check in self.checks if check.status != "pass" and check.message not in self.holds]
+
     def with_batch(self, batch: Batch, action: Literal["warn", "fail"]) -> "Drift":
         """Add what was found in the new rows."""
         check = Check("new_rows", action if batch.is_held else "pass", batch.message)
