@@ -87,7 +87,7 @@ def test_bad_flags_are_usage_errors(document, flags, message):
 
 
 def test_every_setting_is_documented_and_has_a_flag():
-    manual = (ROOT / "docs" / "how-to" / "compare.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "settings.md").read_text(encoding="utf-8").partition("gbflow compare\n")[2]
     names = ComparisonSettings.model_fields.keys() - {"format_version"}
     assert not [name for name in names if f"`{name}`" not in manual]
     assert names - {parameter.name for parameter in compare.params} == {"params", "read"}
