@@ -46,7 +46,8 @@ def settings() -> Iterator[str]:
     sections = defaultdict(list)
     for key, line in _settings_of(Settings):
         sections[key.partition(".")[0] if "." in key else "pipeline"].append(line)
-    sections["settings of gbflow compare"] = [line for key, line in _settings_of(ComparisonSettings) if "." not in key]
+    of_compare = [line for key, line in _settings_of(ComparisonSettings) if "." not in key]
+    sections["settings of gbflow compare"] = [*of_compare, "- `read`: The [same section](#read) as in a pipeline."]
     for section, lines in sections.items():
         yield from ("", f"## {section.capitalize()}", "", *lines)
 
