@@ -18,7 +18,10 @@ _BY_RULE = {
     "recall": ("recall", "precision"),
     "precision": ("precision", "recall"),
 }
-_NAMES = {"adjusted_log_loss": "adjusted_log_loss (log-loss that allows for the wrong labels that the audit found)"}
+_NAMES = {
+    "roc_auc": "AUC",
+    "adjusted_log_loss": "adjusted_log_loss (log-loss that allows for the wrong labels that the audit found)",
+}
 
 
 @dataclass(frozen=True)
