@@ -15,6 +15,7 @@ from scipy.stats import poisson
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.columns.kinds import Kind
 from gbcore.groups.folds import assign_folds
+from gbcore.per_row import largest
 from gbcore.rows import LocalRows
 from gbcore.seeding import random_keys
 
@@ -146,7 +147,7 @@ class Reference:
         return self._encoder.view(self._features_at(batch), "trees")
 
     def _few(self, rows: np.ndarray) -> np.ndarray:
-        return np.sort(rows[np.argsort(random_keys(rows, self._seed))[:_MOST_ROWS]])
+        return rows[largest(-random_keys(rows, self._seed), _MOST_ROWS)]
 
     def _cross_fit(
         self, X: np.ndarray, y: np.ndarray, classes: int, groups: np.ndarray | None = None

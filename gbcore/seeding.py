@@ -3,6 +3,8 @@
 import numpy as np
 from sklearn.utils import check_random_state
 
+from gbcore.per_row import map_rows
+
 Seed = int | np.random.RandomState | None
 
 PILOT_ROWS = 100_000
@@ -18,7 +20,10 @@ def resolve_seed(random_state: Seed) -> int:
 
 def random_keys(positions: np.ndarray, seed: int) -> np.ndarray:
     """Return one uniform draw in [0, 1) for each position: its term of the seed's SplitMix64 sequence."""
-    start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return map_rows(_split_mix, positions, start=np.random.SeedSequence(seed).generate_state(1, np.uint64))
+
+
+def _split_mix(positions: np.ndarray, start: np.ndarray) -> np.ndarray:
     bits = positions.astype(np.uint64)
     bits *= np.uint64(0x9E3779B97F4A7C15)
     bits += start
@@ -27,7 +32,7 @@ def random_keys(positions: np.ndarray, seed: int) -> np.ndarray:
 
 def unit_draws(units: np.ndarray, seed: int) -> np.ndarray:
     """Map each 64-bit hash to an evenly spread number in [0, 1)."""
-    return _scramble(units + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
+    return map_rows(_scramble, units + np.uint64((seed + 1) * 0x9E3779B97F4A7C15 % 2**64))
 
 
 def _scramble(bits: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.training_set import TrainingSet
+from gbcore.per_row import fetched, row_numbers
 from gbcore.rows import Rows
 from gbcore.seeding import pilot_positions, positions_of, random_keys
 from gbcore.selection.budget import Budget
@@ -45,7 +46,7 @@ def audit(
     rows: Rows, protected: np.ndarray | None = None, checked: Checked = NO_CHECKS, pred_probs: np.ndarray | None = None
 ) -> Evidence:
     """Score every label. Rows flagged as `protected`, and `checked` ones, are never dropped as noise."""
-    protected = np.zeros(len(rows.y), dtype=bool) if protected is None else protected
+    protected = np.zeros_like(rows.y, bool) if protected is None else protected
     return _evidence(rows, fit_noise_model(rows, pred_probs), protected, checked)
 
 
@@ -83,6 +84,8 @@ def granulate(rows: Rows, evidence: Evidence, options: SamplingOptions, without:
 
 def select(evidence: Evidence, geometry: Geometry, options: SamplingOptions) -> Selection:
     """Decide each row's fate and weight."""
+    if options.budget is not None:  # it ranks all rows against each other
+        evidence, geometry = fetched(evidence), fetched(geometry)
     return (draw_audited if options.audited else draw_borderline)(evidence, geometry, options.budget)
 
 
@@ -96,7 +99,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
         weights = selection.weights if selection else (~evidence.is_noise).astype(float)
         kept = np.flatnonzero(weights)
         return TrainingSet.as_given(y, findings.posterior.shape[1], kept, weights[kept])
-    soft_weights = selection.soft_weights if selection else np.ones(len(y), np.float32)
+    soft_weights = selection.soft_weights if selection else np.ones_like(y, np.float32)
     kept = positions_of(soft_weights)
     weights = soft_weights[kept]
     weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
@@ -112,7 +115,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
         findings.softened(findings.posterior),
         evidence.vouched_for,
     )
-    posterior[sure] = np.eye(posterior.shape[1])[y[sure]]
+    posterior[sure] = np.take(np.eye(posterior.shape[1]), y[sure], axis=0)
     share = np.where(sure[kept], 0, np.float32(distilled))[:, None]
     soft_labels = (1 - share) * posterior[kept] + share * proba[kept]
     return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, reliance)
@@ -120,7 +123,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:
     """Name the classes that needed the floor, if any did."""
-    refilled = np.unique(y[found == Reason.CLASS_FLOOR])
+    refilled = np.unique(y[np.asarray(np.flatnonzero(found == Reason.CLASS_FLOOR))])
     return (floor_warning(np.array(classes, dtype=object)[refilled]),) if len(refilled) else ()
 
 
@@ -137,12 +140,12 @@ def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]
 
 
 def _evidence(rows: Rows, model: NoiseModel, protected: np.ndarray, checked: Checked) -> Evidence:
-    y, confirmed, scores = checked.applied_to(rows.y), np.zeros(len(rows.y), dtype=bool), None
+    y, confirmed, scores = checked.applied_to(rows.y), np.zeros_like(rows.y, bool), None
     confirmed[checked.positions] = True
     if confirmed.any() and not rows.votes:
         space = rows.matrix("space")[checked.positions]
         of_checked = CheckedModel.fit(space, checked, rows.groups.ids, rows.classes, model.scaling)
-        scores = rows.apply("Learning from checked rows", "space", of_checked.scores, np.arange(len(y)))
+        scores = rows.apply("Learning from checked rows", "space", of_checked.scores, row_numbers(y))
     if rows.votes:
         findings = conclude_from_votes(model, rows.y, rows.votes, checked)
     else:

@@ -73,7 +73,7 @@ def _probability_right(answers: Answers, matrix: np.ndarray) -> np.ndarray:
     """Calibrate the model to true classes through the matrix, and return the posterior of each row's prediction."""
     proba = answers.proba[None]
     prior = fit_stack(proba, matrix.T[answers.given], 1.0, 1.0)(proba)
-    return np.take_along_axis(bayes_rule(prior, matrix, answers.given), answers.predicted[:, None], axis=1)[:, 0]
+    return np.take_along_axis(bayes_rule(prior, answers.given, matrix), answers.predicted[:, None], axis=1)[:, 0]
 
 
 def _checked_strata(answers: Answers) -> list[np.ndarray]:

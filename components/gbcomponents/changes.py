@@ -12,7 +12,7 @@ from gbcomponents.promotion.gate import Candidate
 from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.segments import Segmenter
-from gbcomponents.tables.hashing import among
+from gbcomponents.tables.hash_sets import among
 from gbcomponents.tracking import memory
 from gbcomponents.tracking.champion import champion_version
 from gbcomponents.validation import Validation

@@ -15,6 +15,7 @@ from gbcomponents.settings.loading import load_settings, merge, nest
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import ClassifierOrEnsemble
 from gbcomponents.splitting.segments import segmenters_of
+from gbcomponents.splitting.sides import rows_to_score
 from gbcomponents.tracking.status import noting_failure
 from gbcomponents.training import TestSet, trainer_for
 from gbcomponents.training.by_segment import score_segments, suspect_slices
@@ -117,9 +118,8 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
     trainer = trainer_for(encoded, audit, settings)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
-    test_set = TestSet(
-        split.test, encoded.classes, audit.evidence.findings.identified, trainer.aim, settings.split.group
-    )
+    tested = rows_to_score(split.test, settings.split, settings.seed, run_input.overruled_test.index)
+    test_set = TestSet(tested, encoded.classes, audit.evidence.findings.identified, trainer.aim, settings.split.group)
     evaluation = tasks.evaluate(model, baseline, test_set, run_input, encoded, audit, settings)
     scored = Candidate(model, training_hashes(split.train))
     gate = tasks.gate(run, scored, test_set, segmenters, settings)

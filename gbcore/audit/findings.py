@@ -10,6 +10,7 @@ from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
 from gbcore.audit.transition import Transitions
+from gbcore.per_row import map_rows, part_results
 from gbcore.votes import Votes
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
@@ -54,23 +55,23 @@ def conclude(
 ) -> Findings:
     """Judge the labels `y`. If rows were checked, `checked_scores` are those of the model that learned from them."""
     proba, (matrix, identified), (at, truth) = model.proba, model.transitions, checked
-    own, classes, is_wrong = (np.arange(len(y)), y), len(matrix), truth != y[at]
-    is_disputed = proba[own] < _SUSPECT_BELOW * _without_own(proba, y).max(axis=1)
+    classes, is_wrong = len(matrix), truth != y[at]
+    is_disputed = map_rows(_of_own, proba, y) < _SUSPECT_BELOW * map_rows(_without_own, proba, y).max(axis=1)
 
     if checked_scores is None or len(at) < FEWEST_CHECKS or _are_hand_picked(is_wrong, is_disputed[at], classes):
-        posterior = bayes_rule(proba, matrix, y)
+        posterior = map_rows(bayes_rule, proba, y, transition_matrix=matrix)
         weights = (posterior.sum(axis=0, dtype=float) + 1) ** _CLASS_SIZE_POWER
-        score = _without_own(bayes_rule(proba * weights.astype(np.float32), matrix, y), y).sum(axis=1)
-        rate = unchecked_rate(1 - posterior[own], y, model, checked)
+        score = _of_others(map_rows(bayes_rule, proba * weights.astype(np.float32), y, transition_matrix=matrix), y)
+        rate = unchecked_rate(1 - map_rows(_of_own, posterior, y), y, model, checked)
     else:
         revision = Revision.fit(proba[at], y[at], checked_scores[at], matrix, truth)
-        posterior = revision.posterior(proba, y, checked_scores)
-        score = _without_own(posterior, y).sum(axis=1)
+        posterior = map_rows(revision.posterior, proba, y, checked_scores)
+        score = _of_others(posterior, y)
         rate = checked_rate(revision, score, y, model, checked_scores, checked, seed)
-        proba = revision.prior(proba, checked_scores)
+        proba = map_rows(revision.prior, proba, checked_scores)
 
-    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(classes))
-    is_suspect = (is_disputed & model.is_predictable[y]) | (score > _SUSPECT_ABOVE)
+    alternative = map_rows(_likeliest_other, posterior, y)
+    is_suspect = (is_disputed & np.take(model.is_predictable, y)) | (score > _SUSPECT_ABOVE)
     score[at], is_suspect[at] = is_wrong, is_wrong
     posterior[at], alternative[at[is_wrong]] = np.eye(classes)[truth], truth[is_wrong]
     if rate.is_measured:
@@ -83,8 +84,7 @@ def conclude_from_votes(model: NoiseModel, y: np.ndarray, votes: Votes, checked:
     """Judge the labels `y` by all votes on their rows. Checked rows show how good each annotator is."""
     consensus = fit_consensus(votes, model.proba.shape, model.proba, model.transitions.matrix, checked)
     posterior = consensus.posterior.astype(np.float32)
-    score = _without_own(posterior, y).sum(axis=1)
-    alternative = _without_own(posterior + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(posterior.shape[1]))
+    score, alternative = _of_others(posterior, y), _likeliest_other(posterior, y)
     rate, (matrix, identified) = unchecked_rate(score, y, model, checked), model.transitions
     if len(votes.rows) >= _VOTES_THAT_IDENTIFY * len(y):
         matrix = identified = _counted_transitions(posterior, y)
@@ -94,11 +94,23 @@ def conclude_from_votes(model: NoiseModel, y: np.ndarray, votes: Votes, checked:
     )
 
 
-def bayes_rule(proba: np.ndarray, transition_matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
+def bayes_rule(proba: np.ndarray, y: np.ndarray, transition_matrix: np.ndarray) -> np.ndarray:
     """Return the probability of each true class once the label is known too."""
     joint = (proba + 1e-12) * transition_matrix.T.astype(np.float32)[y]
     joint /= joint.sum(axis=1, keepdims=True)
     return joint
+
+
+def _of_own(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return proba[np.arange(len(y)), y]
+
+
+def _of_others(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return map_rows(_without_own, proba, y).sum(axis=1)
+
+
+def _likeliest_other(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return _without_own(proba + 1e-12, y).argmax(axis=1).astype(np.min_scalar_type(proba.shape[1]))
 
 
 def _without_own(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -120,6 +132,9 @@ def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int)
 
 def _counted_transitions(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return the expected share of each label in each true class, with one more right label in each."""
-    classes = posterior.shape[1]
-    counts = np.array([np.bincount(y, column, classes) for column in posterior.T]) + np.eye(classes)
+    counts = sum(part_results(_expected_counts, posterior, y), np.eye(posterior.shape[1]))
     return counts / counts.sum(axis=1, keepdims=True)
+
+
+def _expected_counts(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.array([np.bincount(y, column, posterior.shape[1]) for column in posterior.T])

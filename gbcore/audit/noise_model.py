@@ -19,6 +19,7 @@ from gbcore.audit.stack import Stack, fit_stack
 from gbcore.audit.transition import Transitions, estimate_transitions
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import design_effect
+from gbcore.per_row import map_rows
 from gbcore.rows import CHUNK_ROWS, Rows
 from gbcore.seeding import pilot_positions, random_keys
 
@@ -49,8 +50,9 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     """Fit the model. `pred_probs` are the out-of-fold probabilities of one more learner, for all rows."""
     pilot, views, categories = pilot_positions(len(rows.y)), rows.pilot, rows.encoder.categories
     folds = assign_folds(rows.y, rows.groups.ids, rows.seed + 1, FOLDS)
-    y, groups, targets = rows.y[pilot], rows.groups.ids[pilot], np.eye(rows.classes)[rows.y[pilot]]
-    boosters = fit_fold_boosters(views.trees, y, folds[pilot], categories, rows.classes, rows.seed, rows.n_jobs)
+    y, groups, pilot_folds = rows.y[pilot], rows.groups.ids[pilot], folds[pilot]
+    targets = np.eye(rows.classes)[y]
+    boosters = fit_fold_boosters(views.trees, y, pilot_folds, categories, rows.classes, rows.seed, rows.n_jobs)
     boosted = rows.apply("Scoring labels", "trees", boosters.proba, folds)
     of_all_rows = [boosted] if pred_probs is None else [boosted, pred_probs]
     of_pilot = np.array([each[pilot] for each in of_all_rows], dtype=float)
@@ -61,7 +63,7 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     scaling = Scaling.fit(space, rows.encoder.is_quantity)
     trees, scored = views.trees[few], rows.encoder.scored
     subsample = Subsample(
-        trees, categories, scored, scaling(space), targets[few], groups[few], folds[pilot][few], rows.seed
+        trees, categories, scored, scaling(space), targets[few], groups[few], pilot_folds[few], rows.seed
     )
     with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
         named = out_of_fold_proba(subsample, rows.n_jobs)
@@ -85,10 +87,7 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
             of_classes, outside = stacked(likelihood, _WEIGHT_FOR_CLASSES)
         boosted_alone = fit_stack(of_pilot[:1], targets, _WEIGHT_FOR_LABELS, effect)(of_pilot[:1])
 
-    proba = np.empty(boosted.shape, np.float32)
-    for start in range(0, len(proba), CHUNK_ROWS):
-        chunk = slice(start, start + CHUNK_ROWS)
-        proba[chunk] = outside(np.array([each[chunk] for each in of_all_rows]))
+    proba = map_rows(_stacked_in_chunks, *of_all_rows, stack=outside)
     proba[pilot] = of_classes
     stacking_gain = 1 - _information(boosted_alone, y) / max(_information(label_proba, y), 1e-9)
     is_smooth = _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
@@ -97,6 +96,14 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     return NoiseModel(
         proba, transitions, is_predictable, effect, scaling, boosters, folds, gain, is_smooth, is_intricate
     )
+
+
+def _stacked_in_chunks(*of_learners: np.ndarray, stack: Stack) -> np.ndarray:
+    proba = np.empty(of_learners[0].shape, np.float32)
+    for start in range(0, len(proba), CHUNK_ROWS):
+        chunk = slice(start, start + CHUNK_ROWS)
+        proba[chunk] = stack(np.array([each[chunk] for each in of_learners]))
+    return proba
 
 
 def _subsample(groups: np.ndarray, seed: int) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
+from gbcore.seeding import fixed_draw
 
 WANTED_MARGIN = 0.05  # to which `checks_wanted` would narrow the interval, either way
 _Z = 1.96
@@ -34,9 +35,9 @@ def unchecked_rate(chance_wrong: np.ndarray, y: np.ndarray, model: NoiseModel, c
     chance_wrong[checked.positions] = is_wrong
     value, known = float(chance_wrong.mean(dtype=float)), float(is_wrong.sum() / rows)
     independent, worst = rows / model.design_effect, 1 - 1 / len(model.is_predictable)
-    identified = min(value, float(1 - np.diag(model.transitions.identified)[y].mean()))
+    identified = min(value, float(1 - np.take(np.diag(model.transitions.identified), y).mean()))
     low = max(known, identified - _Z * np.sqrt(identified * (1 - identified) / independent))
-    is_disputed = (model.proba.argmax(axis=1) != y) | ~model.is_predictable[y]
+    is_disputed = (model.proba.argmax(axis=1) != y) | np.take(~model.is_predictable, y)
     high = max(value, min(worst, _HIDDEN_FACTOR * is_disputed.mean() + _Z**2 / independent + known))
     return NoiseRate(value, float(low), float(high), known, False, _checks_wanted(low, high, rows, 0))
 
@@ -53,17 +54,18 @@ def checked_rate(
     """Count the checked rows, and add what the revision expects of the others, with a 95% credible interval."""
     rng, rows = np.random.default_rng(seed), len(y)
     known = float((checked.truth != y[checked.positions]).sum() / rows)
-    others = np.setdiff1d(np.arange(rows), checked.positions, assume_unique=True)
-    if not len(others):
+    others = rows - len(checked.positions)
+    if not others:
         return NoiseRate(known, known, known, known, True, 0)
-    few = rng.permutation(others)[:_DRAWN_ROWS]
+    few = np.setdiff1d(fixed_draw(rows, _DRAWN_ROWS + len(checked.positions)), checked.positions)
+    expected = float(chance_wrong.sum() - chance_wrong[checked.positions].sum())
     rates = revision.rates(model.proba[few], y[few], checked_scores[few], _DRAWS, seed)
     shared = 1 + (model.design_effect - 1) * len(checked.truth) / rows  # the design effect among the checked rows
-    rates = chance_wrong[others].mean() + (rates - np.median(rates)) * np.sqrt(shared)
-    independent = max(1, round(len(others) / model.design_effect))
+    rates = expected / others + (rates - np.median(rates)) * np.sqrt(shared)
+    independent = max(1, round(others / model.design_effect))
     shares = rng.binomial(independent, rates.clip(0, 1)) / independent
-    low, high = known + np.quantile(shares, [0.025, 0.975]) * len(others) / rows
-    value = known + float(chance_wrong[others].sum() / rows)
+    low, high = known + np.quantile(shares, [0.025, 0.975]) * others / rows
+    value = known + expected / rows
     low, high = min(low, value), max(high, value)
     return NoiseRate(value, float(low), float(high), known, True, _checks_wanted(low, high, rows, len(checked.truth)))
 

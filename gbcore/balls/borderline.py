@@ -30,13 +30,15 @@ class Geometry(NamedTuple):
     assignment: np.ndarray  # each row's ball, or -1
     center_indices: np.ndarray
     radii: np.ndarray
+    sizes: np.ndarray
     partitions: int
 
     @classmethod
     def of(cls, cover: Cover, borderline: np.ndarray, partitions: int) -> Self:
         at, assignment = cover.center_indices, cover.assignment.astype(np.min_scalar_type(-len(borderline)))
         is_noise, is_low_density = cover.state == NOISE, cover.state == LOW_DENSITY
-        return cls(borderline, is_noise, is_low_density, assignment, at, cover.radius[at], partitions)
+        sizes = np.bincount(assignment[assignment >= 0], minlength=len(at))
+        return cls(borderline, is_noise, is_low_density, assignment, at, cover.radius[at], sizes, partitions)
 
 
 def borderline_rows(

@@ -4,14 +4,18 @@ Copies share their label's mistakes, so they agree with each other far more ofte
 that are equal only because the columns are coarse do not, and each of them is independent evidence.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import KDTree
 
-from gbcore.balls.partition import plan_partitions
-from gbcore.groups.joining import Groups, first_positions, join
+from gbcore.balls.partition import Partitions, plan_partitions
+from gbcore.groups.joining import Groups, first_linked, first_positions, join
+from gbcore.per_row import map_by_key, map_rows, row_numbers
 from gbcore.seeding import fixed_draw, pilot_positions
 from gbcore.threads import budgeted_threads
 
@@ -39,37 +43,61 @@ class _Neighbourhoods(NamedTuple):
 
 def find_groups(sketches: np.ndarray, y: np.ndarray, named: np.ndarray | None = None) -> Groups:
     """Join the copies among the rows with the groups that a user has `named` by their `first_positions`."""
-    positions = np.arange(len(y), dtype=np.int32 if len(y) < 2**31 else np.int64)
-    first_equal = first_positions(sketches["hash"])
-    distinct, repeats = positions[first_equal == positions], positions[first_equal != positions]
-    boxes = _boxes(sketches["point"], distinct, _BOX_ROWS)
-    probed = _probe(sketches["point"][boxes[0]], y[boxes[0]])
+    positions, points, first_equal = row_numbers(y), sketches["point"], first_positions(sketches["hash"])
+    is_distinct = first_equal == positions
+    boxes = _boxes(points, is_distinct, _BOX_ROWS)
+    fullest = np.asarray(np.flatnonzero(is_distinct & (boxes == np.bincount(boxes[is_distinct]).argmax())))
+    probed = _probe(points[fullest], y[fullest])
 
+    repeats = np.asarray(np.flatnonzero(~is_distinct & (sketches["log_chance"] < np.log(_SMALL_CHANCE))))
     repeats = _exact_copies(repeats, sketches["log_chance"][repeats], y[repeats] != y[first_equal[repeats]], probed)
     copies = join(positions, repeats, first_equal[repeats])
+
+    def with_near_copies(boxes: np.ndarray, find_pairs: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        return _united(copies, map_by_key(_first_in_pairs, boxes, is_distinct, points, positions, find=find_pairs))
+
     if radius := _near_radius(probed):
-        pairs = [box[_pairs_within(sketches["point"][box], radius)] for box in boxes]
-        copies = join(copies, *np.concatenate(pairs, axis=1))
+        copies = with_near_copies(boxes, partial(_pairs_within, radius=radius))
     count = int((copies != positions).sum())
     if not radius and (each := _blurred_copies(probed)):
-        boxes = _boxes(sketches["point"], distinct, _CLUSTERED_ROWS)
-        pairs = [box[_clustered_pairs(sketches["point"][box], _CLUSTER_COPIES * (1 + each))] for box in boxes]
-        copies = join(copies, *np.concatenate(pairs, axis=1))
-        count += round(len(distinct) * each / (1 + each))
-
-    if named is None:
-        return Groups(copies, count)
-    return Groups(join(named, positions, copies), count)
+        clustered = partial(_clustered_pairs, size=_CLUSTER_COPIES * (1 + each))
+        copies = with_near_copies(_boxes(points, is_distinct, _CLUSTERED_ROWS), clustered)
+        count += round(is_distinct.sum() * each / (1 + each))
+    return Groups(copies if named is None else _united(named, copies), count)
 
 
-def _boxes(points: np.ndarray, rows: np.ndarray, size: int) -> list[np.ndarray]:
-    """Divide the rows into boxes of near ones, the largest box first."""
+def _united(ids: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Join two ways of grouping the same rows."""
+    rows = np.asarray(np.flatnonzero(others != row_numbers(others)))
+    return join(ids, rows, others[rows])
+
+
+def _boxes(points: np.ndarray, is_distinct: np.ndarray, size: int) -> np.ndarray:
+    """Return each row's box of near rows, which has about `size` distinct ones."""
+    rows = np.flatnonzero(is_distinct)
     if len(rows) <= size:
-        return [rows]
+        return np.zeros_like(is_distinct, np.int32)
     plan = plan_partitions(points[rows[pilot_positions(len(rows))]], len(rows), size)
-    box = plan.locate(points)[0][rows]
-    sizes = np.bincount(box)
-    return sorted(np.split(rows[np.argsort(box, kind="stable")], np.cumsum(sizes[sizes > 0])[:-1]), key=len)[::-1]
+    return map_rows(_box_of, points, plan=plan)
+
+
+def _box_of(points: np.ndarray, plan: Partitions) -> np.ndarray:
+    return plan.locate(points)[0]
+
+
+def _first_in_pairs(
+    boxes: np.ndarray,
+    is_distinct: np.ndarray,
+    points: np.ndarray,
+    positions: np.ndarray,
+    find: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """Return for each row the position of the first one to which the pairs in its box link it."""
+    first, distinct = positions.copy(), np.flatnonzero(is_distinct)
+    for members in pd.Series(distinct).groupby(boxes[distinct]).indices.values():
+        rows = distinct[members]
+        first[rows] = positions[rows[first_linked(len(rows), *find(points[rows]))]]
+    return first
 
 
 def _tree(points: np.ndarray) -> KDTree:
@@ -89,10 +117,9 @@ def _probe(points: np.ndarray, y: np.ndarray) -> _Neighbourhoods:
 def _exact_copies(
     repeats: np.ndarray, log_chance: np.ndarray, disagrees: np.ndarray, probed: _Neighbourhoods
 ) -> np.ndarray:
-    """Return those of the rows that equal an earlier one for which chance is no explanation."""
-    is_unlikely = log_chance < np.log(_SMALL_CHANCE)
-    allowed = _DISAGREEMENT_RATIO * probed.disagrees[:, 0].mean() * is_unlikely.sum()
-    return repeats[is_unlikely if disagrees[is_unlikely].sum() <= allowed else log_chance < np.log(_NO_CHANCE)]
+    """Return the unlikely repeats of an earlier row, or, if their labels disagree, only the impossible ones."""
+    allowed = _DISAGREEMENT_RATIO * probed.disagrees[:, 0].mean() * len(repeats)
+    return repeats if disagrees.sum() <= allowed else repeats[log_chance < np.log(_NO_CHANCE)]
 
 
 def _near_radius(probed: _Neighbourhoods) -> float:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gbcore.seeding import random_keys
+from gbcore.per_row import map_rows, row_numbers
+from gbcore.seeding import PILOT_ROWS, random_keys
 
 FEWEST_ROWS = 20  # of fewer, none can be held out
 FOLDS = 5
@@ -10,12 +11,16 @@ MOST_FOLD_ROWS = 20_000  # a larger validation fold costs time and training rows
 
 
 def assign_folds(y: np.ndarray, groups: np.ndarray, seed: int, count: int = FOLDS) -> np.ndarray:
-    """Return each row's fold. The groups of each class, by their first row's label, go to the folds in turn."""
-    firsts = np.flatnonzero(groups == np.arange(len(y)))
-    order = firsts[np.argsort(y[firsts] + random_keys(firsts, seed + 1))]
-    folds = np.zeros(len(y), np.int8)
-    folds[order] = np.arange(len(order)) % count
-    return folds[groups]
+    """Return each row's fold. The groups of each class, by their first row's label, go to the folds in turn.
+
+    Of more than `PILOT_ROWS` groups, each draws its fold alone, which needs no sort and is even enough.
+    """
+    firsts = np.flatnonzero(groups == row_numbers(groups))
+    if len(firsts) > PILOT_ROWS:
+        return map_rows(_drawn_folds, groups, seed=seed, count=count)
+    firsts, folds = np.asarray(firsts), np.zeros(len(firsts), np.int8)
+    folds[np.argsort(y[firsts] + random_keys(firsts, seed + 1))] = np.arange(len(firsts)) % count
+    return np.take(folds, map_rows(firsts.searchsorted, groups))
 
 
 def validation_folds(y: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray:
@@ -25,8 +30,14 @@ def validation_folds(y: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray
     """
     folds, sizes = assign_folds(y, groups, seed + 3), np.bincount(y)
     folds[random_keys(groups, seed + 5) >= FOLDS * MOST_FOLD_ROWS / len(y)] = -1
-    held = np.flatnonzero(folds >= 0)
-    in_fold = np.bincount(y[held] * FOLDS + folds[held], minlength=len(sizes) * FOLDS).reshape(-1, FOLDS)
-    confined = held[(in_fold.max(axis=1) == sizes)[y[held]]]
-    folds[held[np.isin(groups[held], groups[confined]) | (len(y) < FEWEST_ROWS)]] = -1
+    held = np.asarray(np.flatnonzero(folds >= 0))
+    labels, of_held = y[held], groups[held]
+    in_fold = np.bincount(labels * FOLDS + folds[held], minlength=len(sizes) * FOLDS).reshape(-1, FOLDS)
+    is_confined = (in_fold.max(axis=1) == sizes)[labels]
+    folds[held[np.isin(of_held, of_held[is_confined]) | (len(y) < FEWEST_ROWS)]] = -1
     return folds
+
+
+def _drawn_folds(groups: np.ndarray, seed: int, count: int) -> np.ndarray:
+    """The fold comes from a key's later digits, so that it has nothing to do with other uses of that key's size."""
+    return ((random_keys(groups, seed + 1) * 2**32).astype(np.int64) % count).astype(np.int8)

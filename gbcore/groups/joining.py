@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from gbcore.per_row import map_by_key, map_rows, part_results, row_numbers
+
 _LARGEST_JOINED = 0.1  # of the rows; a chain of links that grows beyond this would fill half a fold
 
 
@@ -18,26 +20,34 @@ class Groups(NamedTuple):
 
     @property
     def total(self) -> int:
-        return int((self.ids == np.arange(len(self.ids))).sum())
+        return int((self.ids == row_numbers(self.ids)).sum())
 
 
 def first_positions(keys: np.ndarray | pd.Series) -> np.ndarray:
     """Return for each row the position of the first row with the same key. A row without a key stands alone."""
+    return map_by_key(_first_positions, keys, row_numbers(keys))
+
+
+def _first_positions(keys: np.ndarray | pd.Series, positions: np.ndarray) -> np.ndarray:
     codes = pd.factorize(keys)[0]
-    positions = np.arange(len(codes), dtype=np.int32 if len(codes) < 2**31 else np.int64)
     first = np.empty(codes.max(initial=0) + 2, positions.dtype)
     first[codes[::-1]] = positions[::-1]
     return np.where(codes < 0, positions, first[codes])
 
 
 def named_groups(groups: Any, rows: int) -> np.ndarray | None:
-    """Return the `first_positions` of a key for each row. A row whose key is missing is a group of its own."""
+    """Return the `groups_by_key` of what a user has passed as `groups`."""
     if groups is None:
         return None
     keys = np.asarray(groups)
     if keys.shape not in ((rows,), (rows, 1)):
         raise ValueError(f"groups must hold one key for each of the {rows} rows, and has the shape {keys.shape}.")
-    first = first_positions(keys.ravel())
+    return groups_by_key(keys.ravel())
+
+
+def groups_by_key(keys: np.ndarray) -> np.ndarray:
+    """Return the `first_positions` of keys that form more than one group."""
+    first = first_positions(keys)
     if not first.any():
         raise ValueError("All rows are in one group, so none can be held out. Name a key with several values.")
     return first
@@ -45,11 +55,36 @@ def named_groups(groups: Any, rows: int) -> np.ndarray | None:
 
 def join(ids: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Unite the groups of each pair of rows. Groups that would form one too large to hold out stay as they are."""
-    if not len(left):
+    ends = np.array([ids[left], ids[right]])
+    linked, places = np.unique(ends[:, ends[0] != ends[1]], return_inverse=True)
+    if not len(linked):
         return ids
-    links = sparse.coo_array((np.ones(len(left), bool), (ids[left], ids[right])), shape=(len(ids), len(ids)))
-    joined = first_positions(connected_components(links, directed=False)[1][ids])
-    return np.where(np.bincount(joined)[joined] > _LARGEST_JOINED * len(ids), ids, joined)
+    first = first_linked(len(linked), *places.reshape(2, -1))
+    sizes = np.bincount(first, sum(part_results(_sizes, ids, of=linked)))
+    joined = np.where(sizes[first] > _LARGEST_JOINED * len(ids), linked, linked[first])
+    return map_rows(_renumbered, ids, old=linked, new=joined)
+
+
+def first_linked(rows: int, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return for each of so many rows the first one that a chain of the pairs links it to."""
+    links = sparse.coo_array((np.ones(len(left), bool), (left, right)), shape=(rows, rows))
+    return first_positions(connected_components(links, directed=False)[1])
+
+
+def _places(ids: np.ndarray, ascending: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each id's place among the ascending ones, and whether it is there."""
+    places = np.searchsorted(ascending, ids).clip(max=len(ascending) - 1)
+    return places, ascending[places] == ids
+
+
+def _sizes(ids: np.ndarray, of: np.ndarray) -> np.ndarray:
+    places, is_found = _places(ids, of)
+    return np.bincount(places[is_found], minlength=len(of))
+
+
+def _renumbered(ids: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    places, is_found = _places(ids, old)
+    return np.where(is_found, new[places], ids)
 
 
 def design_effect(residuals: np.ndarray, ids: np.ndarray) -> float:

@@ -102,6 +102,7 @@ class Schedule(NamedTuple):
 def boost(booster: Any, task: Task) -> tuple[Any, int]:
     """Fit a booster in this process. Return it, and the rounds that it keeps."""
     fit = _fit_xgboost if library_of(booster) == "xgboost" else _fit_lightgbm
+    task = task._replace(positions=np.asarray(task.positions), masses=np.asarray(task.masses))
     return booster, fit(booster, Examples(task.X[task.positions], task.masses, task.reliance), task)
 
 

@@ -5,6 +5,8 @@ Soft labels then become weighted copies of a row, one for each class, which cost
 
 from typing import Any
 
+import numpy as np
+
 from gbcore.learning.boosters import Task, declare_categories, fit_to_size, set_rounds
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.training_set import hard_copies
@@ -35,8 +37,8 @@ def needs_library_objective(booster: Any) -> bool:
 
 def boost_on_copies(booster: Any, task: Task, seed: int) -> tuple[Any, int]:
     """Fit a booster in this process. Return it, and the rounds that it keeps."""
-    rows, y, weights = hard_copies(task.masses.astype(float), seed, every_class=True)
-    X, patience, watched = task.X[task.positions][rows], set_rounds(booster, task), {}
+    rows, y, weights = hard_copies(np.asarray(task.masses, float), seed, every_class=True)
+    X, patience, watched = task.X[np.asarray(task.positions)][rows], set_rounds(booster, task), {}
     if task.held_out and patience:
         held, held_y, held_weights = hard_copies(task.held_out.masses.astype(float), seed)
         held_X = task.held_out.X[held]

@@ -78,7 +78,8 @@ class Trainer:
         classes, models = training_set.validation_labels.shape[1], []
         held, proba = [np.empty(0, np.intp)], [np.empty((0, classes))]
         for fold in self._validation_folds(thorough):
-            rest, rows = (redraw or training_set.only)(self.folds != fold), np.flatnonzero(self.folds == fold)
+            rest = (redraw or training_set.only)(self.folds != fold)
+            rows = np.asarray(np.flatnonzero(self.folds == fold))
             if self._weights(rest).any():
                 models.append(self._fit(rest, rows))
                 held.append(rows)
@@ -98,7 +99,7 @@ class Trainer:
     def class_weights(self, training_set: TrainingSet) -> np.ndarray:
         """Return the weight of each class. Balance goes by the soft labels."""
         means = np.zeros(training_set.validation_labels.shape[1])
-        means[: self.y.max() + 1] = self._weight_parts[0]
+        means[: len(self._class_sizes)] = self._weight_parts[0]
         if not isinstance(self.class_weight, str):
             return means if self.class_weight is None else means * self.class_weight
         sizes = training_set.validation_labels.mean(axis=0, dtype=float) + 1e-12
@@ -110,15 +111,19 @@ class Trainer:
         return self._masses(TrainingSet(held, labels[held], np.ones(len(held)), labels))
 
     def _validation_folds(self, thorough: bool) -> list[int]:
-        folds, is_held = [], np.zeros(len(self.y), dtype=bool)
-        for fold in np.unique(self.folds[self.folds >= 0]).tolist()[: FOLDS if thorough else _MOST_FOLDS]:
+        held = np.asarray(np.flatnonzero(self.folds >= 0))
+        folds, of_held, labels = [], self.folds[held], self.y[held]
+        for fold in np.unique(of_held).tolist()[: FOLDS if thorough else _MOST_FOLDS]:
             folds.append(fold)
-            is_held |= self.folds == fold
-            counts = np.bincount(self.y[is_held], minlength=self.y.max() + 1)
+            counts = np.bincount(labels[of_held <= fold], minlength=len(self._class_sizes))
             enough = MOST_FOLD_ROWS if thorough else _ENOUGH_ROWS
             if counts.sum() >= enough and counts.min() >= _ENOUGH_OF_A_CLASS:
                 break
         return folds
+
+    @cached_property
+    def _class_sizes(self) -> np.ndarray:
+        return np.bincount(self.y)
 
     @cached_property
     def _weight_parts(self) -> tuple[np.ndarray, np.ndarray | None]:
@@ -127,9 +132,9 @@ class Trainer:
         A weight that is given for a label must follow that class into soft labels, or it would weigh the other class.
         """
         if self.row_weights is None:
-            return np.ones(self.y.max() + 1), None
-        means = np.bincount(self.y, self.row_weights) / np.maximum(np.bincount(self.y), 1)
-        return means, self.row_weights / np.where(means > 0, means, 1)[self.y]
+            return np.ones(len(self._class_sizes)), None
+        means = np.bincount(self.y, self.row_weights) / np.maximum(self._class_sizes, 1)
+        return means, self.row_weights / np.take(np.where(means > 0, means, 1), self.y)
 
     def _weights(self, training_set: TrainingSet) -> np.ndarray:
         of_rows = self._weight_parts[1]
@@ -150,11 +155,11 @@ class Trainer:
         if not counts.any():
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
         if not counts.all() or len(codes) < masses.shape[1]:
-            positions, masses = positions[counts], masses[np.ix_(counts, codes)]
+            positions, masses = positions[counts], masses[counts][:, codes]
         estimator = clone(self.estimator)
         is_booster = library_of(estimator) in BOOSTERS
         if not (is_booster and 1 < len(codes) <= len(positions) and self._varies(positions)):
-            copied, y, weights = hard_copies(masses.astype(float), self.seed)
+            copied, y, weights = hard_copies(np.asarray(masses, float), self.seed)
             name = weight_parameter(estimator)
             weighing = {name: weights} if name and (weights != 1).any() else {}
             present, y = np.unique(y, return_inverse=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gbcore.seeding import positions_of
+from gbcore.per_row import row_numbers
 
 _SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and add little
 
@@ -25,10 +25,10 @@ class TrainingSet(NamedTuple):
         cls, y: np.ndarray, classes: int, positions: np.ndarray | None = None, weights: np.ndarray | None = None
     ) -> Self:
         """Return the labels as they are, by default of all rows."""
-        validation_labels = np.eye(classes, dtype=np.uint8)[y]
+        validation_labels = np.take(np.eye(classes, dtype=np.uint8), y, axis=0)
         soft_labels = validation_labels if positions is None else validation_labels[positions]
-        positions = positions_of(np.ones(len(y), dtype=bool)) if positions is None else positions
-        weights = np.broadcast_to(np.float32(1), len(positions)) if weights is None else weights
+        positions = row_numbers(y) if positions is None else positions
+        weights = np.ones_like(positions, np.float32) if weights is None else weights
         return cls(positions, soft_labels, weights, validation_labels)
 
     def only(self, rows: np.ndarray) -> "TrainingSet":

@@ -48,19 +48,21 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     inclusion[at_border] *= _BORDER_FACTOR
 
     sizes = np.bincount(y[~evidence.is_noise], minlength=findings.proba.shape[1]).astype(np.float32) + 1e-9
-    is_rare = (sizes < RARE_BELOW * sizes.mean())[y]
-    inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, SMALL_CLASS / sizes[y]).clip(max=1))
+    is_rare, least = np.take(sizes < RARE_BELOW * sizes.mean(), y), np.take(SMALL_CLASS / sizes, y)
+    inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, least).clip(max=1))
     is_doubtful = evidence.is_doubtful & ~is_rare
     trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, np.float32(_DOUBTFUL_CHANCE), 1))
 
     reasons = np.where(inclusion < 1, np.int8(Reason.REPRESENTATIVE), np.int8(Reason.UNCERTAIN))
     reasons[geometry.borderline] = Reason.BORDERLINE
-    reasons[random_key >= inclusion * trust] = Reason.INTERIOR
-    reasons[(random_key >= inclusion * trust) & is_doubtful] = Reason.DOUBTFUL
+    kept_inclusion = inclusion * trust
+    is_left_out = random_key >= kept_inclusion
+    reasons[is_left_out] = Reason.INTERIOR
+    reasons[is_left_out & is_doubtful] = Reason.DOUBTFUL
     reasons[evidence.is_noise] = Reason.AUDIT_NOISE
     reasons = _with_promises(reasons, evidence)
 
-    drawn, kept_inclusion = is_kept(reasons).sum(), inclusion * trust
+    drawn = is_kept(reasons).sum()
     if budget is not None:
         priority = (np.sqrt(uncertainty.clip(0)) + _LEAST_PRIORITY) * (sizes[y] + 1) ** -_CLASS_TILT
         priority[at_border] *= _BORDER_PRIORITY
@@ -76,7 +78,7 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
 
 def draw_borderline(evidence: Evidence, geometry: Geometry, budget: Budget) -> Selection:
     """Keep the borderline rows, as the paper does."""
-    reasons = np.full(len(geometry.borderline), Reason.INTERIOR, np.int8)
+    reasons = np.full_like(geometry.borderline, Reason.INTERIOR, np.int8)
     reasons[geometry.is_low_density] = Reason.LOW_DENSITY
     reasons[geometry.is_noise] = Reason.BALL_NOISE
     reasons[geometry.borderline] = Reason.BORDERLINE

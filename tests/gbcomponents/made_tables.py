@@ -65,11 +65,11 @@ def rows_of(sample):
 
 
 def fates_of(sample, table=None):
-    return pd.concat(all_fates(table or sample.audit.table, sample))
+    return pd.concat(all_fates(table or sample.audit.table, sample, pd.DataFrame))
 
 
 def balls_of(sample):
-    return pd.concat(describe_balls(sample))
+    return pd.concat(describe_balls(sample, pd.DataFrame))
 
 
 def rich_frame(rows=400, seed=0):

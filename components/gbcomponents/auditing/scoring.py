@@ -18,7 +18,7 @@ from gbcore.audit.check_value import FEWEST_TO_FORECAST, PAYING_GAIN, gain_of_do
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
-from gbcore.groups.joining import named_groups
+from gbcore.groups.joining import groups_by_key
 from gbcore.rows import LocalRows, Rows
 from gbcore.selection.budget import budget_rows
 from gbcore.selection.reasons import Evidence
@@ -58,19 +58,25 @@ class Audit:
         table = self.table.load()
         return self.describe(table.keys, table.labels, slice(None))
 
+    @property
+    def verdicts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's noise score, which is 0 once it is checked, and the class that is suggested for it."""
+        evidence, findings = self.evidence, self.evidence.findings
+        return findings.noise_score * ~evidence.confirmed, np.where(
+            evidence.is_suspect, findings.alternative, evidence.y
+        )
+
     def describe(self, keys: pd.Series, labels: pd.Series, at: np.ndarray | slice) -> pd.DataFrame:
         """Put the evidence on the rows at some positions beside their keys and labels."""
-        evidence, findings, is_open = self.evidence, self.evidence.findings, ~self.evidence.confirmed[at]
-        score, is_suspect = findings.noise_score[at], findings.is_suspect[at] & is_open
-        suggested = np.where(is_suspect, findings.alternative[at], evidence.y[at])
+        evidence, (score, suggested) = self.evidence, self.verdicts
         return pd.DataFrame(
             {
                 "key": keys,
                 "given_label": labels,
-                "suggested_label": labels_of(suggested, self.classes, labels),
-                "noise_score": score.astype(float).round(6) * is_open,
+                "suggested_label": labels_of(suggested[at], self.classes, labels),
+                "noise_score": score[at].astype(float).round(6),
                 "is_noise": evidence.is_noise[at],
-                "is_suspect": is_suspect,
+                "is_suspect": evidence.is_suspect[at],
             }
         )
 
@@ -93,11 +99,11 @@ def encode_rows(
     positions = rows.positions_of(overruled.index)
     earlier = overruled.loc[rows.labels.index[positions]].tolist()
     classes = sorted({*rows.labels.drop_duplicates().tolist(), *earlier})
-    y = pd.Index(classes).get_indexer(rows.labels).astype(np.int32)
+    y = rows.codes(classes)
     checked = Checked(positions, y[positions])
     y[positions] = [classes.index(label) for label in earlier]
     try:
-        named = None if group is None else named_groups(group_keys(rows, group), len(y))
+        named = None if group is None else groups_by_key(group_keys(rows, group))
         encoded = _encode(rows, y, classes, seed, n_jobs, named, open_text_model(text_model, rows.schema, n_jobs))
         return Encoded(encoded, classes, checked, tuple(text_notes(text_model, rows.schema, encoded.encoder)))
     except ValueError as error:
@@ -220,7 +226,7 @@ def check_classes(y: np.ndarray, classes: list[Any], sampling: SamplingSettings)
         raise DataRejected(
             f"The rows to sample hold only the class {classes[y[0]]!r}. At least two classes are needed."
         )
-    protected = np.zeros(len(y), dtype=bool)
+    protected = np.zeros_like(y, bool)
     for name in sampling.protect:
         label = match_label(str(name), classes)
         if label is None:

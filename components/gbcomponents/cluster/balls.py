@@ -1,7 +1,8 @@
 """Balls and borders of a table that stays on the workers.
 
 Dask shuffles the rows into buckets of whole partitions, and each bucket is granulated where it lies. Borders run across
-all centres, so Dask rechunks those from buckets to columns, and the sides that they face back again.
+all centres, so Dask rechunks those from buckets to columns, and the sides that they face back again. A last shuffle
+takes what the balls say of each row back to that row's part.
 """
 
 from collections.abc import Mapping
@@ -9,39 +10,43 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import dask.array as da
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from dask import delayed
-from distributed import Client, Future
+from distributed import Future
 
-from gbcomponents.cluster.connection import gather, result_of
+from gbcomponents.cluster.arrays import RemoteArray
+from gbcomponents.cluster.connection import gather
+from gbcomponents.cluster.shuffling import divide_by_key, divide_by_position
 from gbcore.balls.borderline import Geometry, Ties, edge_rows, facing
 from gbcore.balls.growing import cover_partitions
 from gbcore.balls.partition import Partitions
 from gbcore.columns.packed import Packed
-from gbcore.engine.growth import Cover, Rule
-from gbcore.progress import tracked
+from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule
+from gbcore.per_row import row_numbers
 from gbcore.seeding import random_keys
 
 _TASK_CELLS = 4_000_000  # packed cells in a bucket, or in some columns of all centres: 32 MB
+_FINDING = np.dtype(
+    [("borderline", bool), ("state", np.int8), ("ball", np.int64), ("radius", float), ("size", np.int64)]
+)
 
 
 class Bucket(NamedTuple):
     """Rows in the order of their positions in the table, and their balls."""
 
     X: Packed
+    y: np.ndarray
     positions: np.ndarray
     cover: Cover
 
     def __sizeof__(self) -> int:
         """Dask spills by this."""
-        return sum(array.nbytes for array in (self.X.stored, self.positions, *self.cover))
+        return sum(array.nbytes for array in (self.X.stored, self.y, self.positions, *self.cover))
 
 
 def cover_on_workers(
-    client: Client,
-    parts: list[tuple[Any, slice]],
+    space: RemoteArray,
     like: Packed,
     y: np.ndarray,
     skip: np.ndarray,
@@ -50,67 +55,83 @@ def cover_on_workers(
     ties: Ties,
     seed: int,
 ) -> Geometry:
-    """Return what the balls say of each row, given the delayed space of each part and its positions."""
-    frames = [delayed(partial(_as_frame, plan, span.start, y[span], skip[span]))(part) for part, span in parts]
-    empty = _as_frame(plan, 0, y[:0], skip[:0], like.take(slice(0)))
+    """Return what the balls say of each row, in arrays that stay on the workers."""
+    client, positions, none = space.client, row_numbers(space), np.arange(0)
     count = min(plan.total, -(-len(y) * like.stored.shape[1] // _TASK_CELLS))
+    empty = _as_frame(plan, like.take(slice(0)), positions[:0], y[:0], none.astype(bool))
+    frames = space.submit(partial(_encoded_frame, plan), [space, positions, y, skip])
+    grow = partial(_grow, like.tables, plan, rule, seed)
+    buckets = client.map(grow, divide_by_key(client, frames, empty, "partition", count), pure=False)
+    del frames  # which lets the workers free them
+    balls = gather("Growing balls", client.map(_count_balls, buckets, pure=False))
+
+    centres = client.map(_centre_rows, buckets, pure=False)
     with client.as_current():
-        shuffled = dd.from_delayed(frames, empty, verify_meta=False).shuffle(
-            "partition", ignore_index=True, npartitions=count, shuffle_method="p2p"
+        sides = _sides_by_bucket(buckets, balls, like, client.submit(_roster, centres, seed, pure=False))
+        judge, numbers = delayed(partial(_findings, ties, seed)), client.submit(_ball_numbers, centres, pure=False)
+        frames = client.compute(
+            [judge(bucket, sides[place], delayed(numbers)[place]) for place, bucket in enumerate(buckets)]
         )
-        grow = delayed(partial(_grow, like.tables, plan, rule, seed))
-        buckets = client.compute([grow(frame) for frame in shuffled.to_delayed()])
-
-    cover, centres = _join_covers(client, buckets, len(y))
-    grown = {bucket: len(at) for bucket, at in zip(buckets, centres, strict=True) if len(at)}
-    borderline, at = np.zeros(len(y), dtype=bool), np.concatenate(centres)
-    if grown:
-        with client.as_current():
-            sides = _sides_by_bucket(grown, like, y[at], np.argsort(random_keys(at, seed)))
-            edges = delayed(partial(_edges, ties, seed))
-            found = client.compute([edges(bucket, own) for bucket, own in zip(grown, sides, strict=True)])
-        borderline[np.concatenate(gather("Finding borders", found))] = True
-    return Geometry.of(cover, borderline, plan.total)
+    gather("Finding borders", client.map(len, frames, pure=False))
+    by_part = client.map(_of_all_rows, divide_by_position(client, frames, space.spans), space.spans, pure=False)
+    found = RemoteArray.of(client, by_part)
+    state, is_centre = found["state"], found["size"] > 0
+    of_balls = np.flatnonzero(is_centre), found["radius"][is_centre], found["size"][is_centre]
+    return Geometry(found["borderline"], state == NOISE, state == LOW_DENSITY, found["ball"], *of_balls, plan.total)
 
 
-def _join_covers(client: Client, buckets: list[Future], rows: int) -> tuple[Cover, list[np.ndarray]]:
-    """Return the cover of the whole table, and the positions of each bucket's centres."""
-    whole, centres = Cover.empty(rows), []
-    covers = [client.submit(_cover_of, bucket, pure=False) for bucket in buckets]
-    for positions, cover in tracked("Growing balls", map(result_of, covers), len(covers)):
-        whole.include(positions, cover)
-        centres.append(positions[cover.center_indices])
-    return whole, centres
-
-
-def _sides_by_bucket(balls_in: Mapping[Future, int], like: Packed, labels: np.ndarray, by_key: np.ndarray) -> list[Any]:
+def _sides_by_bucket(buckets: list[Future], balls: list[int], like: Packed, roster: Future) -> list[Any]:
     """Return, delayed, the sides on which each bucket's balls face another class."""
-    width, step = like.stored.shape[1], max(1, _TASK_CELLS // len(labels))
-    blocks = [da.from_delayed(delayed(_centres)(bucket), (balls, width), float) for bucket, balls in balls_in.items()]
-    columns = da.concatenate(blocks).rechunk((-1, step)).to_delayed().ravel()
-    roster, sides = delayed((labels, by_key), traverse=False), []
+    grown = {bucket: count for bucket, count in zip(buckets, balls, strict=True) if count}
+    no_sides = np.zeros((0, like.shape[1]), np.int8)
+    if not grown:
+        return [no_sides] * len(buckets)
+    width, step = like.stored.shape[1], max(1, _TASK_CELLS // sum(balls))
+    blocks = [da.from_delayed(delayed(_centres)(bucket), (count, width), float) for bucket, count in grown.items()]
+    columns, sides = da.concatenate(blocks).rechunk((-1, step)).to_delayed().ravel(), []
     for first, block in zip(range(0, width, step), columns, strict=True):
         last = min(first + step, width)
         tables = {place - first: table for place, table in like.tables.items() if first <= place < last}
-        shape = len(labels), int(like.starts[last] - like.starts[first])
+        shape = sum(balls), int(like.starts[last] - like.starts[first])
         sides.append(da.from_delayed(delayed(partial(_sides, tables))(block, roster), shape, np.int8))
-    return list(da.concatenate(sides, axis=1).rechunk((tuple(balls_in.values()), -1)).to_delayed().ravel())
+    of_grown = iter(da.concatenate(sides, axis=1).rechunk((tuple(grown.values()), -1)).to_delayed().ravel())
+    return [next(of_grown) if count else no_sides for count in balls]
 
 
-def _as_frame(plan: Partitions, start: int, y: np.ndarray, skip: np.ndarray, X: Packed) -> pd.DataFrame:
+def _encoded_frame(plan: Partitions, rows: Any, *arrays: np.ndarray) -> pd.DataFrame:
+    return _as_frame(plan, rows.view("space"), *arrays)
+
+
+def _as_frame(plan: Partitions, X: Packed, positions: np.ndarray, y: np.ndarray, skip: np.ndarray) -> pd.DataFrame:
     frame = pd.DataFrame(X.stored).add_prefix("x")
-    return frame.assign(y=y, position=start + np.arange(len(y)), partition=plan.locate(X)[0])[~skip]
+    return frame.assign(y=y, position=positions.astype(np.int64), partition=plan.locate(X)[0])[~skip]
 
 
 def _grow(tables: Mapping[int, np.ndarray], plan: Partitions, rule: Rule, seed: int, frame: pd.DataFrame) -> Bucket:
     frame = frame.sort_values("position")
     X = Packed(np.array(frame.drop(columns=["y", "position", "partition"]), order="C"), tables)
     y, positions = np.array(frame["y"]), np.array(frame["position"])
-    return Bucket(X, positions, cover_partitions(X, y, positions, plan, rule, seed, n_jobs=1))
+    return Bucket(X, y, positions, cover_partitions(X, y, positions, plan, rule, seed, n_jobs=1))
 
 
-def _cover_of(bucket: Bucket) -> tuple[np.ndarray, Cover]:
-    return bucket.positions, bucket.cover
+def _count_balls(bucket: Bucket) -> int:
+    return len(bucket.cover.center_indices)
+
+
+def _centre_rows(bucket: Bucket) -> np.ndarray:
+    """Return the positions of the centres, and their labels."""
+    return np.array([bucket.positions, bucket.y])[:, bucket.cover.center_indices]
+
+
+def _roster(centres: list[np.ndarray], seed: int) -> tuple[np.ndarray, np.ndarray]:
+    positions, labels = np.concatenate(centres, axis=1)
+    return labels.astype(np.int32), np.argsort(random_keys(positions, seed))
+
+
+def _ball_numbers(centres: list[np.ndarray]) -> list[np.ndarray]:
+    """Number each bucket's balls by the order of all centre rows."""
+    ascending = np.sort(np.concatenate([positions for positions, _ in centres]))
+    return [np.searchsorted(ascending, positions) for positions, _ in centres]
 
 
 def _centres(bucket: Bucket) -> np.ndarray:
@@ -122,6 +143,19 @@ def _sides(tables: Mapping[int, np.ndarray], stored: np.ndarray, roster: tuple[n
     return np.column_stack([facing(centres[:, feature], *roster) for feature in range(centres.shape[1])])
 
 
-def _edges(ties: Ties, seed: int, bucket: Bucket, sides: np.ndarray) -> np.ndarray:
-    X, positions, cover = bucket
-    return positions[edge_rows(X, cover.assignment, np.array(sides, order="C"), random_keys(positions, seed), ties)]
+def _findings(ties: Ties, seed: int, bucket: Bucket, sides: np.ndarray, numbers: np.ndarray) -> pd.DataFrame:
+    X, _, positions, cover = bucket
+    found, assignment = np.zeros(len(positions), _FINDING), cover.assignment
+    found["borderline"] = edge_rows(X, assignment, np.array(sides, order="C"), random_keys(positions, seed), ties)
+    found["state"], found["ball"], found["radius"] = cover.state, np.r_[numbers, -1][assignment], cover.radius
+    found["size"][cover.center_indices] = np.bincount(assignment[assignment >= 0])
+    return pd.DataFrame(found).assign(position=positions)
+
+
+def _of_all_rows(frame: pd.DataFrame, span: slice) -> np.ndarray:
+    """Add the rows that took no part, and so are in no ball."""
+    found = np.zeros(span.stop - span.start, _FINDING)
+    found["ball"] = -1
+    for name, column in frame.items():
+        found[name][frame.index - span.start] = column
+    return found

@@ -12,7 +12,6 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask import delayed
 from distributed import Client
 
 from gbcomponents.cluster.connection import StallWatch, naming_faults
@@ -21,6 +20,7 @@ from gbcomponents.errors import GbflowError
 from gbcore.learning.boosters import Task, boost
 from gbcore.learning.objective import scored_masses
 from gbcore.learning.probabilities import library_of
+from gbcore.per_row import map_rows
 from gbcore.progress import report
 
 _MOST_FETCHED_CELLS = 25_000_000  # 100 MB; fewer train in the calling process, exactly as on one machine
@@ -29,8 +29,8 @@ _NAMES = {"lightgbm": "LightGBM", "xgboost": "XGBoost"}
 
 
 def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
-    """Fit a booster to rows of a `RemoteMatrix`. Return it, and the rounds that it keeps."""
-    if len(task.positions) * task.X.width <= _MOST_FETCHED_CELLS or not _can_spread(booster):
+    """Fit a booster to rows of a `RemoteArray`. Return it, and the rounds that it keeps."""
+    if len(task.positions) * task.X.shape[1] <= _MOST_FETCHED_CELLS or not _can_spread(booster):
         return boost(booster, task)
     library, topic, fit = library_of(booster), f"gbflow-{uuid.uuid4().hex}", fit_lightgbm
     if library == "xgboost":
@@ -50,13 +50,17 @@ def _can_spread(booster: Any) -> bool:
 
 def _as_arrays(task: Task) -> tuple[da.Array, ...]:
     """Return the rows, their weights and their masses, in the same chunks."""
-    blocks = []
-    for rows, share in task.X.select(task.positions):
-        masses = task.masses[share]
-        beside = masses.sum(axis=1, dtype=np.float32), scored_masses(masses)
-        X = da.from_delayed(rows, (len(masses), task.X.width), np.float32)
-        blocks.append([X, *(da.from_delayed(delayed(each), each.shape, each.dtype) for each in beside)])
-    return tuple(da.concatenate(arrays) for arrays in zip(*blocks, strict=True))
+    X = task.X.select(task.positions)
+    masses = X.map(np.asarray, [task.masses])
+    arrays = X, masses.sum(axis=1, dtype=np.float32), map_rows(scored_masses, masses)
+    return tuple(map(_as_dask_array, arrays))
+
+
+def _as_dask_array(array: Any) -> da.Array:
+    parts = [(part, length) for part, length in zip(array.parts, array.lengths, strict=True) if length]
+    return da.concatenate(
+        [da.from_delayed(part, (length, *array.shape[1:]), meta=array.empty) for part, length in parts]
+    )
 
 
 def _supervise(

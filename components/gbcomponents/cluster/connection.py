@@ -78,25 +78,27 @@ def _await_worker(client: "Client", shown: str) -> None:
         raise GbflowError(f"The Dask scheduler has no worker. Start one with `dask worker {shown}`.") from error
 
 
-def gather(label: str, futures: Sequence["Future"]) -> list[Any]:
-    """Return the futures' results in order, reporting progress."""
-    return list(tracked(label, map(result_of, futures), len(futures)))
+def gather(label: str | None, futures: Sequence["Future"]) -> list[Any]:
+    """Return the futures' results in order, reporting progress under a label."""
+    return list(tracked(label, map(result_of, futures), len(futures)) if label else map(result_of, futures))
 
 
-def stream(client: "Client", label: str, jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+def stream(
+    client: "Client", label: str | None, jobs: Sequence[Callable[..., Result]], *arguments: Sequence[Any]
+) -> Iterator[Result]:
     """Yield the jobs' results in order. Few start ahead, since results that wait their turn fill the workers."""
 
     def results() -> Iterator[Result]:
         with naming_faults():
             ahead, waiting = _JOBS_A_THREAD * sum(client.nthreads().values()), deque["Future"]()
-            for job in jobs:
-                waiting.append(client.submit(job, pure=False))
+            for job, *own in zip(jobs, *arguments, strict=True):
+                waiting.append(client.submit(job, *own, pure=False))
                 if len(waiting) > ahead:
                     yield result_of(waiting.popleft())
             while waiting:
                 yield result_of(waiting.popleft())
 
-    return tracked(label, results(), len(jobs))
+    return tracked(label, results(), len(jobs)) if label else results()
 
 
 def result_of(future: "Future") -> Any:

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import pairwise, starmap
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from gbcomponents.cluster.connection import stream
+from gbcomponents.cluster.connection import naming_faults, stream
 from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, table_from_frame
 from gbcomponents.tables.formats.parquet import Piece, read_piece
@@ -30,6 +31,10 @@ class Part:
     corrections: pd.Series | None = None
     wanted: np.ndarray | None = None
     """A bit for each of the piece's rows; None is all of them."""
+
+    def source_rows(self) -> np.ndarray:
+        own = np.arange(self.piece.rows) if self.wanted is None else np.flatnonzero(np.unpackbits(self.wanted))
+        return own + self.piece.start
 
     def read(self, columns: Collection[str] | None = None) -> Table:
         """Return the rows, with at least the target and these columns."""
@@ -58,13 +63,21 @@ class Folder(AnyTable):
     source: str
     guesses: dict[str, Any]
     warnings: tuple[str, ...]
-    classes_of_rows: pd.Series = field(repr=False)
+    classes_of_rows: pd.Categorical = field(repr=False)
+    """For every row of the source. It is missing where a row has no label, or is not one of this table's."""
     rows_without_label: int
     corrections: pd.Series | None = field(default=None, repr=False)
 
     @property
     def labels(self) -> pd.Series:
-        return self.classes_of_rows
+        """They take more memory with their index, so they are not kept."""
+        is_own = self.classes_of_rows.codes >= 0
+        if is_own.all():
+            return pd.Series(self.classes_of_rows, name=self.schema.target, copy=False)
+        index = np.empty(len(self), np.min_scalar_type(-max(2**31, len(is_own))))
+        for part, span in self.spans():
+            index[span] = part.source_rows()
+        return pd.Series(self.classes_of_rows[is_own], pd.Index(index, copy=False), name=self.schema.target, copy=False)
 
     @property
     def unlabelled_rows(self) -> int:
@@ -74,16 +87,25 @@ class Folder(AnyTable):
     def pilot(self) -> Table:
         return super().pilot
 
+    def __len__(self) -> int:
+        return self._spans[-1][1].stop
+
     def at(self, positions: np.ndarray) -> Self:
-        return replace(self, classes_of_rows=self.labels.iloc[positions])
+        own, codes = self.classes_of_rows.codes, np.full_like(self.classes_of_rows.codes, -1)
+        ends = np.searchsorted(positions, [span.start for _, span in self._spans] + [len(self)])
+        for (part, span), first, end in zip(self._spans, ends, ends[1:], strict=False):
+            if end > first:
+                rows = part.source_rows()[positions[first:end] - span.start]
+                codes[rows] = own[rows]
+        return replace(self, classes_of_rows=pd.Categorical.from_codes(codes, dtype=self.classes_of_rows.dtype))
 
     def changed(self, **fields: Any) -> Self:
         return replace(self, **fields)
 
     def relabelled(self, labels: pd.Series) -> Self:
-        at, classes = self.positions_of(labels.index), sorted({*self.labels.cat.categories.tolist(), *labels})
-        column = self.labels.cat.set_categories(classes).copy()
-        column.iloc[at] = labels.loc[column.index[at]].tolist()
+        column = self.classes_of_rows.set_categories(sorted({*self.classes_of_rows.categories.tolist(), *labels}))
+        own = labels[column.codes[labels.index.to_numpy(int)] >= 0]
+        column[own.index.to_numpy(int)] = own.tolist()
         return replace(self, classes_of_rows=column, corrections=labels)
 
     def load(self) -> Table:
@@ -94,8 +116,25 @@ class Folder(AnyTable):
     def map(self, label: str, work: Callable[[Table], Result], *, unlabelled: bool = False) -> Iterator[Result]:
         return stream(self.client, label, [partial(_on_part, work, part) for part, _ in self.spans(unlabelled)])
 
-    def parts(self, label: str, positions: np.ndarray) -> Iterator[Table]:
-        return self.at(positions).map(label, _rows_as_written)
+    def map_with(self, label: str, work: Callable[..., Result], rows: np.ndarray, *arrays: Any) -> Iterator[Result]:
+        from gbcomponents.cluster.parts import shares_of
+
+        ends = np.searchsorted(rows, [piece.start for piece in self.pieces]).tolist()
+        spans = list(starmap(slice, pairwise([*ends, len(rows)])))
+        jobs = [partial(_on_part, work, part) for part, _ in self._spans]
+        return stream(self.client, label, jobs, *(shares_of(array, spans) for array in (rows, *arrays)))
+
+    def per_row(self, label: str, work: Callable[[Table], np.ndarray]) -> np.ndarray:
+        return self._remote(label, [partial(_on_part, work, part) for part, _ in self.spans()])
+
+    @property
+    def source_rows(self) -> np.ndarray:
+        return self._remote(None, [part.source_rows for part, _ in self.spans()])
+
+    def codes(self, classes: list[Any]) -> np.ndarray:
+        places = pd.Index(classes).get_indexer(self.classes_of_rows.categories).astype(np.int32)
+        own = (self.classes_of_rows.codes[part.source_rows()] for part, _ in self.spans())
+        return self._remote(None, [partial(places.take, codes) for codes in own])
 
     def map_columns(
         self,
@@ -109,19 +148,28 @@ class Folder(AnyTable):
 
     def spans(self, unlabelled: bool = False) -> list[tuple[Part, slice]]:
         """Return the parts that hold any of the rows, each with the positions of those."""
-        index, found = self.labels.index, []
+        return [(part, span) for part, span in self._spans if unlabelled or span.stop > span.start] or self._spans[:1]
+
+    @cached_property
+    def _spans(self) -> list[tuple[Part, slice]]:
+        found, first = [], 0
         for piece in self.pieces:
-            first, end = index.searchsorted([piece.start, piece.start + piece.rows]).tolist()
-            is_wanted = np.zeros(piece.rows, dtype=bool)
-            is_wanted[index[first:end] - piece.start] = True
-            wanted = None if is_wanted.all() else np.packbits(is_wanted)
+            is_wanted = self.classes_of_rows.codes[piece.start : piece.start + piece.rows] >= 0
+            wanted, end = None if is_wanted.all() else np.packbits(is_wanted), first + int(is_wanted.sum())
             part = Part(piece, self.settings, self.schema, self.source, self.guesses, self.corrections, wanted)
             found.append((part, slice(first, end)))
-        return [(part, span) for part, span in found if unlabelled or span.stop > span.start] or found[:1]
+            first = end
+        return found
+
+    def _remote(self, label: str | None, jobs: list[Callable[[], np.ndarray]]) -> Any:
+        from gbcomponents.cluster.arrays import RemoteArray
+
+        with naming_faults():
+            return RemoteArray.of(self.client, [self.client.submit(job, pure=False) for job in jobs], label)
 
 
-def _on_part(work: Callable[[Table], Result], part: Part) -> Result:
-    return work(part.read())
+def _on_part(work: Callable[..., Result], part: Part, *arrays: np.ndarray) -> Result:
+    return work(part.read(), *arrays)
 
 
 def _on_columns(
@@ -135,7 +183,3 @@ def _on_columns(
 
 def _typed_rows(part: Table) -> Table:
     return replace(part, unlabelled=part.unlabelled.iloc[[]], written={})
-
-
-def _rows_as_written(part: Table) -> Table:
-    return replace(part, unlabelled=part.unlabelled.iloc[[]])

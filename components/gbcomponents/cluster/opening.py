@@ -58,8 +58,9 @@ def _open_folder(
         )
     jobs = [partial(_labels, Part(piece, settings, schema, source, {})) for piece in pieces]
     parts = list(stream(client, "Reading labels", jobs))
-    classes = pd.CategoricalDtype(sorted({label for found, _ in parts for label in found.cat.categories.tolist()}))
-    labels = pd.concat([found.cat.set_categories(classes.categories) for found, _ in parts])
+    classes = pd.CategoricalDtype(sorted({label for found, _ in parts for label in found.categories.tolist()}))
+    codes = np.concatenate([found.set_categories(classes.categories).codes for found, _ in parts])
+    labels, unlabelled = pd.Categorical.from_codes(codes, dtype=classes), int(np.count_nonzero(codes < 0))
     warnings = list(glimpse.warnings)
     if len(glimpse) + glimpse.unlabelled_rows < rows:
         of_parts = [
@@ -68,8 +69,8 @@ def _open_folder(
             for warning in found
         ]
         warnings = [*(f"In the pilot rows: {warning}" for warning in warnings), *of_parts[:_MOST_WARNINGS]]
-    guesses = glimpse.guesses | {"unlabelled_rows": rows - len(labels)}
-    return Folder(client, pieces, settings, schema, source, guesses, tuple(warnings), labels, rows - len(labels))
+    guesses = glimpse.guesses | {"unlabelled_rows": unlabelled}
+    return Folder(client, pieces, settings, schema, source, guesses, tuple(warnings), labels, unlabelled)
 
 
 def _glimpse(
@@ -101,6 +102,6 @@ def _some_rows(piece: Piece, settings: TableSettings, chosen: np.ndarray) -> pd.
     return frame[wanted]
 
 
-def _labels(part: Part) -> tuple[pd.Series, tuple[str, ...]]:
-    table = part.read()
-    return table.labels.astype("category"), table.warnings
+def _labels(part: Part) -> tuple[pd.Categorical, tuple[str, ...]]:
+    table, rows = part.read(), part.source_rows()
+    return table.labels.astype("category").reindex(rows).array, table.warnings

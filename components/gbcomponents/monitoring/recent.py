@@ -11,7 +11,8 @@ from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables import Schema, Table, read_new_rows, table_from_frame
 from gbcomponents.tables.columns.text import as_text
-from gbcomponents.tables.hashing import among, hash_features, hash_keys
+from gbcomponents.tables.hash_sets import among
+from gbcomponents.tables.hashing import hash_features, hash_keys
 from gbcomponents.tables.schema import find_column
 from gbcomponents.tables.table import NewRows
 from gbcomponents.validation.export_faults import FEWEST_ROWS

@@ -12,7 +12,8 @@ from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.criteria import CHANCE, Criteria
 from gbcomponents.splitting.segments import FEWEST_ROWS, Segmenter
 from gbcomponents.tables import AnyTable, Schema, Table, conform, row_hashes
-from gbcomponents.tables.hashing import among, hash_keys
+from gbcomponents.tables.hash_sets import among
+from gbcomponents.tables.hashing import hash_keys
 from gbcomponents.training import TestSet
 from gbcomponents.training.held_out import withdrawn_features
 from gbcore.comparison import FEWEST_GROUPS, Comparison
@@ -41,8 +42,8 @@ class Gate:
 
 def training_hashes(train: AnyTable) -> np.ndarray:
     """Return the hashes by which `judge` later recognises the rows that a model has seen, whatever their labels."""
-    by_key = [train.collect("Hashing keys", hash_keys)] if train.schema.id else []
-    return np.concatenate([train.collect("Hashing rows", partial(_as_read_by, train.schema)), *by_key])
+    by_key = [train.per_row("Hashing keys", hash_keys)] if train.schema.id else []
+    return np.concatenate([train.per_row("Hashing rows", partial(_as_read_by, train.schema)), *by_key])
 
 
 def judge(
@@ -145,7 +146,7 @@ def _seen(test: AnyTable, candidate: Candidate, by_id: bool) -> np.ndarray:
     schema = candidate.model.schema
     has_same_keys = by_id and schema.id is not None and schema.id == test.schema.id
     hashes = test.collect("Hashing rows", hash_keys if has_same_keys else partial(_as_read_by, schema))
-    return among(hashes, candidate.seen[among(candidate.seen, hashes)])  # the larger side needs no hash table
+    return among(hashes, candidate.seen)
 
 
 def _as_read_by(schema: Schema, part: Table) -> np.ndarray:

@@ -42,9 +42,10 @@ def _quality(facts: RunFacts) -> list[str]:
     evaluation = facts.evaluation
     metrics, (low, high) = evaluation.metrics, evaluation.intervals["accuracy"]
     span = f" (95% interval {percent(low)} to {percent(high)})" if math.isfinite(low) else ""
-    largest = evaluation.confusion.sum(axis=1).max() / evaluation.confusion.sum()
+    tested = evaluation.confusion.sum()
+    largest = evaluation.confusion.sum(axis=1).max() / tested
     scores = (
-        f"It agrees with {percent(metrics['accuracy'])} of the labels of {count(len(facts.split.test), 'test row')}"
+        f"It agrees with {percent(metrics['accuracy'])} of the labels of {count(tested, 'test row')}"
         f"{span}. Always predicting the most common class would give {percent(largest)}."
     )
     baseline = ""

@@ -9,6 +9,7 @@ import pandas as pd
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.sampling.fates import FATES, fate_codes
 from gbcore.audit.objections import columns_against
+from gbcore.per_row import largest
 
 _MOST_TRANSITIONS = 8  # classes, which fit across a page
 MOST_CLASSES = 40
@@ -43,7 +44,7 @@ def count_fates(facts: RunFacts) -> pd.DataFrame:
     cells = np.bincount(facts.audit.evidence.y * len(FATES) + codes, minlength=len(classes) * len(FATES))
     counts = pd.DataFrame(cells.reshape(len(classes), -1), pd.Index(classes, dtype=object), FATES)
     counts = counts.reindex(pd.Index(facts.evaluation.classes, dtype=object), fill_value=0)
-    counts["test"] = facts.evaluation.confusion.sum(axis=1)
+    counts["test"] = np.bincount(facts.split.test.codes(facts.evaluation.classes) + 1, minlength=len(counts) + 1)[1:]
     return counts.assign(rows=counts.sum(axis=1))
 
 
@@ -55,8 +56,7 @@ def largest_classes(fates: pd.DataFrame, most: int) -> pd.DataFrame:
 def top_suspects(facts: RunFacts) -> list[Suspect]:
     """Return the suspected rows whose labels are the most likely to be wrong."""
     suspected = _suspected(facts)
-    scores = pd.Series(facts.audit.evidence.findings.noise_score[suspected].round(6), suspected)
-    at = np.sort(scores.nlargest(_MOST_SUSPECTS).index)
+    at = suspected[largest(facts.audit.evidence.findings.noise_score[suspected], _MOST_SUSPECTS)]
     rows = facts.split.train.at(at).load()
     top = facts.audit.describe(rows.keys, rows.labels, at).sort_values("noise_score", ascending=False, kind="stable")
     against = dict(
@@ -74,9 +74,9 @@ def top_suspects(facts: RunFacts) -> list[Suspect]:
 def suspected_swaps(facts: RunFacts) -> list[tuple[object, object, int]]:
     """Return the most frequent pairs of a given and a suggested label, with their counts."""
     evidence, classes = facts.audit.evidence, facts.audit.classes
-    pairs = pd.DataFrame({"given": evidence.y, "other": evidence.findings.alternative}, copy=False)[evidence.is_suspect]
-    top = pairs.value_counts().head(_MOST_PAIRS)
-    return [(classes[given], classes[other], rows) for (given, other), rows in top.items()]
+    counts = np.bincount((evidence.y * len(classes) + evidence.findings.alternative)[evidence.is_suspect])
+    top = [pair for pair in np.argsort(-counts, kind="stable")[:_MOST_PAIRS] if counts[pair]]
+    return [(classes[pair // len(classes)], classes[pair % len(classes)], int(counts[pair])) for pair in top]
 
 
 def tested_classes(facts: RunFacts) -> np.ndarray:

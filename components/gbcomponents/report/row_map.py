@@ -11,6 +11,7 @@ from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import PALETTE
 from gbcomponents.report.plane import lay_on_plane
 from gbcomponents.sampling.fates import FATES, fate_codes
+from gbcore.per_row import largest
 from gbcore.seeding import fixed_draw, pilot_positions
 
 _MOST_ROWS = 4000
@@ -94,7 +95,7 @@ def _choose_columns(matrix: np.ndarray, names: list[str], features: list[str]) -
 def _largest_balls(facts: RunFacts, shown: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the positions of their centre rows, their centres and their radii."""
     geometry = facts.sample.geometry
-    balls = np.sort(pd.Series(geometry.radii).nlargest(most).index)
+    balls = largest(geometry.radii, most)
     at, radii = geometry.center_indices[balls], geometry.radii[balls]
     centres = facts.encoded.rows.matrix("space")[at]
     drawable = (radii > 0) & ~centres[:, ~shown].any(axis=1)

@@ -11,9 +11,11 @@ from gbcomponents.auditing import Audit, Encoded, count_suspects
 from gbcomponents.errors import InputError
 from gbcomponents.sampling.catalogue import DRAWS, draw_by_class, select_rows
 from gbcomponents.settings.sampling import SamplingSettings
+from gbcomponents.tables import Table
 from gbcore import steps
 from gbcore.balls.borderline import Geometry
 from gbcore.learning.training_set import TrainingSet
+from gbcore.per_row import fetched
 from gbcore.rows import LocalRows, Rows
 from gbcore.seeding import positions_of
 from gbcore.selection.drawing import Selection, settle
@@ -37,7 +39,13 @@ class Sample:
 
     def own_rows(self) -> Iterator[pd.DataFrame]:
         """Yield the kept rows as the user wrote them, in parts."""
-        return (part.own_rows for part in self.audit.table.parts("Writing the sample", self.positions))
+        table = self.audit.table
+        return filter(len, table.map_with("Writing the sample", own_rows, table.source_rows[self.positions]))
+
+
+def own_rows(part: Table, rows: np.ndarray) -> pd.DataFrame:
+    """Return some `source_rows` of a part as the user wrote them."""
+    return part.at(part.frame.index.searchsorted(rows)).own_rows
 
 
 def options_of(sampling: SamplingSettings) -> steps.SamplingOptions:
@@ -68,7 +76,7 @@ def sample_rows(encoded: Encoded, audit: Audit, geometry: Geometry, sampling: Sa
         selection = steps.select(evidence, geometry, options_of(sampling))
         positions = positions_of(selection.weights)
     else:
-        selection, positions = _use_other_sampler(encoded.rows, evidence, sampling)
+        selection, positions = _use_other_sampler(encoded.rows, fetched(evidence), sampling)
     if sampling.sampler == "audited":
         training_set = steps.make_training_set(evidence, selection)
     else:
@@ -94,10 +102,11 @@ def count_rows(evidence: Evidence, geometry: Geometry, reasons: np.ndarray, samp
 
 def redraw(rows: Rows, evidence: Evidence, sampling: SamplingSettings, size: int, among: np.ndarray) -> TrainingSet:
     """Sample the flagged rows alone with a sampler that has no weights. A budget shrinks with them from `size` rows."""
+    evidence, among = fetched(evidence), np.asarray(among)
     y, size = evidence.y, max(1, round(size * among.mean()))
     limited = sampling.model_copy(update={"budget": size if sampling.sampler in DRAWS else None})
     if sampling.sampler in BALL_SAMPLERS:
-        geometry = steps.granulate(rows, evidence, options_of(limited), without=~among)
+        geometry = fetched(steps.granulate(rows, evidence, options_of(limited), without=~among))
         drawn = np.flatnonzero(steps.select(evidence, geometry, options_of(limited)).weights * among)
     else:
         drawn = _select(rows, np.flatnonzero(among), y, limited)

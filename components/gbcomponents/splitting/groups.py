@@ -9,13 +9,13 @@ from gbcomponents.splitting.sides import group_keys
 from gbcomponents.tables import AnyTable, Table, conform
 from gbcore.groups.copies import find_groups
 from gbcore.groups.joining import first_positions
-from gbcore.groups.sketch import SKETCH, Sketcher
+from gbcore.groups.sketch import Sketcher
 
 
 def groups_of(table: AnyTable, y: np.ndarray, column: str | None) -> np.ndarray:
     """Return each row's group, for rows that are not encoded."""
     named = None if column is None else first_positions(group_keys(table, column))
-    return find_groups(sketch_rows(table), y, named).ids
+    return np.asarray(find_groups(sketch_rows(table), y, named).ids)
 
 
 def sketch_rows(table: AnyTable) -> np.ndarray:
@@ -23,10 +23,7 @@ def sketch_rows(table: AnyTable) -> np.ndarray:
         sketcher = Sketcher.fit(conform(table.pilot.frame, table.schema), table.schema.roles, len(table))
     except ValueError as error:
         raise InputError(str(error)) from None
-    sketches, done = np.empty(len(table), SKETCH), 0  # filled in place, since joining parts would hold them twice
-    for part in table.map("Looking for copies", partial(_sketch, sketcher)):
-        sketches[done : done + len(part)], done = part, done + len(part)
-    return sketches
+    return table.per_row("Looking for copies", partial(_sketch, sketcher))
 
 
 def _sketch(sketcher: Sketcher, part: Table) -> np.ndarray:

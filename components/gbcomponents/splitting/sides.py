@@ -9,9 +9,12 @@ import pandas as pd
 from gbcomponents.errors import DataRejected, InputError, did_you_mean, some
 from gbcomponents.settings.training import SplitSettings
 from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
-from gbcomponents.tables.hashing import among, hash_features
+from gbcomponents.tables.hash_sets import among
+from gbcomponents.tables.hashing import hash_features
 from gbcomponents.tables.schema import find_column
 from gbcore.seeding import unit_draws
+
+MOST_SCORED_ROWS = 1_000_000  # these measure an accuracy to a tenth of a point, and scoring holds them in one process
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +36,15 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
 
     units = row_units(table, settings.group)
     if settings.time:
-        places, cut = _places_in_time(table, units, settings)
+        places, cut = _places_in_time(table, np.asarray(units), settings)
     else:
         places, cut = unit_draws(units, seed), 1 - settings.test_size
-    codes = pd.factorize(table.labels, sort=True)[0]
+    classes = sorted(table.labels.drop_duplicates().tolist())
+    codes = table.codes(classes)
     held = _adjust(places >= cut, places, units, codes)
     warnings = []
     if not held.any():
-        held = _hold_copies(units, codes, settings.test_size)
+        held = _hold_copies(np.asarray(units), np.asarray(codes), settings.test_size)
         warnings.append("Too few rows or groups differ to keep them on one side, so test scores are optimistic.")
     if not held.any():
         raise DataRejected("No row can be held out, since each class has one row. Add rows, or set split.test_data.")
@@ -49,10 +53,19 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
             f"{held.mean():.0%} of the rows are held out, not {settings.test_size:.0%}, "
             "because duplicates, groups and equal times each stay on one side."
         )
-    if untested := table.labels[~_has_rows(codes, held)[codes]].drop_duplicates().tolist():
+    if untested := [classes[code] for code in np.flatnonzero(~_has_rows(codes, held))]:
         warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
     train, test = (table.side(np.flatnonzero(side)) for side in (~held, held))
     return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
+
+
+def rows_to_score(test: AnyTable, settings: SplitSettings, seed: int, checked: pd.Index) -> AnyTable:
+    """Return all test rows; of very many, about `MOST_SCORED_ROWS` in whole groups, and the `checked` ones."""
+    if len(test) <= MOST_SCORED_ROWS:
+        return test
+    is_scored = unit_draws(row_units(test, settings.group), seed + 1) < MOST_SCORED_ROWS / len(test)
+    is_scored[test.positions_of(checked)] = True
+    return test.side(np.flatnonzero(is_scored)) if is_scored.any() else test
 
 
 def flag_test_rows(table: AnyTable, settings: SplitSettings, seed: int) -> np.ndarray:
@@ -68,12 +81,12 @@ def row_units(table: AnyTable, group: str | None) -> np.ndarray:
     With an id, a row is known by that instead, so it keeps its side while its cells change. The label and the weight
     take no part. Constant and empty columns do, so that no row moves when one starts to vary and becomes a feature.
     """
-    return table.collect("Hashing rows", partial(_units, group))
+    return table.per_row("Hashing rows", partial(_units, group))
 
 
 def group_keys(table: AnyTable, group: str) -> np.ndarray:
     """Return a hash of each row's group. A row without one gets a hash of its own."""
-    return table.collect("Reading groups", partial(_group_keys, group))
+    return table.per_row("Reading groups", partial(_group_keys, group))
 
 
 def _group_keys(group: str, table: Table) -> np.ndarray:
@@ -113,12 +126,12 @@ def _adjust(held: np.ndarray, places: np.ndarray, units: np.ndarray, codes: np.n
     """Move as few units as it takes for every class to reach training and for some row to be tested."""
     held = held.copy()
     for code in np.flatnonzero(~_has_rows(codes, ~held)):
-        rows = np.flatnonzero(codes == code)
+        rows = np.asarray(np.flatnonzero(codes == code))
         if held[rows].all():
-            held[units == units[rows[np.lexsort((units[rows], places[rows]))[0]]]] = False
+            held[np.asarray(units == units[rows[np.lexsort((units[rows], places[rows]))[0]]])] = False
     if held.any():
         return held
-    totals = np.bincount(codes)
+    totals, units, codes = np.bincount(codes), np.asarray(units), np.asarray(codes)
     for unit in pd.unique(units[np.lexsort((units, -places))]):
         if (np.bincount(codes[units == unit], minlength=len(totals)) < totals).all():
             return units == unit
@@ -146,7 +159,7 @@ def _compare_sides(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
 
 
 def _shared_rows(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
-    shared = among(*(side.collect("Comparing sides", hash_features) for side in (test, train))).sum()
+    shared = among(*(side.per_row("Comparing sides", hash_features) for side in (test, train))).sum()
     return (
         (f"{shared:,} of the test rows are also training rows, so test scores are optimistic. Remove them.",)
         if shared

@@ -144,7 +144,7 @@ def _with_new_labels(table: Table, files: dict[str, pd.DataFrame]) -> Table:
 
 
 def _rows_named(table: AnyTable, keys: set[str]) -> Table:
-    return table.at(np.flatnonzero(table.collect("Finding checked rows", partial(_is_named, keys)))).load()
+    return table.at(np.flatnonzero(table.per_row("Finding checked rows", partial(_is_named, keys)))).load()
 
 
 def _is_named(keys: set[str], part: Table) -> np.ndarray:

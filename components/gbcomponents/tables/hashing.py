@@ -41,11 +41,6 @@ def hash_features(table: Table) -> np.ndarray:
     return row_hashes(table.frame[table.schema.features])
 
 
-def among(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Flag the hashes that are also among the others."""
-    return pd.Series(hashes, copy=False).isin(others).to_numpy()
-
-
 def column_hashes(frame: pd.DataFrame) -> dict[str, np.ndarray]:
     """Return one uint64 for each cell, by column."""
     return {str(name): _cell_hashes(column) for name, column in frame.items()}

@@ -56,8 +56,11 @@ class AnyTable(ABC):
         """Yield the result of the work on each part, in order. With `unlabelled`, also on parts without any label."""
 
     @abstractmethod
-    def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
-        """Yield the rows at these ascending positions, a part at a time."""
+    def map_with(self, label: str, work: Callable[..., Result], rows: np.ndarray, *arrays: Any) -> Iterator[Result]:
+        """Yield `work(part, rows, *arrays)` for each part, with the entries for those of the `rows` that lie in it.
+
+        `rows` are ascending `source_rows`. The part may hold more rows than this table does.
+        """
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -69,6 +72,19 @@ class AnyTable(ABC):
     def collect(self, label: str, work: Callable[["Table"], np.ndarray]) -> np.ndarray:
         """Join the arrays that the work gives for the parts."""
         return np.concatenate(list(self.map(label, work)))
+
+    def per_row(self, label: str, work: Callable[["Table"], np.ndarray]) -> np.ndarray:
+        """Return what `collect` does, but leave it on a cluster's workers."""
+        return self.collect(label, work)
+
+    @property
+    def source_rows(self) -> np.ndarray:
+        """The index of the labels, as an array like those of `per_row`."""
+        return self.labels.index.to_numpy()
+
+    def codes(self, classes: list[Any]) -> np.ndarray:
+        """Return each label's place among the classes, as an array like those of `per_row`."""
+        return pd.Index(classes).get_indexer(self.labels).astype(np.int32)
 
     def positions_of(self, index: pd.Index) -> np.ndarray:
         """Return the ascending positions of the rows that have one of these index labels."""
@@ -84,7 +100,7 @@ class AnyTable(ABC):
 
     @cached_property
     def weights(self) -> np.ndarray | None:
-        return None if self.schema.sample_weight is None else self.collect("Reading weights", _weights)
+        return None if self.schema.sample_weight is None else self.per_row("Reading weights", _weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,9 +165,10 @@ class Table(AnyTable):
     def map(self, label: str, work: Callable[["Table"], Result], *, unlabelled: bool = False) -> Iterator[Result]:
         yield from _on_parts(label, work, self._slices(), len(self))
 
-    def parts(self, label: str, positions: np.ndarray) -> Iterator["Table"]:
-        shares = _shares(positions)
-        return tracked(label, map(self.at, shares), len(shares))
+    def map_with(self, label: str, work: Callable[..., Result], rows: np.ndarray, *arrays: Any) -> Iterator[Result]:
+        ends = np.searchsorted(rows, self.frame.index[PART_ROWS::PART_ROWS])
+        jobs = zip(self._slices(), *(np.split(array, ends) for array in (rows, *arrays)), strict=True)
+        return _on_parts(label, lambda job: work(*job), jobs, len(self))
 
     def _slices(self) -> Iterator["Table"]:
         """Yield the table in parts, each with the unlabelled rows that lie in it."""
@@ -203,8 +220,8 @@ class _Side(AnyTable):
             return self.load().map(label, work)
         return _on_parts(label, lambda share: work(self.whole.at(share)), _shares(self.positions), len(self))
 
-    def parts(self, label: str, positions: np.ndarray) -> Iterator[Table]:
-        return self.whole.parts(label, self.positions[positions])
+    def map_with(self, label: str, work: Callable[..., Result], rows: np.ndarray, *arrays: Any) -> Iterator[Result]:
+        return self.whole.map_with(label, work, rows, *arrays)
 
 
 def _shares(positions: np.ndarray) -> list[np.ndarray]:

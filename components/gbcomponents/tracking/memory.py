@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from mlflow.entities import Run as MlflowRun
 from gbcomponents.errors import GbflowError
 from gbcomponents.promotion.gate import Candidate
 from gbcomponents.tables import key_hashes
+from gbcomponents.tables.hash_sets import read_hashes, write_hashes
 from gbcomponents.tracking.champion import best_version, champion_version
 from gbcomponents.tracking.datasets import DATASET_VERSION, fetch_manifest, fetch_part, get_version
 from gbcomponents.tracking.faults import NotFound
@@ -22,6 +24,7 @@ from gbcomponents.validation.drift import Profile
 
 _LEDGER = "ledger.npz"
 _LEDGER_FORMAT = 1
+_OF_EACH_ROW = ("rows", "labelled")
 _RUNS_A_PAGE = 10
 
 
@@ -43,14 +46,11 @@ def log_ledger(run: Run, ledger: Ledger, held: np.ndarray) -> None:
     """Store the hashes of a run's rows, and of those that it held."""
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         path = Path(scratch, _LEDGER)
-        np.savez(
-            path,
-            format_version=_LEDGER_FORMAT,
-            by_id=ledger.by_id,
-            rows=ledger.rows,
-            labelled=ledger.labelled,
-            held=held,
-        )
+        np.savez(path, format_version=_LEDGER_FORMAT, by_id=ledger.by_id, held=held)
+        with ZipFile(path, "a") as archive:
+            for name in _OF_EACH_ROW:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                    write_hashes(file, getattr(ledger, name))
         run.log_file(path)
 
 
@@ -88,7 +88,7 @@ def _candidate(store: Store, name: str, version: int | None) -> Candidate | None
     seen = loaded.training_rows
     if loaded.model.schema.format_version == 1:  # it recorded features alone
         fates = _keyed_fates(store, name, loaded.dataset_version)
-        seen = seen if fates is None else np.concatenate([seen, key_hashes(fates["key"][fates["fate"] != "test"])])
+        seen = seen if fates is None else np.concatenate([seen[:], key_hashes(fates["key"][fates["fate"] != "test"])])
     return Candidate(loaded.model, seen, version)
 
 
@@ -103,7 +103,11 @@ def _read_ledger(store: Store, run: MlflowRun) -> dict[str, np.ndarray] | None:
         tempfile.TemporaryDirectory(prefix="gbflow-") as scratch,
         np.load(store.download(run.info.run_id, _LEDGER, Path(scratch))) as file,
     ):
-        return dict(file) if file["format_version"] <= _LEDGER_FORMAT else None
+        if file["format_version"] > _LEDGER_FORMAT:
+            return None
+        return {
+            name: read_hashes(file.zip.open(f"{name}.npy")) if name in _OF_EACH_ROW else file[name] for name in file
+        }
 
 
 def _keyed_fates(store: Store, name: str, number: int) -> pd.DataFrame | None:

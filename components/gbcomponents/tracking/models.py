@@ -9,6 +9,7 @@ from mlflow.entities.model_registry import ModelVersion
 
 from gbcomponents.errors import GbflowError
 from gbcomponents.model.predicting import Model
+from gbcomponents.tables.hash_sets import read_hashes, write_hashes
 from gbcomponents.tracking import packaging, registry
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE, Version
 from gbcomponents.tracking.faults import NotFound
@@ -63,7 +64,8 @@ def register_model(
         packaging.save_model(model, folder / _FOLDER, run.id, lineage)
         if scored is not None:
             scored.save(folder / _SCORED)
-        np.save(folder / _TRAINING_ROWS, training_rows)
+        with (folder / _TRAINING_ROWS).open("wb") as file:
+            write_hashes(file, training_rows)
         store.client.log_artifacts(run.id, str(folder))
     number = int(registry.add_version(store, run.name, run.id, _FOLDER, lineage, _RUN).version)
     run.log(tags={MODEL_VERSION: number, "gbflow.trained_on": model.trained_on})
@@ -97,7 +99,8 @@ def load_model(store: Store, name: str, version: int, *, scored: bool = False) -
         except NotFound as error:  # any other failure of a download says nothing about the model
             raise _does_not_open(record, error) from error
         try:
-            return LoadedModel(version, record.dataset_version, Model.load(saved), np.load(rows))
+            with rows.open("rb") as file:
+                return LoadedModel(version, record.dataset_version, Model.load(saved), read_hashes(file))
         except (GbflowError, OSError, ValueError) as error:
             raise _does_not_open(record, error) from error
 

@@ -14,16 +14,16 @@ from gbcore.metrics import Aim
 
 def aim_of(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> Aim:
     """Return the sought class and the costs. Without costs, a threshold stands for those under which it is the best."""
-    costs = np.ones(len(classes))
+    costs, has_rows = np.ones(len(classes)), np.bincount(y, minlength=len(classes)) > 0
     for name, cost in training.costs.items():
         costs[_place(name, classes, "training.costs")] = cost
     if training.sought is not None:
         sought = _place(training.sought, classes, "training.sought")
-        if sought not in y:
+        if not has_rows[sought]:
             raise DataRejected(f"training.sought is {classes[sought]!r}, and no training row has that label any more.")
     else:
-        is_costliest = costs == costs[np.unique(y)].max()
-        sought = Aim.plain(y[is_costliest[y]], len(classes)).sought
+        is_costliest = costs == costs[has_rows].max()
+        sought = Aim.plain(y[np.take(is_costliest, y)], len(classes)).sought
     if training.threshold is not None and not training.costs:
         costs[sought] = (1 - training.threshold) / training.threshold
     return Aim(sought, costs)

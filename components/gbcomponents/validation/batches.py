@@ -11,7 +11,8 @@ import pandas as pd
 from gbcomponents.errors import some
 from gbcomponents.splitting.segments import Segmenter
 from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
-from gbcomponents.tables.hashing import among, hash_features, hash_keys
+from gbcomponents.tables.hash_sets import among
+from gbcomponents.tables.hashing import hash_features, hash_keys
 from gbcore.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
@@ -40,16 +41,18 @@ class Ledger:
     @classmethod
     def of(cls, table: AnyTable) -> Self:
         by_id = table.schema.id is not None
-        rows = table.collect("Hashing rows", hash_keys if by_id else hash_features)
-        return cls._with_labels(by_id, rows, table.labels)
+        rows = table.per_row("Hashing rows", hash_keys if by_id else hash_features)
+        classes = table.labels.drop_duplicates()
+        return cls(by_id, rows, rows + np.take(_label_hashes(classes), table.codes(classes.tolist())))
 
     @classmethod
     def of_keys(cls, keys: pd.Series, labels: pd.Series) -> Self:
-        return cls._with_labels(True, key_hashes(keys), labels)
+        rows = key_hashes(keys)
+        return cls(True, rows, rows + _label_hashes(labels))
 
-    @classmethod
-    def _with_labels(cls, by_id: bool, rows: np.ndarray, labels: pd.Series) -> Self:
-        return cls(by_id, rows, rows + row_hashes(labels.to_frame("label")))
+
+def _label_hashes(labels: pd.Series) -> np.ndarray:
+    return row_hashes(labels.to_frame("label"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +98,15 @@ def judge_batch(
     verdicts: dict[str, tuple[Agreement, Verdict]] = {}
     findings: list[tuple[np.ndarray, str]] = []
     if batches and is_old.sum() >= _FEWEST_ACCEPTED:
-        (y, classes), features = pd.factorize(table.labels), partial(_features_at, table)
-        reference = Reference(features, table.schema.roles, y, np.flatnonzero(is_old), seed, n_jobs)
-        is_old_class = np.isin(y, np.unique(y[is_old]))  # a new class is news, which the class drift tells
-        batches = {name: rows[is_old_class[rows]] for name, rows in batches.items()}
+        classes, features = table.labels.drop_duplicates().tolist(), partial(_features_at, table)
+        y = table.codes(classes)
+        old = np.flatnonzero(np.zeros_like(y, bool) | is_old)  # on a cluster, the positions then stay there too
+        reference = Reference(features, table.schema.roles, y, old, seed, n_jobs)
+        is_old_class = np.bincount(y[old], minlength=len(classes)) > 0  # a new class is news, which class drift tells
+        batches = {name: rows[is_old_class[y[rows]]] for name, rows in batches.items()}
         verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
         if segmenters and "new" in verdicts and verdicts["new"][1] == "sound":
-            findings += _odd_segments(table, reference, batches["new"], classes.tolist(), segmenters)
+            findings += _odd_segments(table, reference, batches["new"], classes, segmenters)
     elif batches and (champion := ask_champion()):
         for name, rows in batches.items():
             found = agreement(champion.proba[rows], champion.y[rows], champion.usual_slope)
@@ -173,8 +178,10 @@ def _explain(found: Agreement, verdict: Verdict) -> str:
 
 
 def _about_lost_rows(now: Ledger, accepted: Ledger, is_known: np.ndarray) -> tuple[str, ...]:
+    if now.by_id or accepted.by_id or 1 - is_known.mean() < _LOST_SHARE:
+        return ()
     lost = 1 - among(accepted.rows, now.rows).mean()
-    if now.by_id or accepted.by_id or min(lost, 1 - is_known.mean()) < _LOST_SHARE:
+    if lost < _LOST_SHARE:
         return ()
     return (
         f"{lost:.0%} of the last input's rows cannot be found again by their cells. If cells change over time, name "

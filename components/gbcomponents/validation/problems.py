@@ -9,9 +9,9 @@ import pandas as pd
 from gbcomponents.errors import some
 from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
-from gbcomponents.tables.hashing import among
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.leakage import find_leaks, find_repeated_keys
+from gbcore.per_row import map_by_key
 
 RARE_ROWS = 10
 _FIRST_COLUMNS = 100
@@ -142,29 +142,37 @@ def _is_id_like(table: AnyTable, pilot: pd.Series) -> bool:
         may_be = pd.api.types.is_string_dtype(pilot)
     if not (may_be and pilot.head(100).is_unique and pilot.is_unique):
         return False
-    return len(pilot) == len(table) or not len(_repeats(_hashes(table, [name])))
+    return len(pilot) == len(table) or not _has_repeats(table, [name])
 
 
 def _conflicts(table: AnyTable, features: list[str]) -> str | None:
     # Rows that differ in the first few columns are no duplicates, which spares most wide tables the rest.
-    if len(features) > _FIRST_COLUMNS and not len(_repeats(_hashes(table, features[:_FIRST_COLUMNS]))):
+    if len(features) > _FIRST_COLUMNS and not _has_repeats(table, features[:_FIRST_COLUMNS]):
         return None
-    hashes = _hashes(table, features)
-    repeated = among(hashes, _repeats(hashes))
-    kinds = table.labels[repeated].groupby(hashes[repeated]).transform("nunique")
-    count = int((kinds > 1).sum())
+    codes = table.codes(table.labels.drop_duplicates().tolist())
+    count = int(map_by_key(_is_in_conflict, _hashes(table, features), codes).sum())
     cause = "Either some of those labels are wrong, or a column that tells the rows apart is missing."
     return f"{count:,} rows share their features with a row of another label. {cause}" if count else None
 
 
 def _hashes(table: AnyTable, names: list[str]) -> np.ndarray:
-    return table.collect("Comparing rows", partial(_hash_columns, names))
+    return table.per_row("Comparing rows", partial(_hash_columns, names))
 
 
 def _hash_columns(names: list[str], part: Table) -> np.ndarray:
     return row_hashes(part.frame[names])
 
 
-def _repeats(hashes: np.ndarray) -> np.ndarray:
+def _has_repeats(table: AnyTable, names: list[str]) -> bool:
+    return bool(map_by_key(_is_repeated, _hashes(table, names)).any())
+
+
+def _is_repeated(hashes: np.ndarray) -> np.ndarray:
     ascending = np.sort(hashes)
-    return ascending[1:][ascending[1:] == ascending[:-1]]
+    return pd.Series(hashes, copy=False).isin(ascending[1:][ascending[1:] == ascending[:-1]]).to_numpy(copy=True)
+
+
+def _is_in_conflict(hashes: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    found = _is_repeated(hashes)
+    found[found] = pd.Series(codes[found]).groupby(hashes[found]).transform("nunique") > 1
+    return found

@@ -3,16 +3,17 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.settings import Settings
 from gbcomponents.tables import Table
 from gbcomponents.tables.hashing import Digest, column_hashes
-from gbcomponents.tables.output.file_types import write_parquet
+from gbcomponents.tables.output.file_types import join_parquet
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
 from gbcore.threads import thread_map
@@ -34,15 +35,15 @@ def write_version(
     folder.mkdir(parents=True, exist_ok=True)
     table = run_input.table
     parts = {
-        "sample.parquet": sample.own_rows(),
-        "balls.parquet": fates.describe_balls(sample),
-        "fates.parquet": fates.all_fates(table, sample),
-        "weighted.parquet": fates.weighted_rows(final_sample.audit, final_sample.training_set),
+        "sample.parquet": fates.sampled_rows(sample, _pack),
+        "balls.parquet": fates.describe_balls(sample, _pack),
+        "fates.parquet": fates.all_fates(table, sample, _pack),
+        "weighted.parquet": fates.weighted_rows(final_sample.audit, final_sample.training_set, _pack),
     }
     if annotators := annotators_of(sample.audit):
         parts |= {
-            "consensus.parquet": consensus_rows(sample.audit),
-            "annotators.parquet": iter([pd.DataFrame(annotators)]),
+            "consensus.parquet": map(_pack, consensus_rows(sample.audit)),
+            "annotators.parquet": iter([_pack(pd.DataFrame(annotators))]),
         }
     threads = settings.n_jobs if isinstance(table, Table) else 1  # on a cluster, each file's parts fill the memory
     counts = np.bincount(sample.audit.evidence.y[sample.positions]).tolist()
@@ -92,12 +93,23 @@ def find_damage(folder: Path, name: str, sha256: str) -> str | None:
     return None if file_digest(folder / name) == sha256 else f"{name} has changed since it was published"
 
 
-def _write_part(path: Path, frames: Iterable[pd.DataFrame]) -> StoredFile:
+class _Packed(NamedTuple):
+    """Some rows of a file, ready to be appended to it."""
+
+    rows: pa.Table
+    hashes: dict[str, np.ndarray]
+
+
+def _pack(frame: pd.DataFrame) -> _Packed:
+    return _Packed(pa.Table.from_pandas(frame, preserve_index=True), column_hashes(frame))
+
+
+def _write_part(path: Path, parts: Iterable[_Packed]) -> StoredFile:
     digest = Digest()
 
-    def hashed(frame: pd.DataFrame) -> pd.DataFrame:
-        digest.add(column_hashes(frame))
-        return frame
+    def hashed(part: _Packed) -> pa.Table:
+        digest.add(part.hashes)
+        return part.rows
 
-    write_parquet(map(hashed, frames), path, index=True)
+    join_parquet(map(hashed, parts), path)
     return StoredFile(rows=digest.rows, content=digest.finish(), sha256=file_digest(path))

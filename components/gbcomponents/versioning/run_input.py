@@ -9,7 +9,8 @@ from gbcomponents.cluster.opening import open_table
 from gbcomponents.settings import Settings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.corrections import apply_corrections
-from gbcomponents.tables.hashing import among, hash_keys
+from gbcomponents.tables.hash_sets import among
+from gbcomponents.tables.hashing import hash_keys
 from gbcomponents.versioning.identity import run_fingerprint, table_digest
 
 if TYPE_CHECKING:
@@ -51,5 +52,5 @@ def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:
-    ours, theirs = (table.collect("Comparing keys", hash_keys) for table in (one, other))
+    ours, theirs = (table.per_row("Comparing keys", hash_keys) for table in (one, other))
     return bool(among(ours, theirs).any())

@@ -27,16 +27,19 @@ _ESCAPE_LOOKALIKE = re.compile("(?<=_)(?=x[0-9A-Fa-f]{4}_)")
 """Excel reads the text _x0041_ as the letter A, unless it is stored in two runs that part here."""
 
 
-def write_parquet(frames: Iterable[pd.DataFrame], path: Path, *, index: bool = False) -> None:
-    """The types are known only once every frame has been seen, so several frames wait in files of their own."""
-    tables = (pa.Table.from_pandas(frame, preserve_index=index) for frame in frames)
+def write_parquet(frames: Iterable[pd.DataFrame], path: Path) -> None:
+    join_parquet((pa.Table.from_pandas(frame, preserve_index=False) for frame in frames), path)
+
+
+def join_parquet(tables: Iterator[pa.Table], path: Path) -> None:
+    """The types are known only once every table has been seen, so several tables wait in files of their own."""
     first = list(islice(tables, 2))
     if len(first) == 1:
         pq.write_table(first[0], path, **_parquet_options(first[0].schema))
         return
     with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
         schemas: dict[str, pa.Schema] = {}
-        for number, table in enumerate(chain(first, tables)):
+        for number, table in enumerate(_with_rows(chain(first, tables))):
             feather.write_feather(table, part := f"{scratch}/{number}", compression="lz4")
             schemas[part] = table.schema
         columns = _unify(list(schemas.values()))
@@ -44,6 +47,17 @@ def write_parquet(frames: Iterable[pd.DataFrame], path: Path, *, index: bool = F
             for part in schemas:
                 writer.write_table(feather.read_table(part, memory_map=False).cast(columns))
                 Path(part).unlink()
+
+
+def _with_rows(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """Leave out the empty tables, whose types are guesses, unless there are no others."""
+    has_rows = False
+    for table in tables:
+        if len(table):
+            has_rows = True
+            yield table
+    if not has_rows:
+        yield table
 
 
 def _parquet_options(columns: pa.Schema) -> dict[str, object]:

@@ -1,0 +1,159 @@
+"""NumPy's operators, reductions and indexing for an array that stays on the workers.
+
+Unlike a Dask array it is computed at once, so its length is known and its reductions are plain numbers. A NumPy
+function that is not named here still works, on a fetched copy.
+"""
+
+from collections.abc import Callable
+from functools import partial, partialmethod, reduce
+from itertools import zip_longest
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from gbcomponents.cluster.connection import naming_faults
+from gbcomponents.cluster.parts import PartedArray
+
+_BY_ROW = (np.where, np.take, np.zeros_like, np.ones_like, np.full_like)
+
+
+class RemoteArray(PartedArray, NDArrayOperatorsMixin):
+    """Indexed by NumPy's positions or flags, it fetches those entries. Indexed by remote ones, it stays remote."""
+
+    __hash__ = PartedArray.__hash__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
+        if method != "__call__" or (out and not isinstance(out[0], RemoteArray)):
+            return getattr(ufunc, method)(*map(_fetched, inputs), out=out, **options)
+        if not out:
+            return self._by_row(partial(ufunc, **options), inputs)
+        out[0].parts = self._by_row(partial(_into, ufunc), [*out, *inputs]).parts
+        return out[0]
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.take:  # from a table, by each row's code
+            return self.map(partial(function, arguments[0], **options), [self])
+        if function in _BY_ROW:
+            return self._by_row(partial(function, **options), arguments)
+        if function is np.flatnonzero:
+            return self.map(_flagged, [self, self.offsets])
+        if function is np.bincount:
+            counts = self.results(partial(function, **options), arguments)
+            return np.array([sum(of_code) for of_code in zip_longest(*counts, fillvalue=0)])
+        if function is np.searchsorted and self is arguments[0]:
+            return sum(self.results(partial(function, v=arguments[1], **options), [self]))
+        if function is np.concatenate and all(isinstance(array, RemoteArray) for array in arguments[0]):
+            lengths = [length for array in arguments[0] for length in array.lengths]
+            parts = [part for array in arguments[0] for part in array.parts]
+            return RemoteArray(self.client, parts, lengths, self.empty)
+        return function(*map(_fetched, arguments), **options)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, RemoteArray):
+            return self.select(key)
+        if isinstance(key, str) or (isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None)):
+            return self.map(partial(_item, key=key), [self])
+        if isinstance(key, slice):
+            return self.fetch(np.arange(*key.indices(len(self))))
+        if isinstance(key, tuple):
+            return np.asarray(self)[key]
+        key = np.asarray(key)
+        positions = np.flatnonzero(key) if key.dtype == bool else key
+        return self.fetch(positions.ravel()).reshape(*positions.shape, *self.shape[1:])
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        """The key is a flag for each row, or ascending positions."""
+        if isinstance(key, RemoteArray) or key.dtype == bool:
+            self.parts = self._by_row(_assigned, [self, key, value]).parts
+            return
+        values, self.parts = np.broadcast_to(value, (len(key), *self.shape[1:])), list(self.parts)
+        with naming_faults():
+            for number, rows, share in self.divide(key):
+                self.parts[number] = self.client.submit(_assigned, self.parts[number], rows, values[share], pure=False)
+
+    def select(self, key: Any) -> Self:
+        """Return the rows with these flags, or at these ascending positions, without fetching them."""
+        if not isinstance(key, RemoteArray):
+            key = self.spread(np.split(key, np.searchsorted(key, [span.start for span in self.spans[1:]])))
+        return self.map(_selected, [self, key, self.offsets])
+
+    def _reduce(self, name: str, join: np.ufunc, axis: int | None = None, **options: Any) -> Any:
+        work = partial(_method, name, axis=axis, **options)
+        if axis == 1:
+            return self.map(work, [self])
+        return reduce(join, self.results(work, [self]))
+
+    sum = partialmethod(_reduce, "sum", np.add)
+    any = partialmethod(_reduce, "any", np.logical_or)
+    all = partialmethod(_reduce, "all", np.logical_and)
+    max = partialmethod(_reduce, "max", np.maximum)
+    min = partialmethod(_reduce, "min", np.minimum)
+
+    def mean(self, axis: int | None = None, dtype: type = float) -> Any:
+        return self.sum(axis, dtype=dtype) / (np.prod(self.shape) if axis is None else self.shape[axis])
+
+    def argmax(self, axis: int) -> Self:
+        return self.map(partial(np.argmax, axis=axis), [self]) if axis else np.asarray(self).argmax(axis)
+
+    def astype(self, dtype: Any, copy: bool = True) -> Self:
+        return self.map(partial(np.asarray, dtype=dtype), [self])
+
+    def clip(self, min: Any = None, max: Any = None) -> Self:
+        return self.map(partial(_method, "clip", min=min, max=max), [self])
+
+    def copy(self) -> Self:
+        """No part is ever changed in place, so the copy shares them."""
+        return type(self)(self.client, self.parts, self.lengths, self.empty)
+
+    def _by_row(self, function: Callable[..., Any], operands: Any) -> Self:
+        """Call the function on each part. By NumPy's broadcasting, an operand with fewer dimensions has no rows."""
+        dimensions = max(len(operand.shape) for operand in operands if isinstance(operand, np.ndarray | RemoteArray))
+
+        def has_rows(operand: Any) -> bool:
+            shape = operand.shape if isinstance(operand, np.ndarray) else ()
+            return isinstance(operand, RemoteArray) or (len(shape) == dimensions and shape[0] == len(self))
+
+        constants = {place: operand for place, operand in enumerate(operands) if not has_rows(operand)}
+        return self.map(partial(_with_constants, function, constants), list(filter(has_rows, operands)))
+
+
+def _fetched(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_fetched, value))
+    return np.asarray(value) if isinstance(value, RemoteArray) else value
+
+
+def _with_constants(function: Callable[..., Any], constants: dict[int, Any], *parts: Any) -> Any:
+    operands = list(parts)
+    for place, constant in constants.items():
+        operands.insert(place, constant)
+    return function(*operands)
+
+
+def _into(ufunc: np.ufunc, like: np.ndarray, *inputs: Any) -> np.ndarray:
+    return ufunc(*inputs, out=np.empty_like(like))
+
+
+def _method(name: str, part: np.ndarray, **options: Any) -> Any:
+    return getattr(part, name)(**options)
+
+
+def _item(part: np.ndarray, key: Any) -> np.ndarray:
+    return np.array(part[key])  # a view would keep the whole part in memory
+
+
+def _flagged(flags: np.ndarray, offset: int) -> np.ndarray:
+    return np.flatnonzero(flags) + offset
+
+
+def _selected(part: Any, key: np.ndarray, offset: int) -> np.ndarray:
+    if key.dtype != bool and (key < offset).any():
+        raise IndexError("Remote positions must lie in their own part, as those of np.flatnonzero do.")
+    return part[key if key.dtype == bool else key - offset]
+
+
+def _assigned(part: np.ndarray, key: np.ndarray, value: Any) -> np.ndarray:
+    part = part.copy()
+    part[key] = value
+    return part
