@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from distributed import LocalCluster
 
-from gbcomponents.cluster import balls, opening
+from gbcomponents.cluster import balls, opening, parts
 from gbcore.flips import flip_labels
 
 
@@ -26,6 +26,7 @@ def work_in_small_parts(monkeypatch):
     """Make each file a part of its own, and several buckets, without millions of rows."""
     monkeypatch.setattr(opening, "list_pieces", partial(opening.list_pieces, rows=10))
     monkeypatch.setattr(balls, "_TASK_CELLS", 4_000)
+    monkeypatch.setattr(parts, "_BUCKET_ROWS", 1_000)
 
 
 def orders(rows, classes=3, seed=0):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from gbcomponents.cluster import boosting, connect
+from gbcomponents.cluster.arrays import RemoteArray
 from gbcomponents.cluster.folder import Folder
 from gbcomponents.cluster.opening import open_table
 from gbcomponents.errors import DataRejected, GbflowError
@@ -65,10 +66,15 @@ def test_both_ways_give_the_same_fates_and_model(both, given):
     pd.testing.assert_frame_equal(ours.model.predict_proba(frame), theirs.model.predict_proba(frame))
 
 
-def test_text_times_and_embeddings_are_read_alike(both):
+def test_text_times_and_embeddings_are_read_alike_and_what_is_learned_stays_on_the_workers(both):
     there, here, settings = both(rich_frame())
     assert there.schema == here.schema and checks_of(there, settings) == checks_of(here, settings)
-    pd.testing.assert_frame_equal(*(fates_of(learned(table, settings).sample) for table in (there, here)))
+    ours, theirs = (learned(table, settings).sample for table in (there, here))
+    pd.testing.assert_frame_equal(fates_of(ours), fates_of(theirs))
+
+    evidence = ours.audit.evidence
+    of_each_row = evidence.y, evidence.findings.posterior, ours.geometry.assignment, ours.training_set.soft_labels
+    assert all(isinstance(array, RemoteArray) for array in (*of_each_row, ours.selection.weights))
 
 
 def test_checks_see_the_rows_outside_the_pilot(both, tmp_path, monkeypatch):

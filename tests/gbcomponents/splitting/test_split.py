@@ -6,7 +6,8 @@ from hypothesis import settings as runs
 from hypothesis import strategies as st
 
 from gbcomponents.errors import DataRejected, InputError
-from gbcomponents.splitting.sides import split_table
+from gbcomponents.splitting import sides
+from gbcomponents.splitting.sides import rows_to_score, split_table
 from tests.gbcomponents.made_tables import blobs, settings_of, table_of
 
 
@@ -95,3 +96,15 @@ def test_a_test_table_leaves_all_rows_for_training_and_overlap_is_reported():
     sides = split_table(train, settings_of().split, 0, test)
     assert len(sides.train.frame) == 200
     assert sides.warnings[0].startswith("7 of the test rows")
+
+
+def test_of_very_many_test_rows_whole_groups_and_the_checked_rows_are_scored(monkeypatch):
+    settings = settings_of(split={"group": "shop"})
+    test = table_of(blobs((500, 500)).assign(shop=np.arange(1000) // 5), settings)
+    assert rows_to_score(test, settings.split, 0, pd.Index([])) is test
+
+    monkeypatch.setattr(sides, "MOST_SCORED_ROWS", 300)
+    scored = rows_to_score(test, settings.split, 0, pd.Index([])).load().frame
+    assert 220 < len(scored) < 380 and set(scored["shop"].value_counts()) == {5}
+    checked = test.frame.index.difference(scored.index)[:3]
+    assert set(rows_to_score(test, settings.split, 0, checked).labels.index) == {*scored.index, *checked}
