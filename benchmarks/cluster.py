@@ -77,7 +77,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--rows", type=int, default=20_000_000)
-    parser.add_argument("--worker-memory", default="3.5GB")
+    parser.add_argument("--worker-memory", default="5GB")
     parser.add_argument("--also-local", action="store_true")
     arguments = parser.parse_args()
     adult, runs, costs = pd.read_parquet(arguments.data / "business" / "adult.parquet"), {}, {}

@@ -40,6 +40,11 @@ def map_rows(work: Callable[..., Any], *arrays: Any, **constants: Any) -> Any:
     return work(*arrays, **constants) if remote is None else remote.map(partial(work, **constants), arrays)
 
 
+def look_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return `table[codes]`, for which NumPy would fetch remote codes."""
+    return map_rows(partial(np.take, table, axis=0), codes)
+
+
 def map_by_key(work: Callable[..., Any], keys: Any, *arrays: Any, **constants: Any) -> Any:
     """Return `work(keys, *arrays, **constants)`, whose entry for a row depends on the rows with its key, in order."""
     remote = _remote_among([keys, *arrays])
@@ -63,7 +68,8 @@ def row_numbers(like: Any) -> np.ndarray:
 def largest(values: np.ndarray, count: int) -> np.ndarray:
     """Return the ascending positions of the largest values. Of equal ones, the first win."""
     found = part_results(_largest, values, row_numbers(values), count=count)
-    return _largest(*map(np.concatenate, zip(*found, strict=True)), count)[1]
+    candidates, positions = map(np.concatenate, zip(*found, strict=True))
+    return _largest(candidates, positions, count)[1]
 
 
 def fetched(record: Result) -> Result:

@@ -13,7 +13,7 @@ from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.learning.training_set import TrainingSet
-from gbcore.per_row import fetched, row_numbers
+from gbcore.per_row import fetched, look_up, row_numbers
 from gbcore.rows import Rows
 from gbcore.seeding import pilot_positions, positions_of, random_keys
 from gbcore.selection.budget import Budget
@@ -115,7 +115,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
         findings.softened(findings.posterior),
         evidence.vouched_for,
     )
-    posterior[sure] = np.take(np.eye(posterior.shape[1]), y[sure], axis=0)
+    posterior[sure] = look_up(np.eye(posterior.shape[1]), y[sure])
     share = np.where(sure[kept], 0, np.float32(distilled))[:, None]
     soft_labels = (1 - share) * posterior[kept] + share * proba[kept]
     return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, reliance)

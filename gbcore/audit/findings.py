@@ -10,7 +10,7 @@ from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
 from gbcore.audit.transition import Transitions
-from gbcore.per_row import map_rows, part_results
+from gbcore.per_row import look_up, map_rows, part_results
 from gbcore.votes import Votes
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
@@ -71,7 +71,7 @@ def conclude(
         proba = map_rows(revision.prior, proba, checked_scores)
 
     alternative = map_rows(_likeliest_other, posterior, y)
-    is_suspect = (is_disputed & np.take(model.is_predictable, y)) | (score > _SUSPECT_ABOVE)
+    is_suspect = (is_disputed & look_up(model.is_predictable, y)) | (score > _SUSPECT_ABOVE)
     score[at], is_suspect[at] = is_wrong, is_wrong
     posterior[at], alternative[at[is_wrong]] = np.eye(classes)[truth], truth[is_wrong]
     if rate.is_measured:

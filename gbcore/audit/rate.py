@@ -6,6 +6,7 @@ import numpy as np
 
 from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
+from gbcore.per_row import look_up
 from gbcore.seeding import fixed_draw
 
 WANTED_MARGIN = 0.05  # to which `checks_wanted` would narrow the interval, either way
@@ -35,9 +36,9 @@ def unchecked_rate(chance_wrong: np.ndarray, y: np.ndarray, model: NoiseModel, c
     chance_wrong[checked.positions] = is_wrong
     value, known = float(chance_wrong.mean(dtype=float)), float(is_wrong.sum() / rows)
     independent, worst = rows / model.design_effect, 1 - 1 / len(model.is_predictable)
-    identified = min(value, float(1 - np.take(np.diag(model.transitions.identified), y).mean()))
+    identified = min(value, float(1 - look_up(np.diag(model.transitions.identified), y).mean()))
     low = max(known, identified - _Z * np.sqrt(identified * (1 - identified) / independent))
-    is_disputed = (model.proba.argmax(axis=1) != y) | np.take(~model.is_predictable, y)
+    is_disputed = (model.proba.argmax(axis=1) != y) | look_up(~model.is_predictable, y)
     high = max(value, min(worst, _HIDDEN_FACTOR * is_disputed.mean() + _Z**2 / independent + known))
     return NoiseRate(value, float(low), float(high), known, False, _checks_wanted(low, high, rows, 0))
 

@@ -99,7 +99,7 @@ def slots_within(bounds: np.ndarray, reach: np.ndarray, radius: np.float32) -> n
 @inlined
 def lowest_flag(flags: np.uint64) -> tuple[int, np.uint64]:
     """Return the place of the lowest bit that is set, and the other bits."""
-    place = trailing_zeros(flags)  # type: ignore[call-arg]
+    place: np.uint64 = trailing_zeros(flags)  # type: ignore[call-arg]
     return int(place), flags & (flags - np.uint64(1))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gbcore.per_row import map_rows, row_numbers
+from gbcore.per_row import look_up, map_rows, row_numbers
 from gbcore.seeding import PILOT_ROWS, random_keys
 
 FEWEST_ROWS = 20  # of fewer, none can be held out
@@ -20,7 +20,7 @@ def assign_folds(y: np.ndarray, groups: np.ndarray, seed: int, count: int = FOLD
         return map_rows(_drawn_folds, groups, seed=seed, count=count)
     firsts, folds = np.asarray(firsts), np.zeros(len(firsts), np.int8)
     folds[np.argsort(y[firsts] + random_keys(firsts, seed + 1))] = np.arange(len(firsts)) % count
-    return np.take(folds, map_rows(firsts.searchsorted, groups))
+    return look_up(folds, map_rows(firsts.searchsorted, groups))
 
 
 def validation_folds(y: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray:

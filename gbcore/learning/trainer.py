@@ -19,6 +19,7 @@ from gbcore.learning.library_objective import boost_on_copies, needs_library_obj
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.training_set import TrainingSet, hard_copies
+from gbcore.per_row import look_up
 from gbcore.seeding import pilot_positions
 
 _NEGLIGIBLE_SHARE = 0.05  # when a fold holds no more of the rows, its model is the final one
@@ -134,7 +135,7 @@ class Trainer:
         if self.row_weights is None:
             return np.ones(len(self._class_sizes)), None
         means = np.bincount(self.y, self.row_weights) / np.maximum(self._class_sizes, 1)
-        return means, self.row_weights / np.take(np.where(means > 0, means, 1), self.y)
+        return means, self.row_weights / look_up(np.where(means > 0, means, 1), self.y)
 
     def _weights(self, training_set: TrainingSet) -> np.ndarray:
         of_rows = self._weight_parts[1]

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gbcore.per_row import row_numbers
+from gbcore.per_row import look_up, row_numbers
 
 _SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and add little
 
@@ -25,7 +25,7 @@ class TrainingSet(NamedTuple):
         cls, y: np.ndarray, classes: int, positions: np.ndarray | None = None, weights: np.ndarray | None = None
     ) -> Self:
         """Return the labels as they are, by default of all rows."""
-        validation_labels = np.take(np.eye(classes, dtype=np.uint8), y, axis=0)
+        validation_labels = look_up(np.eye(classes, dtype=np.uint8), y)
         soft_labels = validation_labels if positions is None else validation_labels[positions]
         positions = row_numbers(y) if positions is None else positions
         weights = np.ones_like(positions, np.float32) if weights is None else weights

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbcore.balls.borderline import Geometry
+from gbcore.per_row import look_up
 from gbcore.seeding import random_keys, rank_in_class
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.floor import floor_rows
@@ -48,7 +49,7 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     inclusion[at_border] *= _BORDER_FACTOR
 
     sizes = np.bincount(y[~evidence.is_noise], minlength=findings.proba.shape[1]).astype(np.float32) + 1e-9
-    is_rare, least = np.take(sizes < RARE_BELOW * sizes.mean(), y), np.take(SMALL_CLASS / sizes, y)
+    is_rare, least = look_up(sizes < RARE_BELOW * sizes.mean(), y), look_up(SMALL_CLASS / sizes, y)
     inclusion = np.where(is_rare | evidence.vouched_for, 1, np.maximum(inclusion, least).clip(max=1))
     is_doubtful = evidence.is_doubtful & ~is_rare
     trust = np.where(evidence.is_noise, 0, np.where(is_doubtful, np.float32(_DOUBTFUL_CHANCE), 1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gbcore.per_row import look_up
 from gbcore.seeding import rank_in_class
 
 CLASS_FLOOR = 5
@@ -10,7 +11,7 @@ CLASS_FLOOR = 5
 def floor_rows(kept: np.ndarray, y: np.ndarray, doubt: np.ndarray) -> np.ndarray:
     """Return the positions to add so that each class keeps `CLASS_FLOOR` rows, or all it has; least doubted first."""
     lacking = CLASS_FLOOR - np.bincount(y[kept], minlength=y.max(initial=0) + 1)
-    spare = np.asarray(np.flatnonzero(~kept & np.take(lacking > 0, y)))
+    spare = np.asarray(np.flatnonzero(~kept & look_up(lacking > 0, y)))
     return spare[rank_in_class(y[spare], doubt[spare]) < lacking[y[spare]]]
 
 

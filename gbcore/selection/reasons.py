@@ -8,7 +8,7 @@ import numpy as np
 from gbcore.audit.findings import Findings
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.groups.joining import Groups
-from gbcore.per_row import row_numbers
+from gbcore.per_row import look_up, row_numbers
 from gbcore.seeding import random_keys
 
 RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
@@ -70,7 +70,7 @@ class Evidence(NamedTuple):
     def is_doubtful(self) -> np.ndarray:
         """The rows for which the features speak for another class, though their label may be right."""
         sizes = np.bincount(self.y)
-        is_common = np.take(sizes >= max(SMALL_CLASS, RARE_BELOW * sizes.mean()), self.y)
+        is_common = look_up(sizes >= max(SMALL_CLASS, RARE_BELOW * sizes.mean()), self.y)
         is_outweighed = self.model.proba.argmax(axis=1) != self.y
         return is_outweighed & is_common & ~self.vouched_for & (not self.model.is_intricate)
 

@@ -1,21 +1,21 @@
 """NumPy's operators, reductions and indexing for an array that stays on the workers.
 
-Unlike a Dask array it is computed at once, so its length is known and its reductions are plain numbers. A NumPy
+Unlike a Dask array it is not lazy, so its length is known and its reductions are plain numbers. A NumPy
 function that is not named here still works, on a fetched copy.
 """
 
 from collections.abc import Callable
 from functools import partial, partialmethod, reduce
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any, Self
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from gbcomponents.cluster.connection import naming_faults
+from gbcomponents.cluster.connection import naming_faults, stream
 from gbcomponents.cluster.parts import PartedArray
 
-_BY_ROW = (np.where, np.take, np.zeros_like, np.ones_like, np.full_like)
+_BY_ROW = (np.where, np.zeros_like, np.ones_like, np.full_like)
 
 
 class RemoteArray(PartedArray, NDArrayOperatorsMixin):
@@ -32,8 +32,6 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        if function is np.take:  # from a table, by each row's code
-            return self.map(partial(function, arguments[0], **options), [self])
         if function in _BY_ROW:
             return self._by_row(partial(function, **options), arguments)
         if function is np.flatnonzero:
@@ -53,7 +51,7 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         if isinstance(key, RemoteArray):
             return self.select(key)
         if isinstance(key, str) or (isinstance(key, tuple) and isinstance(key[0], slice) and key[0] == slice(None)):
-            return self.map(partial(_item, key=key), [self])
+            return self._start(partial(_item, key=key), [self])
         if isinstance(key, slice):
             return self.fetch(np.arange(*key.indices(len(self))))
         if isinstance(key, tuple):
@@ -81,8 +79,9 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
     def _reduce(self, name: str, join: np.ufunc, axis: int | None = None, **options: Any) -> Any:
         work = partial(_method, name, axis=axis, **options)
         if axis == 1:
-            return self.map(work, [self])
-        return reduce(join, self.results(work, [self]))
+            return self._start(work, [self])
+        parts = list(compress(self.parts, self.lengths)) or self.parts  # an empty part has no maximum
+        return reduce(join, stream(self.client, None, [work] * len(parts), parts))
 
     sum = partialmethod(_reduce, "sum", np.add)
     any = partialmethod(_reduce, "any", np.logical_or)
@@ -94,13 +93,13 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         return self.sum(axis, dtype=dtype) / (np.prod(self.shape) if axis is None else self.shape[axis])
 
     def argmax(self, axis: int) -> Self:
-        return self.map(partial(np.argmax, axis=axis), [self]) if axis else np.asarray(self).argmax(axis)
+        return self._start(partial(np.argmax, axis=axis), [self]) if axis else np.asarray(self).argmax(axis)
 
     def astype(self, dtype: Any, copy: bool = True) -> Self:
-        return self.map(partial(np.asarray, dtype=dtype), [self])
+        return self._start(partial(np.asarray, dtype=dtype), [self])
 
     def clip(self, min: Any = None, max: Any = None) -> Self:
-        return self.map(partial(_method, "clip", min=min, max=max), [self])
+        return self._start(partial(_method, "clip", min=min, max=max), [self])
 
     def copy(self) -> Self:
         """No part is ever changed in place, so the copy shares them."""
@@ -111,11 +110,17 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         dimensions = max(len(operand.shape) for operand in operands if isinstance(operand, np.ndarray | RemoteArray))
 
         def has_rows(operand: Any) -> bool:
-            shape = operand.shape if isinstance(operand, np.ndarray) else ()
-            return isinstance(operand, RemoteArray) or (len(shape) == dimensions and shape[0] == len(self))
+            if isinstance(operand, np.ndarray):
+                return operand.ndim == dimensions and len(operand) == len(self)
+            return isinstance(operand, RemoteArray)
 
         constants = {place: operand for place, operand in enumerate(operands) if not has_rows(operand)}
-        return self.map(partial(_with_constants, function, constants), list(filter(has_rows, operands)))
+        return self._start(partial(_with_constants, function, constants), list(filter(has_rows, operands)))
+
+    def _start(self, work: Callable[..., Any], arrays: list[Any]) -> Self:
+        """Like `map` for work that keeps the number of rows, but without waiting. Empty arrays show its type."""
+        empty = work(*(array.empty if isinstance(array, RemoteArray) else array[:0] for array in arrays))
+        return type(self)(self.client, self.submit(work, arrays), self.lengths, empty)
 
 
 def _fetched(value: Any) -> Any:

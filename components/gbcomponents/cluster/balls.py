@@ -131,7 +131,7 @@ def _roster(centres: list[np.ndarray], seed: int) -> tuple[np.ndarray, np.ndarra
 def _ball_numbers(centres: list[np.ndarray]) -> list[np.ndarray]:
     """Number each bucket's balls by the order of all centre rows."""
     ascending = np.sort(np.concatenate([positions for positions, _ in centres]))
-    return [np.searchsorted(ascending, positions) for positions, _ in centres]
+    return [np.searchsorted(ascending, rows[0]) for rows in centres]
 
 
 def _centres(bucket: Bucket) -> np.ndarray:

@@ -10,6 +10,7 @@ from gbcomponents.tables import match_label
 from gbcomponents.training.params import accepted_params
 from gbcore.learning.trainer import ClassWeight
 from gbcore.metrics import Aim
+from gbcore.per_row import look_up
 
 
 def aim_of(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> Aim:
@@ -23,7 +24,7 @@ def aim_of(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> Aim
             raise DataRejected(f"training.sought is {classes[sought]!r}, and no training row has that label any more.")
     else:
         is_costliest = costs == costs[has_rows].max()
-        sought = Aim.plain(y[np.take(is_costliest, y)], len(classes)).sought
+        sought = Aim.plain(y[look_up(is_costliest, y)], len(classes)).sought
     if training.threshold is not None and not training.costs:
         costs[sought] = (1 - training.threshold) / training.threshold
     return Aim(sought, costs)

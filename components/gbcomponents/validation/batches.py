@@ -14,6 +14,7 @@ from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features, hash_keys
 from gbcore.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
+from gbcore.per_row import look_up
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
 _NAMED_KEYS = 3
@@ -43,7 +44,7 @@ class Ledger:
         by_id = table.schema.id is not None
         rows = table.per_row("Hashing rows", hash_keys if by_id else hash_features)
         classes = table.labels.drop_duplicates()
-        return cls(by_id, rows, rows + np.take(_label_hashes(classes), table.codes(classes.tolist())))
+        return cls(by_id, rows, rows + look_up(_label_hashes(classes), table.codes(classes.tolist())))
 
     @classmethod
     def of_keys(cls, keys: pd.Series, labels: pd.Series) -> Self:

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from distributed import Client
 
-from gbcomponents.cluster import parts
+from gbcomponents.cluster import connect, parts
 from gbcomponents.cluster.arrays import RemoteArray
 from gbcore.groups.copies import find_groups
 from gbcore.groups.joining import first_positions
 from gbcore.groups.sketch import SKETCH
-from gbcore.per_row import largest, row_numbers
+from gbcore.per_row import largest, look_up, row_numbers
+from tests.gbcomponents.folders import two_workers
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +22,7 @@ def remote():
     def spread(array):
         return RemoteArray.of(client, client.map(np.array, np.split(array, [7, len(array) // 2]), pure=False))
 
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    with two_workers() as cluster, connect(cluster.scheduler_address) as client:
         yield spread
 
 
@@ -44,7 +44,7 @@ STAYING = {
     "broadcasting": lambda v, c, m: m * np.arange(4) + v[:, None],
     "in place": lambda v, c, m: doubled_in_place(v),
     "where": lambda v, c, m: np.where(c == 1, 0, v).clip(max=0.5).astype(np.float32),
-    "take": lambda v, c, m: np.take(np.eye(4), c, axis=0),
+    "look up": lambda v, c, m: look_up(np.eye(4), c),
     "by row": lambda v, c, m: m.argmax(axis=1) + m.sum(axis=1) + m.max(axis=1),
     "flags": lambda v, c, m: m[c == 2],
     "flags that leave a part empty": lambda v, c, m: v[row_numbers(v) > 30] + 1,
