@@ -103,7 +103,8 @@ class Folder(AnyTable):
         return replace(self, **fields)
 
     def relabelled(self, labels: pd.Series) -> Self:
-        column = self.classes_of_rows.set_categories(sorted({*self.classes_of_rows.categories.tolist(), *labels}))
+        classes = sorted({*self.classes_of_rows.categories.tolist(), *labels})
+        column = self.classes_of_rows.set_categories(classes).copy()
         own = labels[column.codes[labels.index.to_numpy(int)] >= 0]
         column[own.index.to_numpy(int)] = own.tolist()
         return replace(self, classes_of_rows=column, corrections=labels)

@@ -102,6 +102,13 @@ def test_checks_see_the_rows_outside_the_pilot(both, tmp_path, monkeypatch):
     assert "'nowhere' is missing" in found["suite"] and "The table" not in found["suite"]
 
 
+@pytest.mark.parametrize("labels", [{}, {3: "ant"}, {3: "emu", 450: "bee"}])
+def test_corrections_relabel_a_folder_as_they_do_a_table(both, labels):
+    there, here, _ = both(orders(500))
+    ours, theirs = (table.relabelled(pd.Series(labels, dtype=object)) for table in (there, here))
+    assert ours.labels.tolist() == ours.load().labels.tolist() == theirs.labels.tolist()
+
+
 def test_a_continuous_target_is_refused(client, tmp_path):
     settings = settings_of(data=write_folder(orders(3000), tmp_path / "in"), target="price")
     with pytest.raises(DataRejected, match="looks continuous"):
