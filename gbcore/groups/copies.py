@@ -126,7 +126,9 @@ def _near_radius(probed: _Neighbourhoods) -> float:
     """Return the radius within which rows are near copies, or 0. Of several, the one that explains most agreement."""
     distances, disagrees = probed
     so_far, radius, most_explained = disagrees.cumsum(axis=1), 0.0, 0.0
-    for tried in np.quantile(distances, np.geomspace(0.001, 0.9, 60)):
+    quantiles = np.quantile(distances, np.geomspace(0.001, 0.9, 60))
+    between = np.sqrt(quantiles[:-1] * quantiles[1:])  # no quantile lies within a gap
+    for tried in np.sort(np.r_[quantiles, between]):
         count = (distances <= tried).sum(axis=1)
         if np.quantile(count, 0.95) > distances.shape[1] / 2:  # twice as many neighbours could not be seen
             break

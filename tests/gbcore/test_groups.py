@@ -81,7 +81,7 @@ def test_near_copies_are_found_across_boxes(table, monkeypatch):
     X, y, *_ = table
     X, subject = repeated(X, 3, 0.005)
     found = groups_of(X, y[subject])
-    assert found.copies == pytest.approx(2 * SUBJECTS, rel=0.03) and (subject[found.ids] == subject).mean() > 0.99
+    assert found.copies == pytest.approx(2 * SUBJECTS, rel=0.02) and (subject[found.ids] == subject).mean() > 0.99
 
 
 @pytest.mark.parametrize("rate", [0, 0.1])
