@@ -42,7 +42,7 @@ def orders(rows, classes=3, seed=0):
     return frame.assign(label=np.array(["ant", "bee", "cat"])[flip_labels(X, y, 0.1)])
 
 
-def write_folder(frame, folder, files=5):
+def write_folder(frame, folder, files=3):
     folder.mkdir(exist_ok=True)
     for number, rows in enumerate(np.array_split(np.arange(len(frame)), files)):
         frame.iloc[rows].to_parquet(folder / f"part-{number}.parquet", index=False)

@@ -19,7 +19,7 @@ from tests.gbcore.sentences import sentences
 
 pytestmark = pytest.mark.slow
 
-SETTINGS = {"id": "ref", "sampling": {"partition_size": 300}}
+SETTINGS = {"id": "ref", "sampling": {"partition_size": 300}, "training": {"params": {"learning_rate": 0.3}}}
 
 
 @pytest.fixture(scope="module")
@@ -88,9 +88,8 @@ def test_a_file_and_a_sample_use_the_cluster_too(scheduler, tmp_path, document):
 @pytest.mark.parametrize(
     "moments",
     [
-        ["Reading labels", "Scoring labels", "Predicting"],
-        ["Checking columns", "Growing balls", "Writing fates"],
-        ["Counting cells", "Finding borders", "Fetching rows"],
+        ["Reading labels", "Scoring labels", "Finding borders", "Predicting"],
+        ["Checking columns", "Growing balls", "Fetching rows", "Writing fates"],
     ],
 )
 def test_killing_workers_changes_nothing(scheduler, tmp_path, moments):

@@ -103,15 +103,15 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
         with show_stage("sample"):
             sample = sample_rows(encoded, audit, balls, settings.sampling)
             written = write_parts(sample.own_rows(), out, inputs=_inputs(settings)) if out else ()
-    return {
-        **sample.metrics,
-        "partitions": balls.partitions,
-        "groups_note": explain_groups(audit.evidence),
-        **describe_limits(settings.sampling, len(corrected.overruled)),
-        **describe_input(corrected.table),
-        "warnings": [*warnings, *sample.warnings, *written],
-        "out": out,
-    }
+        return {
+            **sample.metrics,
+            "partitions": balls.partitions,
+            "groups_note": explain_groups(audit.evidence),
+            **describe_limits(settings.sampling, len(corrected.overruled)),
+            **describe_input(corrected.table),
+            "warnings": [*warnings, *sample.warnings, *written],
+            "out": out,
+        }
 
 
 def read_and_audit(

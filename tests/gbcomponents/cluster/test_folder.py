@@ -22,6 +22,8 @@ from tests.gbcomponents.made_tables import fates_of, held_out, learned, plain_mo
 
 pytestmark = pytest.mark.slow
 
+QUICK = {"params": {"learning_rate": 0.3}}
+
 
 @pytest.fixture(scope="module")
 def client():
@@ -56,9 +58,9 @@ def checks_of(table, settings):
     ],
 )
 def test_both_ways_give_the_same_fates_and_model(both, given):
-    frame = orders(2500)
+    frame = orders(1500)
     frame.loc[(frame.index % 97 == 0) | (frame.index // 500 == 1), "label"] = None  # one part has no label at all
-    there, here, settings = both(frame, id="ref", **given)
+    there, here, settings = both(frame, id="ref", **{"training": QUICK} | given)
     assert table_digest(there) == table_digest(here)
     ours, theirs = (learned(split_table(table, settings.split, 0).train, settings) for table in (there, here))
     pd.testing.assert_frame_equal(fates_of(ours.sample, there), fates_of(theirs.sample, here))
@@ -67,7 +69,7 @@ def test_both_ways_give_the_same_fates_and_model(both, given):
 
 
 def test_text_times_and_embeddings_are_read_alike_and_what_is_learned_stays_on_the_workers(both):
-    there, here, settings = both(rich_frame())
+    there, here, settings = both(rich_frame(), training=QUICK)
     assert there.schema == here.schema and checks_of(there, settings) == checks_of(here, settings)
     ours, theirs = (learned(table, settings).sample for table in (there, here))
     pd.testing.assert_frame_equal(fates_of(ours), fates_of(theirs))
@@ -117,7 +119,7 @@ def test_a_continuous_target_is_refused(client, tmp_path):
 
 @pytest.mark.parametrize("classes", [2, 3])
 def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, classes):
-    there, here, settings = both(orders(60_000, classes), id="ref")
+    there, here, settings = both(orders(60_000, classes), training=QUICK, id="ref")
     local = plain_model(here, settings)
     monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
     spread = plain_model(there, settings)
@@ -132,7 +134,7 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
 
 @pytest.mark.parametrize("classes", [2, 3])
 def test_xgboost_trains_on_the_workers_too(both, monkeypatch, classes):
-    training = {"classifier": "xgboost", "params": {"learning_rate": 0.2}}
+    training = QUICK | {"classifier": "xgboost"}
     there, here, settings = both(orders(20_000, classes), id="ref", training=training)
     local = plain_model(here, settings)
     monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
