@@ -16,6 +16,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import setting_fields
 from gbflow.cli import main
+from gbflow.cli.compare import compare
 
 MARKER = "<!-- make docs writes the rest of this page from the code. -->"
 _FOLDER = Path(__file__).parent / "reference"
@@ -46,8 +47,14 @@ def settings() -> Iterator[str]:
     sections = defaultdict(list)
     for key, line in _settings_of(Settings):
         sections[key.partition(".")[0] if "." in key else "pipeline"].append(line)
-    of_compare = [line for key, line in _settings_of(ComparisonSettings) if "." not in key]
-    sections["settings of gbflow compare"] = [*of_compare, "- `read`: The [same section](#read) as in a pipeline."]
+    of_compare = {key: line for key, line in _settings_of(ComparisonSettings) if "." not in key}
+    flags = {parameter.name for parameter in compare.params}
+    sections["settings of gbflow compare"] = [
+        "Each [flag](commands.md#gbflow-compare) is also a setting, such as `noise_kind`. These have no flag:",
+        "",
+        *(line for key, line in of_compare.items() if key not in flags),
+        "- `read`: The [same section](#read) as in a pipeline.",
+    ]
     for section, lines in sections.items():
         yield from ("", f"## {section.capitalize()}", "", *lines)
 
