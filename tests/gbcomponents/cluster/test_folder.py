@@ -119,7 +119,7 @@ def test_a_continuous_target_is_refused(client, tmp_path):
 
 @pytest.mark.parametrize("classes", [2, 3])
 def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, classes):
-    there, here, settings = both(orders(60_000, classes), training=QUICK, id="ref")
+    there, here, settings = both(orders(60_000, classes), id="ref")
     local = plain_model(here, settings)
     monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
     spread = plain_model(there, settings)
@@ -134,7 +134,7 @@ def test_boosting_on_the_workers_scores_as_one_process_does(both, monkeypatch, c
 
 @pytest.mark.parametrize("classes", [2, 3])
 def test_xgboost_trains_on_the_workers_too(both, monkeypatch, classes):
-    training = QUICK | {"classifier": "xgboost"}
+    training = {"classifier": "xgboost", "params": {"learning_rate": 0.2}}
     there, here, settings = both(orders(20_000, classes), id="ref", training=training)
     local = plain_model(here, settings)
     monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
