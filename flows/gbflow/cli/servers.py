@@ -16,6 +16,8 @@ from gbflow.cli.common import emit, json_option
 from gbflow.terminal.progress import stderr
 
 if TYPE_CHECKING:
+    from uuid import UUID
+
     from prefect.deployments.runner import RunnerDeployment
 
     from gbcomponents.settings import Settings
@@ -61,10 +63,14 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
     from gbflow.plumbing.orchestration import connected
 
     deployments = [each for settings in pipelines for each in build_deployments(settings)]
-    with _until_stopped(), _prefect_api(prefect_port), connected():
-        _publish(deployments, notify)
+
+    def announce(identifiers: Sequence[UUID]) -> None:
+        _list_deployments(deployments, identifiers)
         stderr.print("Waiting for runs. Ctrl-C stops.")
-        serve_until_stopped([deployment for deployment, _ in deployments], limit, stderr.print)
+
+    with _until_stopped(), _prefect_api(prefect_port), connected():
+        _prepare_server(notify)
+        serve_until_stopped([deployment for deployment, _ in deployments], limit, announce, stderr.print)
 
 
 @click.command()
@@ -79,7 +85,7 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 
     from prefect.settings import get_current_settings
 
-    from gbflow.plumbing.deployments import build_deployments, check_pool
+    from gbflow.plumbing.deployments import build_deployments, check_pool, register
     from gbflow.plumbing.orchestration import connected
 
     if not get_current_settings().api.url:
@@ -87,7 +93,8 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
     deployments = [each for settings in pipelines for each in build_deployments(settings, pool)]
     with connected():
         check_pool(pool)
-        _publish(deployments, notify)
+        _prepare_server(notify)
+        _list_deployments(deployments, [register(deployment) for deployment, _ in deployments])
 
 
 @click.command()
@@ -157,26 +164,29 @@ def _load_pipelines(configs: Sequence[str], flags: dict[str, str | None]) -> lis
     return pipelines
 
 
-def _publish(deployments: Sequence[tuple[RunnerDeployment, ScheduleSettings]], notify: str | None) -> None:
-    from gbflow.plumbing.deployments import register
+def _prepare_server(notify: str | None) -> None:
     from gbflow.plumbing.killed_runs import settle_killed_runs
     from gbflow.plumbing.notifications import notify_through
-    from gbflow.plumbing.orchestration import ui_link
 
     settle_killed_runs()  # one of them may hold its deployment's only slot
     if notify:
         notify_through(notify)
-    rows = []
-    for deployment, schedule in deployments:
-        identifier = register(deployment)
-        rows.append(
-            {
-                "name": deployment.full_name,
-                "id": str(identifier),
-                "schedule": _describe(schedule),
-                "url": ui_link("deployment", identifier),
-            }
-        )
+
+
+def _list_deployments(
+    deployments: Sequence[tuple[RunnerDeployment, ScheduleSettings]], identifiers: Sequence[UUID]
+) -> None:
+    from gbflow.plumbing.orchestration import ui_link
+
+    rows = [
+        {
+            "name": deployment.full_name,
+            "id": str(identifier),
+            "schedule": _describe(schedule),
+            "url": ui_link("deployment", identifier),
+        }
+        for (deployment, schedule), identifier in zip(deployments, identifiers, strict=True)
+    ]
     emit(rows, "\n".join(f"{row['name']} runs {row['schedule']}\n  {row['url']}" for row in rows))
 
 

@@ -45,6 +45,7 @@ FORM_FIELDS = {
     "n_jobs": "n_jobs",
     "scheduler": "sampling.scheduler",
 }
+_STARTING_SECONDS = 0.1  # between looks at whether the runner has polled yet
 _ACTIVE = "is active again."
 _PAUSED = "is paused in Prefect, and gets no scheduled runs. Resume it there, or start this command again."
 _DELETED = "was deleted in Prefect, and gets no runs. Start this command again to restore it."
@@ -145,20 +146,33 @@ def register(deployment: RunnerDeployment) -> UUID:
     return cast(UUID, deployment.apply())
 
 
-def serve_until_stopped(deployments: Sequence[RunnerDeployment], limit: int, tell: Callable[[str], None]) -> None:
-    """Run the deployments' flow runs as child processes, `limit` at a time, and tell when one is paused or deleted.
+def serve_until_stopped(
+    deployments: Sequence[RunnerDeployment],
+    limit: int,
+    announce: Callable[[Sequence[UUID]], None],
+    tell: Callable[[str], None],
+) -> None:
+    """Register the deployments, and run their flow runs as child processes, `limit` at a time.
 
+    `announce` gets their ids after the first poll. From then on nothing here overwrites an edit, and Prefect's client
+    waits for a server that restarts. `tell` gets a message when a deployment is paused or deleted.
     Stopping leaves the schedules active, since another process or a work pool may have taken the deployments over.
     """
     runner = Runner(name="gbflow", limit=limit, pause_on_shutdown=False)
     names = {cast(UUID, runner.add_deployment(deployment)): deployment.full_name for deployment in deployments}
 
+    async def report() -> None:
+        while runner.last_polled is None:
+            await asyncio.sleep(_STARTING_SECONDS)
+        announce(list(names))
+        await _watch(names, runner.query_seconds, tell)
+
     async def serve() -> None:
-        watching = asyncio.create_task(_watch(names, runner.query_seconds, tell))
+        reporting = asyncio.create_task(report())
         try:
             await runner.start()
         finally:
-            watching.cancel()
+            reporting.cancel()
 
     asyncio.run(serve())
 

@@ -39,6 +39,11 @@ def started(folder, env, *arguments, name=None):
         yield process, json.loads(wait_for(printed.read_text, "the addresses", process))
 
 
+def events(prefect):
+    about_deployments = {"event": {"prefix": ["prefect.deployment."]}}
+    return {event["event"] for event in prefect.post("/events/filter", filter=about_deployments)["events"]}
+
+
 def test_ui_shows_an_earlier_run_and_ends_its_servers(folder, env):
     earlier = gbflow(env, "run", "--config", write_pipeline(folder, "earlier"), "--json")
     assert earlier.returncode == 0, earlier.stderr
@@ -67,7 +72,8 @@ def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_re
 
     with started(folder, env, *serve, name="old") as (old, (first,)):
         deployment = f"/deployments/{first['id']}"
-        wait_for(lambda: prefect.get(deployment)["status"] == "READY", "polling", old)
+        wait_for(lambda: "prefect.deployment.ready" in events(prefect), "polling", old)
+        assert "prefect.deployment.updated" not in events(prefect)  # a second registration would undo a user's edit
         prefect.post("/work_pools/", name="earlier", type="process")
         prefect.call("PATCH", deployment, json={"work_pool_name": "earlier", "paused": True})
 
