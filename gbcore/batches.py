@@ -174,9 +174,13 @@ def _slope(proba: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 def _gain_of_shift(proba: np.ndarray, y: np.ndarray, shift: int) -> float:
-    """Return by how many standard errors the labels are likelier when each is moved `shift` rows down."""
+    """Return by how many standard errors the labels are likelier when each is moved `shift` rows down.
+
+    Within a run of equal labels the rows' gains cancel, so the error is taken over runs (a cluster-robust variance).
+    """
     rows = np.arange(1, len(y) - 1)
-    gains = proba[rows + shift, y[rows]] - proba[rows, y[rows]]
+    runs = np.cumsum(y[rows] != y[rows - 1])
+    gains = np.bincount(runs, proba[rows + shift, y[rows]] - proba[rows, y[rows]])
     return float(gains.sum() / np.sqrt((gains**2).sum() + 1e-12))
 
 
