@@ -139,6 +139,14 @@ def test_a_misspelt_target_gets_a_suggestion_and_one_attempt(table):
     (read,) = prefect.eventually(lambda: [t for t in prefect.task_runs(flow_run["id"]) if t["state_type"] == "FAILED"])
     assert (read["name"], read["run_count"]) == ("read", 1)
 
+    def logged():
+        lines = prefect.search("logs", logs={"flow_run_id": {"any_": [flow_run["id"]]}})
+        text = "\n".join(line["message"] for line in lines)
+        return "Flow run encountered an exception" in text and text
+
+    text = prefect.eventually(logged)
+    assert "Did you mean 'outcome'" in text and "Traceback" not in text
+
 
 def test_corrections_protection_and_calibration_reach_the_version_and_the_summary(table, command, tmp_path):
     rows = customers()

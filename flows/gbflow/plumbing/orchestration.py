@@ -1,6 +1,7 @@
 """How gbflow's flows meet a Prefect server: the user's when one is set, and otherwise a temporary one."""
 
 import atexit
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
@@ -19,6 +20,7 @@ from prefect.utilities.urls import url_for
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import is_passing_status
 from gbcomponents.secrets import redact, redact_all
+from gbflow.environment import debugging
 from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
 from gbflow.plumbing.run_marks import abandoned_marks
 from gbflow.servers.temporary import TemporaryServer
@@ -49,6 +51,7 @@ def product_flow(**options: Any) -> Callable[[Callable[Parameters, Result]], Flo
         @wraps(function)
         def watched(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
             if FlowRunContext.get():
+                logging.getLogger("prefect.flow_runs").addFilter(_is_worth_logging)
                 mark_alive(_server_name())
                 settle_killed_runs()
             return function(*args, **kwargs)
@@ -88,6 +91,12 @@ def await_temporary_server(meanwhile: Iterable[Callable[[], object]] = ()) -> No
 def prefect_links() -> dict[str, str | None]:
     """Return the tags by which an MLflow run leads to the current flow run."""
     return {"prefect.flow_run_id": flow_run.id, "prefect.flow_run_url": ui_link("flow-run", flow_run.id)}
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Prefect logs a failure's traceback twice. A `GbflowError` needs none, and the final state gives its message."""
+    error = record.exc_info[1] if record.exc_info else None
+    return debugging() or not isinstance(error, GbflowError)
 
 
 def _server_name() -> str:
