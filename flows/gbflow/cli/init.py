@@ -1,5 +1,6 @@
 """`gbflow init`."""
 
+import glob
 import os
 import shlex
 from pathlib import Path
@@ -38,6 +39,8 @@ def init(data: str, out: str | None, force: bool) -> None:
         if has_password(source):
             warn("The settings file holds ${DB_PASSWORD} for the password. Set that environment variable.")
             return redact(source).replace("***", "${DB_PASSWORD}")
+        if os.path.isabs(source) and not _may_exist(source):
+            warn(f"{source} does not exist yet. A run that needs it fails until it does.")
         near = os.path.isabs(source) and Path(source).is_relative_to(path.absolute().parent.parent)
         return os.path.relpath(source, path.parent) if near else source
 
@@ -47,3 +50,8 @@ def init(data: str, out: str | None, force: bool) -> None:
     result = {"config": str(path.absolute()), **describe_input(table)}
     warn(*result["warnings"])
     emit(result, init_summary(result, f"gbflow run --config {shlex.quote(str(path))}"))
+
+
+def _may_exist(path: str) -> bool:
+    """A path may be a pattern, and a `${VARIABLE}` in it is known only when a run starts."""
+    return "${" in path or os.path.exists(path) or bool(glob.glob(path, recursive=True))

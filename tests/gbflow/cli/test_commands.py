@@ -134,6 +134,12 @@ def test_init_writes_a_file_that_runs_and_never_replaces_one_unasked(table, comm
     assert "--force" in command("init", table, "--target", "last", "--name", "shop", status=2).stderr
 
 
+def test_init_names_a_file_that_does_not_exist(table, command, monkeypatch):
+    monkeypatch.chdir(table.parent)
+    told = command("init", table, "--target", "last", "--set", "sampling.corrections=review.csv").stderr
+    assert "review.csv does not exist yet" in " ".join(told.split()) and told.count("Warning") == 1
+
+
 def test_json_is_strict():
     values = {"gap": float("nan"), "count": pd.Series([3]).iloc[0], 1: pd.Series([0.5]).to_numpy()}
     assert json.loads(to_json(values)) == {"gap": None, "count": 3, "1": [0.5]}
