@@ -8,7 +8,7 @@ from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.next_steps import Step, next_steps
 from gbcomponents.report.page import count, percent
-from gbcomponents.report.summary import describe_review, judge_model
+from gbcomponents.report.summary import describe_cost, describe_review, judge_model
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,21 @@ def _quality(facts: RunFacts) -> list[str]:
             f"The same classifier without gbflow, the baseline, reaches {percent(metrics['baseline_accuracy'])}. "
         )
     verdict = baseline + judge_model(facts).headline
-    paragraphs = [describe_review(facts), _doubt_about_scores(facts), scores, verdict, evaluation.true_accuracy_note]
-    return list(filter(None, paragraphs))
+    opening = [describe_review(facts), _doubt_about_scores(facts), _scores_of_aim(facts)]
+    return list(filter(None, [*opening, scores, verdict, evaluation.true_accuracy_note]))
+
+
+def _scores_of_aim(facts: RunFacts) -> str:
+    """With costs or a decision rule, accuracy is not what the user asked for, so these scores come before it."""
+    if facts.settings.training.rule == "most_probable":
+        return ""
+    metrics, sought = facts.evaluation.metrics, facts.evaluation.sought
+    sentences = [describe_cost(facts)]
+    if math.isfinite(metrics["recall"]):
+        sentences.append(f"It finds {percent(metrics['recall'])} of the test rows labelled {sought!r} (recall).")
+    if math.isfinite(metrics["precision"]):
+        sentences.append(f"Of its {sought!r} predictions, {percent(metrics['precision'])} match the label (precision).")
+    return " ".join(filter(None, [*sentences, "Your decision rule may give up some accuracy for this."]))
 
 
 def _doubt_about_scores(facts: RunFacts) -> str:

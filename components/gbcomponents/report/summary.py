@@ -143,11 +143,15 @@ def describe_aim(facts: RunFacts) -> str:
     metrics, sentences = facts.evaluation.metrics, [f"Precision, recall and F1 are for {facts.evaluation.sought!r}."]
     if math.isfinite(metrics["threshold"]):
         sentences.append(f"The model predicts that class from a probability of {metrics['threshold']:.3g}.")
-    if facts.settings.training.costs:
-        sentences.append(
-            f"Its mistakes cost {metrics['cost']:.3f} a row, and the baseline's {metrics['baseline_cost']:.3f}."
-        )
-    return " ".join(sentences)
+    return " ".join(filter(None, [*sentences, describe_cost(facts)]))
+
+
+def describe_cost(facts: RunFacts) -> str:
+    """Say what the mistakes cost; nothing, if the pipeline has no costs."""
+    if not facts.settings.training.costs:
+        return ""
+    metrics = facts.evaluation.metrics
+    return f"Its mistakes cost {metrics['cost']:.3f} a row, and the baseline's {metrics['baseline_cost']:.3f}."
 
 
 def verdict(facts: RunFacts) -> str:

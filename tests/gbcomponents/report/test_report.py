@@ -12,6 +12,7 @@ from markdown_it import MarkdownIt
 
 from gbcomponents.promotion.gate import Gate
 from gbcomponents.report import render_run, summary_markdown, verdict
+from gbcomponents.report.answers import answer_questions
 from gbcomponents.report.charts import Axis, lay_out_lines
 from gbcomponents.report.classes import common_errors, count_fates, suspected_swaps, top_suspects
 from gbcomponents.report.command import reproducing_command
@@ -91,6 +92,16 @@ def test_a_class_that_is_never_predicted_and_the_columns_in_use_are_named():
     page = html.unescape(render_run(run_steps(frame, training={"classifier": "lightgbm"})))
     assert "never predicts 'fraud'" in page
     assert "x 100%" in section(page, "columns") and "no use for flat" in section(page, "columns")
+
+
+def test_with_costs_the_answer_starts_with_the_cost_and_the_recall():
+    frame = moons()
+    costly = frame["label"].iloc[0]
+    facts = run_steps(frame, training={"classifier": "dt", "costs": {costly: 5}})
+    first, metrics = answer_questions(facts).quality[0], facts.evaluation.metrics
+    assert first.startswith(f"Its mistakes cost {metrics['cost']:.3f} a row")
+    assert f"It finds {metrics['recall']:.1%} of the test rows labelled {facts.evaluation.sought!r}" in first
+    assert answer_questions(two_classes()).quality[0].startswith("It agrees with")
 
 
 def test_a_fallback_is_named_with_its_reason_everywhere():
