@@ -7,6 +7,8 @@ from gbcomponents.auditing import explain_checks
 from gbcomponents.report.command import predict_command, review_command
 from gbcomponents.report.facts import RunFacts
 
+_TESTING_CHECKS = 150  # the number for which the benchmarks give the coverage and the width of the interval
+
 
 @dataclass(frozen=True)
 class Step:
@@ -30,7 +32,8 @@ def next_steps(facts: RunFacts) -> list[Step]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))
     if not (facts.evaluation.is_true_accuracy_measured or settings.split.test_data):
-        why = "To measure the accuracy on true labels, check about 150 test rows:"
+        rows = "the" if facts.evaluation.confusion.sum() <= _TESTING_CHECKS else f"about {_TESTING_CHECKS}"
+        why = f"To measure the accuracy on true labels, check {rows} test rows:"
         steps.append(Step(why, f"{review_command(settings)} --for-testing"))
     version = None if facts.gate.passed else facts.model_version
     why = "Predict. Put a table of new rows in the place of this one:"

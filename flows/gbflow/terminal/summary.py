@@ -169,7 +169,7 @@ def _input_facts(result: Document) -> dict[str, str]:
     if result.get("groups_note"):
         facts["Groups"] = result["groups_note"]
     if annotators := result.get("annotators"):
-        named = (f"{each['annotator']} {each['accuracy']:.0%}" for each in annotators[:_NAMED_COLUMNS])
+        named = (f"{each['accuracy']:.0%} for '{each['annotator']}'" for each in annotators[:_NAMED_COLUMNS])
         votes = f"{sum(each['votes'] for each in annotators):,} audited votes from {len(annotators):,} annotators"
         facts["Votes"] = f"{votes}. Their accuracy, the lowest first: {', '.join(named)}"
     if result.get("suspect_slices"):
