@@ -122,6 +122,24 @@ def independent_gain(name: str, score: Score, earlier: float, its_interval: Sequ
     return Comparison({name: now}, {name: then}).gain(name)
 
 
+def with_control_variate(name: str, score: Score, control: Score, control_elsewhere: Score) -> Score:
+    """Correct a score by how much better another model, the control, does on its rows than on other random rows.
+
+    The result is score - b * (control - control_elsewhere), with the b that gives the least variance (the regression
+    estimator of two-phase sampling; Cochran, 1977). Since b is fitted to the same rows, their residuals are enlarged
+    by their leverage (HC3; MacKinnon and White, 1985).
+    """
+    variance = control.error**2 + control_elsewhere.error**2
+    if not variance > 0 or min(control.support, control_elsewhere.support) < FEWEST_GROUPS:
+        return score
+    slope = float(score.influence @ control.influence) / variance
+    value = score.value - slope * (control.value - control_elsewhere.value)
+    leverage = np.square(control.influence) / variance
+    residuals = (score.influence - slope * control.influence) / (1 - leverage)
+    influence = np.r_[residuals, slope * control_elsewhere.influence]
+    return Score(float(np.clip(value, 0, np.inf if name in _LOSSES else 1)), influence, score.support)
+
+
 def _on_log_scale(loss: Score) -> Score:
     value = loss.value + _NEGLIGIBLE_LOSS
     return Score(-np.log(value) / _LOSS_FACTOR, -loss.influence / np.float32(value * _LOSS_FACTOR), loss.support)

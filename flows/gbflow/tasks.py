@@ -28,6 +28,7 @@ from gbcomponents.tables import AnyTable, SourceChanged
 from gbcomponents.tracking import memory, pruning
 from gbcomponents.tracking.skipping import skip_if_unchanged
 from gbcomponents.training import Evaluation, Guard, ModelTrainer, TestSet
+from gbcomponents.training.expectation import with_expected_scores
 from gbcomponents.training.refitting import refit_on_all
 from gbcomponents.training.review_gain import with_review_gain
 from gbcomponents.validation import Validation, validate_table
@@ -181,6 +182,7 @@ def evaluate(
     """Score the model and the baseline on the test rows."""
     findings = audit.evidence.findings
     evaluation = training.evaluate_models(model, baseline, test_set, findings.transitions, run_input.overruled_test)
+    evaluation = with_expected_scores(evaluation, model, encoded, audit, test_set, settings.split)
     return with_review_gain(evaluation, model, encoded, audit, test_set, settings)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support, roc_auc_score
 
-from gbcore.comparison import Comparison, interval
+from gbcore.comparison import Comparison, interval, with_control_variate
 from gbcore.metrics import Aim, measure
 
 AIM = Aim(1, np.array([1.0, 5.0]))
@@ -40,6 +40,28 @@ def test_every_interval_covers_92_to_98_per_cent(subjects, share, rows_each):
         covered.append(holds)
     coverage = pd.DataFrame(covered).mean()
     assert coverage.between(0.92, 0.98).all(), coverage
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("subjects", "share", "rows_each"), [(600, 0.5, 1), (1000, 0.05, 1), (200, 0.3, 6)])
+def test_a_control_variate_lessens_the_error_and_its_interval_covers(subjects, share, rows_each):
+    rng = np.random.default_rng(0)
+    truth, covered, errors = two_models(rng, 600_000 // rows_each, share, rows_each).ours, [], []
+    for _ in range(5 * DRAWS):
+        drawn, elsewhere = (two_models(rng, size, share, rows_each) for size in (subjects, 3 * subjects))
+        holds = {}
+        for name, score in drawn.ours.items():
+            corrected = with_control_variate(name, score, drawn.theirs[name], elsewhere.theirs[name])
+            low, high = interval(name, corrected)
+            holds[name] = low <= truth[name].value <= high
+            errors.append((name, score.value - truth[name].value, corrected.value - truth[name].value))
+        covered.append(holds)
+    coverage = pd.DataFrame(covered).mean()
+    assert coverage.between(0.92, 0.98).all(), coverage
+    squared = (
+        (pd.DataFrame(errors, columns=["name", "plain", "corrected"]).set_index("name") ** 2).groupby("name").sum()
+    )
+    assert (squared["corrected"] < squared["plain"]).all(), squared
 
 
 def test_scores_agree_with_scikit_learn():

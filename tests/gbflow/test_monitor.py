@@ -9,6 +9,8 @@ import pytest
 import gbflow
 from gbcomponents import tracking
 from gbcomponents.settings.loading import load_settings
+from gbcomponents.splitting.sides import flag_test_rows
+from gbcomponents.tables import read_table
 from gbflow.plumbing.deployments import build_deployments, register
 from gbflow.plumbing.orchestration import connected
 from tests.gbflow.customers import customers
@@ -47,6 +49,28 @@ def test_sound_rows_are_scored_by_period_and_segment_without_the_known_ones(docu
     assert (
         tracking.open_store().client.get_run(result["run_id"]).data.metrics["accuracy"] == result["metrics"]["accuracy"]
     )
+
+
+@pytest.mark.slow
+def test_a_champion_whose_test_rows_were_easy_by_chance_raises_no_alarm(save):
+    frame = customers(2400, wrong=0.2)
+    settings = load_settings(None, {"data": str(save(frame, "lucky.csv")), "target": "outcome", "id": "customer"})
+    is_test = flag_test_rows(read_table(settings.table), settings.split, settings.seed)
+    frame["outcome"] = frame["outcome"].mask(is_test, customers(2400, wrong=0.12)["outcome"])
+    run = gbflow.retrain(save(frame, "lucky.csv"), "outcome", settings={"id": "customer"})
+    assert run["expected_scores"]["accuracy"]["value"] < run["metrics"]["accuracy"] - 0.03
+
+    as_before, worse = (save(customers(2000, seed=1, wrong=w, first_key=5001), f"{w}.csv") for w in (0.18, 0.24))
+    result = gbflow.monitor("lucky", as_before)
+    assert result["metrics"]["accuracy"] < run["metrics"]["accuracy"] - 0.04
+    assert not result["decayed"] and "was expected" in result["finding"]
+    assert gbflow.monitor("lucky", worse)["decayed"]
+
+
+@pytest.mark.slow
+def test_the_latest_rows_are_not_corrected_by_earlier_ones(save):
+    run = gbflow.retrain(save(RECENT, "dated.csv"), "outcome", settings={"split": {"time": "day"}})
+    assert run["expected_scores"] == {}
 
 
 def test_a_changed_unit_is_found_without_labels(command, document, save):

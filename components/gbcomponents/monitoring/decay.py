@@ -87,20 +87,26 @@ def _judge(champion: Champion, scores: dict[str, Score], rows: int, tolerance: f
     names = Criteria.of(champion.settings.gate, champion.settings.training).names
     known = [name for name in (*names, "accuracy") if name in scores and None not in intervals.get(name, [None])]
     main = known[0] if known else "accuracy"
-    sentences = {
-        name: f"On {rows:,} labelled rows that it has not seen, its {name} is {scores[name].value:.3f}, against "
-        f"{metrics[name]:.3f} on its test rows."
-        for name in (main, "roc_auc")
-        if metrics.get(name) is not None
-    }
+    expected = champion.result.get("expected_scores", {})
+
+    def describe(name: str) -> str:
+        sentence = (
+            f"On {rows:,} labelled rows that it has not seen, its {name} is {scores[name].value:.3f}, against "
+            f"{metrics[name]:.3f} on its test rows."
+        )
+        if name in expected:
+            sentence += f" Allowing for how easy those test rows were, {expected[name]['value']:.3f} was expected."
+        return sentence
+
     if not known or scores[main].support < FEWEST_GROUPS:
-        return False, f"{sentences[main]} There are too few rows to tell whether it has decayed."
+        return False, f"{describe(main)} There are too few rows to tell whether it has decayed."
     for name, chance in zip((main, "roc_auc"), _CHANCES, strict=True):
         if None in intervals.get(name, [None]) or scores[name].support < FEWEST_GROUPS:
             continue
-        if independent_gain(name, scores[name], metrics[name], intervals[name]).is_loss(tolerance, chance):
-            return True, f"The champion has decayed. {sentences[name]}"
-    return False, f"The champion has not decayed. {sentences[main]}"
+        earlier = expected.get(name, {"value": metrics[name], "interval": intervals[name]})
+        if independent_gain(name, scores[name], earlier["value"], earlier["interval"]).is_loss(tolerance, chance):
+            return True, f"The champion has decayed. {describe(name)}"
+    return False, f"The champion has not decayed. {describe(main)}"
 
 
 def _cause(champion: Champion, test_set: TestSet) -> Verdict:

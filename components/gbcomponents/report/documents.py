@@ -56,6 +56,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "mlflow_url": mlflow_url,
         "metrics": {**facts.sample.metrics, **facts.evaluation.metrics},
         "intervals": facts.evaluation.intervals,
+        "expected_scores": facts.evaluation.expected,
         "review_note": describe_review(facts),
         "review_command": review_command(facts.settings),
         "annotators": facts.annotators,

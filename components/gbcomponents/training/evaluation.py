@@ -1,7 +1,7 @@
 """Score a model and its baseline on the test rows, with intervals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ class Evaluation:
     true_accuracy_note: str = ""
     """What `estimated_accuracy` rests on."""
     is_true_accuracy_measured: bool = False
+    expected: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By score, the `value` and `interval` to expect on new rows, where more is known than the test score."""
 
 
 def evaluate_models(
