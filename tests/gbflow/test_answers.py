@@ -35,6 +35,7 @@ def test_the_questions_come_first_and_each_warning_once(table, command, document
     assert len(main) == 10 and main.items() <= logged.items()
 
 
+@pytest.mark.slow
 def test_a_held_run_gives_its_reason_once_and_doubts_its_scores(table, command):
     command("run", table, "--target", "outcome", "--id", "customer")
     rows = customers()

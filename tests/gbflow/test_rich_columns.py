@@ -28,6 +28,7 @@ def served(result, folder):
     return mlflow.pyfunc.load_model(str(tracking.open_store().download(result["run_id"], "model", folder)))
 
 
+@pytest.mark.slow
 def test_a_run_uses_every_column_keeps_its_cells_and_shows_no_word(table, document, tmp_path):
     frame, path = rich_frame(), table.with_suffix(".parquet")
     frame.to_parquet(path)
@@ -70,6 +71,7 @@ def test_ragged_lists_are_named(tmp_path, command):
     assert "'tags' is no embedding" in command(*arguments, "--role", "tags=embedding", status=2).output
 
 
+@pytest.mark.slow
 def test_the_model_accepts_numbered_columns(table, document, tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 2)))
     frame[2] = (frame[0] > 0).astype(int)
@@ -79,6 +81,7 @@ def test_the_model_accepts_numbered_columns(table, document, tmp_path):
     assert (served(result, tmp_path).predict(frame[[0, 1]]) == frame[2]).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_table_with_two_columns_of_many_codes_runs_and_is_served(table, document, tmp_path):
     random = np.random.default_rng(0)
     manager, resource = random.integers(80, size=(2, 600))
