@@ -22,8 +22,8 @@ from workloads import show
 
 from gbcore import AuditedClassifier, steps
 from gbcore.audit import noise_model
-from gbcore.base import encode_for
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
+from gbcore.estimators.base import encode_for
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.boosters import make_booster
 from gbcore.learning.trainer import Trainer

@@ -19,11 +19,11 @@ from workloads import show
 
 from gbcomponents.training import make_classifier
 from gbcore import AuditedClassifier, steps
-from gbcore.base import encode_for
+from gbcore.estimators.base import encode_for
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
 from gbcore.selection import drawing
-from gbcore.threads import thread_budget
+from gbcore.utils.threads import thread_budget
 
 CLASSIFIERS = ("lightgbm", "xgboost", "rf", "dt", "knn", "svm", "logistic")
 BUDGETS = (0.02, 0.05, 0.1, 0.25)

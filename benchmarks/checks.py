@@ -18,8 +18,8 @@ from workloads import show
 from gbcore import AuditedClassifier, steps
 from gbcore.audit.check_value import gain_of_doubling
 from gbcore.audit.checks import Checked
-from gbcore.base import encode_for
 from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.estimators.base import encode_for
 from gbcore.text.files import SUGGESTED_MODEL
 
 MOST_ROWS = 9000

@@ -30,7 +30,7 @@ from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import profile_table
 from gbcomponents.validation.problems import find_misleading_columns
 from gbcomponents.versioning.run_input import RunInput
-from gbcore.threads import thread_budget
+from gbcore.utils.threads import thread_budget
 
 BATCH_ROWS, BATCHES_IN_TABLE, FAULT_EVERY, FAULTY_NIGHTS = 240, 6, 6, 2
 SETTINGS = Settings.model_validate({"data": "nights", "target": "label", "id": "key", "n_jobs": 1})

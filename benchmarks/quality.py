@@ -23,8 +23,8 @@ from workloads import Data, load_all, show
 from gbcomponents.sampling.catalogue import draw_by_class, select_rows
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcore import GBABS, AuditedGBABS
-from gbcore.flips import FlipKind, flip_labels
-from gbcore.metrics import classification_scores
+from gbcore.data.flips import FlipKind, flip_labels
+from gbcore.metrics.classification import classification_scores
 
 
 class Trial(NamedTuple):

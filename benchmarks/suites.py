@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.model_selection import StratifiedKFold, train_test_split
 from workloads import mixed_rows
 
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 MOST_ROWS = 20_000
 # Each pair lies on both sides of a size at which a method changes: the trees, the pilot rows, bagging, the final fit.

@@ -15,10 +15,10 @@ from suites import Case
 from workloads import show
 
 from gbcore import AuditedClassifier, NoiseAuditor, steps
-from gbcore.base import encode_for
-from gbcore.comparison import interval, mean_score
-from gbcore.flips import flip_labels
-from gbcore.true_accuracy import Answers, estimate_accuracy, testing_order
+from gbcore.audit.true_accuracy import ScoredRows, estimate_accuracy, testing_order
+from gbcore.data.flips import flip_labels
+from gbcore.estimators.base import encode_for
+from gbcore.metrics.comparison import interval, mean_score
 
 ROWS, CHECKS, DRAWS = 6000, 150, 100
 
@@ -31,7 +31,7 @@ def measure(suite: str, case: Case, given: np.ndarray) -> dict[str, object]:
     predicted, unchecked = proba.argmax(axis=1), np.full(len(truth), -1)
     accuracy, blind = (
         (predicted == truth).mean(),
-        estimate_accuracy(Answers(proba, predicted, given, unchecked), transitions),
+        estimate_accuracy(ScoredRows(proba, predicted, given, unchecked), transitions),
     )
     # The queue comes from an audit of the whole table, which knows nothing of the model.
     of_queue = steps.audit(encode_for(NoiseAuditor(n_jobs=1), pd.concat([X, X_test]), np.r_[y, given])).model.proba[
@@ -41,7 +41,7 @@ def measure(suite: str, case: Case, given: np.ndarray) -> dict[str, object]:
     for _ in range(DRAWS):
         checked, asked = unchecked.copy(), testing_order(of_queue, given, rng.random(len(given)))[:CHECKS]
         checked[asked] = truth[asked]
-        low, high = estimate_accuracy(Answers(proba, predicted, given, checked), transitions).interval
+        low, high = estimate_accuracy(ScoredRows(proba, predicted, given, checked), transitions).interval
         at_random = interval("accuracy", mean_score(rng.choice(predicted == truth, CHECKS)))
         draws.append((low <= accuracy <= high, high - low, np.ptp(at_random)))
     holds, width, random_width = np.mean(draws, axis=0)

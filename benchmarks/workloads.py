@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gbcore.flips import flip_labels
-from gbcore.inputs import class_codes, scaled_matrix
+from gbcore.data.flips import flip_labels
+from gbcore.utils.inputs import class_codes, scaled_matrix
 
 Data = tuple[np.ndarray, np.ndarray]
 

@@ -8,29 +8,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gbcore.audited_classifier import AuditedClassifier
-    from gbcore.audited_gbabs import AuditedGBABS
     from gbcore.balls import Balls, granulate
-    from gbcore.gbabs import GBABS
-    from gbcore.ggbs import GGBS
-    from gbcore.igbs import IGBS
-    from gbcore.noise_auditor import NoiseAuditor
+    from gbcore.estimators.audited_classifier import AuditedClassifier
+    from gbcore.estimators.audited_gbabs import AuditedGBABS
+    from gbcore.estimators.gbabs import GBABS
+    from gbcore.estimators.ggbs import GGBS
+    from gbcore.estimators.igbs import IGBS
+    from gbcore.estimators.noise_auditor import NoiseAuditor
 
 _MODULES = {
-    "AuditedClassifier": "audited_classifier",
-    "AuditedGBABS": "audited_gbabs",
+    "AuditedClassifier": "estimators.audited_classifier",
+    "AuditedGBABS": "estimators.audited_gbabs",
     "Balls": "balls",
-    "GBABS": "gbabs",
-    "GGBS": "ggbs",
-    "IGBS": "igbs",
-    "NoiseAuditor": "noise_auditor",
+    "GBABS": "estimators.gbabs",
+    "GGBS": "estimators.ggbs",
+    "IGBS": "estimators.igbs",
+    "NoiseAuditor": "estimators.noise_auditor",
     "granulate": "balls",
 }
 __all__ = list(_MODULES)
 
 # Pickles of earlier releases name modules that have moved. This package answers for them.
 _PICKLED = {**_MODULES, "Fitted": "learning.trainer"}
-for _moved in ("audited", "audit.auditor", "learning.course"):
+_MOVED = ("audited", "audit.auditor", "audited_classifier", "audited_gbabs", "gbabs", "ggbs", "igbs", "learning.course",
+          "noise_auditor")  # fmt: skip
+for _moved in _MOVED:
     sys.modules[f"gbcore.{_moved}"] = sys.modules[__name__]
 
 

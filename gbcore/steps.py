@@ -9,24 +9,24 @@ from gbcore.audit.checks import NO_CHECKS, Checked, CheckedModel
 from gbcore.audit.findings import conclude, conclude_from_votes
 from gbcore.audit.noise_model import NoiseModel, fit_noise_model
 from gbcore.audit.queue import check_order
+from gbcore.audit.true_accuracy import testing_order
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
+from gbcore.data.rows import Rows
 from gbcore.learning.training_set import TrainingSet
-from gbcore.per_row import fetched, look_up, row_numbers
-from gbcore.rows import Rows
-from gbcore.seeding import pilot_positions, positions_of, random_keys
 from gbcore.selection.budget import Budget
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
 from gbcore.selection.reasons import Evidence, Reason
-from gbcore.true_accuracy import testing_order
+from gbcore.utils.per_row import fetched, look_up, row_numbers
+from gbcore.utils.seeding import pilot_positions, positions_of, random_keys
 
 # How much of a soft label is the stack's prediction (distillation) rather than the posterior. It grows with the stack's
 # gain over LightGBM alone, since without one it would only blur what a booster can learn itself.
 _LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_GAIN = 0.15, 0.75, 0.12
 # A booster that sees more rows than the pilot's knows better than the audit, and relies on itself for their share.
-_MOST_RELIANCE = 0.9  # the audit's last tenth holds it steady where the labels say little
+_MOST_SELF_TRAINING = 0.9  # the audit's last tenth holds it steady where the labels say little
 _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
 
 
@@ -107,18 +107,18 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
     if selection:  # a sample that a budget has thinned relies further on what the stack learned from all rows
         distilled = 1 - (1 - distilled) * selection.thinning
     beyond_pilot = 1 - len(pilot_positions(len(y))) / len(kept)
-    reliance = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_RELIANCE))
-    distilled *= 1 - reliance
+    self_training = 0.0 if selection and selection.is_partial else float(np.clip(beyond_pilot, 0, _MOST_SELF_TRAINING))
+    distilled *= 1 - self_training
 
     proba, posterior, sure = (
-        findings.softened(findings.proba),
-        findings.softened(findings.posterior),
+        findings.with_overlap(findings.proba),
+        findings.with_overlap(findings.posterior),
         evidence.vouched_for,
     )
     posterior[sure] = look_up(np.eye(posterior.shape[1]), y[sure])
     share = np.where(sure[kept], 0, np.float32(distilled))[:, None]
     soft_labels = (1 - share) * posterior[kept] + share * proba[kept]
-    return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, reliance)
+    return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, self_training)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:

@@ -70,7 +70,7 @@ def compare_with(
     histograms = {name: each for name, each in profile.features.items() if settings.read.roles.get(name) != "ignored"}
     broken = broken_columns(table, is_new, histograms, profile.magnitudes)
     faults = vanished(table, profile.class_counts) | ({"broken_columns": " ".join(broken.values())} if broken else {})
-    checked = run_input.overruled
+    checked = run_input.labels_before_review
     drift = measure_drift(table, noise_rate, profile, settings.drift, settings.split.time, len(checked), broken)
     drift = drift.with_faults(faults, action)
     if accepted.ledger and not broken:  # labels cannot be judged by broken features

@@ -9,7 +9,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import train_test_split
 
 from gbcomponents.tables import write_table
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 FLIP_RATE = 0.2
 

@@ -1,4 +1,4 @@
-"""What sources and MLflow share in judging a failure: which statuses pass, and how long to wait for that."""
+"""What sources and MLflow share in judging a failure: which statuses are transient, and how long to wait."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from gbcomponents.errors import InputError
 
 
-def is_passing_status(status: int) -> bool:
+def is_transient_status(status: int) -> bool:
     """Whether an HTTP status says that the server is down or busy."""
     return status in (408, 425, 429) or (status >= 500 and status not in (501, 505))
 

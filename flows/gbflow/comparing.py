@@ -7,7 +7,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from gbcomponents import tracking
 from gbcomponents.comparison.datasets import Dataset, find_tables, read_dataset, reading_settings
-from gbcomponents.comparison.findings import Comparison, analyse, log_findings
+from gbcomponents.comparison.findings import ComparisonResult, analyse, log_findings
 from gbcomponents.comparison.grid import Cells, check_grid, run_grid
 from gbcomponents.comparison.page import summary_markdown, write_page
 from gbcomponents.settings.comparison import ComparisonSettings, load_comparison
@@ -81,7 +81,7 @@ def cross_validate(datasets: list[Dataset], settings: ComparisonSettings, force:
 
 
 @stage()
-def publish(run: Run, findings: Comparison) -> str:
+def publish(run: Run, findings: ComparisonResult) -> str:
     report = write_page(findings, run.id)
     with countdown("runs logged to MLflow", get_run_logger().info) as progress:
         log_findings(run, findings, report, progress)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gbcomponents import cluster, tracking
 from gbcomponents.promotion.gate import Candidate, training_hashes
-from gbcomponents.promotion.holding import overrule_if_held
+from gbcomponents.promotion.holding import refuse_if_held
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge, nest
@@ -21,7 +21,7 @@ from gbcomponents.training import TestSet, trainer_for
 from gbcomponents.training.by_segment import score_segments, suspect_slices
 from gbcomponents.training.directions import directions
 from gbcomponents.versioning.run_input import RunInput
-from gbcore.threads import thread_budget
+from gbcore.utils.threads import thread_budget
 from gbflow import tasks
 from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs
 from gbflow.plumbing.events import announcing_failure
@@ -118,7 +118,7 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
     trainer = trainer_for(encoded, audit, settings)
     guard = tasks.guard(run, trainer, sample, audit, settings)
     model, baseline = tasks.train(trainer, guard)
-    tested = rows_to_score(split.test, settings.split, settings.seed, run_input.overruled_test.index)
+    tested = rows_to_score(split.test, settings.split, settings.seed, run_input.test_labels_before_review.index)
     test_set = TestSet(tested, encoded.classes, audit.evidence.findings.identified, trainer.aim, settings.split.group)
     evaluation = tasks.evaluate(model, baseline, test_set, run_input, encoded, audit, settings)
     scored = Candidate(model, training_hashes(split.train))
@@ -145,9 +145,9 @@ def _run_stages(run: tracking.Run, run_input: RunInput, settings: Settings) -> d
         directions=directions(model, split.train, evaluation.sought, name_levels=settings.report.row_values),
         training_warnings=tuple(trainer.warnings),
         is_refitted=shipped is not model,
-        decisions=len(run_input.overruled),
+        decisions=len(run_input.labels_before_review),
         changed=run_input.corrections.get("relabelled", 0),
-        gate=overrule_if_held(gate, drift, run.name, model_version),
+        gate=refuse_if_held(gate, drift, run.name, model_version),
         run_id=run.id,
         dataset_version=version.number,
         dataset_digest=version.digest,

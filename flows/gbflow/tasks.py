@@ -35,14 +35,14 @@ from gbcomponents.validation import Validation, validate_table
 from gbcomponents.validation.drift import Drift, Profile, next_origin, profile_table
 from gbcomponents.versioning.run_input import RunInput, read_input
 from gbcore.balls.borderline import Geometry
-from gbcore.rows import LocalRows
+from gbcore.data.rows import LocalRows
 from gbflow.plumbing.events import announce
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage, stage_seconds
 from gbflow.terminal.pruned import describe_pruning
 
 
-def _may_pass(_task: object, _task_run: object, state: State) -> bool:
+def _is_transient(_task: object, _task_run: object, state: State) -> bool:
     """A source that is still being written is worth another try. The reader waits out outages by itself."""
     return isinstance(state.data, SourceChanged)
 
@@ -58,7 +58,7 @@ def connect(settings: Settings) -> tracking.Store:
     return store
 
 
-@stage(retries=2, retry_delay_seconds=[1, 4], retry_condition_fn=_may_pass)
+@stage(retries=2, retry_delay_seconds=[1, 4], retry_condition_fn=_is_transient)
 def read(settings: Settings, client: Any) -> RunInput:
     """Read the table, the test table and the corrections. With a Dask client, a folder stays on the workers."""
     with with_secrets(settings):
@@ -104,7 +104,7 @@ def split(run_input: RunInput, settings: Settings) -> Split:
 def audit(rows: AnyTable, run_input: RunInput, settings: Settings) -> tuple[Encoded, Audit]:
     """Score every training row's label."""
     encoded = auditing.encode_rows(
-        rows, settings.seed, settings.n_jobs, run_input.overruled, settings.split.group, settings.text_model
+        rows, settings.seed, settings.n_jobs, run_input.labels_before_review, settings.split.group, settings.text_model
     )
     return encoded, auditing.audit_labels(rows, encoded, settings.sampling)
 
@@ -125,7 +125,9 @@ def drift(
         announce("gbflow.drift.detected", run.name, measured.findings, run_id=run.id)
     measured.raise_if_failed(accepting_command(settings))
     origin = next_origin(previous, measured)
-    return measured, profile_table(run_input.table, validation, audit.noise_rate, len(run_input.overruled), origin)
+    return measured, profile_table(
+        run_input.table, validation, audit.noise_rate, len(run_input.labels_before_review), origin
+    )
 
 
 @stage()
@@ -181,7 +183,9 @@ def evaluate(
 ) -> Evaluation:
     """Score the model and the baseline on the test rows."""
     findings = audit.evidence.findings
-    evaluation = training.evaluate_models(model, baseline, test_set, findings.transitions, run_input.overruled_test)
+    evaluation = training.evaluate_models(
+        model, baseline, test_set, findings.transitions, run_input.test_labels_before_review
+    )
     evaluation = with_expected_scores(evaluation, model, encoded, audit, test_set, settings.split)
     return with_review_gain(evaluation, model, encoded, audit, test_set, settings)
 
@@ -197,7 +201,7 @@ def gate(run: tracking.Run, new: Candidate, test_set: TestSet, segmenters: list[
 @stage()
 def refit(run_input: RunInput, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
     """Learn from the newest rows too, in the way that the guard chose. Return the model and its sample."""
-    return refit_on_all(run_input.table, run_input.overruled, guard, settings)
+    return refit_on_all(run_input.table, run_input.labels_before_review, guard, settings)
 
 
 @stage()

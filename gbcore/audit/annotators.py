@@ -16,9 +16,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from gbcore.audit.checks import NO_CHECKS, Checked
-from gbcore.comparison import wilson_interval
-from gbcore.seeding import random_keys
-from gbcore.votes import Votes
+from gbcore.data.votes import Votes
+from gbcore.metrics.comparison import wilson_interval
+from gbcore.utils.seeding import random_keys
 
 _POOLED_VOTES = 4  # for each true class, that an annotator is given from the pooled matrix
 _ANCHOR_VOTES = 10  # the same for the pooled matrix, from what is assumed of a single label

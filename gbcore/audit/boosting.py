@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from lightgbm import Booster, Dataset
 
-from gbcore.progress import report
-from gbcore.threads import thread_map
+from gbcore.utils.progress import report
+from gbcore.utils.threads import thread_map
 
 FOLDS = 4
 _ROUNDS_A_STEP = 8  # between looks at the held-out loss

@@ -9,8 +9,8 @@ import numpy as np
 
 from gbcore.audit.checks import Checked, CheckedModel, Revision
 from gbcore.audit.noise_model import NoiseModel
-from gbcore.rows import Rows
-from gbcore.seeding import fixed_draw
+from gbcore.data.rows import Rows
+from gbcore.utils.seeding import fixed_draw
 
 FEWEST_TO_FORECAST = 40  # checks; half of fewer say next to nothing
 PAYING_GAIN = 0.005  # of accuracy; less is within what another seed changes

@@ -10,8 +10,8 @@ from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
 from gbcore.audit.transition import Transitions
-from gbcore.per_row import look_up, map_rows, part_results
-from gbcore.votes import Votes
+from gbcore.data.votes import Votes
+from gbcore.utils.per_row import look_up, map_rows, part_results
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
 # size: 0 would serve accuracy alone, and -1 balanced accuracy alone.
@@ -44,7 +44,7 @@ class Findings(NamedTuple):
     def transitions(self) -> Transitions:
         return Transitions(self.transition_matrix, self.identified)
 
-    def softened(self, proba: np.ndarray) -> np.ndarray:
+    def with_overlap(self, proba: np.ndarray) -> np.ndarray:
         """Put back into probabilities the noise that may be overlap after all, so that no model becomes too sure."""
         rest = np.clip(self.transition_matrix @ np.linalg.pinv(self.identified), 0, None)
         return np.matmul(proba, rest / rest.sum(axis=1, keepdims=True), dtype=np.float32)

@@ -8,8 +8,8 @@ from scipy.stats import rankdata
 
 from gbcore.audit import distances
 from gbcore.audit.boosting import fit_fold_boosters
-from gbcore.progress import tracked
-from gbcore.threads import thread_map
+from gbcore.utils.progress import tracked
+from gbcore.utils.threads import thread_map
 
 _MOST_LINEAR_FEATURES = 1000  # of more, the kernel's features serve alone
 _PREDICTABLE_ABOVE = 2.75  # standard errors of AUC, which few tables of pure noise pass with their best learner

@@ -17,11 +17,11 @@ from gbcore.audit.distances import Scaling
 from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes
 from gbcore.audit.stack import Stack, fit_stack
 from gbcore.audit.transition import Transitions, estimate_transitions
+from gbcore.data.rows import CHUNK_ROWS, Rows
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import design_effect
-from gbcore.per_row import map_rows
-from gbcore.rows import CHUNK_ROWS, Rows
-from gbcore.seeding import pilot_positions, random_keys
+from gbcore.utils.per_row import map_rows
+from gbcore.utils.seeding import pilot_positions, random_keys
 
 # The costly learners see this many rows at most, and LightGBM alone scores the others. The more rows there are, the
 # less it needs those learners, so beyond `_AMPLE_ROWS` the subsample shrinks again. Neither time nor quality jumps.
@@ -43,7 +43,7 @@ class NoiseModel(NamedTuple):
     folds: np.ndarray  # for each row, the booster that has not seen it
     stacking_gain: float  # how much more the stack knows of the labels than LightGBM, as a share of what it knows
     is_smooth: bool  # random splits predict as well as greedy ones
-    is_intricate: bool  # the learners err because they have not learned the borders, not because classes overlap
+    is_underfitted: bool  # the learners err because they have not learned the borders, not because classes overlap
 
 
 def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseModel:
@@ -91,10 +91,10 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     proba[pilot] = of_classes
     stacking_gain = 1 - _information(boosted_alone, y) / max(_information(label_proba, y), 1e-9)
     is_smooth = _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
-    is_intricate = _is_intricate(of_few[0], named, y[few], boosters.is_unfinished)
+    is_underfitted = _is_underfitted(of_few[0], named, y[few], boosters.is_unfinished)
     gain = float(np.clip(stacking_gain, 0, 1))
     return NoiseModel(
-        proba, transitions, is_predictable, effect, scaling, boosters, folds, gain, is_smooth, is_intricate
+        proba, transitions, is_predictable, effect, scaling, boosters, folds, gain, is_smooth, is_underfitted
     )
 
 
@@ -119,7 +119,7 @@ def _information(proba: np.ndarray, y: np.ndarray) -> float:
     return float(np.log((proba[np.arange(len(y)), y] + 1e-9) * len(y) / np.bincount(y)[y]).mean())
 
 
-def _is_intricate(boosted: np.ndarray, named: dict[str, np.ndarray], y: np.ndarray, is_unfinished: bool) -> bool:
+def _is_underfitted(boosted: np.ndarray, named: dict[str, np.ndarray], y: np.ndarray, is_unfinished: bool) -> bool:
     """Return whether LightGBM is the best learner and still improving, or the very nearest rows are the best.
 
     Noise and overlap both favour a learner that averages over more rows. The second sign is McNemar's test.

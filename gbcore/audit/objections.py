@@ -3,8 +3,8 @@
 import numpy as np
 
 from gbcore.audit.noise_model import NoiseModel
+from gbcore.data.rows import Rows
 from gbcore.learning.contributions import by_column, shap_values
-from gbcore.rows import Rows
 
 _MOST_COLUMNS = 3
 _LEAST_SHARE = 0.25  # of the strongest column's contribution

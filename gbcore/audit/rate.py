@@ -6,8 +6,8 @@ import numpy as np
 
 from gbcore.audit.checks import Checked, Revision
 from gbcore.audit.noise_model import NoiseModel
-from gbcore.per_row import look_up
-from gbcore.seeding import fixed_draw
+from gbcore.utils.per_row import look_up
+from gbcore.utils.seeding import fixed_draw
 
 WANTED_MARGIN = 0.05  # to which `checks_wanted` would narrow the interval, either way
 _Z = 1.96

@@ -8,11 +8,11 @@ import numpy as np
 from gbcore.balls.growing import Balls
 from gbcore.balls.partition import group_rows
 from gbcore.columns.packed import Matrix
-from gbcore.compiled import inlined, kernel
+from gbcore.engine.compiled import inlined, kernel
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover
-from gbcore.progress import tracked
-from gbcore.seeding import stable_order
-from gbcore.threads import thread_map
+from gbcore.utils.progress import tracked
+from gbcore.utils.seeding import stable_order
+from gbcore.utils.threads import thread_map
 
 Ties = Literal["all", "one"]
 

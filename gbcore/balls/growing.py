@@ -16,10 +16,10 @@ from gbcore.balls.partition import Partitions, PartitionSize, group_rows, plan_p
 from gbcore.columns.packed import Matrix
 from gbcore.engine.boxes import BOXED_FEATURES
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
-from gbcore.inputs import class_codes
-from gbcore.progress import tracked
-from gbcore.seeding import Seed, pilot_positions, random_keys, resolve_seed
-from gbcore.threads import thread_budget, thread_map
+from gbcore.utils.inputs import class_codes
+from gbcore.utils.progress import tracked
+from gbcore.utils.seeding import Seed, pilot_positions, random_keys, resolve_seed
+from gbcore.utils.threads import thread_budget, thread_map
 
 Variant = Literal["reference", "printed"]
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gbcore.columns.packed import Matrix
-from gbcore.compiled import kernel
+from gbcore.engine.compiled import kernel
 
 PartitionSize = int | Literal["auto"] | None
 

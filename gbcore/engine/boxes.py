@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbcore.compiled import inlined, inner, kernel
+from gbcore.engine.compiled import inlined, inner, kernel
 from gbcore.engine.survey import (
     ABSENT,
     BLOCK,

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbcore.compiled import inlined, inner, kernel
 from gbcore.engine.boxes import BOXED_FEATURES, Boxes, build_boxes, refresh_reach, search_boxes
+from gbcore.engine.compiled import inlined, inner, kernel
 from gbcore.engine.products import BATCH, Products, search_products
 from gbcore.engine.survey import ABSENT, BALLS, BLOCK, MARGIN, UNDIVIDED, Query, Slots, Survey, nearer, new_survey
-from gbcore.progress import report
-from gbcore.seeding import rank_in_class
+from gbcore.utils.progress import report
+from gbcore.utils.seeding import rank_in_class
 
 OPEN, LOW_DENSITY, HEMMED_IN, IN_BALL, NOISE = range(5)  # a row's state; the first three are undivided
 

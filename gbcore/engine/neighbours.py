@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gbcore.compiled import kernel
 from gbcore.engine.boxes import BOXED_FEATURES, Boxes, build_boxes, search_boxes
+from gbcore.engine.compiled import kernel
 from gbcore.engine.products import BATCH, Products, search_products
 from gbcore.engine.survey import UNDIVIDED, Query, Slots, Survey, new_survey
-from gbcore.progress import tracked
+from gbcore.utils.progress import tracked
 
 
 def nearest_rows(X: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gbcore.compiled import inner
+from gbcore.engine.compiled import inner
 from gbcore.engine.survey import (
     ABSENT,
     BLOCK,

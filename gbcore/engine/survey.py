@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from gbcore.compiled import inlined
+from gbcore.engine.compiled import inlined
 
 BLOCK = 64  # slots, whose flags fill one word
 TIE = 1e-10  # distances that differ by less than this share are equal: rounding must not decide ties on a grid

@@ -15,9 +15,9 @@ from scipy.spatial import KDTree
 
 from gbcore.balls.partition import Partitions, plan_partitions
 from gbcore.groups.joining import Groups, first_linked, first_positions, join
-from gbcore.per_row import map_by_key, map_rows, row_numbers
-from gbcore.seeding import fixed_draw, pilot_positions
-from gbcore.threads import budgeted_threads
+from gbcore.utils.per_row import map_by_key, map_rows, row_numbers
+from gbcore.utils.seeding import fixed_draw, pilot_positions
+from gbcore.utils.threads import budgeted_threads
 
 # Equal rows are copies if fewer than `_NO_CHANCE` such rows are expected by chance. Up to `_SMALL_CHANCE`, which allows
 # for correlated columns, their labels must show it too.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gbcore.per_row import look_up, map_rows, row_numbers
-from gbcore.seeding import PILOT_ROWS, random_keys
+from gbcore.utils.per_row import look_up, map_rows, row_numbers
+from gbcore.utils.seeding import PILOT_ROWS, random_keys
 
 FEWEST_ROWS = 20  # of fewer, none can be held out
 FOLDS = 5

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gbcore.per_row import map_by_key, map_rows, part_results, row_numbers
+from gbcore.utils.per_row import map_by_key, map_rows, part_results, row_numbers
 
 _LARGEST_JOINED = 0.1  # of the rows; a chain of links that grows beyond this would fill half a fold
 

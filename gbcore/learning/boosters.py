@@ -8,7 +8,7 @@ import numpy as np
 
 from gbcore.learning.objective import Examples, prior_scores
 from gbcore.learning.probabilities import library_of
-from gbcore.progress import report
+from gbcore.utils.progress import report
 
 BOOSTERS = ("lightgbm", "xgboost")
 _STOPPING = ("early_stopping_rounds", "early_stopping_round", "early_stopping", "n_iter_no_change")
@@ -88,7 +88,7 @@ class Task(NamedTuple):
     held_out: Examples | None
     rounds: int | None
     categories: list[int]
-    reliance: float
+    self_training: float
 
 
 class Schedule(NamedTuple):
@@ -103,7 +103,7 @@ def boost(booster: Any, task: Task) -> tuple[Any, int]:
     """Fit a booster in this process. Return it, and the rounds that it keeps."""
     fit = _fit_xgboost if library_of(booster) == "xgboost" else _fit_lightgbm
     task = task._replace(positions=np.asarray(task.positions), masses=np.asarray(task.masses))
-    return booster, fit(booster, Examples(task.X[task.positions], task.masses, task.reliance), task)
+    return booster, fit(booster, Examples(task.X[task.positions], task.masses, task.self_training), task)
 
 
 def prepare_lightgbm(booster: Any, task: Task) -> Schedule:
@@ -191,11 +191,11 @@ def _fit_lightgbm(booster: Any, seen: Examples, task: Task) -> int:
         }
     booster.set_params(objective=lambda _labels, scores: seen.gradients(scores + start))
     booster.fit(seen.X, seen.labels, categorical_feature=task.categories, callbacks=callbacks, **watched)
-    booster.set_params(objective=make_ordinary(booster.booster_, start))
+    booster.set_params(objective=set_builtin_objective(booster.booster_, start))
     return booster.n_estimators_
 
 
-def make_ordinary(model: Any, start: np.ndarray) -> str:
+def set_builtin_objective(model: Any, start: np.ndarray) -> str:
     """Turn a model of a custom objective into one that gives probabilities wherever LightGBM reads it.
 
     Return the name of the objective that it then has.

@@ -21,7 +21,10 @@ from gbcore.learning.training_set import TrainingSet
 
 ENSEMBLE = "ensemble"
 _MOST_ROUNDS, _PATIENCE = 1500, 60  # with two classes
-_MOST_HASTE, _FASTEST_RATE = 4, 0.25  # more classes take a tree each in every round, and so fewer and faster rounds
+_MOST_RATE_FACTOR, _FASTEST_RATE = (
+    4,
+    0.25,
+)  # more classes take a tree each in every round, and so fewer and faster rounds
 _FAMILIES: dict[str, dict[str, Any]] = {
     "greedy splits": {"extra_trees": False, "num_leaves": 31, "colsample_bynode": 0.4},
     "random splits": {"extra_trees": True, "num_leaves": 63, "min_child_samples": 5, "learning_rate": 0.08},
@@ -36,9 +39,9 @@ _OUTPUTS = re.compile(r"^(leaf_value|internal_value)=(.+)$", re.MULTILINE)
 def fit_ensemble(trainer: Trainer, training_set: TrainingSet) -> tuple[Fitted, CrossValidation | None]:
     """Return the merged model and its out-of-fold predictions. Where rows are too few, it is the trainer's LightGBM."""
     families, classes = [], training_set.soft_labels.shape[1]
-    haste = 1 if classes == 2 else min(classes, _MOST_HASTE)
+    rate_factor = 1 if classes == 2 else min(classes, _MOST_RATE_FACTOR)
     for params in _FAMILIES.values():
-        member = replace(trainer, estimator=_family(trainer.estimator, params, haste))
+        member = replace(trainer, estimator=_family(trainer.estimator, params, rate_factor))
         families.append(member.cross_val_predict(training_set, thorough=True))
     models, at = [model for family in families for model in family.models], families[0].positions
     codes = models[0].codes if models else None
@@ -72,12 +75,12 @@ def merge_boosters(members: list[tuple[Any, float]], bias: np.ndarray) -> Any:
     return Booster(model_str=f"{header}\n{body}end of trees\n")
 
 
-def _family(booster: Any, params: dict[str, Any], haste: int) -> Any:
+def _family(booster: Any, params: dict[str, Any], rate_factor: int) -> Any:
     member = clone(booster).set_params(**params)
     return member.set_params(
-        n_estimators=_MOST_ROUNDS // haste,
-        early_stopping_rounds=_PATIENCE // haste,
-        learning_rate=min(member.learning_rate * haste, max(member.learning_rate, _FASTEST_RATE)),
+        n_estimators=_MOST_ROUNDS // rate_factor,
+        early_stopping_rounds=_PATIENCE // rate_factor,
+        learning_rate=min(member.learning_rate * rate_factor, max(member.learning_rate, _FASTEST_RATE)),
     )
 
 

@@ -1,6 +1,6 @@
 """Cross-entropy against soft labels, which neither LightGBM nor XGBoost offers for more than two classes.
 
-With a `reliance` r above 0, the booster's own probabilities p take part in the labels m, as in
+With a share r of `self_training` above 0, the booster's own probabilities p take part in the labels m, as in
 expectation-maximisation: a row is trained on the shares of m * p**r. The loss is then -log(sum(m * p**r)) / r, whose
 limit at 0 is the cross-entropy.
 """
@@ -29,18 +29,18 @@ def prior_scores(masses: np.ndarray) -> np.ndarray:
 
 
 def gradients(
-    scores: np.ndarray, masses: np.ndarray, weights: np.ndarray, reliance: float
+    scores: np.ndarray, masses: np.ndarray, weights: np.ndarray, self_training: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the first and second derivatives of the loss by the scores, given `scored_masses` and their rows' sums."""
     scores = scores.astype(np.float32)
-    if reliance:
-        masses = _revised(masses, weights, np.float32(reliance) * scores)
+    if self_training:
+        masses = _revised(masses, weights, np.float32(self_training) * scores)
     if scores.ndim == 1:
         proba, scale = 0.5 + 0.5 * np.tanh(scores / 2), 1.0  # the logistic function, at a fifth of expit's time
     else:
         proba, weights = softmax(scores), weights[:, None]
         scale = scores.shape[1] / (scores.shape[1] - 1)  # Friedman's correction, as LightGBM has it
-    expected, scale = proba * weights, scale * (1 - _FLATTENING * reliance)
+    expected, scale = proba * weights, scale * (1 - _FLATTENING * self_training)
     return expected - masses, np.maximum(scale * expected * (1 - proba), _LEAST_CURVATURE)
 
 
@@ -56,8 +56,8 @@ def _revised(masses: np.ndarray, weights: np.ndarray, pull: np.ndarray) -> np.nd
 class Examples:
     """Rows, and for each class the weight with which a row is of it. Two classes have one score a row."""
 
-    def __init__(self, X: Any, masses: np.ndarray, reliance: float) -> None:
-        self.X, self.weights, self._reliance = X, masses.sum(axis=1).astype(np.float32), reliance
+    def __init__(self, X: Any, masses: np.ndarray, self_training: float) -> None:
+        self.X, self.weights, self._self_training = X, masses.sum(axis=1).astype(np.float32), self_training
         self.masses, self._is_binary = masses, masses.shape[1] == 2
         self._masses = scored_masses(masses)
         self._prior = prior_scores(masses)
@@ -65,7 +65,7 @@ class Examples:
         self.labels[: masses.shape[1]] = np.arange(masses.shape[1])[: len(masses)]
 
     def gradients(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return gradients(scores, self._masses, self.weights, self._reliance)
+        return gradients(scores, self._masses, self.weights, self._self_training)
 
     def progress(self, scores: np.ndarray) -> float:
         """Return the logarithm of the loss over what has been gained on guessing, which falls as a booster learns.
@@ -85,9 +85,9 @@ class Examples:
             by_class = [(self.weights - self._masses, 1 - second), (self._masses, second)]
         else:
             by_class = list(zip(self._masses.T, softmax(scores).T, strict=True))
-        if self._reliance:
-            fit = sum(masses * proba**self._reliance for masses, proba in by_class) / (self.weights + 1e-15)
-            total = -(self.weights * np.log(fit + 1e-15)).sum() / self._reliance
+        if self._self_training:
+            fit = sum(masses * proba**self._self_training for masses, proba in by_class) / (self.weights + 1e-15)
+            total = -(self.weights * np.log(fit + 1e-15)).sum() / self._self_training
         else:
             total = -sum((masses * np.log(proba + 1e-15)).sum() for masses, proba in by_class)
         return float(max(total / self.weights.sum(), 1e-9))

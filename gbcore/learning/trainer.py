@@ -19,8 +19,8 @@ from gbcore.learning.library_objective import boost_on_copies, needs_library_obj
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.training_set import TrainingSet, hard_copies
-from gbcore.per_row import look_up
-from gbcore.seeding import pilot_positions
+from gbcore.utils.per_row import look_up
+from gbcore.utils.seeding import pilot_positions
 
 _NEGLIGIBLE_SHARE = 0.05  # when a fold holds no more of the rows, its model is the final one
 _MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than the folds need
@@ -170,7 +170,7 @@ class Trainer:
                 return Fitted(estimator.fit(self._rows(positions[copied]), y, **weighing), codes[present])
         is_own_objective = not needs_library_objective(estimator)
         if not is_own_objective:
-            training_set = training_set._replace(reliance=0.0)
+            training_set = training_set._replace(self_training=0.0)
         if training_set.is_smooth:
             suit_to_smooth_borders(estimator)
         held_out = None
@@ -178,7 +178,7 @@ class Trainer:
             held_out = self._validation_examples(training_set, held, codes)
             rounds = None if held_out else _BLIND_ROUNDS
         masses = self._without_priors(training_set, masses, positions, codes)
-        task = Task(self.X, positions, masses, held_out, rounds, self.categories, training_set.reliance)
+        task = Task(self.X, positions, masses, held_out, rounds, self.categories, training_set.self_training)
         booster, rounds = (
             self.boost(estimator, task) if is_own_objective else boost_on_copies(estimator, task, self.seed)
         )
@@ -190,18 +190,18 @@ class Trainer:
         if not validation_labels.any():
             return None
         return Examples(
-            self.X[held], self._without_priors(training_set, validation_labels, held, codes), training_set.reliance
+            self.X[held], self._without_priors(training_set, validation_labels, held, codes), training_set.self_training
         )
 
     def _without_priors(
         self, training_set: TrainingSet, masses: np.ndarray, rows: np.ndarray, codes: np.ndarray
     ) -> np.ndarray:
         """Divide out as much of the audit's probabilities as the booster puts in of its own. Row weights stay."""
-        if training_set.priors is None or not training_set.reliance:
+        if training_set.priors is None or not training_set.self_training:
             return masses
         left = training_set.priors[rows][:, codes] + _LEAST_PRIOR
         left *= self.class_weights(training_set)[codes]
-        left **= -training_set.reliance
+        left **= -training_set.self_training
         left *= masses
         left *= (masses.sum(axis=1) / (left.sum(axis=1) + 1e-30))[:, None]
         return left

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gbcore.per_row import look_up, row_numbers
+from gbcore.utils.per_row import look_up, row_numbers
 
 _SMALLEST_COPY = 0.05  # of a row's weight; smaller shares cost as much time as large ones, and add little
 
@@ -18,7 +18,7 @@ class TrainingSet(NamedTuple):
     validation_labels: np.ndarray  # for every row of the table: the soft label by which it scores a learner
     is_smooth: bool = False  # random splits predicted the labels better than greedy ones
     priors: np.ndarray | None = None  # for every row of the table: the probabilities that the labels contain
-    reliance: float = 0.0  # how far a booster replaces those with its own, from 0 to 1
+    self_training: float = 0.0  # how far a booster replaces those with its own, from 0 to 1
 
     @classmethod
     def as_given(

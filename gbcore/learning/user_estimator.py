@@ -8,11 +8,11 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from gbcore.columns.encoder import Encoder, View
-from gbcore.inputs import class_positions
 from gbcore.learning.boosters import BOOSTERS, make_booster
 from gbcore.learning.ensemble import ENSEMBLE
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import ClassWeight, view_for, weight_parameter
+from gbcore.utils.inputs import class_positions
 
 _BALANCING = ("is_unbalance", "unbalance", "unbalanced_sets")
 _MONOTONE = ("monotone_constraints", "monotone_constraint", "mc", "monotonic_cst")

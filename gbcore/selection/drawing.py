@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gbcore.balls.borderline import Geometry
-from gbcore.per_row import look_up
-from gbcore.seeding import random_keys, rank_in_class
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.selection.floor import floor_rows
 from gbcore.selection.reasons import RARE_BELOW, SMALL_CLASS, Evidence, Reason, is_kept
+from gbcore.utils.per_row import look_up
+from gbcore.utils.seeding import random_keys, rank_in_class
 
 _SURE_TO_KEEP = 0.15  # uncertainty, as Gini impurity: that of a row whose likeliest class has a chance of 92%
 _LEAST_CHANCE = 0.15  # borders alone mislead learners that look at neighbours or class shares
@@ -42,8 +42,8 @@ def draw_audited(evidence: Evidence, geometry: Geometry, budget: Budget) -> Sele
     """
     y, findings = evidence.y, evidence.findings
     random_key = evidence.random_key if budget is None else _stratified_keys(evidence, geometry.assignment)
-    uncertainty = 1 - (findings.softened(findings.proba) ** 2).sum(axis=1)
-    surprise = (findings.softened(findings.posterior - findings.proba) ** 2).sum(axis=1)
+    uncertainty = 1 - (findings.with_overlap(findings.proba) ** 2).sum(axis=1)
+    surprise = (findings.with_overlap(findings.posterior - findings.proba) ** 2).sum(axis=1)
     at_border = geometry.borderline | geometry.is_noise | geometry.is_low_density
     inclusion = np.maximum(np.maximum(uncertainty, surprise) / _SURE_TO_KEEP, _LEAST_CHANCE)
     inclusion[at_border] *= _BORDER_FACTOR

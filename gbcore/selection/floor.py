@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gbcore.per_row import look_up
-from gbcore.seeding import rank_in_class
+from gbcore.utils.per_row import look_up
+from gbcore.utils.seeding import rank_in_class
 
 CLASS_FLOOR = 5
 

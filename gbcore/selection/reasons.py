@@ -8,8 +8,8 @@ import numpy as np
 from gbcore.audit.findings import Findings
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.groups.joining import Groups
-from gbcore.per_row import look_up, row_numbers
-from gbcore.seeding import random_keys
+from gbcore.utils.per_row import look_up, row_numbers
+from gbcore.utils.seeding import random_keys
 
 RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
 SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
@@ -72,7 +72,7 @@ class Evidence(NamedTuple):
         sizes = np.bincount(self.y)
         is_common = look_up(sizes >= max(SMALL_CLASS, RARE_BELOW * sizes.mean()), self.y)
         is_outweighed = self.model.proba.argmax(axis=1) != self.y
-        return is_outweighed & is_common & ~self.vouched_for & (not self.model.is_intricate)
+        return is_outweighed & is_common & ~self.vouched_for & (not self.model.is_underfitted)
 
     @property
     def is_exception(self) -> np.ndarray:

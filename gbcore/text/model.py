@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from gbcore.progress import tracked
 from gbcore.text import cache
 from gbcore.text.files import Files, TextModelError, is_folder, read_files
 from gbcore.text.runtime import Runtime
-from gbcore.threads import thread_map
+from gbcore.utils.progress import tracked
+from gbcore.utils.threads import thread_map
 
 _CHUNK_TEXTS = 250  # a second or two of work, after which it is cached and progress is shown
 _FEWEST_CACHED = 10  # texts; a server's small requests leave nothing on disk

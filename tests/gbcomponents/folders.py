@@ -9,7 +9,7 @@ import pandas as pd
 from distributed import LocalCluster
 
 from gbcomponents.cluster import balls, opening, parts
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 
 @contextmanager

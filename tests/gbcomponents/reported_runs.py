@@ -18,7 +18,7 @@ from gbcomponents.tables import read_table
 from gbcomponents.training import TestSet, evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import measure_drift
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 from tests.gbcomponents.made_tables import learned
 
 HOSTILE = [

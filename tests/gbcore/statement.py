@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gbcore.seeding import random_keys
+from gbcore.utils.seeding import random_keys
 
 TIE = 1e-10
 

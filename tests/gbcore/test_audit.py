@@ -6,9 +6,9 @@ from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.tree import DecisionTreeClassifier
 
 from gbcore import AuditedGBABS, NoiseAuditor, steps
-from gbcore.base import encode_for
+from gbcore.data.flips import flip_labels
 from gbcore.engine.neighbours import nearest_rows
-from gbcore.flips import flip_labels
+from gbcore.estimators.base import encode_for
 
 pytestmark = pytest.mark.filterwarnings("ignore:Sampling left too few rows")
 

@@ -11,8 +11,8 @@ from sklearn.datasets import load_digits, make_moons
 
 from gbcore import granulate
 from gbcore.balls.borderline import borderline_rows
-from gbcore.progress import watch
-from gbcore.seeding import random_keys
+from gbcore.utils.progress import watch
+from gbcore.utils.seeding import random_keys
 from tests.gbcore import statement
 
 VARIANTS = st.sampled_from(["reference", "printed"])

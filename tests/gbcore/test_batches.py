@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from gbcore.batches import agreement
+from gbcore.diagnostics.batches import agreement
 
 
 def predicted_runs(seed, run_length):

@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from xgboost import XGBClassifier
 
 from gbcore import AuditedClassifier, AuditedGBABS
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 
 @pytest.mark.slow

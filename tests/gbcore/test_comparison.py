@@ -6,8 +6,8 @@ import pytest
 from scipy.special import expit, logit
 from sklearn.metrics import average_precision_score, precision_recall_fscore_support, roc_auc_score
 
-from gbcore.comparison import Comparison, interval, with_control_variate
-from gbcore.metrics import Aim, measure
+from gbcore.metrics.classification import Aim, measure
+from gbcore.metrics.comparison import Comparison, interval, with_control_variate
 
 AIM = Aim(1, np.array([1.0, 5.0]))
 DRAWS = 400

@@ -9,8 +9,8 @@ from sklearn.datasets import make_classification
 from gbcore import AuditedClassifier, steps
 from gbcore.audit.check_value import PAYING_GAIN, gain_of_doubling
 from gbcore.audit.checks import Checked
-from gbcore.base import encode_for
 from gbcore.columns.encoder import Encoder
+from gbcore.estimators.base import encode_for
 from gbcore.learning.ensemble import merge_boosters
 
 

@@ -4,9 +4,9 @@ from imblearn.metrics import geometric_mean_score
 from sklearn.datasets import make_blobs
 from sklearn.metrics import accuracy_score, balanced_accuracy_score
 
-from gbcore.flips import flip_labels
-from gbcore.metrics import classification_scores
-from gbcore.threads import thread_count
+from gbcore.data.flips import flip_labels
+from gbcore.metrics.classification import classification_scores
+from gbcore.utils.threads import thread_count
 
 
 def test_scores_agree_with_the_libraries():

@@ -5,8 +5,8 @@ from sklearn.datasets import make_classification
 
 from gbcore import AuditedClassifier, AuditedGBABS, NoiseAuditor
 from gbcore.audit import distances
-from gbcore.base import encode_for
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
+from gbcore.estimators.base import encode_for
 from gbcore.groups import copies
 from gbcore.groups.folds import assign_folds, validation_folds
 from gbcore.groups.joining import design_effect, first_positions, join

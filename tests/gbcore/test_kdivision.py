@@ -4,8 +4,8 @@ from imblearn.utils.estimator_checks import estimator_checks_generator
 from sklearn.datasets import make_blobs, make_moons
 
 from gbcore.balls.kdivision import axis_rows, divide
-from gbcore.ggbs import GGBS
-from gbcore.igbs import IGBS
+from gbcore.estimators.ggbs import GGBS
+from gbcore.estimators.igbs import IGBS
 
 
 @pytest.mark.filterwarnings("ignore:Sampling left too few")

@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.metrics import log_loss
 
-from gbcore import AuditedClassifier, seeding, steps
-from gbcore.flips import flip_labels
+from gbcore import AuditedClassifier, steps
+from gbcore.data.flips import flip_labels
 from gbcore.learning.objective import Examples
+from gbcore.utils import seeding
 
 
 @pytest.mark.parametrize("seed", [0, 1, 42])
@@ -18,10 +19,10 @@ def test_the_pilot_rows_are_not_those_that_a_common_seed_flips(seed):
 
 
 @pytest.mark.parametrize("classes", [2, 4])
-@pytest.mark.parametrize("reliance", [0, 0.5, 0.9])
-def test_boosters_descend_the_loss_by_which_they_stop(classes, reliance):
+@pytest.mark.parametrize("self_training", [0, 0.5, 0.9])
+def test_boosters_descend_the_loss_by_which_they_stop(classes, self_training):
     rng = np.random.default_rng(0)
-    examples = Examples(None, rng.random((6, classes)), reliance)
+    examples = Examples(None, rng.random((6, classes)), self_training)
     scores = rng.normal(size=6 if classes == 2 else (6, classes))
     slopes = approx_fprime(scores.ravel(), lambda flat: examples._loss(flat.reshape(scores.shape)))
     np.testing.assert_allclose(examples.gradients(scores)[0].ravel() / examples.weights.sum(), slopes, atol=1e-5)
@@ -42,5 +43,5 @@ def test_a_model_learns_borders_too_fine_for_the_pilot_rows(monkeypatch, class_c
         return log_loss(y[12_000:], AuditedClassifier(n_jobs=1).fit(seen, noisy).predict_proba(X[12_000:]))
 
     relying = loss()
-    monkeypatch.setattr(steps, "_MOST_RELIANCE", 0)
+    monkeypatch.setattr(steps, "_MOST_SELF_TRAINING", 0)
     assert relying < 0.85 * loss()

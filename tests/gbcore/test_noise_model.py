@@ -6,7 +6,7 @@ from sklearn.datasets import make_blobs, make_classification
 
 from gbcore import NoiseAuditor
 from gbcore.audit.transition import estimate_transitions
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 
 def transitions(chance):

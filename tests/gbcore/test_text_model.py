@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 from gbcore import AuditedClassifier, AuditedGBABS, NoiseAuditor
-from gbcore.progress import watch
 from gbcore.text import model as model_module
 from gbcore.text.files import SUGGESTED_MODEL, TextModelError
 from gbcore.text.model import TextModel
+from gbcore.utils.progress import watch
 from tests.gbcore.sentences import sentences
 
 

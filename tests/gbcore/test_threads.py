@@ -3,8 +3,8 @@ from itertools import count
 
 import pytest
 
-from gbcore.progress import report
-from gbcore.threads import side_by_side
+from gbcore.utils.progress import report
+from gbcore.utils.threads import side_by_side
 
 
 def test_both_pieces_run_at_once():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from gbcore import true_accuracy
+from gbcore.audit import true_accuracy
 from gbcore.audit.transition import Transitions
-from gbcore.true_accuracy import Answers, estimate_accuracy
+from gbcore.audit.true_accuracy import ScoredRows, estimate_accuracy
 
 FLIPS = np.array([[0.8, 0.2], [0.2, 0.8]])
 
@@ -13,7 +13,7 @@ def answers_of(rng, rows, hide=lambda score, rng: rng.random(len(score)) < 0.2):
     score = 5 * rng.normal(size=rows)
     truth, proba = (rng.random(rows) < expit(score)).astype(int), np.column_stack([expit(-score), expit(score)])
     given = np.where(hide(score, rng), 1 - truth, truth)
-    return Answers(proba, proba.argmax(axis=1), given, np.full(rows, -1)), truth
+    return ScoredRows(proba, proba.argmax(axis=1), given, np.full(rows, -1)), truth
 
 
 def test_flipped_test_labels_are_allowed_for():

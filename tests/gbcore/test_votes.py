@@ -6,7 +6,7 @@ import pytest
 
 from gbcore import AuditedClassifier, NoiseAuditor
 from gbcore.audit.annotators import fit_consensus
-from gbcore.votes import Votes
+from gbcore.data.votes import Votes
 
 ACCURACY = {"careful": 0.9, "usual": 0.8, "careless": 0.6}
 

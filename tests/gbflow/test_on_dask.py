@@ -10,9 +10,9 @@ import pytest
 from gbcomponents import tracking
 from gbcomponents.cluster import boosting, connect
 from gbcomponents.errors import GbflowError
-from gbcore.progress import watch
 from gbcore.text.files import SUGGESTED_MODEL
 from gbcore.text.runtime import Runtime
+from gbcore.utils.progress import watch
 from gbflow import load_version, retrain
 from tests.gbcomponents.folders import orders, two_workers, work_in_small_parts, write_folder
 from tests.gbcore.sentences import sentences

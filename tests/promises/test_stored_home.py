@@ -10,7 +10,7 @@ import pytest
 from prefect.flows import load_flow_from_entrypoint
 
 from gbcomponents import tracking
-from gbcomponents.comparison.store import open_store
+from gbcomponents.comparison.cache import open_cache
 from gbcomponents.settings.loading import load_settings
 
 RUNS = {
@@ -57,7 +57,7 @@ def test_the_cells_of_a_comparison_are_read(home):
     path = home / "comparisons" / "cells.sqlite"
     with closing(sqlite3.connect(path)) as database:
         keys = [key for (key,) in database.execute("SELECT key FROM records")]
-    with open_store(path) as store:
+    with open_cache(path) as store:
         assert sum("accuracy" in store.get(key) for key in keys) == 4
 
 

@@ -18,12 +18,12 @@ from gbcore.audit.check_value import FEWEST_TO_FORECAST, PAYING_GAIN, gain_of_do
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
+from gbcore.data.rows import LocalRows, Rows
+from gbcore.data.votes import Votes
 from gbcore.groups.joining import groups_by_key
-from gbcore.rows import LocalRows, Rows
 from gbcore.selection.budget import budget_rows
 from gbcore.selection.reasons import Evidence
 from gbcore.text.model import TextModel
-from gbcore.votes import Votes
 
 
 @dataclass(frozen=True)
@@ -85,19 +85,19 @@ def encode_rows(
     rows: AnyTable,
     seed: int,
     n_jobs: int | None,
-    overruled: pd.Series | None = None,
+    labels_before_review: pd.Series | None = None,
     group: str | None = None,
     text_model: str | None = None,
 ) -> Encoded:
     """Find the rows' groups, learn an encoding from the rows, and apply it.
 
-    `overruled` has the label that each checked row came with, and `group` is the column of the user's own groups.
+    `labels_before_review` has an entry for each checked row, and `group` is the column of the user's own groups.
     """
     if not rows.schema.features:
         raise DataRejected("No column can be a feature: all are ids or constants. To use one, add --role COLUMN=ROLE.")
-    overruled = rows.labels.head(0) if overruled is None else overruled
-    positions = rows.positions_of(overruled.index)
-    earlier = overruled.loc[rows.labels.index[positions]].tolist()
+    labels_before_review = rows.labels.head(0) if labels_before_review is None else labels_before_review
+    positions = rows.positions_of(labels_before_review.index)
+    earlier = labels_before_review.loc[rows.labels.index[positions]].tolist()
     classes = sorted({*rows.labels.drop_duplicates().tolist(), *earlier})
     y = rows.codes(classes)
     checked = Checked(positions, y[positions])

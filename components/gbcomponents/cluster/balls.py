@@ -23,8 +23,8 @@ from gbcore.balls.growing import cover_partitions
 from gbcore.balls.partition import Partitions
 from gbcore.columns.packed import Packed
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule
-from gbcore.per_row import row_numbers
-from gbcore.seeding import random_keys
+from gbcore.utils.per_row import row_numbers
+from gbcore.utils.seeding import random_keys
 
 _TASK_CELLS = 4_000_000  # packed cells in a bucket, or in some columns of all centres: 32 MB
 _FINDING = np.dtype(

@@ -20,8 +20,8 @@ from gbcomponents.errors import GbflowError
 from gbcore.learning.boosters import Task, boost
 from gbcore.learning.objective import scored_masses
 from gbcore.learning.probabilities import library_of
-from gbcore.per_row import map_rows
-from gbcore.progress import report
+from gbcore.utils.per_row import map_rows
+from gbcore.utils.progress import report
 
 _MOST_FETCHED_CELLS = 25_000_000  # 100 MB; fewer train in the calling process, exactly as on one machine
 _LOOK_SECONDS = 1

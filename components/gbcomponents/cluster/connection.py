@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbcomponents.errors import GbflowError, InputError, require_extra
 from gbcomponents.secrets import redact
-from gbcore.progress import tracked
 from gbcore.text.model import TextModel
+from gbcore.utils.progress import tracked
 
 if TYPE_CHECKING:
     from distributed import Client, Future

@@ -9,7 +9,7 @@ from lightgbm import DaskLGBMRegressor
 from lightgbm.callback import EarlyStopException
 
 from gbcomponents.cluster.rounds import Objective, Stopping, announce
-from gbcore.learning.boosters import Task, make_ordinary, prepare_lightgbm
+from gbcore.learning.boosters import Task, prepare_lightgbm, set_builtin_objective
 
 
 def fit_lightgbm(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: str) -> tuple[Any, int]:
@@ -18,7 +18,7 @@ def fit_lightgbm(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: 
     start, patience, callbacks = prepare_lightgbm(booster, task)
     stopping = Stopping(task.held_out, start, patience) if task.held_out and patience else None
     callbacks.append(_AfterRound(topic, stopping))
-    params = booster.get_params() | {"objective": Objective(start, task.reliance), "num_class": len(start)}
+    params = booster.get_params() | {"objective": Objective(start, task.self_training), "num_class": len(start)}
     learner = DaskLGBMRegressor(client=client, **params)
     client.run(_hush_spilling)
     try:
@@ -27,7 +27,7 @@ def fit_lightgbm(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: 
         if isinstance(error.obj, Future):  # LightGBM takes the future of rows that failed for the model
             error.obj.result()
         raise
-    make_ordinary(learner.booster_, start)
+    set_builtin_objective(learner.booster_, start)
     return learner.booster_, learner.booster_.current_iteration()
 
 

@@ -77,7 +77,7 @@ def _glimpse(
     client: "Client", pieces: list[Piece], settings: TableSettings, source: str, schema: Schema | None
 ) -> Table:
     """Return the pilot rows and each part's unusual ones, from which the columns' roles and the classes are found."""
-    from gbcore.seeding import pilot_positions
+    from gbcore.utils.seeding import pilot_positions
 
     chosen = pilot_positions(sum(piece.rows for piece in pieces))
     shares = np.split(chosen, np.searchsorted(chosen, [piece.start for piece in pieces[1:]]))

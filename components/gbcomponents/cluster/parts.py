@@ -10,7 +10,7 @@ from distributed import Client, Future
 
 from gbcomponents.cluster.connection import gather, naming_faults, stream
 from gbcomponents.cluster.shuffling import divide_by_key, divide_by_position, from_frame, to_frame
-from gbcore.per_row import Remote, Result
+from gbcore.utils.per_row import Remote, Result
 
 _BUCKET_ROWS = 500_000  # that come together by their keys
 

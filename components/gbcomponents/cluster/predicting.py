@@ -15,8 +15,8 @@ from gbcomponents.tables import match_label, read_new_rows, write_parts
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.formats.parquet import Piece, list_pieces
 from gbcomponents.tables.sources.files import local_path
-from gbcore.metrics import scores_from_confusion
-from gbcore.progress import tracked
+from gbcore.metrics.classification import scores_from_confusion
+from gbcore.utils.progress import tracked
 
 _MOST_WARNINGS = 20  # each piece may give its own
 

@@ -12,16 +12,16 @@ from gbcore.learning.objective import Examples, gradients
 class Objective:
     """The libraries hand an objective nothing but labels and scores, so the masses travel as the initial scores."""
 
-    def __init__(self, start: np.ndarray, reliance: float) -> None:
-        self._start, self._reliance, self._masses = start, reliance, np.empty(0)
+    def __init__(self, start: np.ndarray, self_training: float) -> None:
+        self._start, self._self_training, self._masses = start, self_training, np.empty(0)
 
     def __call__(self, weights: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(self._masses):
             self._masses = scores.astype(np.float32)
-        return gradients(scores - self._masses + self._start, self._masses, weights, self._reliance)
+        return gradients(scores - self._masses + self._start, self._masses, weights, self._self_training)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Objective, (self._start, self._reliance)
+        return Objective, (self._start, self._self_training)
 
 
 class Stopping:

@@ -22,12 +22,12 @@ from gbcomponents.splitting.groups import sketch_rows
 from gbcomponents.tables import conform
 from gbcore.balls.borderline import Geometry
 from gbcore.columns.encoder import Encoder, View, Views
+from gbcore.data.rows import CHUNK_ROWS, Work
 from gbcore.groups.copies import find_groups
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import Groups
-from gbcore.rows import CHUNK_ROWS, Work
-from gbcore.seeding import pilot_positions
 from gbcore.text.model import TextModel
+from gbcore.utils.seeding import pilot_positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ def fit_xgboost(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: s
     else:
         start = np.zeros(classes)
         params |= {"objective": "multi:softprob", "num_class": classes, "base_score": 0}
-    objective = Objective(start, task.reliance)
+    objective = Objective(start, task.self_training)
     stopping = Stopping(task.held_out, start, patience) if task.held_out and patience else None
     rows = dask.DaskQuantileDMatrix(
         task.X.client,

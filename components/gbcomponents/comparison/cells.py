@@ -17,13 +17,13 @@ from gbcomponents.training import make_classifier
 from gbcore import steps
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
+from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
 from gbcore.groups.joining import Groups, first_positions
 from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import measure
-from gbcore.rows import LocalRows
-from gbcore.threads import thread_budget
+from gbcore.utils.threads import thread_budget
 
 Record = dict[str, Any]
 """The figures of a sample or of a fit, or else only the `reason` why there are none."""

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ComparisonResult:
     datasets: list[Dataset]
     cells: Cells
     summary: Summary
@@ -49,17 +49,17 @@ class Comparison:
         }
 
 
-def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> Comparison:
+def analyse(datasets: list[Dataset], cells: Cells, settings: ComparisonSettings) -> ComparisonResult:
     """Average, rank, test and advise."""
     summary = Summary(cells.frame, settings)
     if summary.blocks.empty:
         reason = summary.failures.query("sampler == 'none'").reason.iloc[0]
         raise GbflowError(f"No classifier can be trained even on all rows: {reason}")
     tests = compare_samplers(summary)
-    return Comparison(datasets, cells, summary, tests, recommend(summary, tests))
+    return ComparisonResult(datasets, cells, summary, tests, recommend(summary, tests))
 
 
-def log_findings(run: "Run", findings: Comparison, report: Path, progress: Progress) -> None:
+def log_findings(run: "Run", findings: ComparisonResult, report: Path, progress: Progress) -> None:
     """Log the settings and files to the parent run, and a child run for each result."""
     document = findings.document()
     grid = {key: value for key, value in document["settings"].items() if key not in COORDINATES}

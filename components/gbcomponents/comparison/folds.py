@@ -16,9 +16,9 @@ from gbcomponents.settings.comparison import ComparisonSettings, Encoding
 from gbcomponents.tables import conform
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
+from gbcore.data.rows import LocalRows
 from gbcore.groups.joining import first_positions
-from gbcore.rows import LocalRows
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
 _FEW_LEVELS = 10

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from gbcomponents.comparison.cache import CellCache, open_cache
 from gbcomponents.comparison.cells import Outcome, Record, score_classifier, take_sample
 from gbcomponents.comparison.datasets import Dataset
 from gbcomponents.comparison.folds import Fold, FoldRows, list_folds, load_fold
-from gbcomponents.comparison.store import Store, open_store
 from gbcomponents.comparison.workers import Jobs, start_workers
 from gbcomponents.errors import InputError
 from gbcomponents.home import gbflow_home
@@ -83,10 +83,10 @@ def run_grid(
     """Compute the cells that no earlier comparison has finished, or with `force` all of them."""
     folds = list(list_folds(datasets, settings))
     with (
-        open_store(gbflow_home() / "comparisons" / "cells.sqlite", reuse=not force) as store,
+        open_cache(gbflow_home() / "comparisons" / "cells.sqlite", reuse=not force) as cache,
         start_workers(settings) as workers,
     ):
-        return _Grid(settings, store, Jobs(workers, store)).run(folds, progress)
+        return _Grid(settings, cache, Jobs(workers, cache)).run(folds, progress)
 
 
 class _Pace:
@@ -110,8 +110,8 @@ class _Pace:
 
 
 class _Grid:
-    def __init__(self, settings: ComparisonSettings, store: Store, jobs: Jobs) -> None:
-        self._settings, self._store, self._jobs = settings, store, jobs
+    def __init__(self, settings: ComparisonSettings, cache: CellCache, jobs: Jobs) -> None:
+        self._settings, self._cache, self._jobs = settings, cache, jobs
         pairs = product(settings.scored_samplers, settings.rho)
         self._methods = {(sampler, rho): Method.of(sampler, rho, settings) for sampler, rho in pairs}
 
@@ -144,7 +144,7 @@ class _Grid:
         def match(gbabs: Outcome) -> None:
             if "reason" in gbabs.record:
                 failure = {"reason": f"it matches the size of gbabs, which cannot run: {gbabs.record['reason']}"}
-                self._store.put(_sample_key(fold, method), failure)
+                self._cache.put(_sample_key(fold, method), failure)
                 then(Outcome(failure))
             else:
                 take(SamplingSettings(budget=gbabs.record["sampled_rows"]))
@@ -152,7 +152,7 @@ class _Grid:
         matched = method._replace(sampler="gbabs")
         if method.sampler not in DRAWS or method.budget is not None:
             take(method.sampling)
-        elif record := self._store.get(_sample_key(fold, matched)):
+        elif record := self._cache.get(_sample_key(fold, matched)):
             match(Outcome(record))
         else:
             self._sample(fold, rows, matched, match)
@@ -168,10 +168,10 @@ class _Grid:
             self._jobs.add(self._fit_key(fold, method, sample.record, classifier), job, lambda _: pace.finish(fold))
 
     def _cell(self, fold: Fold, method: Method, classifier: str) -> Record | None:
-        sample = self._store.get(_sample_key(fold, method))
+        sample = self._cache.get(_sample_key(fold, method))
         if sample is None or "reason" in sample:
             return sample
-        fit = self._store.get(self._fit_key(fold, method, sample, classifier))
+        fit = self._cache.get(self._fit_key(fold, method, sample, classifier))
         return fit if fit is None or "reason" in fit else sample | fit
 
     def _fit_key(self, fold: Fold, method: Method, sample: Record, classifier: str) -> str:

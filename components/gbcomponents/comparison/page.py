@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gbcomponents.comparison.advice import noise_name
-from gbcomponents.comparison.findings import Comparison
+from gbcomponents.comparison.findings import ComparisonResult
 from gbcomponents.comparison.significance import ALPHA
 from gbcomponents.comparison.summary import BLOCK, Summary, records
 from gbcomponents.home import gbflow_home
@@ -32,7 +32,7 @@ class Boxes:
     """The three quartiles, and the single values."""
 
 
-def write_page(findings: Comparison, run_id: str) -> Path:
+def write_page(findings: ComparisonResult, run_id: str) -> Path:
     """Write the page under the home folder, and return its path."""
     path = gbflow_home() / "comparisons" / run_id / "report.html"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,7 +40,7 @@ def write_page(findings: Comparison, run_id: str) -> Path:
     return path
 
 
-def summary_markdown(findings: Comparison) -> str:
+def summary_markdown(findings: ComparisonResult) -> str:
     """Return the recommendation and the standings as Markdown."""
     document = findings.document()
     advice = map(markdown_text, document["recommendation"].splitlines())
@@ -67,7 +67,7 @@ def standings_table(document: dict[str, Any]) -> tuple[list[str], list[list[str]
     return header, rows
 
 
-def render_comparison(findings: Comparison, run_id: str) -> str:
+def render_comparison(findings: ComparisonResult, run_id: str) -> str:
     """Return a page that loads nothing from elsewhere. It shows no values of single rows."""
     summary, document = findings.summary, findings.document()
     settings = summary.settings

@@ -6,9 +6,9 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from gbcomponents.settings.comparison import ComparisonSettings, Score
+from gbcomponents.settings.comparison import ComparisonSettings, ScoreName
 
-SCORES: tuple[str, ...] = (*get_args(Score), "log_loss")
+SCORES: tuple[str, ...] = (*get_args(ScoreName), "log_loss")
 FIGURES = (*SCORES, "sampling_ratio", "input_rows", "sampled_rows", "sampling_seconds", "training_seconds")
 SPREADS = tuple(f"{name}_std" for name in (*SCORES, "sampling_ratio"))
 METRICS = (*FIGURES, *(f"baseline_{score}" for score in SCORES), *SPREADS)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from joblib.externals.loky import ProcessPoolExecutor
 
+from gbcomponents.comparison.cache import CellCache
 from gbcomponents.comparison.cells import Outcome
-from gbcomponents.comparison.store import Store
 from gbcomponents.errors import GbflowError
 from gbcomponents.settings.comparison import ComparisonSettings
-from gbcore.threads import thread_count
+from gbcore.utils.threads import thread_count
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("MKL", "NUMBA", "OMP", "OPENBLAS")}
 _IDLE_SECONDS = 60  # after which a worker ends, so that a killed comparison leaves none behind
@@ -46,9 +46,9 @@ def start_workers(settings: ComparisonSettings) -> Iterator[Workers]:
 class Jobs:
     """A queue that hands the workers only a few jobs at a time, since each job carries its rows."""
 
-    def __init__(self, workers: Workers, store: Store) -> None:
+    def __init__(self, workers: Workers, cache: CellCache) -> None:
         self._workers = workers
-        self._store = store
+        self._cache = cache
         self._ready: deque[tuple[str, Callable[[], Outcome]]] = deque()
         self._running: dict[Future, str] = {}
         self._followers: dict[str, list[Callable[[Outcome], None]]] = {}
@@ -74,7 +74,7 @@ class Jobs:
         for future in wait(self._running, return_when=FIRST_COMPLETED).done:
             with _naming_lost_workers():
                 key, outcome = self._running.pop(future), future.result()
-            self._store.put(key, outcome.record)
+            self._cache.put(key, outcome.record)
             for follower in self._followers.pop(key):
                 follower(outcome)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.model import estimators
-from gbcomponents.model.answers import Calibration, Decision
+from gbcomponents.model.decision import Calibration, Decision
 from gbcomponents.tables import Schema, conform
 from gbcore.columns.encoder import Encoder, View
 from gbcore.learning.contributions import by_column, shap_values

@@ -16,8 +16,8 @@ from gbcomponents.tables import Table, conform, match_label
 from gbcomponents.training import TestSet
 from gbcomponents.training.aims import aim_of
 from gbcomponents.training.by_segment import SHOWN_SCORES
-from gbcore.batches import Reference, Verdict, agreement, explain
-from gbcore.comparison import FEWEST_GROUPS, Score, independent_gain, interval
+from gbcore.diagnostics.batches import Reference, Verdict, agreement, explain
+from gbcore.metrics.comparison import FEWEST_GROUPS, Score, independent_gain, interval
 
 # The chances of a false alarm by the main score and by AUC. With those of drift, they stay under one day in fifty.
 _CHANCES = (0.01, 0.002)

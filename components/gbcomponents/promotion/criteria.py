@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gbcomponents.settings.training import GateSettings, TrainingSettings
-from gbcore.comparison import Comparison
+from gbcore.metrics import Comparison
 
 CHANCE = 0.05  # with which one score of an equally good model counts as a loss
 _RELEASED_DEFAULT = ["accuracy", "balanced_accuracy", "roc_auc", "log_loss"]  # which `gbflow init` wrote into files

@@ -16,7 +16,7 @@ from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_keys
 from gbcomponents.training import TestSet
 from gbcomponents.training.held_out import withdrawn_features
-from gbcore.comparison import FEWEST_GROUPS, Comparison
+from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison
 
 _SEGMENT_CHANCE = 0.01  # of refusing an equally good model for any one of all its segments
 

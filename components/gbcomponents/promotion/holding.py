@@ -12,7 +12,7 @@ from gbcomponents.validation.batches import Predictions
 from gbcomponents.validation.drift import Drift
 
 
-def overrule_if_held(gate: Gate, drift: Drift, name: str, model_version: int) -> Gate:
+def refuse_if_held(gate: Gate, drift: Drift, name: str, model_version: int) -> Gate:
     """Keep the champion if the run is held, and say how to accept the input."""
     if not drift.is_held:
         return gate

@@ -16,7 +16,7 @@ from matplotlib.patches import Circle
 
 from gbcomponents.report.page import PALETTE, shorten
 from gbcomponents.report.plane import lay_on_plane
-from gbcore.seeding import fixed_draw
+from gbcore.utils.seeding import fixed_draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

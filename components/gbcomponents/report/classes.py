@@ -9,7 +9,7 @@ import pandas as pd
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.sampling.fates import FATES, fate_codes
 from gbcore.audit.objections import columns_against
-from gbcore.per_row import largest
+from gbcore.utils.per_row import largest
 
 _MOST_TRANSITIONS = 8  # classes, which fit across a page
 MOST_CLASSES = 40

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gbcore.seeding import fixed_draw
+from gbcore.utils.seeding import fixed_draw
 
 _MOST_FITTED_ROWS = 1000
 _MOST_EXACT_COLUMNS = 200

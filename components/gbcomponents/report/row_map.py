@@ -11,8 +11,8 @@ from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.page import PALETTE
 from gbcomponents.report.plane import lay_on_plane
 from gbcomponents.sampling.fates import FATES, fate_codes
-from gbcore.per_row import largest
-from gbcore.seeding import fixed_draw, pilot_positions
+from gbcore.utils.per_row import largest
+from gbcore.utils.seeding import fixed_draw, pilot_positions
 
 _MOST_ROWS = 4000
 _MOST_BALLS = 1500

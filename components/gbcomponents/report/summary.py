@@ -18,7 +18,7 @@ _PUNISHED = "Its log-loss looks worse only because wrong test labels punish a co
 
 
 @dataclass(frozen=True)
-class Score:
+class ScoreAgainstBaseline:
     """A test score of the model and of the baseline. `low` and `high` bound their difference."""
 
     value: float
@@ -46,11 +46,11 @@ class Outcome:
     needs_attention: bool
 
 
-def read_scores(facts: RunFacts, names: Iterable[str] = TEST_SCORES) -> dict[str, Score]:
+def read_scores(facts: RunFacts, names: Iterable[str] = TEST_SCORES) -> dict[str, ScoreAgainstBaseline]:
     """Return the test scores by their metrics' names."""
     metrics, intervals = facts.evaluation.metrics, facts.evaluation.intervals
     return {
-        name: Score(
+        name: ScoreAgainstBaseline(
             metrics[name],
             intervals[name],
             metrics[f"baseline_{name}"],
@@ -185,7 +185,7 @@ def summary_markdown(facts: RunFacts) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _is_shifted(scores: dict[str, Score], ways: dict[str, int]) -> bool:
+def _is_shifted(scores: dict[str, ScoreAgainstBaseline], ways: dict[str, int]) -> bool:
     """Whether one of accuracy and the balanced scores rose while the other fell."""
     plain, balanced = scores["accuracy"].difference, scores["balanced_accuracy"].difference
     return any(ways[name] > 0 for name in _HITS) and plain * balanced < 0
@@ -206,7 +206,7 @@ def _compare_scores(facts: RunFacts) -> str:
     )
 
 
-def _span(score: Score) -> str:
+def _span(score: ScoreAgainstBaseline) -> str:
     return f"{points(score.low)} to {points(score.high)}" if math.isfinite(score.low) else "unknown on so few rows"
 
 

@@ -14,7 +14,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 import gbcore
 from gbcomponents.errors import require_extra
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcore.threads import thread_count
+from gbcore.utils.threads import thread_count
 
 DRAWS = ("srs", "systematic", "stratified", "bootstrap")
 """Samplers that are told their size: the budget, or else the size of GBABS's sample of the same rows."""

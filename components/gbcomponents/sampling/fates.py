@@ -16,8 +16,8 @@ from gbcomponents.sampling.selecting import Sample, own_rows
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.table import Result
 from gbcore.learning.training_set import TrainingSet
-from gbcore.per_row import part_results, row_numbers
 from gbcore.selection.reasons import Reason, is_kept
+from gbcore.utils.per_row import part_results, row_numbers
 
 FATES = ("kept", "dropped", "noise")
 

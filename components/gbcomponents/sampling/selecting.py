@@ -14,12 +14,12 @@ from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.tables import Table
 from gbcore import steps
 from gbcore.balls.borderline import Geometry
+from gbcore.data.rows import LocalRows, Rows
 from gbcore.learning.training_set import TrainingSet
-from gbcore.per_row import fetched
-from gbcore.rows import LocalRows, Rows
-from gbcore.seeding import positions_of
 from gbcore.selection.drawing import Selection, settle
 from gbcore.selection.reasons import Evidence, Reason
+from gbcore.utils.per_row import fetched
+from gbcore.utils.seeding import positions_of
 
 BALL_SAMPLERS = ("audited", "gbabs", "gbabs-printed")
 

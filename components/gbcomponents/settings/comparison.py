@@ -11,7 +11,7 @@ from gbcomponents.settings.documents import read_yaml
 from gbcomponents.settings.loading import absolute, merge, parse
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.settings.sampling import Budget, SamplerName
-from gbcomponents.settings.training import Classifier, Score
+from gbcomponents.settings.training import Classifier, ScoreName
 
 Sampler = Literal[SamplerName, "smote", "borderline-smote", "smotenc"]
 NoiseKind = Literal["uniform", "paired", "boundary"]
@@ -45,7 +45,7 @@ class ComparisonSettings(Section):
     noise_kind: NoiseKind = "uniform"
     """Flip to any other class, to one fixed other class, or near the class boundaries."""
     test_labels: HeldOutLabels = "clean"
-    """Score against the labels as given, or against flipped ones as the paper does."""
+    """ScoreName against the labels as given, or against flipped ones as the paper does."""
     rho: list[Annotated[int, Field(ge=2)]] = Field([5], min_length=1)
     """Density tolerances."""
     ties: Literal["all", "one"] = "all"
@@ -60,7 +60,7 @@ class ComparisonSettings(Section):
     """Use a stratified draw of this many rows from larger tables."""
     encoding: Encoding = "pipeline"
     """That of `gbflow run`, or the paper's: plain min-max, with text levels coded in order of appearance."""
-    metric: Score = "accuracy"
+    metric: ScoreName = "accuracy"
     """The score that is ranked and tested, and decides the recommendation."""
     reference: Sampler = "none"
     """A sampler against which the others are tested, as they always are against `none`."""

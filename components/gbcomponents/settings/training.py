@@ -8,7 +8,7 @@ from gbcomponents.settings.base import Section
 
 Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
 ClassifierOrEnsemble = Literal[Classifier, "ensemble"]
-Score = Literal[
+ScoreName = Literal[
     "accuracy",
     "balanced_accuracy",
     "g_mean",
@@ -19,7 +19,7 @@ Score = Literal[
     "recall",
     "f1",
 ]
-ComparedScore = Literal[Score, "log_loss", "adjusted_log_loss", "cost"]
+ComparedScore = Literal[ScoreName, "log_loss", "adjusted_log_loss", "cost"]
 Rule = Literal["most_probable", "balanced", "recall", "precision"]
 
 
@@ -92,7 +92,7 @@ class GuardSettings(Section):
 class GateSettings(Section):
     """What a model must reach to become the champion."""
 
-    minimum: dict[Score, Annotated[float, Field(ge=0, le=1)]] = Field({})
+    minimum: dict[ScoreName, Annotated[float, Field(ge=0, le=1)]] = Field({})
     """Lowest accepted test scores."""
     maximum_cost: float | None = Field(None, ge=0)
     """The highest accepted cost a test row."""

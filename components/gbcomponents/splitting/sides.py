@@ -12,7 +12,7 @@ from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features
 from gbcomponents.tables.schema import find_column
-from gbcore.seeding import unit_draws
+from gbcore.utils.seeding import unit_draws
 
 MOST_SCORED_ROWS = 1_000_000  # these measure an accuracy to a tenth of a point, and scoring holds them in one process
 

@@ -26,7 +26,7 @@ class Corrected:
     """A table with the decisions applied."""
 
     table: AnyTable
-    overruled: pd.Series
+    labels_before_review: pd.Series
     """The label that each decided row came with."""
     record: dict[str, Any] = field(default_factory=dict)
     """For the manifest."""

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from gbcore.per_row import map_rows, part_results
+from gbcore.utils.per_row import map_rows, part_results
 
 _LEAST_BLOCK = 2_000_000  # hashes, which take 16 MB
 _MOST_BLOCKS = 16  # each takes a pass over the hashes that are looked up

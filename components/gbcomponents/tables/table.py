@@ -11,7 +11,7 @@ import pandas as pd
 
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import Schema
-from gbcore.progress import tracked
+from gbcore.utils.progress import tracked
 
 Result = TypeVar("Result")
 
@@ -93,7 +93,7 @@ class AnyTable(ABC):
     @property
     def pilot(self) -> "Table":
         """The rows that stand for a large table when something is learned from it, and all rows of a small one."""
-        from gbcore.seeding import pilot_positions  # which reading alone should not have to import
+        from gbcore.utils.seeding import pilot_positions  # which reading alone should not have to import
 
         positions = pilot_positions(len(self))
         return self.load() if len(positions) == len(self) else self.at(positions).load()
@@ -232,7 +232,7 @@ def _on_parts(label: str, work: Callable[[Any], Result], parts: Iterable[Any], r
     """Work on the parts of so many rows. Several parts share the threads of the run."""
     if rows <= PART_ROWS:
         return tracked(label, map(work, parts), 1)
-    from gbcore.threads import budgeted_threads, thread_map  # which reading alone should not have to import
+    from gbcore.utils.threads import budgeted_threads, thread_map  # which reading alone should not have to import
 
     return tracked(label, thread_map(work, parts, budgeted_threads()), -(-rows // PART_ROWS))
 

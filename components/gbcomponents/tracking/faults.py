@@ -9,7 +9,7 @@ from mlflow.exceptions import MlflowException, RestException
 from mlflow.tracking.registry import UnsupportedModelRegistryStoreURIException
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.outages import causes, is_passing_status, is_refusing_status
+from gbcomponents.outages import causes, is_refusing_status, is_transient_status
 from gbcomponents.secrets import redact
 
 URI_ADVICE = "Set it to a server such as http://localhost:5000, or unset it to use the local database."
@@ -41,12 +41,12 @@ class Unreachable(GbflowError):
     """MLflow stayed down or busy for longer than gbflow waits."""
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Tell whether the same call may succeed a moment later."""
     if is_disk_full(error) or _is_refusal(error) or _code(error).startswith("RESOURCE_"):
         return False
     if (status := _status(error)) is not None:
-        return is_passing_status(status) or bool(_RACE.search(str(error)))
+        return is_transient_status(status) or bool(_RACE.search(str(error)))
     if isinstance(error, RestException) and error.error_code in _BUSY_CODES:
         return True
     return isinstance(error, requests.ConnectionError | requests.Timeout) or any(
@@ -88,7 +88,7 @@ def explain(error: Exception, uri: str, patience: float) -> GbflowError:
             f"{where} refused the request ({detail}). Check MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD, "
             "that user's permissions, and the server's --allowed-hosts."
         )
-    if is_passing(error):
+    if is_transient(error):
         reason = _first_line(list(causes(error))[-1])
         return Unreachable(
             f"{where} stayed unavailable for {patience:g} s ({reason}). Published versions are intact. "

@@ -22,7 +22,7 @@ from gbcomponents import home
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import configured_patience
 from gbcomponents.secrets import redact
-from gbcomponents.tracking.faults import URI_ADVICE, AlreadyExists, explain, is_passing
+from gbcomponents.tracking.faults import URI_ADVICE, AlreadyExists, explain, is_transient
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Store:
     def call(self, action: Callable[..., T], *args: Any, **kwargs: Any) -> T:
         """Run an action, again and again while its failure may pass, and raise a `GbflowError` if it stays."""
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception(is_passing),
+            retry=tenacity.retry_if_exception(is_transient),
             stop=tenacity.stop_after_delay(self.patience),
             wait=tenacity.wait_random_exponential(multiplier=0.25, max=4),
             before_sleep=self._announce_wait,

@@ -10,7 +10,7 @@ from gbcomponents.tables import match_label
 from gbcomponents.training.params import accepted_params
 from gbcore.learning.trainer import ClassWeight
 from gbcore.metrics import Aim
-from gbcore.per_row import look_up
+from gbcore.utils.per_row import look_up
 
 
 def aim_of(training: TrainingSettings, classes: list[Any], y: np.ndarray) -> Aim:

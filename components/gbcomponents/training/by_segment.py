@@ -11,8 +11,8 @@ from gbcomponents.auditing import Audit
 from gbcomponents.model.predicting import Model
 from gbcomponents.splitting.segments import FEWEST_ROWS, MOST_SEGMENTS, Segmenter
 from gbcomponents.training.held_out import TestSet
-from gbcore.comparison import Score, interval, mean_score
-from gbcore.seeding import pilot_positions
+from gbcore.metrics.comparison import Score, interval, mean_score
+from gbcore.utils.seeding import pilot_positions
 
 SHOWN_SCORES = ("accuracy", "roc_auc", "precision", "recall", "f1", "cost")
 _MOST_SLICES, _SEARCHED_COLUMNS = 3, 100

@@ -25,7 +25,7 @@ from gbcore.learning.ensemble import ENSEMBLE
 from gbcore.learning.probabilities import library_of, probabilities
 from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
-from gbcore.threads import thread_count
+from gbcore.utils.threads import thread_count
 
 
 def make_classifier(name: str, params: Mapping[str, Any], shape: tuple[int, ...], seed: int, n_jobs: int | None) -> Any:

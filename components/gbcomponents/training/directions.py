@@ -8,7 +8,7 @@ import pandas as pd
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.tables import AnyTable, conform
-from gbcore.seeding import fixed_draw
+from gbcore.utils.seeding import fixed_draw
 
 _ROWS = 200  # SHAP values of large trees are slow, and this many show a direction
 _FEWEST_OF_A_LEVEL = 5

@@ -11,8 +11,8 @@ from gbcomponents.errors import some
 from gbcomponents.model.predicting import Model
 from gbcomponents.training.held_out import TestSet
 from gbcore.audit.transition import Transitions
-from gbcore.comparison import FEWEST_GROUPS, Comparison, Score, interval
-from gbcore.true_accuracy import Answers, TrueAccuracy, estimate_accuracy
+from gbcore.audit.true_accuracy import ScoredRows, TrueAccuracy, estimate_accuracy
+from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison, Score, interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +44,15 @@ def evaluate_models(
     baseline: Model,
     test_set: TestSet,
     transitions: Transitions | None = None,
-    overruled: pd.Series | None = None,
+    labels_before_review: pd.Series | None = None,
 ) -> Evaluation:
-    """Score both models on the same rows. `overruled` has the label that each checked row came with."""
+    """Score both models on the same rows. `labels_before_review` has the label that each checked row came with."""
     classes, comparison = test_set.classes, test_set.compare(model, baseline)
     metrics = _values("", comparison.ours) | _values("baseline_", comparison.theirs)
     metrics["threshold"] = _threshold(model, classes[test_set.sought])
     intervals = _intervals(comparison)
 
-    answers = _answers(model, test_set, overruled)
+    answers = _answers(model, test_set, labels_before_review)
     matrices = transitions or (test_set.transition_matrix,) * 2
     estimate = estimate_accuracy(answers, Transitions(*map(test_set.padded, matrices)))
     metrics["estimated_accuracy"], intervals["estimated_accuracy"] = estimate.value, estimate.interval
@@ -109,13 +109,13 @@ def _threshold(model: Model, sought: Any) -> float:
     return 1 - scales[model.classes.index(sought)] / sum(scales)
 
 
-def _answers(model: Model, test_set: TestSet, overruled: pd.Series | None) -> Answers:
+def _answers(model: Model, test_set: TestSet, labels_before_review: pd.Series | None) -> ScoredRows:
     given, checked = test_set.truth.copy(), np.full(len(test_set.truth), -1)
-    if overruled is not None:
-        at = test_set.rows.positions_of(overruled.index)
-        earlier = pd.Index(test_set.classes).get_indexer(overruled.loc[test_set.rows.labels.index[at]])
+    if labels_before_review is not None:
+        at = test_set.rows.positions_of(labels_before_review.index)
+        earlier = pd.Index(test_set.classes).get_indexer(labels_before_review.loc[test_set.rows.labels.index[at]])
         checked[at], given[at] = test_set.truth[at], np.where(earlier < 0, len(test_set.classes), earlier)
-    return Answers(*test_set.answers(model), given, checked, pd.factorize(test_set.groups)[0])
+    return ScoredRows(*test_set.answers(model), given, checked, pd.factorize(test_set.groups)[0])
 
 
 def _explain(estimate: TrueAccuracy, checks: int) -> str:

@@ -15,9 +15,9 @@ from gbcomponents.tables import conform
 from gbcomponents.training.evaluation import Evaluation
 from gbcomponents.training.held_out import TestSet
 from gbcore.audit.boosting import FOLDS
-from gbcore.comparison import Score, interval, with_control_variate
 from gbcore.metrics import Aim, measure
-from gbcore.seeding import pilot_positions
+from gbcore.metrics.comparison import Score, interval, with_control_variate
+from gbcore.utils.seeding import pilot_positions
 
 _AMPLE_TEST_ROWS = 10_000  # these measure an accuracy to half a point, a quarter of the monitor's tolerance
 

@@ -10,21 +10,21 @@ from sklearn import clone
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
-from gbcomponents.model.answers import Decision
+from gbcomponents.model.decision import Decision
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.training.aims import aim_of, class_weight_of
-from gbcomponents.training.answering import fit_calibration, fit_decision
+from gbcomponents.training.calibration import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, name_features, naming_params, native
+from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
 from gbcore.learning.probabilities import library_of
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer, view_for
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import Aim
-from gbcore.rows import LocalRows
-from gbcore.threads import side_by_side, thread_count
+from gbcore.utils.threads import side_by_side, thread_count
 
 Result = TypeVar("Result")
 

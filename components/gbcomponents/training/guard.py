@@ -14,10 +14,9 @@ from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.training import GuardSettings
 from gbcomponents.training.fitting import ModelTrainer
 from gbcore import steps
-from gbcore.comparison import Comparison, Score
 from gbcore.learning.trainer import CrossValidation, takes_soft_labels
 from gbcore.learning.training_set import TrainingSet
-from gbcore.metrics import measure
+from gbcore.metrics import Comparison, Score, measure
 from gbcore.selection.reasons import Evidence
 
 CHANCE = 0.025  # for each of four scores, so that chance alone seldom overrules the sample

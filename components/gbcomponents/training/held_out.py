@@ -10,8 +10,7 @@ import pandas as pd
 from gbcomponents.model.predicting import Model
 from gbcomponents.splitting.groups import groups_of
 from gbcomponents.tables import AnyTable, Table, match_label
-from gbcore.comparison import Comparison, Score
-from gbcore.metrics import Aim, measure
+from gbcore.metrics import Aim, Comparison, Score, measure
 
 
 @dataclass(frozen=True, eq=False)

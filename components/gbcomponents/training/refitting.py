@@ -10,10 +10,14 @@ from gbcomponents.tables import AnyTable
 from gbcomponents.training.guard import Guard, trainer_for, training_set_for
 
 
-def refit_on_all(table: AnyTable, overruled: pd.Series, guard: Guard, settings: Settings) -> tuple[Model, Sample]:
+def refit_on_all(
+    table: AnyTable, labels_before_review: pd.Series, guard: Guard, settings: Settings
+) -> tuple[Model, Sample]:
     """Repeat the run's steps on the whole table, with the guard's choice. Return the model and its sample."""
     sampling = settings.sampling
-    encoded = encode_rows(table, settings.seed, settings.n_jobs, overruled, settings.split.group, settings.text_model)
+    encoded = encode_rows(
+        table, settings.seed, settings.n_jobs, labels_before_review, settings.split.group, settings.text_model
+    )
     audit = audit_labels(table, encoded, sampling)
     sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, sampling), sampling)
     trainer = trainer_for(encoded, audit, settings)

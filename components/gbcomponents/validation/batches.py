@@ -13,8 +13,8 @@ from gbcomponents.splitting.segments import Segmenter
 from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features, hash_keys
-from gbcore.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
-from gbcore.per_row import look_up
+from gbcore.diagnostics.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
+from gbcore.utils.per_row import look_up
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
 _NAMED_KEYS = 3

@@ -8,7 +8,7 @@ import pandas as pd
 from gbcomponents.errors import some
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.validation.histograms import Histogram, level_counts
-from gbcore.seeding import pilot_positions
+from gbcore.utils.seeding import pilot_positions
 
 FEWEST_ROWS = 30
 _QUANTILES = (0.02, 0.25, 0.5, 0.75, 0.98)

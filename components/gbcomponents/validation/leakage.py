@@ -10,7 +10,7 @@ from gbcomponents.errors import some
 from gbcomponents.tables import Schema, Table, conform
 from gbcore.columns.kinds import ID_NAME
 from gbcore.groups.joining import first_positions
-from gbcore.seeding import fixed_draw
+from gbcore.utils.seeding import fixed_draw
 
 _ROWS = 5000  # enough to show a leak, and quick to fit
 _FEWEST_ERRORS = 10  # of guessing the largest class; with fewer, a column cannot prove anything
@@ -22,7 +22,7 @@ _KEY_DISAGREEMENT, _NAMED_KEY_DISAGREEMENT = 0.25, 0.6
 
 def find_leaks(pilot: Table, previous: Schema | None, group: str | None) -> dict[str, str]:
     """Return a message for each feature that gives the target away, or is new and brings a sudden jump."""
-    from gbcore.leaks import Explainer
+    from gbcore.diagnostics.leaks import Explainer
 
     rows, schema = pilot.frame.iloc[fixed_draw(len(pilot), _ROWS)], pilot.schema
     y = pd.factorize(rows[schema.target])[0].astype(np.int32)

@@ -11,7 +11,7 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.leakage import find_leaks, find_repeated_keys
-from gbcore.per_row import map_by_key
+from gbcore.utils.per_row import map_by_key
 
 RARE_ROWS = 10
 _FIRST_COLUMNS = 100

@@ -16,7 +16,7 @@ from gbcomponents.tables.hashing import Digest, column_hashes
 from gbcomponents.tables.output.file_types import join_parquet
 from gbcomponents.versioning.identity import file_digest, sample_settings, table_digest
 from gbcomponents.versioning.manifest import FORMAT_VERSION, Manifest, StoredFile
-from gbcore.threads import thread_map
+from gbcore.utils.threads import thread_map
 
 if TYPE_CHECKING:  # opening a version must not load the algorithms
     from gbcomponents.sampling import Sample

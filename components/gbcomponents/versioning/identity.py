@@ -20,6 +20,7 @@ from gbcomponents.tables.hashing import Digest, column_hashes
 _INCIDENTAL = {
     "data",
     "name",
+    "experiment",
     "votes",
     "n_jobs",
     "schedule",

@@ -23,12 +23,12 @@ class RunInput:
 
     table: AnyTable
     test: AnyTable | None
-    overruled: pd.Series
+    labels_before_review: pd.Series
     """The label that each decided row came with."""
     corrections: dict[str, Any]
     digest_as_read: str
     fingerprint: str
-    overruled_test: pd.Series
+    test_labels_before_review: pd.Series
     """The same for the table that the test rows come from."""
 
     def succeeding(self, previous: Schema) -> "RunInput":
@@ -43,12 +43,21 @@ def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
     sources, digest = settings.sampling.review_sources, table_digest(table)
     fingerprint = run_fingerprint(digest, test, settings)
     corrected = apply_corrections(table, sources, test)
-    warnings, overruled_test = corrected.warnings, corrected.overruled if test is None else corrected.overruled.head(0)
+    warnings, test_labels_before_review = (
+        corrected.warnings,
+        corrected.labels_before_review if test is None else corrected.labels_before_review.head(0),
+    )
     if test is not None and test.schema.id is not None and sources and not _share_keys(test, table):
         of_test = apply_corrections(test, sources, table)
-        test, overruled_test, warnings = of_test.table, of_test.overruled, (*warnings, *of_test.warnings)
+        test, test_labels_before_review, warnings = (
+            of_test.table,
+            of_test.labels_before_review,
+            (*warnings, *of_test.warnings),
+        )
     table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return RunInput(table, test, corrected.overruled, corrected.record, digest, fingerprint, overruled_test)
+    return RunInput(
+        table, test, corrected.labels_before_review, corrected.record, digest, fingerprint, test_labels_before_review
+    )
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:

@@ -111,7 +111,7 @@ def _distinct(votes: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
 def _consensus(votes: pd.DataFrame) -> pd.Series:
     """Return each key's label. A tie is broken by the key, so that it does not depend on the order of the rows."""
     from gbcore.audit.annotators import fit_consensus, likeliest
-    from gbcore.votes import Votes
+    from gbcore.data.votes import Votes
 
     (rows, keys), (annotators, names) = pd.factorize(votes["key"]), pd.factorize(votes["annotator"])
     labels, classes = pd.factorize(votes["label"], sort=True)

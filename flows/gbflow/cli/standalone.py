@@ -30,7 +30,7 @@ from gbcomponents.tables.corrections import Corrected, apply_corrections
 from gbcomponents.tables.formats.label_studio import as_tasks
 from gbcomponents.training.by_segment import suspect_slices
 from gbcomponents.validation import validate_table
-from gbcore.threads import thread_budget
+from gbcore.utils.threads import thread_budget
 from gbflow.cli.common import to_json
 from gbflow.terminal.progress import show_stage
 
@@ -107,7 +107,7 @@ def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
             **sample.metrics,
             "partitions": balls.partitions,
             "groups_note": explain_groups(audit.evidence),
-            **describe_limits(settings.sampling, len(corrected.overruled)),
+            **describe_limits(settings.sampling, len(corrected.labels_before_review)),
             **describe_input(corrected.table),
             "warnings": [*warnings, *sample.warnings, *written],
             "out": out,
@@ -127,7 +127,12 @@ def read_and_audit(
         validation.raise_if_failed()
     with show_stage("audit"):
         encoded = encode_rows(
-            table, settings.seed, settings.n_jobs, corrected.overruled, settings.split.group, settings.text_model
+            table,
+            settings.seed,
+            settings.n_jobs,
+            corrected.labels_before_review,
+            settings.split.group,
+            settings.text_model,
         )
         audit = audit_labels(table, encoded, settings.sampling)
     return (

@@ -18,7 +18,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settin
 from prefect.utilities.urls import url_for
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.outages import is_passing_status
+from gbcomponents.outages import is_transient_status
 from gbcomponents.secrets import redact, redact_all
 from gbflow.environment import debugging
 from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
@@ -148,7 +148,7 @@ def _naming_server_faults() -> Iterator[None]:
         if isinstance(cause, httpx.HTTPStatusError) and cause.response.status_code in (401, 403):
             fix = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY."
             raise InputError(f"The Prefect server at {url} refused the request. {fix}") from error
-        if isinstance(cause, httpx.HTTPStatusError) and is_passing_status(status := cause.response.status_code):
+        if isinstance(cause, httpx.HTTPStatusError) and is_transient_status(status := cause.response.status_code):
             fix = "Check the server, then run again."
             raise GbflowError(f"The Prefect server at {url} stayed unavailable (HTTP {status}). {fix}") from error
         if isinstance(cause, httpx.TransportError):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 
-from gbcore.kernels import compile_kernels
+from gbcore.precompile import compile_kernels
 
 WARM_UPS: tuple[Callable[[], object], ...] = (
     partial(import_module, "gbcomponents.validation.engine"),

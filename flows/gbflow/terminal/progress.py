@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from gbcore.progress import watch
+from gbcore.utils.progress import watch
 
 _UNSEEN_SECONDS = 0.5  # a command that answers sooner shows no spinner
 _QUIET_SECONDS = 10  # in a log file, long work reports this often

@@ -10,8 +10,8 @@ from gbcomponents.tables.corrections import apply_corrections
 from tests.gbcomponents.made_tables import blobs, settings_of, table_of
 
 
-def suspects_of(table, overruled=None):
-    encoded = encode_rows(table, 0, 1, overruled)
+def suspects_of(table, labels_before_review=None):
+    encoded = encode_rows(table, 0, 1, labels_before_review)
     return list_to_check(table, encoded, audit_labels(table, encoded, settings_of().sampling))
 
 
@@ -60,14 +60,14 @@ def test_the_filled_in_file_is_applied(tmp_path, suffix, labels):
     assert corrected.table.labels.dtype == table.labels.dtype
     assert table.labels[4] == labels[1]
     assert (corrected.record["confirmed"], corrected.record["relabelled"]) == (3, 2)
-    assert "0009" not in set(suspects_of(corrected.table, corrected.overruled)["key"])
+    assert "0009" not in set(suspects_of(corrected.table, corrected.labels_before_review)["key"])
 
 
 def test_a_class_named_like_a_decision_word_means_the_class(tmp_path):
     lines = "key,suggested_label,decision\n1,reject,accept\n150,reject,\n"
     corrected = correct(tmp_path, lines, flipped(("reject", "accept")))
     assert corrected.table.labels[0] == "accept"
-    pd.testing.assert_index_equal(corrected.overruled.index, pd.Index([0]))
+    pd.testing.assert_index_equal(corrected.labels_before_review.index, pd.Index([0]))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from gbcomponents.cluster.arrays import RemoteArray
 from gbcore.groups.copies import find_groups
 from gbcore.groups.joining import first_positions
 from gbcore.groups.sketch import SKETCH
-from gbcore.per_row import largest, look_up, row_numbers
+from gbcore.utils.per_row import largest, look_up, row_numbers
 from tests.gbcomponents.folders import two_workers
 
 pytestmark = pytest.mark.slow

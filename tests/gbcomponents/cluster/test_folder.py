@@ -16,7 +16,7 @@ from gbcomponents.tables import Table
 from gbcomponents.training import evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.versioning.identity import table_digest
-from gbcore import seeding
+from gbcore.utils import seeding
 from tests.gbcomponents.folders import orders, two_workers, work_in_small_parts, write_folder
 from tests.gbcomponents.made_tables import fates_of, held_out, learned, plain_model, rich_frame, settings_of
 

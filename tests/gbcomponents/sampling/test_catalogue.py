@@ -6,7 +6,7 @@ from sklearn.datasets import make_blobs
 
 from gbcomponents.sampling.catalogue import DRAWS, oversample, select_rows
 from gbcomponents.settings.sampling import SamplerName, SamplingSettings
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 
 X, y = make_blobs([200, 80, 20], centers=[(0, 0), (3.5, 0), (0, 3.5)], random_state=0)
 

@@ -9,7 +9,7 @@ from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.splitting.sides import split_table
 from gbcore import GBABS, AuditedGBABS
-from gbcore.flips import flip_labels
+from gbcore.data.flips import flip_labels
 from tests.gbcomponents.made_tables import balls_of, blobs, fates_of, rows_of, settings_of, table_of
 
 
@@ -19,8 +19,8 @@ def frame():
     return clean.assign(label=flip_labels(clean[["a", "b"]], clean["label"], 0.2))
 
 
-def sample_of(table, overruled=None, **sampling):
-    settings, encoded = settings_of(sampling=sampling), encode_rows(table, 0, 1, overruled)
+def sample_of(table, labels_before_review=None, **sampling):
+    settings, encoded = settings_of(sampling=sampling), encode_rows(table, 0, 1, labels_before_review)
     audit = audit_labels(table, encoded, settings.sampling)
     return sample_rows(encoded, audit, granulate_rows(encoded, audit, settings.sampling), settings.sampling)
 
@@ -42,7 +42,7 @@ def test_every_sampler_honours_the_budget_and_protected_classes(frame, name):
 
 def test_confirmed_rows_are_kept(frame):
     suspects = fates_of(sample_of(table_of(frame))).query("fate == 'noise'").index
-    fates = fates_of(sample_of(table_of(frame), overruled=frame["label"][suspects[:5]]))
+    fates = fates_of(sample_of(table_of(frame), labels_before_review=frame["label"][suspects[:5]]))
     assert set(fates.loc[suspects[:5], "reason"]) == {"confirmed"}
     assert (fates.loc[suspects[5:], "reason"] == "audit_noise").mean() > 0.6
 

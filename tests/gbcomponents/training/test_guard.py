@@ -6,8 +6,8 @@ from sklearn.metrics import log_loss
 
 from gbcomponents.model.predicting import Model
 from gbcomponents.training.guard import CHANCE
-from gbcore.comparison import Comparison
-from gbcore.metrics import measure
+from gbcore.metrics.classification import measure
+from gbcore.metrics.comparison import Comparison
 from tests.gbcomponents.made_tables import blobs, learned, settings_of, table_of, trainer_of
 
 

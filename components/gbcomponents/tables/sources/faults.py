@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import tenacity
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.outages import causes, configured_patience, is_passing_status, is_refusing_status
+from gbcomponents.outages import causes, configured_patience, is_refusing_status, is_transient_status
 from gbcomponents.secrets import redact, scrub
 
 T = TypeVar("T")
@@ -85,7 +85,7 @@ def explained(source: str) -> Iterator[None]:
 def status_error(status: int, pause: float = 0, code: str = "") -> GbflowError:
     """Return the error for a server's HTTP status. The server's own words are left out, as they may quote a token."""
     answer = f"HTTP {status} {code or responses.get(status, '')}".strip()
-    if is_passing_status(status):
+    if is_transient_status(status):
         return Hiccup(answer, pause)
     if status == 407:
         return InputError(f"The proxy refused the request ({answer}). Check the login in HTTP_PROXY and HTTPS_PROXY.")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 from sklearn.neighbors import NearestNeighbors
 
-from gbcore.seeding import Seed, resolve_seed
+from gbcore.utils.seeding import Seed, resolve_seed
 
 FlipKind = Literal["uniform", "paired", "boundary"]
 

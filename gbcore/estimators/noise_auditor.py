@@ -9,11 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from gbcore import steps
 from gbcore.audit.annotators import likeliest
-from gbcore.base import encode_votes_for
-from gbcore.checked import among_labelled, checked_rows
 from gbcore.columns.frames import as_frame
-from gbcore.inputs import valid_proba
-from gbcore.seeding import Seed
+from gbcore.estimators.base import encode_votes_for
+from gbcore.estimators.checked import among_labelled, checked_rows
+from gbcore.utils.inputs import valid_proba
+from gbcore.utils.seeding import Seed
 
 
 class NoiseAuditor(BaseEstimator):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gbcore.comparison import FEWEST_GROUPS, Score, by_group, mean_score
+from gbcore.metrics.comparison import FEWEST_GROUPS, Score, by_group, mean_score
 
 _SUREST = 1e-3  # the least probability in an adjusted log-loss, so that the zeros of one tree do not decide it
 

@@ -7,7 +7,7 @@ import numpy as np
 from gbcore.audit.findings import bayes_rule
 from gbcore.audit.stack import fit_stack
 from gbcore.audit.transition import Transitions
-from gbcore.comparison import FEWEST_GROUPS, NO_INTERVAL, mean_score, wilson_interval
+from gbcore.metrics.comparison import FEWEST_GROUPS, NO_INTERVAL, mean_score, wilson_interval
 
 FEWEST_CHECKS = 5  # in a stratum
 _LOW_CONFIDENCE = 1 / 3  # of the rows whose label a model agrees with, and of the others
@@ -25,7 +25,7 @@ class TrueAccuracy(NamedTuple):
     is_measured: bool  # by checked rows; otherwise it assumes that the audit's transition matrix is right
 
 
-class Answers(NamedTuple):
+class ScoredRows(NamedTuple):
     """A model's answers for the test rows, with their labels."""
 
     proba: np.ndarray
@@ -35,7 +35,7 @@ class Answers(NamedTuple):
     groups: np.ndarray | None = None
 
 
-def estimate_accuracy(answers: Answers, transitions: Transitions) -> TrueAccuracy:
+def estimate_accuracy(answers: ScoredRows, transitions: Transitions) -> TrueAccuracy:
     """Use the checked rows if every stratum has some, and else the noise model."""
     identity = np.eye(len(transitions.matrix))
     errors = transitions.matrix - identity
@@ -69,14 +69,14 @@ def strata_of(proba: np.ndarray, predicted: np.ndarray, given: np.ndarray) -> np
     return strata
 
 
-def _probability_right(answers: Answers, matrix: np.ndarray) -> np.ndarray:
+def _probability_right(answers: ScoredRows, matrix: np.ndarray) -> np.ndarray:
     """Calibrate the model to true classes through the matrix, and return the posterior of each row's prediction."""
     proba = answers.proba[None]
     prior = fit_stack(proba, matrix.T[answers.given], 1.0, 1.0)(proba)
     return np.take_along_axis(bayes_rule(prior, answers.given, matrix), answers.predicted[:, None], axis=1)[:, 0]
 
 
-def _checked_strata(answers: Answers) -> list[np.ndarray]:
+def _checked_strata(answers: ScoredRows) -> list[np.ndarray]:
     """Return the flags of each stratum's rows, joining two that have too few checks. None, if that does not suffice."""
     strata, is_checked, found = strata_of(*answers[:3]), answers.checked >= 0, []
 
@@ -89,7 +89,7 @@ def _checked_strata(answers: Answers) -> list[np.ndarray]:
     return [rows for rows in found if rows.any()] if is_checked.any() and all(map(is_ready, found)) else []
 
 
-def _stratified_estimate(answers: Answers, guess: np.ndarray, strata: list[np.ndarray]) -> TrueAccuracy:
+def _stratified_estimate(answers: ScoredRows, guess: np.ndarray, strata: list[np.ndarray]) -> TrueAccuracy:
     """Correct the guesses in each stratum by their mean error on its checked rows.
 
     This is stratified prediction-powered inference (Fisch and others, 2024), with the variance of two-phase sampling.

@@ -12,13 +12,13 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.data.rows import LocalRows
+from gbcore.estimators.voted import read_votes
 from gbcore.groups.joining import first_positions, named_groups
-from gbcore.inputs import class_codes, require_two_classes, scaled_matrix
-from gbcore.rows import LocalRows
-from gbcore.seeding import Seed, random_keys, resolve_seed
 from gbcore.selection.floor import floor_rows, floor_warning
 from gbcore.text.model import TextModel
-from gbcore.voted import read_votes
+from gbcore.utils.inputs import class_codes, require_two_classes, scaled_matrix
+from gbcore.utils.seeding import Seed, random_keys, resolve_seed
 
 
 def encode_for(estimator: Any, X: Any, y: Any, groups: Any = None) -> LocalRows:

@@ -5,9 +5,9 @@ import numpy as np
 from gbcore.balls.borderline import Ties, borderline_rows
 from gbcore.balls.growing import Variant, grow_balls, make_rule
 from gbcore.balls.partition import PartitionSize
-from gbcore.base import PaperSampler
-from gbcore.seeding import Seed, random_keys, resolve_seed
+from gbcore.estimators.base import PaperSampler
 from gbcore.selection.floor import floor_rows
+from gbcore.utils.seeding import Seed, random_keys, resolve_seed
 
 
 class GBABS(PaperSampler):

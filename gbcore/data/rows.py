@@ -13,16 +13,16 @@ from gbcore.balls.growing import cover_partitions
 from gbcore.balls.partition import Partitions
 from gbcore.columns.encoder import Encoder, View, Views
 from gbcore.columns.kinds import Kind
+from gbcore.data.votes import Votes
 from gbcore.engine.growth import Rule
 from gbcore.groups.copies import find_groups
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import Groups
 from gbcore.groups.sketch import Sketcher
-from gbcore.progress import tracked
-from gbcore.seeding import PILOT_ROWS, pilot_positions, random_keys
 from gbcore.text.model import TextModel
-from gbcore.threads import thread_map
-from gbcore.votes import Votes
+from gbcore.utils.progress import tracked
+from gbcore.utils.seeding import PILOT_ROWS, pilot_positions, random_keys
+from gbcore.utils.threads import thread_map
 
 Work = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Is given a view of some rows and a key for each of them, and returns an array to be joined with the others'."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gbcore.audit.checks import Checked
-from gbcore.inputs import class_positions
+from gbcore.utils.inputs import class_positions
 
 _WRAPPERS = ("gbcore", "sklearn", "imblearn")
 

@@ -11,7 +11,7 @@ from typing import TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from gbcore.progress import watch
+from gbcore.utils.progress import watch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

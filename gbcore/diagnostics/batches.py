@@ -14,10 +14,10 @@ from scipy.stats import poisson
 
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.columns.kinds import Kind
+from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import assign_folds
-from gbcore.per_row import largest
-from gbcore.rows import LocalRows
-from gbcore.seeding import random_keys
+from gbcore.utils.per_row import largest
+from gbcore.utils.seeding import random_keys
 
 FEWEST_ROWS = 30
 _MOST_ROWS = 10_000  # that a model learns from

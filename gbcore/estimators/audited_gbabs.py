@@ -8,10 +8,10 @@ import numpy as np
 
 from gbcore import steps
 from gbcore.balls.partition import PartitionSize
-from gbcore.base import RowSampler, encode_for
-from gbcore.inputs import class_positions
-from gbcore.seeding import Seed
+from gbcore.estimators.base import RowSampler, encode_for
 from gbcore.selection.budget import Budget, budget_rows
+from gbcore.utils.inputs import class_positions
+from gbcore.utils.seeding import Seed
 
 
 class AuditedGBABS(RowSampler):

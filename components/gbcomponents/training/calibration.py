@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from gbcomponents.model.answers import Calibration, Decision
+from gbcomponents.model.decision import Calibration, Decision
 from gbcomponents.settings.training import Rule
 
 _SAFETY = 1.0  # standard errors by which a recall or precision is aimed above its target, since new rows differ

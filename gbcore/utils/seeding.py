@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.utils import check_random_state
 
-from gbcore.per_row import map_rows
+from gbcore.utils.per_row import map_rows
 
 Seed = int | np.random.RandomState | None
 

@@ -11,18 +11,18 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gbcore import steps
-from gbcore.base import encode_votes_for
-from gbcore.checked import among_labelled, checked_rows
 from gbcore.columns.frames import as_frame, find_kinds
+from gbcore.data.rows import LocalRows
+from gbcore.estimators.base import encode_votes_for
+from gbcore.estimators.checked import among_labelled, checked_rows
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
 from gbcore.learning.ensemble import fit_ensemble
 from gbcore.learning.trainer import Trainer, resamples, takes_soft_labels, view_for
 from gbcore.learning.training_set import TrainingSet
 from gbcore.learning.user_estimator import bind_monotone_constraints, own_copy, take_class_weights
-from gbcore.rows import LocalRows
-from gbcore.seeding import Seed
 from gbcore.selection.budget import Budget, budget_rows
-from gbcore.threads import thread_count
+from gbcore.utils.seeding import Seed
+from gbcore.utils.threads import thread_count
 
 
 class AuditedClassifier(ClassifierMixin, BaseEstimator):

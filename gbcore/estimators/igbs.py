@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from gbcore.balls.kdivision import axis_rows, divide, is_small, majority_class
-from gbcore.base import PaperSampler
+from gbcore.estimators.base import PaperSampler
 
 
 class IGBS(PaperSampler):

@@ -12,7 +12,7 @@ from gbcomponents.errors import GbflowError
 FORMAT_VERSION = 1
 
 
-class Store:
+class CellCache:
     """Records by key. Failures last only for this comparison, so that the next one tries again."""
 
     def __init__(self, database: sqlite3.Connection, reuse: bool) -> None:
@@ -34,7 +34,7 @@ class Store:
 
 
 @contextmanager
-def open_store(path: Path, *, reuse: bool = True) -> Iterator[Store]:
+def open_cache(path: Path, *, reuse: bool = True) -> Iterator[CellCache]:
     """Open the file, which several comparisons may use at once. Each record is committed as it is put."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -42,7 +42,7 @@ def open_store(path: Path, *, reuse: bool = True) -> Iterator[Store]:
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = NORMAL")
             database.execute("CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, format_version, record)")
-            yield Store(database, reuse)
+            yield CellCache(database, reuse)
     except sqlite3.DatabaseError as error:
         raise GbflowError(
             f"Cannot use the finished cells in {path}: {error}. If the file is damaged, delete it and run again."

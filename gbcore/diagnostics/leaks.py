@@ -13,8 +13,8 @@ from sklearn.metrics import mutual_info_score
 
 from gbcore.audit.boosting import FOLDS, fit_fold_boosters
 from gbcore.columns.kinds import Kind
+from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import assign_folds
-from gbcore.rows import LocalRows
 
 _CELLS = 64  # into which a column of numbers is cut
 _FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explain nothing

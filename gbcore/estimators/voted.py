@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gbcore.audit.annotators import fit_consensus, likeliest
-from gbcore.checked import is_in_cross_validation
-from gbcore.inputs import class_codes
-from gbcore.votes import Votes
+from gbcore.data.votes import Votes
+from gbcore.estimators.checked import is_in_cross_validation
+from gbcore.utils.inputs import class_codes
 
 OWN_LABELS = "y"  # the name of the annotator that gave `y`
 

@@ -1,0 +1,1 @@
+"""What the algorithms work on: encoded `rows`, several `votes` a row, and label `flips` for experiments."""

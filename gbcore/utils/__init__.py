@@ -1,0 +1,1 @@
+"""What every algorithm needs: `inputs`, `seeding`, `threads`, `progress`, and arrays with an entry `per_row`."""
