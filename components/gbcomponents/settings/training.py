@@ -1,8 +1,9 @@
 """Settings for splitting, training and deciding what ships."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, field_validator, model_validator
+from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 
@@ -21,6 +22,24 @@ ScoreName = Literal[
 ]
 ComparedScore = Literal[ScoreName, "log_loss", "adjusted_log_loss", "cost"]
 Rule = Literal["most_probable", "balanced", "recall", "precision"]
+
+_IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
+_LONGEST_DESCRIPTION = 400  # characters
+
+
+def _describe(estimator: Any) -> str | None:
+    """An object cannot be written as a setting, so its `repr` stands for it, in angle brackets."""
+    if estimator is None or isinstance(estimator, str):
+        return estimator
+    text = re.sub(r" at 0x[0-9a-f]+", "", " ".join(repr(estimator).split()))
+    return f"<{text[:_LONGEST_DESCRIPTION]}>"
+
+
+OwnEstimator = Annotated[
+    Any,
+    PlainSerializer(_describe, when_used="json"),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "null"}]}),
+]
 
 
 class SplitSettings(Section):
@@ -46,6 +65,8 @@ class TrainingSettings(Section):
 
     classifier: ClassifierOrEnsemble = "lightgbm"
     """The classifier to train: `lightgbm`, `ensemble`, `xgboost`, `rf`, `dt`, `knn`, `svm` or `logistic`."""
+    estimator: OwnEstimator = None
+    """Your own classifier instead, as `package.module:name`: an estimator, a class or a function that makes one."""
     params: dict[str, JsonValue] = Field({})
     """Arguments for the classifier's constructor."""
     calibrate: bool = False
@@ -67,6 +88,26 @@ class TrainingSettings(Section):
         if self.threshold is not None:
             return "threshold"
         return "costs" if self.costs and self.decision == "most_probable" else self.decision
+
+    @property
+    def name(self) -> str:
+        """What reports call the classifier."""
+        if self.estimator is None:
+            return self.classifier
+        if isinstance(self.estimator, str):
+            return self.estimator.strip("<>").partition("(")[0]
+        return getattr(self.estimator, "__name__", type(self.estimator).__name__)
+
+    @field_validator("estimator")
+    @classmethod
+    def _names_an_estimator(cls, estimator: Any) -> Any:
+        if isinstance(estimator, str):
+            is_valid = bool(_IMPORT_PATH.fullmatch(estimator)) or estimator.startswith("<")
+        else:
+            is_valid = estimator is None or hasattr(estimator, "fit") or callable(estimator)
+        if not is_valid:
+            raise ValueError("write it as package.module:name, such as models:pipeline, or pass a classifier in Python")
+        return estimator
 
     @field_validator("costs", mode="before")
     @classmethod

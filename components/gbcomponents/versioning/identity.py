@@ -26,6 +26,7 @@ _INCIDENTAL = {
     "schedule",
     "retention",
     "monitor",
+    "training.estimator",
     "sampling.scheduler",
     "sampling.corrections",
     "split.test_data",
