@@ -1,4 +1,4 @@
-"""A home that a release left behind keeps working. Nothing in format_1/ or format_2/ may ever change."""
+"""A home that a release left behind keeps working. Nothing in a format_* folder may ever change."""
 
 import json
 import sqlite3
@@ -16,6 +16,7 @@ from gbcomponents.settings.loading import load_settings
 RUNS = {
     "format_1": [("kept", 2), ("promoted", 1)],
     "format_2": [("skipped", 2), ("kept", 2), ("promoted", 1)],
+    "format_3": [("skipped", 2), ("kept", 2), ("promoted", 1)],
 }
 
 
@@ -41,7 +42,7 @@ def test_the_champion_gives_the_answers_that_it_gave(stored, home, document):
 
 def test_the_models_load_with_their_own_code(stored, home):
     then = pd.read_csv(stored / "predictions.csv")
-    folders = [file.parent for file in home.rglob("MLmodel")]
+    folders = [file.parent for file in home.glob("artifacts/customers*/**/MLmodel")]
     assert len(folders) == 2
     for folder in folders:
         answers = mlflow.pyfunc.load_model(str(folder)).predict(pd.read_csv("customers.csv").head(len(then)))
@@ -61,7 +62,11 @@ def test_the_cells_of_a_comparison_are_read(home):
         assert sum("accuracy" in store.get(key) for key in keys) == 4
 
 
-@pytest.mark.parametrize("stored", [pytest.param("format_1", marks=pytest.mark.slow), "format_2"], indirect=True)
+@pytest.mark.parametrize(
+    "stored",
+    [*(pytest.param(older, marks=pytest.mark.slow) for older in ("format_1", "format_2")), "format_3"],
+    indirect=True,
+)
 def test_the_deployment_runs_against_its_champion(stored, home):
     deployment = json.loads((stored / "deployment.json").read_text().replace("/srv/gbflow", str(home.parent)))
     result = load_flow_from_entrypoint(deployment["entrypoint"])(**deployment["parameters"])
