@@ -10,14 +10,13 @@ from typing import IO
 from gbcomponents.errors import InputError
 
 _BLOCK = 2**20
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_BYTES, _SAMPLE_LINES = 2**16, 500
+_MARKED = ("utf-8-sig", "utf-16", "utf-32")
+"""The names that chardet gives to a file with a byte-order mark."""
+_UNICODE = (*_MARKED, "utf-8", "utf-16-le", "utf-16-be")
+_CODE_PAGES = ("cp1252", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950")
+"""Those in which Windows saves tables, but for cp1250, for which chardet takes Spanish, Danish and Italian names."""
+_SHOWN_WORDS = 5
 _CONTROLS = bytes([0, *range(2, 9), *range(14, 26), *range(28, 31)])  # Hive separates cells with byte 1
 _PADDING = re.compile(r'(?<!\0)\0{1,255}(?=[,;\t|"\r\n])')
 """Zeros that end a cell, as bcp and fixed-width exports leave. A longer run is a hole in a damaged file."""
@@ -37,27 +36,24 @@ class Encoding:
 def find_encoding(file: IO[bytes], stated: str | None, fix: str) -> Encoding:
     """Return the encoding that the file marks, else the `stated` one, else a guess. `fix` ends each message."""
     file.seek(0)
-    start = file.read(65536)
-    stated = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None) or stated
-    name = stated or _wide_encoding(start) or "utf-8"
+    start, is_plain = file.read(_SAMPLE_BYTES), _is_plain(file)
+    sample = start if is_plain or stated else _unusual_lines(file)
+    name = "utf-8" if is_plain and not stated else _guess(sample)
+    if stated and name not in _MARKED:
+        name = stated
     try:
-        name = codecs.lookup(name).name
+        name = codecs.lookup(name).name.removesuffix("-sig")
         text = _PADDING.sub("", start.decode(name, "ignore")).encode()
     except (LookupError, ValueError):
         raise InputError(f"read.encoding is {name!r}, which is no known encoding. Try utf-8 or cp1252.") from None
     if len(text) - len(text.translate(None, _CONTROLS)) > len(text) / 100:
-        raise InputError("It is a binary file, of no format that gbflow reads.")
-    if name != "utf-8":
-        return Encoding(name)
-    decoder, has_zeros = codecs.getincrementaldecoder(name)(), False
-    file.seek(0)
-    try:
-        while block := file.read(_BLOCK):
-            has_zeros |= "\0" in decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return Encoding(name) if stated else _code_page(file, fix)
-    return Encoding(name, is_plain=not has_zeros)
+        raise InputError(f"It is a binary file, of no format that gbflow reads. If it is text, {fix}.")
+    if stated or name in _UNICODE:
+        return Encoding(name, is_plain=is_plain and name == "utf-8")
+    words = dict.fromkeys(re.findall(r'[^ ,;|"\t\r\n]+', sample.decode(name, "ignore")))
+    shown = ", ".join([repr(word[:40]) for word in words if not word.isascii()][:_SHOWN_WORDS])
+    doubt = f"The file is not UTF-8 and is read as {name}, which gives {shown}. If that is wrong, {fix}."
+    return Encoding(name, doubt=doubt)
 
 
 def decode(file: IO[bytes], encoding: str, fix: str) -> Iterator[str]:
@@ -86,40 +82,26 @@ def decode(file: IO[bytes], encoding: str, fix: str) -> Iterator[str]:
             return
 
 
-def _wide_encoding(start: bytes) -> str | None:
-    """Recognise UTF-16 without a mark by the zero in every other byte."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 5 and min(even, odd) < len(start) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def _guess(sample: bytes) -> str:
+    """Return chardet's guess. ASCII, and bytes for which it has none, are read and checked as UTF-8."""
+    import chardet
+
+    found = chardet.detect(sample, include_encodings=("ascii", *_UNICODE, *_CODE_PAGES), compat_names=False)["encoding"]
+    return "utf-8" if found is None or found == "ascii" else found
 
 
-def _code_page(file: IO[bytes], fix: str) -> Encoding:
-    """Guess the code page from the lines that are not ASCII, and show the user a word as it is then read."""
-    import charset_normalizer
-
+def _unusual_lines(file: IO[bytes]) -> bytes:
+    """Return the first lines that are not plain ASCII. The others tell no encoding, and would hide those that do."""
     file.seek(0)
-    lines = islice((line for line in file if not line.isascii()), 500)
-    words = list(dict.fromkeys(word for line in lines for word in re.findall(rb"[^,;\t\r\n\"]+", line)))
-    words = [word for word in words if not word.isascii()]
-    sample = b" ".join(words)
-    if sum(word.decode("utf-8", "ignore").encode() == word for word in words) > len(words) / 2:
-        return Encoding("utf-8")  # with a damaged line, which decoding names
-    name = "cp1252"
-    # In western text, accented letters are a minority. Only otherwise is the detector reliable on single words.
-    if not _reads_as_western(sample):
-        best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        if best is None:
-            raise InputError(f"It is not UTF-8, and its code page is unclear. To read it, {fix}.")
-        name = best.encoding
-    word = words[0].decode(name, "replace")[:40]
-    doubt = f"The file is not UTF-8 and is read as {name}, which gives {word!r}. If that is wrong, {fix}."
-    return Encoding(name, doubt=doubt)
+    lines = iter(lambda: file.readline(_SAMPLE_BYTES), b"")
+    unusual = (line for line in lines if not line.isascii() or b"\0" in line)
+    return b"".join(islice(unusual, _SAMPLE_LINES))[:_SAMPLE_BYTES]
 
 
-def _reads_as_western(sample: bytes) -> bool:
+def _is_plain(file: IO[bytes]) -> bool:
+    """Whether the whole file is UTF-8 without zero bytes."""
+    file.seek(0)
     try:
-        text = sample.decode("cp1252")
+        return not any("\0" in text for text in codecs.iterdecode(iter(lambda: file.read(_BLOCK), b""), "utf-8"))
     except UnicodeDecodeError:
         return False
-    return re.search(r"[À-ÿ]{4}|[^\x00-\x7f]{5}|[a-zà-ÿ][¿¾Ÿ]|[³¹£¥¯][a-zà-ÿ]", text) is None

@@ -112,6 +112,34 @@ def test_a_guessed_code_page_is_shown(read):
     assert "read.encoding" in table.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("encoding", "cities"),
+    [("cp1252", ["Málaga", "Logroño"]), ("cp1252", ["Århus", "Tromsø"]), ("cp932", ["東京", "さいたま"])],
+)
+def test_a_code_page_is_found_when_accents_come_late(read, encoding, cities):
+    text = "city,label\n" + "Ulm,a\n" * 30_000 + "".join(f"{city},b\n" for city in cities)
+    table = read(text.encode(encoding))
+    assert table.frame["city"].tolist()[-2:] == cities
+    assert repr(cities[1]) in table.warnings[0]
+
+
+@pytest.mark.parametrize("marked", ["utf-8-sig", "utf-16", "utf-32"])
+def test_a_byte_order_mark_wins_over_the_stated_encoding(read, marked):
+    pd.testing.assert_frame_equal(read(CLEAN.encode(marked), encoding="cp1252").frame, EXPECTED)
+
+
+def test_padded_ascii_lines_do_not_hide_the_utf8_below_them(read):
+    table = read("city,label\n" + "Kaiserslautern an der Lauter\0,a\n" * 600 + "Köln,b\n")
+    assert (table.frame["city"].iloc[-1], table.guesses["encoding"]) == ("Köln", "utf-8")
+
+
+def test_mixed_encodings_get_a_warning_and_a_stated_one_names_the_line(read):
+    content = CLEAN.encode() + b"60,1,Caf\xe9,no\n"
+    assert "read.encoding" in read(content).warnings[0]
+    with pytest.raises(InputError, match="Line 6 is not valid utf-8"):
+        read(content, encoding="utf-8")
+
+
 def test_quoted_cells_keep_delimiters_quotes_and_line_breaks(read):
     table = read('note,label\n"a, ""b""\n\nc",x\n5" disk,y\n')
     assert table.frame["note"].tolist() == ['a, "b"\n\nc', '5" disk']
@@ -133,7 +161,7 @@ def test_quoted_cells_keep_delimiters_quotes_and_line_breaks(read):
         ('x,label\n1,a\n2,"b\n3,a\n4,b\n', "quote on line 3"),
         ('x,label\n1,"a\n2,b\n3,"a\n4,b\n', "quote on line 2"),
         ('x,label\n1,"a"\n2,"b', "quote on line 3"),
-        (CLEAN.encode() + b"60,1,Caf\xe9,no\n", "Line 6 is not valid utf-8"),
+        (CLEAN.encode() + b"60,1,Caf\xc3", "Line 6 is not valid utf-8"),
         (gzip.compress(CLEAN.encode())[:-12], "truncated"),
         (zipped(table=CLEAN)[:-30], "truncated"),
         (zipped(train=CLEAN, test=CLEAN), "one table"),
