@@ -6,12 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+_ALL_ROWS = slice(None)
 
-def scaled_matrix(X: Any) -> np.ndarray:
+
+def scaled_matrix(X: Any, train: np.ndarray | slice = _ALL_ROWS) -> np.ndarray:
     """Return the features as the paper's samplers see them: a new matrix with every column in [0, 1].
 
     Text levels are coded in order of appearance (ordered categories in their own order), with missing as one more
     level. A missing number becomes its column's median, and an infinite one the column's finite extreme.
+
+    Levels, medians and ranges are learned from the rows at `train`. Other rows may fall outside [0, 1], and their
+    unseen levels come last. A column that does not vary in those rows is zero throughout.
     """
     if sparse.issparse(X):
         X = X.toarray()
@@ -25,20 +30,21 @@ def scaled_matrix(X: Any) -> np.ndarray:
         frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(np.asarray(X))
         columns = np.empty(frame.shape, order="F")
         for place, (_, column) in enumerate(frame.items()):
-            columns[:, place] = _as_numbers(column)
+            columns[:, place] = _as_numbers(column, train)
         matrix = np.ascontiguousarray(columns)
-    low, high = matrix.min(axis=0), matrix.max(axis=0)
-    for place in np.flatnonzero(~(np.isfinite(low) & np.isfinite(high))).tolist():
-        values = matrix[:, place]
-        known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = matrix[train].min(axis=0), matrix[train].max(axis=0)
+    for place in np.flatnonzero(~np.isfinite(matrix).all(axis=0)).tolist():
+        values, seen = matrix[:, place], matrix[train, place]
+        known = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)
         low[place], high[place] = known.min(), known.max()
         np.nan_to_num(values, copy=False, nan=np.median(known), neginf=low[place], posinf=high[place])
     matrix -= low
     matrix /= np.where(high > low, high - low, 1)
+    matrix[:, high == low] = 0
     return matrix
 
 
-def _as_numbers(column: pd.Series) -> np.ndarray:
+def _as_numbers(column: pd.Series, train: np.ndarray | slice) -> np.ndarray:
     if column.dtype == object:
         column = column.infer_objects()
         if pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float", "decimal"):
@@ -46,10 +52,14 @@ def _as_numbers(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         return np.where(column.isna(), np.nan, column.cat.codes)
     if column.dtype.kind in "mM":
-        return np.asarray((column - column.min()) / pd.Timedelta(seconds=1), dtype=float)
+        return np.asarray((column - column.iloc[train].min()) / pd.Timedelta(seconds=1), dtype=float)
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan)
-    return pd.factorize(column, use_na_sentinel=False)[0]
+    codes = pd.factorize(column, use_na_sentinel=False)[0]
+    levels = pd.unique(codes[train])
+    numbers = np.full(codes.max() + 1, len(levels))
+    numbers[levels] = np.arange(len(levels))
+    return numbers[codes]
 
 
 def class_codes(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ from gbcore.columns.packed import Packed
 from gbcore.data.flips import flip_labels
 from gbcore.data.rows import LocalRows
 from gbcore.groups.joining import first_positions
+from gbcore.utils.inputs import scaled_matrix
 
 _LIBRARIES = ("gbflow", "imbalanced-learn", "lightgbm", "numpy", "scikit-learn", "xgboost")
 _FEW_LEVELS = 10
@@ -73,33 +74,6 @@ def load_fold(fold: Fold, settings: ComparisonSettings) -> FoldRows:
     return FoldRows(rows, Labelled(view_of(test), truth[test]), is_text | has_few_levels)
 
 
-def encode_ordinal(features: pd.DataFrame, train: np.ndarray) -> np.ndarray:
-    """Encode as the paper does, learning from the rows at `train` only: a column for each feature, min-max scaled.
-
-    Text levels are numbered in order of appearance, and unseen ones come last. A missing number becomes the median.
-    """
-    matrix = np.empty(features.shape)
-    for position, (_, column) in enumerate(features.items()):
-        values = _as_numbers(column, train)
-        known = values[train][np.isfinite(values[train])]
-        if len(known) and known.min() < known.max():
-            filled = np.where(np.isfinite(values), values, np.median(known))
-            matrix[:, position] = (filled - known.min()) / np.ptp(known)
-        else:
-            matrix[:, position] = 0
-    return matrix
-
-
-def _as_numbers(column: pd.Series, train: np.ndarray) -> np.ndarray:
-    if pd.api.types.is_datetime64_any_dtype(column):
-        column = (column - column.iloc[train].min()).dt.total_seconds()
-    if not _is_text(column):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    codes = pd.factorize(column, use_na_sentinel=False)[0]
-    seen = pd.Index(pd.unique(codes[train]))
-    return np.where(np.isin(codes, seen), seen.get_indexer(codes), len(seen)).astype(float)
-
-
 def _is_text(column: pd.Series) -> bool:
     return not (pd.api.types.is_numeric_dtype(column) or pd.api.types.is_datetime64_any_dtype(column))
 
@@ -117,7 +91,7 @@ def _encode(
     if encoding == "pipeline":
         rows = LocalRows.encode(features.iloc[train], schema.roles, y, classes, fold.seed, 1, named)
         return rows, lambda at: rows.encoder.views(features.iloc[at]), np.zeros(rows.views.space.shape[1], dtype=bool)
-    matrix = encode_ordinal(features, train)
+    matrix = scaled_matrix(features, train)
     plain, views = pd.DataFrame(matrix[train]).rename(columns=str), Views(Packed(matrix), matrix)
     rows = LocalRows.encode(plain, dict.fromkeys(plain, "numeric"), y, classes, fold.seed, 1, named)
     return (

@@ -6,9 +6,10 @@ from sklearn.tree import DecisionTreeClassifier
 
 from gbcomponents.comparison import grid
 from gbcomponents.comparison.datasets import find_tables, read_dataset, reading_settings
-from gbcomponents.comparison.folds import encode_ordinal, list_folds, load_fold
+from gbcomponents.comparison.folds import list_folds, load_fold
 from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.settings.comparison import load_comparison
+from gbcore.utils.inputs import scaled_matrix
 
 FIGURES = ["sampler", "classifier", "noise", "fold", "sampled_rows", "accuracy", "g_mean"]
 
@@ -124,7 +125,7 @@ def test_a_group_stays_in_one_fold(prepare):
 
 def test_the_ordinal_encoding_learns_from_training_rows_only():
     features = pd.DataFrame({"n": [10, 30, None, 50], "text": ["z", "a", "m", "new"], "same": [1, 1, 1, 2]})
-    assert encode_ordinal(features, np.arange(3)).tolist() == [[0, 0, 0], [1, 0.5, 0], [0.5, 1, 0], [2, 1.5, 0]]
+    assert scaled_matrix(features, np.arange(3)).tolist() == [[0, 0, 0], [1, 0.5, 0], [0.5, 1, 0], [2, 1.5, 0]]
 
 
 def test_a_folder_holds_separate_tables_unless_they_are_parts_of_one(tmp_path):
