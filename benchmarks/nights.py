@@ -29,7 +29,7 @@ from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import profile_table
 from gbcomponents.validation.problems import find_misleading_columns
-from gbcomponents.versioning.run_input import RunInput
+from gbcomponents.versioning.run_input import correct_input
 from gbcore.utils.threads import thread_budget
 
 BATCH_ROWS, BATCHES_IN_TABLE, FAULT_EVERY, FAULTY_NIGHTS = 240, 6, 6, 2
@@ -110,7 +110,7 @@ def tables(frame: pd.DataFrame, nights: int) -> Iterator[tuple[str, pd.DataFrame
 def replay(name: str, frame: pd.DataFrame, nights: int) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     first = latest = champion = best = profile = accepted = None
-    held, records, unchecked = np.empty(0, np.uint64), [], pd.Series([], dtype=int)
+    held, records = np.empty(0, np.uint64), []
     for night, (fault, rows, tomorrow) in enumerate(tables(frame, nights)):
         table, is_held = table_from_frame(rows, SETTINGS.table), False
         ledger, split = Ledger.of(table), split_table(table, SETTINGS.split, 0)
@@ -126,7 +126,7 @@ def replay(name: str, frame: pd.DataFrame, nights: int) -> pd.DataFrame:
             if profile is not None:
                 memory, run_input = (
                     Accepted(profile, accepted, held, lambda own=champion: own),
-                    RunInput(table, None, unchecked, {}, "", "", unchecked),
+                    correct_input(table),
                 )
                 drift = compare_with(memory, run_input, ledger, validation, audit.noise_rate, [], SETTINGS)
                 held, is_held = drift.held, drift.is_held

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from gbcomponents.loading import load_model
     from gbcomponents.report.ball_plot import plot_balls
     from gbcomponents.tracking import load_version
+    from gbflow import tasks
     from gbflow.comparing import compare
     from gbflow.monitoring import monitor
     from gbflow.retraining import retrain
 
-__all__ = ["compare", "load_model", "load_version", "monitor", "plot_balls", "retrain"]
+__all__ = ["compare", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
 
 _MODULES = {
     "compare": "gbflow.comparing",
@@ -31,6 +32,8 @@ prepare()
 
 
 def __getattr__(name: str) -> Any:
+    if name == "tasks":
+        return import_module("gbflow.tasks")
     if name not in _MODULES:
         raise AttributeError(f"module 'gbflow' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

@@ -1,4 +1,4 @@
-"""Sets up the process before Prefect, MLflow and Great Expectations read their settings at import."""
+"""Sets up the process before Prefect reads its settings at import. `gbcomponents` sees to the other libraries."""
 
 import atexit
 import gc
@@ -12,11 +12,6 @@ from pathlib import Path
 from gbcomponents.home import gbflow_home
 
 _DEFAULTS = {
-    "DO_NOT_TRACK": "true",
-    "GX_ANALYTICS_ENABLED": "false",
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-    "OMP_WAIT_POLICY": "PASSIVE",  # spinning threads make LightGBM a hundred times slower on busy cores
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",

@@ -8,6 +8,7 @@ from prefect.deployments import run_deployment
 from prefect.exceptions import ObjectNotFound
 
 from gbcomponents import tracking
+from gbcomponents.model.trust import trusting
 from gbcomponents.monitoring import watching
 from gbcomponents.monitoring.champion import Champion, load_champion
 from gbcomponents.monitoring.recent import Recent, read_recent
@@ -17,31 +18,38 @@ from gbcomponents.tracking.monitor_runs import MONITOR
 from gbflow.plumbing.deployments import cancel_missed_runs
 from gbflow.plumbing.events import announce, announcing_failure
 from gbflow.plumbing.orchestration import prefect_links, product_flow
+from gbflow.plumbing.parameters import OwnTable, given_fields
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage
 
 
 @product_flow(name="monitor", description="Compare recent rows with a champion's training rows, and score it on them.")
 def monitor(
-    name: str, data: str | Path, labels: str | Path | None = None, *, settings: dict[str, Any] | None = None
+    name: str,
+    data: str | Path | OwnTable,
+    labels: str | Path | OwnTable | None = None,
+    *,
+    trust_code: bool = False,
+    settings: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Watch the champion, and return the document that `gbflow monitor --json` prints.
 
     Args:
         name: The pipeline whose champion is watched.
-        data: Recent rows, with or without labels: a path, a URL or a database URL. Write a password as ${NAME}.
+        data: Recent rows, with or without labels: a path, a URL or a database URL. In Python, also a frame.
         labels: A table of labels that arrived later, which is joined by the pipeline's id.
+        trust_code: Run the code that is stored with a champion that is a team's own estimator.
         settings: Settings under `monitor`, `read` and `segments`, nested as in a settings file.
     """
-    with announcing_failure(name):
-        given = {"name": name, "data": str(data), "target": "", "monitor": {"labels": str(labels)} if labels else {}}
+    with announcing_failure(name), trusting(trust_code):
+        given = {"name": name, "data": data, "target": "", "monitor": given_fields({"labels": labels})}
         chosen = load_settings(None, merge(settings or {}, given))
         cancel_missed_runs()
         store, champion = connect(name)
         result = compare(champion, read(champion, chosen), chosen)
         if result["decayed"] and chosen.monitor.retrain_on_decay:
             result["warnings"].append(_start_retraining(name))
-        result = record(store, name, result)
+        result = record(store, name, chosen.experiment or champion.settings.experiment, result)
     if result["decayed"] or result["drifted"]:
         announce("gbflow.drift.detected", name, result["finding"], run_id=result["run_id"], decayed=result["decayed"])
     get_run_logger().info("%s", result["finding"])
@@ -71,9 +79,9 @@ def compare(champion: Champion, recent: Recent, settings: Settings) -> dict[str,
 
 
 @stage()
-def record(store: tracking.Store, name: str, result: dict[str, Any]) -> dict[str, Any]:
+def record(store: tracking.Store, name: str, experiment: str | None, result: dict[str, Any]) -> dict[str, Any]:
     """Write the page, and log the run in MLflow."""
-    with tracking.start_run(store, name, kind=MONITOR, tags=prefect_links()) as run:
+    with tracking.start_run(store, name, experiment=experiment, kind=MONITOR, tags=prefect_links()) as run:
         return watching.record(run, result)
 
 

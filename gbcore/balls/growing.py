@@ -1,10 +1,7 @@
 """RD-GBG: covering labelled rows with pure balls that do not overlap."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from typing import Literal
 
@@ -102,11 +99,10 @@ def cover_partitions(
     n_jobs: int | None,
     *,
     skip: np.ndarray | None = None,
-    executor: Executor | None = None,
 ) -> Cover:
     """Granulate whole partitions, given their rows and those rows' ascending positions in the table.
 
-    Rows flagged in `skip` are left out. The work goes to the `executor`, if there is one, or else to threads.
+    Rows flagged in `skip` are left out.
     """
     partition, room = plan.locate(X)
     if skip is not None:
@@ -114,17 +110,11 @@ def cover_partitions(
     order, starts = group_rows(partition, plan.total)
     parts = [rows for rows in np.split(order, starts[1:-1]) if len(rows)]
 
-    def job(rows: np.ndarray) -> Callable[[], Cover]:
+    def cover_part(rows: np.ndarray) -> Cover:
         points = X[:] if len(rows) == len(X) else X[rows]
-        return partial(
-            cover_rows, points, y[rows], random_keys(positions[rows], seed), room[rows], rule, len(parts) == 1
-        )
+        return cover_rows(points, y[rows], random_keys(positions[rows], seed), room[rows], rule, len(parts) == 1)
 
-    covers: Iterator[Cover]
-    if executor is not None:
-        covers = (future.result() for future in [executor.submit(job(rows)) for rows in parts])
-    else:
-        covers = thread_map(lambda rows: job(rows)(), parts, n_jobs if len(parts) > 1 else 1)
+    covers = thread_map(cover_part, parts, n_jobs if len(parts) > 1 else 1)
     whole = Cover.empty(len(X))
     uses_blas = X.shape[1] > BOXED_FEATURES  # finding the loaded libraries takes longer than a small table does
     with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():

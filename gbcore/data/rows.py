@@ -1,7 +1,6 @@
 """Encoded training rows: what the steps ask of them, and how rows in this process answer."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -64,7 +63,7 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class LocalRows:
-    """`Rows` in this process. An `executor` grows the balls in the place of threads."""
+    """`Rows` in this process."""
 
     encoder: Encoder
     views: Views
@@ -73,7 +72,6 @@ class LocalRows:
     classes: int
     seed: int
     n_jobs: int | None
-    executor: Executor | None = None
     votes: Votes | None = None
 
     @classmethod
@@ -113,6 +111,6 @@ class LocalRows:
 
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Partitions, rule: Rule, ties: Ties) -> Geometry:
         X, positions = self.views.space, np.arange(len(y))
-        cover = cover_partitions(X, y, positions, plan, rule, self.seed, self.n_jobs, skip=skip, executor=self.executor)
+        cover = cover_partitions(X, y, positions, plan, rule, self.seed, self.n_jobs, skip=skip)
         borderline = borderline_rows(X, y, cover, random_keys(positions, self.seed), ties, self.n_jobs)
         return Geometry.of(cover, borderline, plan.total)

@@ -23,7 +23,7 @@ from gbcomponents.training import evaluate_models
 from gbcomponents.validation import validate_table
 from gbcomponents.validation.drift import profile_table
 from gbcomponents.versioning.identity import table_digest
-from gbcomponents.versioning.run_input import RunInput
+from gbcomponents.versioning.run_input import correct_input
 from tests.gbcomponents.made_tables import held_out, learned, rows_of
 
 
@@ -69,7 +69,7 @@ class Outcome:
         return versioning.run_fingerprint(table_digest(self.table), None, self.settings)
 
     def write(self, folder):
-        given = RunInput(self.table, None, self.table.labels.head(0), {}, table_digest(self.table), "", pd.Index([]))
+        given = correct_input(self.table)
         return versioning.write_version(Path(folder), given, self.sample, self.sample, self.settings)
 
 

@@ -23,11 +23,17 @@ from tests.gbflow.doomed import run_doomed
 pytestmark = pytest.mark.slow
 
 FLAGS = ["--target", "outcome", "--classifier", "dt", "--no-guard", "--n-jobs", "1", "--set", "gate.tolerance=1"]
-STAGES = (
-    "connect read look_up validate split audit drift granulate sample guard train evaluate gate publish report commit"
-)
+STAGES = {
+    "gbflow.run_tasks": "connect look_up validate drift gate publish report commit",
+    "gbflow.tasks": "read",
+    "gbcomponents.stages.splitting": "split",
+    "gbcomponents.stages.auditing": "audit",
+    "gbcomponents.stages.sampling": "granulate sample",
+    "gbcomponents.stages.training": "train",
+    "gbcomponents.stages.evaluating": "evaluate",
+}
 KILL_POINTS = [
-    *(("gbflow.tasks", stage) for stage in STAGES.split()),
+    *((module, stage) for module, stages in STAGES.items() for stage in stages.split()),
     ("gbcomponents.tracking.registry", "add_version"),
     ("gbcomponents.tracking.models", "register_model"),
     ("gbcomponents.tracking.champion", "move_alias"),
@@ -149,7 +155,7 @@ def test_a_stopped_run_takes_its_temporary_server_with_it(table, start, home, se
     ids=["replaced by Prefect", "swallowed by a finaliser"],
 )
 def test_ctrl_c_stops_a_run_whatever_a_library_makes_of_it(table, tmp_path, inside):
-    at, log = [("gbflow.tasks", "validate"), inside], tmp_path / "log"
+    at, log = [("gbflow.run_tasks", "validate"), inside], tmp_path / "log"
     status = run_doomed(["run", table, *FLAGS], api_url=prefect.api_url(), log=log, sent=signal.SIGINT, at=at)
     assert (status, log.read_text().splitlines()[-1]) == (130, "Interrupted.")
     assert "Traceback" not in log.read_text()

@@ -1,5 +1,6 @@
 import json
 import sqlite3
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +19,7 @@ SCORES = ["accuracy", "g_mean", "g_mean_macro", "balanced_accuracy"]
 COUNTS = ["input_rows", "sampled_rows", "noise_count", "audit_noise_count", "ball_noise_count", "low_density_count"]
 METRICS = [*COUNTS, "ball_count", "sampling_ratio", *SCORES, *(f"baseline_{score}" for score in SCORES)]
 STAGES = [
-    "connect", "read", "look up", "validate", "split", "audit", "drift", "granulate", "sample", "guard", "train",
+    "connect", "read", "look up", "validate", "split", "audit", "drift", "granulate", "sample", "train",
     "evaluate", "gate", "publish", "report", "commit",
 ]  # fmt: skip
 
@@ -67,13 +68,25 @@ def test_mlflow_holds_the_same_metrics_with_the_evidence_and_the_report(first, t
 
 def test_prefect_shows_a_task_for_each_stage_and_the_two_runs_link_to_each_other(first):
     flow_run = prefect.flow_runs("first")[0]
-    prefect.eventually(lambda: [t["state_type"] for t in prefect.task_runs(flow_run["id"])] == ["COMPLETED"] * 16)
+    prefect.eventually(lambda: [t["state_type"] for t in prefect.task_runs(flow_run["id"])] == ["COMPLETED"] * 15)
     assert [task["name"] for task in prefect.task_runs(flow_run["id"])] == STAGES
     assert mlflow_run(first["run_id"]).data.tags["prefect.flow_run_url"].endswith(flow_run["id"])
     (artifact,) = prefect.search("artifacts", artifacts={"flow_run_id": {"any_": [flow_run["id"]]}})
     assert first["mlflow_url"] in artifact["data"]
     (event,) = prefect.eventually(lambda: prefect.events("first", "gbflow.model.promoted"))
     assert event["payload"]["model_version"] == 1
+
+
+def test_each_task_of_the_graph_follows_the_one_before_it(first):
+    flow_run = prefect.flow_runs("first")[0]
+    prefect.eventually(lambda: len(prefect.task_runs(flow_run["id"])) == len(STAGES))
+    tasks = prefect.task_runs(flow_run["id"])
+    names = {task["id"]: task["name"] for task in tasks}
+    edges = {
+        (names[each["id"]], task["name"]) for task in tasks for given in task["task_inputs"].values() for each in given
+    }
+    chain = ["read", *STAGES[STAGES.index("validate") :]]
+    assert edges == {*pairwise(chain), ("split", "evaluate"), ("connect", "look up"), ("read", "look up")}
 
 
 def test_an_unchanged_input_is_skipped_and_still_has_its_report(first, command):
@@ -184,11 +197,6 @@ def test_a_password_reaches_neither_prefect_nor_mlflow_nor_the_terminal(tmp_path
     assert password not in told
     files = [path for path in gbflow_home().parent.rglob("*") if path.is_file()]
     assert [path for path in files if password.encode() in path.read_bytes()] == []
-
-
-def test_a_dataframe_is_refused_before_prefect_tries_to_store_it():
-    with pytest.raises(InputError, match="Save the DataFrame"):
-        retrain(customers(), "outcome")
 
 
 def test_every_form_field_is_described_and_keeps_the_stored_value_by_default():

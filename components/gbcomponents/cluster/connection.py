@@ -6,7 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from gbcomponents.errors import GbflowError, InputError, require_extra
@@ -24,9 +24,8 @@ _JOBS_A_THREAD = 2  # one that runs, and one that waits so that the thread never
 Result = TypeVar("Result")
 
 
-@contextmanager
-def connect(address: str) -> Iterator["Client"]:
-    """Yield a client of a scheduler that has a worker."""
+def open_client(address: str) -> "Client":
+    """Return a client of a scheduler that has a worker. The caller closes it."""
     require_extra("distributed", "dask", "A Dask scheduler")
     from distributed import Client
 
@@ -38,15 +37,31 @@ def connect(address: str) -> Iterator["Client"]:
             f"No Dask scheduler answers at {shown}. Start one with `dask scheduler`, give its address as "
             "tcp://HOST:PORT, or leave the scheduler out to work on this machine."
         ) from error
-    with client, warnings.catch_warnings(), naming_faults():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with ExitStack() as on_failure, naming_faults():
+        on_failure.callback(client.close)
         _await_worker(client, shown)
+        on_failure.pop_all()
+    return client
+
+
+@contextmanager
+def connect(address: str) -> Iterator["Client"]:
+    """Yield a client for the length of a block."""
+    with open_client(address) as client, using_cluster():
         yield client
 
 
 def connect_if(address: str | None) -> AbstractContextManager["Client | None"]:
     """Connect if there is an address."""
     return connect(address) if address else nullcontext()
+
+
+@contextmanager
+def using_cluster() -> Iterator[None]:
+    """Name the cluster's faults, and keep quiet about large tasks, which carry models on purpose."""
+    with warnings.catch_warnings(), naming_faults():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
 
 
 @contextmanager

@@ -20,13 +20,16 @@ from gbcomponents.cluster.folder import Folder, Part
 from gbcomponents.errors import InputError
 from gbcomponents.splitting.groups import sketch_rows
 from gbcomponents.tables import conform
+from gbcomponents.tables.table import PART_ROWS
 from gbcore.balls.borderline import Geometry
 from gbcore.columns.encoder import Encoder, View, Views
-from gbcore.data.rows import CHUNK_ROWS, Work
+from gbcore.columns.packed import Packed
+from gbcore.data.rows import CHUNK_ROWS, LocalRows, Work
 from gbcore.groups.copies import find_groups
 from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import Groups
 from gbcore.text.model import TextModel
+from gbcore.utils.per_row import fetched
 from gbcore.utils.seeding import pilot_positions
 
 
@@ -89,6 +92,29 @@ class RemoteRows:
     def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> Geometry:
         with naming_faults():
             return cover_on_workers(self.matrices["space"], self.pilot.space, y, skip, plan, rule, ties, self.seed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalRowsOnWorkers(LocalRows):
+    """Rows in this process that are sent to the workers for their balls."""
+
+    client: Client
+
+    def cover(self, y: np.ndarray, skip: np.ndarray, plan: Any, rule: Any, ties: Any) -> Geometry:
+        space = self.views.space
+        parts = [space.take(slice(first, first + PART_ROWS)) for first in range(0, len(y), PART_ROWS)]
+        with naming_faults():
+            sent = [self.client.submit(partial(_Encoded, part), pure=False) for part in parts]
+            remote = RemoteArray(self.client, sent, [len(part) for part in parts], space[:0])
+            return fetched(cover_on_workers(remote, space, y, skip, plan, rule, ties, self.seed))
+
+
+@dataclass(frozen=True, eq=False)
+class _Encoded:
+    space: Packed
+
+    def view(self, _view: View) -> Packed:
+        return self.space
 
 
 @dataclass(frozen=True, eq=False)

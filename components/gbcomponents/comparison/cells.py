@@ -9,12 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+import gbcomponents
+from gbcomponents.auditing import Encoded
+from gbcomponents.errors import GbflowError
 from gbcomponents.sampling.catalogue import OVERSAMPLERS, oversample, select_rows
-from gbcomponents.sampling.selecting import options_of
+from gbcomponents.settings import Settings
 from gbcomponents.settings.sampling import SamplingSettings
-from gbcomponents.tables import row_hashes
+from gbcomponents.stages.reading import Data
+from gbcomponents.tables import Schema, Table, row_hashes
 from gbcomponents.training import make_classifier
+from gbcomponents.versioning.run_input import correct_input
 from gbcore import steps
+from gbcore.audit.checks import NO_CHECKS
 from gbcore.columns.encoder import Views
 from gbcore.columns.packed import Packed
 from gbcore.data.rows import LocalRows
@@ -63,15 +69,9 @@ def take_sample(name: str, train: LocalRows, is_categorical: np.ndarray, samplin
     def sample(rows: LocalRows) -> Material:
         given, categories = Labelled(rows.views, rows.y), rows.encoder.categories
         if name == "audited":
-            evidence, options = steps.audit(rows), options_of(sampling)
-            selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
-            return Material(
-                given,
-                steps.make_training_set(evidence, selection),
-                steps.make_training_set(evidence, selection, soft=False),
-                rows.groups.ids,
-                categories,
-            )
+            chosen = gbcomponents.sample(gbcomponents.granulate(gbcomponents.audit(_as_data(rows, sampling)))).sample
+            hard = steps.make_training_set(chosen.audit.evidence, chosen.selection, soft=False)
+            return Material(given, chosen.training_set, hard, rows.groups.ids, categories)
         if name in OVERSAMPLERS:
             X, y = oversample(name, rows.views.space[:], rows.y, is_categorical, rows.seed)
             training_set = TrainingSet.as_given(y, rows.classes)
@@ -97,6 +97,15 @@ def take_sample(name: str, train: LocalRows, is_categorical: np.ndarray, samplin
         return Outcome({**sizes, "sampling_seconds": seconds, "is_whole": is_whole}, material)
 
     return _attempt(measure_sample)
+
+
+def _as_data(rows: LocalRows, sampling: SamplingSettings) -> Data:
+    """A fold has an encoding of its own, so the stages need only its labels from the table."""
+    classes = list(range(rows.classes))
+    labels, schema = pd.DataFrame({"label": rows.y}), Schema(target="label", roles={}, classes=tuple(classes))
+    settings = Settings(data="fold", target="label", seed=rows.seed, n_jobs=rows.n_jobs, sampling=sampling)
+    data = Data(settings, correct_input(Table(labels, schema, "fold", labels.head(0))))
+    return data.changed(encoded=Encoded(rows, classes, NO_CHECKS))
 
 
 def score_classifier(name: str, params: dict[str, Any], material: Material, test: Labelled, seed: int) -> Outcome:
@@ -134,7 +143,8 @@ def _attempt(work: Callable[[], Outcome]) -> Outcome:
             return work()
     except Exception as error:
         message = " ".join(str(error).split())[:300]
-        return Outcome({"reason": message if isinstance(error, ValueError) else f"{type(error).__name__}: {message}"})
+        is_plain = isinstance(error, ValueError | GbflowError)
+        return Outcome({"reason": message if is_plain else f"{type(error).__name__}: {message}"})
 
 
 def _timed(name: str, work: Callable[[], Any], warm_up: Callable[[], Any]) -> tuple[Any, float]:

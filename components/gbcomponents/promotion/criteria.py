@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from gbcomponents.settings.training import GateSettings, TrainingSettings
+from gbcomponents.settings.gate import GateSettings
+from gbcomponents.settings.training import TrainingSettings
 from gbcore.metrics import Comparison
 
 CHANCE = 0.05  # with which one score of an equally good model counts as a loss

@@ -3,17 +3,28 @@
 import json
 import shlex
 from collections.abc import Iterator
+from operator import attrgetter
 
 from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.documents import parse_value
+from gbcomponents.settings.loading import with_changes
+from gbcomponents.settings.sources import InMemory
 
 _READING = ("id", "annotator", "votes", "text_model", "seed", "read", "validation", "split", "sampling.corrections")
 _FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed", "--text-model")
 
 
+def saving_code(settings: Settings) -> str:
+    """Return the Python that saves a run's tables from memory under the names that its commands use, if it had any."""
+    return "\n".join(
+        f"{key.rpartition('.')[2]}.to_parquet({file!r})" for key, file in _files_for_frames(settings).items()
+    )
+
+
 def reproducing_command(settings: Settings) -> str:
     """Return a `gbflow run` command for a POSIX shell with every setting that is not a default, and no password."""
+    settings = _for_shell(settings)
     lines = [
         ["gbflow", "run", redact(settings.data)],
         ["--target", settings.target, "--name", settings.name],
@@ -25,6 +36,7 @@ def reproducing_command(settings: Settings) -> str:
 
 def review_command(settings: Settings) -> str:
     """Return the `gbflow review` command for a run's table, on one line."""
+    settings = _for_shell(settings)
     words = ["gbflow", "review", redact(settings.data), "--target", settings.target]
     for key, value in _changes(settings):
         if key == "read.roles":
@@ -37,8 +49,10 @@ def review_command(settings: Settings) -> str:
 
 def predict_command(settings: Settings, model_version: int | None) -> str:
     """Return the `gbflow predict` command for a run's own table, with the champion or the given model."""
+    settings = _for_shell(settings)
     words = ["gbflow", "predict", settings.name, redact(settings.data), "--out", "predictions.csv"]
     words += [] if model_version is None else ["--model-version", str(model_version)]
+    words += [] if settings.training.estimator is None else ["--trust-code"]
     for key, value in _changes(settings):
         if key.startswith("read.") and key != "read.roles":  # the model knows those
             words += ["--set", redact(f"{key}={_as_typed(value)}")]
@@ -50,6 +64,22 @@ def accepting_command(settings: Settings) -> str:
     return reproducing_command(
         settings.model_copy(update={"drift": settings.drift.model_copy(update={"action": "off"})})
     )
+
+
+def _for_shell(settings: Settings) -> Settings:
+    """Put a file in the place of each table in memory, and a placeholder in that of an estimator object."""
+    is_object = not isinstance(settings.training.estimator, str | None)
+    return with_changes(
+        settings, _files_for_frames(settings) | ({"training.estimator": "MODULE:NAME"} if is_object else {})
+    )
+
+
+def _files_for_frames(settings: Settings) -> dict[str, str]:
+    return {
+        key: f"{settings.name}.parquet" if key == "data" else f"{settings.name}-{key.rpartition('.')[2]}.parquet"
+        for key in ("data", "votes", "split.test_data", "sampling.corrections")
+        if isinstance(attrgetter(key)(settings), InMemory)
+    }
 
 
 def _changes(settings: Settings) -> Iterator[tuple[str, object]]:

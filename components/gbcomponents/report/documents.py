@@ -67,7 +67,7 @@ def describe_run(facts: RunFacts, mlflow_url: str) -> dict[str, Any]:
         "predicted_counts": _predicted_counts(facts),
         "segments": [each._asdict() for each in facts.segments],
         "suspect_slices": [{**each._asdict(), "note": str(each)} for each in facts.slices],
-        "classifier": facts.settings.training.classifier,
+        "classifier": facts.settings.training.name,
         "trained_on": facts.guard.trained_on,
         "trained_on_reason": facts.guard.reason,
         "calibrated": facts.model.calibration is not None,

@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 
 from gbcomponents.auditing import explain_checks
-from gbcomponents.report.command import predict_command, review_command
+from gbcomponents.report.command import predict_command, review_command, saving_code
 from gbcomponents.report.facts import RunFacts
 
 _TESTING_CHECKS = 150  # the number for which the benchmarks give the coverage and the width of the interval
@@ -28,6 +28,8 @@ def next_steps(facts: RunFacts) -> list[Step]:
         )
     elif not facts.gate.passed:
         steps.append(Step("If you want the new model all the same, promote it:", promote))
+    if code := saving_code(settings):
+        steps.append(Step("The commands below read files. To use them, first save your pandas frame in Python:", code))
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))

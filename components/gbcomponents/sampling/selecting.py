@@ -1,8 +1,8 @@
 """Growing the balls, and choosing the sample."""
 
 from collections.abc import Iterator
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from gbcore.selection.drawing import Selection, settle
 from gbcore.selection.reasons import Evidence, Reason
 from gbcore.utils.per_row import fetched
 from gbcore.utils.seeding import positions_of
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 BALL_SAMPLERS = ("audited", "gbabs", "gbabs-printed")
 
@@ -62,10 +65,14 @@ def options_of(sampling: SamplingSettings) -> steps.SamplingOptions:
 
 
 def granulate_rows(
-    encoded: Encoded, audit: Audit, sampling: SamplingSettings, executor: Executor | None = None
+    encoded: Encoded, audit: Audit, sampling: SamplingSettings, client: "Client | None" = None
 ) -> Geometry:
-    """Cover the rows with balls. Those in this process may hand the work to an executor."""
-    rows = replace(encoded.rows, executor=executor) if isinstance(encoded.rows, LocalRows) else encoded.rows
+    """Cover the rows with balls, on a cluster's workers if there is a client."""
+    rows = encoded.rows
+    if client is not None and isinstance(rows, LocalRows):
+        from gbcomponents.cluster.rows import LocalRowsOnWorkers
+
+        rows = LocalRowsOnWorkers(**vars(rows), client=client)
     return steps.granulate(rows, audit.evidence, options_of(sampling))
 
 

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.documents import parse_value, read_yaml
 from gbcomponents.settings.pipeline import Settings
+from gbcomponents.settings.sources import IN_MEMORY
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -34,6 +35,23 @@ def load_settings(config: str | Path | None, overrides: Mapping[str, Any]) -> Se
     """
     stored = change_paths(read_yaml(config), partial(absolute, folder=Path(config).parent)) if config else {}
     return parse(Settings, merge(stored, change_paths(overrides, partial(absolute, folder=Path()))))
+
+
+def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Return the settings with some replaced, which are given by their dotted names."""
+    if not changes:
+        return settings
+    given = _stated(settings)
+    for key, value in changes.items():
+        section, _, name = key.rpartition(".")
+        (given.setdefault(section, {}) if section else given)[name] = value
+    return parse(Settings, given)
+
+
+def _stated(section: BaseModel) -> dict[str, Any]:
+    """Return the settings that were given. Unlike `model_dump`, this leaves tables and estimators as they are."""
+    values = {name: getattr(section, name) for name in section.model_fields_set}
+    return {name: _stated(value) if isinstance(value, BaseModel) else value for name, value in values.items()}
 
 
 def parse(model: type[Model], mapping: Mapping[str, Any]) -> Model:
@@ -88,7 +106,7 @@ def setting_fields(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
 
 def absolute(source: str, folder: Path) -> str:
     """Return a local path as seen from `folder`. URLs and `${VARIABLE}` references stay as they are."""
-    if not source or "://" in source or source.startswith("${"):
+    if source in ("", IN_MEMORY) or "://" in source or source.startswith("${"):
         return source
     if "\0" in source:
         raise InputError(

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.schedule import ScheduleSettings
+from gbcomponents.settings.sources import Source
 
 
 class MonitorSettings(Section):
@@ -11,7 +12,7 @@ class MonitorSettings(Section):
 
     data: str | None = None
     """The recent rows: a path, a URL or a database URL."""
-    labels: str | None = None
+    labels: Source | None = None
     """A table of labels that arrived later, with the pipeline's id and target columns."""
     query: str | None = None
     """The SQL query for the recent rows, when `monitor.data` is a database URL."""

@@ -7,12 +7,15 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
+from gbcomponents.settings.gate import GateSettings
 from gbcomponents.settings.monitoring import MonitorSettings
 from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.schedule import ScheduleSettings
-from gbcomponents.settings.training import GateSettings, GuardSettings, SplitSettings, TrainingSettings
+from gbcomponents.settings.sources import IN_MEMORY, Source, is_table
+from gbcomponents.settings.splitting import SplitSettings
+from gbcomponents.settings.training import GuardSettings, TrainingSettings
 
 
 class ReportSettings(Section):
@@ -29,19 +32,21 @@ class Settings(Section):
 
     format_version: Literal[1] = 1
     """The version of this file format."""
-    data: str = Field(min_length=1)
+    data: Source = Field(min_length=1)
     """The table: a path, a URL or a database URL."""
     target: str
     """The label column; `first` and `last` work where no column has that name."""
     name: str = ""
-    """The pipeline's name in MLflow and Prefect; by default the name of the data file."""
+    """The pipeline's name in MLflow and Prefect; by default the name of the data file, or a frame's target."""
+    experiment: str | None = Field(None, min_length=1, max_length=500)
+    """The MLflow experiment, which pipelines may share; by default that of an active run, or the pipeline's name."""
     id: str | None = None
     """The column that identifies a row; by default its row number does."""
     sample_weight: str | None = None
     """A column of training weights."""
     annotator: str | None = None
     """The column that says who gave a label. Rows that share an `id` are then the votes on one row."""
-    votes: str | None = None
+    votes: Source | None = None
     """A table of further labels: a line for each vote, or a column for each annotator."""
     segments: list[str] = Field([])
     """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
@@ -82,9 +87,12 @@ class Settings(Section):
     @model_validator(mode="before")
     @classmethod
     def _name_after_data(cls, values: Any) -> Any:
-        if isinstance(values, dict) and values.get("name") in (None, "") and isinstance(values.get("data"), str):
-            return {**values, "name": _name_of(values["data"])}
-        return values
+        if not isinstance(values, dict) or values.get("name") not in (None, ""):
+            return values
+        data = values.get("data")
+        if is_table(data) or (isinstance(data, str) and data == IN_MEMORY):
+            data = str(values.get("target"))
+        return {**values, "name": _name_of(data)} if isinstance(data, str) else values
 
     @field_validator("name")
     @classmethod

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gbcomponents.settings.base import Section
+from gbcomponents.settings.sources import Source
 
 SamplerName = Literal[
     "audited", "gbabs", "gbabs-printed", "ggbs", "igbs", "srs", "systematic", "stratified", "bootstrap",
@@ -26,7 +27,7 @@ class SamplingSettings(Section):
     """The most rows to keep: a share such as 0.25, or a count."""
     protect: list[str | int | float | bool] = []
     """Classes that lose no row."""
-    corrections: str | list[str] | None = None
+    corrections: Source | list[str] | None = None
     """Review files with decisions, from `gbflow review` or `gbflow audit`: one, several, or a folder."""
     partition_size: Literal["auto"] | Annotated[int, Field(ge=16)] | None = "auto"
     """Rows in a spatial partition; null never partitions."""

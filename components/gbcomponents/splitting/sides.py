@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import DataRejected, InputError, did_you_mean, some
-from gbcomponents.settings.training import SplitSettings
+from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features

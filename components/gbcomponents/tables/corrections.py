@@ -1,5 +1,6 @@
 """The decisions that people have written into review files, and their application to a table."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ def review_files(sources: Sequence[str]) -> list[str]:
     """Return the files that the sources name, with folders opened."""
     files = []
     for source in sources:
-        if "://" in source or not Path(source).is_dir():
+        if "://" in source or not os.path.isdir(source):
             files.append(source)
             continue
         inside = (file for file in sorted(Path(source).iterdir()) if not file.name.startswith((".", "~", "_")))

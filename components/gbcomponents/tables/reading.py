@@ -1,6 +1,6 @@
 """The one reader behind every command and flow."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
@@ -10,16 +10,17 @@ import pandas as pd
 from gbcomponents.errors import InputError
 from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import ReadSettings, TableSettings
+from gbcomponents.settings.sources import InMemory
 from gbcomponents.tables.assembly import assemble
-from gbcomponents.tables.cells import Cells, Notes, check_width, name_columns
+from gbcomponents.tables.cells import Cells, Notes
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.columns.typed import type_columns
-from gbcomponents.tables.formats.detection import read_cells
+from gbcomponents.tables.formats import detection
 from gbcomponents.tables.formats.parquet import Piece, read_piece
+from gbcomponents.tables.frames import cells_in_memory, cells_of_frame
 from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
 from gbcomponents.tables.table import NewRows, Table, with_written
-from gbcore.columns.backends import without_arrow_types
 
 
 def read_table(settings: TableSettings, source: str | Path | None = None, schema: Schema | None = None) -> Table:
@@ -32,27 +33,41 @@ def read_table(settings: TableSettings, source: str | Path | None = None, schema
 def read_labelled_cells(source: str, settings: TableSettings, schema: Schema | None) -> Cells:
     """Return the cells from which `read_table` makes its table."""
     expected = [settings.target] if schema is None else [schema.target, *schema.features]
-    cells = read_cells(source, settings.read, expected)
+    cells = read_cells(source, settings.read, expected, keys=[settings.id, settings.group, settings.time])
     if schema is not None:
         _name_by_position(cells, schema)
     return cells
 
 
+def read_cells(
+    source: str,
+    read: ReadSettings,
+    expected: Sequence[str],
+    *,
+    keys: Sequence[str | None] = (),
+    allow_empty: bool = False,
+) -> Cells:
+    """Return the data rows of any source. A frame may have the `expected` columns and the `keys` in its index."""
+    if not isinstance(source, InMemory):
+        return detection.read_cells(source, read, expected, allow_empty=allow_empty)
+    cells = cells_in_memory(source.table, read, [*expected, *keys])
+    if cells.frame.empty and not allow_empty:
+        raise InputError("It is empty: there are no data rows.")
+    return cells
+
+
 def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schema | None = None) -> Table:
     """Make a table of rows in memory. An index of distinct integers is kept, and any other becomes positions."""
-    check_width(frame.shape[1], settings.read)
-    notes = Notes()
-    names = name_columns(frame.columns, notes, trim=False)
     if not (pd.api.types.is_integer_dtype(frame.index.dtype) and frame.index.is_unique):
         frame = frame.reset_index(drop=True)
-    cells = Cells(without_arrow_types(frame.set_axis(names, axis=1)), "frame", notes)
-    return assemble(cells, settings, redact(settings.data), schema)
+    return assemble(cells_of_frame(frame, settings.read), settings, redact(settings.data), schema)
 
 
 def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece: Piece | None = None) -> NewRows:
     """Return every row and column of the source, or of a piece of it, with the features typed as in training."""
     with naming_source(str(source)):
-        cells = _cells_of(piece, read) if piece else read_cells(str(source), read, schema.features)
+        keys = [schema.id, schema.target]
+        cells = _cells_of(piece, read) if piece else read_cells(str(source), read, schema.features, keys=keys)
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
         notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))

@@ -15,6 +15,7 @@ from mlflow.entities import Run as MlflowRun
 
 from gbcomponents.errors import GbflowError
 from gbcomponents.tracking import unrecorded
+from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.store import Store
 
@@ -62,11 +63,8 @@ def heartbeat(store: Store, run_id: str) -> Iterator[None]:
 
 
 def close_abandoned(store: Store, name: str) -> list[str]:
-    """Mark as KILLED the runs of an experiment whose process is gone, and return their ids."""
-    experiment_id = store.find_experiment(name)
-    if experiment_id is None:
-        return []
-    running = store.pages(store.client.search_runs, [experiment_id], "attributes.status = 'RUNNING'")
+    """Mark as KILLED the runs of a pipeline whose process is gone, and return their ids."""
+    running = search_runs(store, name, "attributes.status = 'RUNNING'", page_size=1000)
     abandoned = [run for run in running if is_abandoned(store, run)]
     closed = []
     for run_id in (run.info.run_id for run in abandoned):

@@ -1,4 +1,4 @@
-"""The runs of `gbflow monitor`, in the experiment of the pipeline that they watch."""
+"""The runs of `gbflow monitor`, which belong to the pipeline that they watch."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from typing import Any
 
 from mlflow.entities import Run as MlflowRun
 
+from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.outcomes import RUN_NAME
-from gbcomponents.tracking.records import RESULT, search_runs
+from gbcomponents.tracking.records import RESULT
 from gbcomponents.tracking.runs import KIND, Run
 from gbcomponents.tracking.store import Store
 

@@ -17,6 +17,7 @@ from gbcomponents.settings import Settings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ACCEPTED, move_alias
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
+from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.models import MODEL_VERSION, list_models
 from gbcomponents.tracking.outcomes import OUTCOME, outcome_tags
 from gbcomponents.tracking.runs import KIND, RETRAIN, Run
@@ -134,18 +135,6 @@ def committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int 
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
     condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
     return search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
-
-
-def search_runs(
-    store: Store, name: str, condition: str, page_size: int, view: int = ViewType.ACTIVE_ONLY
-) -> Iterator[MlflowRun]:
-    experiment_id = store.find_experiment(name)
-    if experiment_id is None:
-        return
-    order = ["attributes.start_time DESC"]
-    for run in store.pages(store.client.search_runs, [experiment_id], condition, view, page_size, order):
-        registry.check_format(run.data.tags, f"MLflow run {run.info.run_id}")
-        yield run
 
 
 def read_text(store: Store, run: MlflowRun, file: str) -> str | None:

@@ -11,12 +11,18 @@ from gbcomponents.tracking.store import Store
 FORMAT_VERSION = 1
 FORMAT = "gbflow.format_version"
 SAMPLE_SUFFIX = ".sample"
-_PIPELINE = "gbflow.pipeline"
+PIPELINE = "gbflow.pipeline"
+
+
+def is_name(name: str) -> bool:
+    """Whether MLflow can store and search for a pipeline of this name."""
+    is_odd = re.search(r"""['"`/\\:%@]|^\.""", name) or name.endswith(SAMPLE_SUFFIX)
+    return bool(name.strip()) and len(name) <= 200 and not is_odd
 
 
 def check_name(name: str) -> None:
-    """Refuse a pipeline name that MLflow cannot store or search for."""
-    if not name.strip() or len(name) > 200 or re.search(r"""['"/\\:%@]|^\.""", name) or name.endswith(SAMPLE_SUFFIX):
+    """Refuse a name that no pipeline can have."""
+    if not is_name(name):
         raise InputError(
             f"{name!r} cannot name a pipeline. Use up to 200 letters, digits, spaces and ._- signs, "
             f"with no dot at the start and no {SAMPLE_SUFFIX!r} at the end."
@@ -29,7 +35,7 @@ def find_entry(store: Store, entry: str) -> RegisteredModel | None:
         found = store.client.get_registered_model(entry)
     except NotFound:
         return None
-    if _PIPELINE not in found.tags:
+    if PIPELINE not in found.tags:
         raise InputError(f"MLflow has a registered model {entry!r} that gbflow did not make. Choose another name.")
     check_format(found.tags, f"The registered model {entry!r}")
     return found
@@ -38,7 +44,7 @@ def find_entry(store: Store, entry: str) -> RegisteredModel | None:
 def ensure_entry(store: Store, entry: str, description: str) -> None:
     """Create a registry entry unless it exists."""
     if find_entry(store, entry) is None:
-        tags = {_PIPELINE: entry.removesuffix(SAMPLE_SUFFIX), FORMAT: str(FORMAT_VERSION)}
+        tags = {PIPELINE: entry.removesuffix(SAMPLE_SUFFIX), FORMAT: str(FORMAT_VERSION)}
         try:
             store.client.create_registered_model(entry, tags, description)
         except AlreadyExists:
@@ -51,7 +57,7 @@ def require_entry(store: Store, name: str, suffix: str = "") -> RegisteredModel:
     if found := find_entry(store, name + suffix):
         return found
     entries = store.pages(store.client.search_registered_models)
-    names = {entry.tags[_PIPELINE] for entry in entries if _PIPELINE in entry.tags} - {name}
+    names = {entry.tags[PIPELINE] for entry in entries if PIPELINE in entry.tags} - {name}
     hint = did_you_mean(name, sorted(names)) or " Publish one with `gbflow run`."
     raise NotFound(f"No pipeline named {name!r} has published a {'version' if suffix else 'model'}.{hint}")
 

@@ -15,8 +15,10 @@ from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ALIAS, rollback_trail
 from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.records import PRUNED, is_accepted, is_committed, retraining_runs
+from gbcomponents.tracking.runs import KIND, PUBLISH
 from gbcomponents.tracking.store import Store
 
 Key = TypeVar("Key")
@@ -50,7 +52,8 @@ def choose(
     """Apply a rule to a pipeline as it is now. The `only_` arguments limit it to what a person has agreed to."""
     sample_entry = registry.require_entry(store, name, registry.SAMPLE_SUFFIX)
     versions, models = _numbered(store, sample_entry.name), _numbered(store, name)
-    runs = {run.info.run_id: run for run in retraining_runs(store, name, view=ViewType.ALL)}
+    publishing = search_runs(store, name, f"tags.`{KIND}` = '{PUBLISH}'", 1000, ViewType.ALL)
+    runs = {run.info.run_id: run for run in (*retraining_runs(store, name, view=ViewType.ALL), *publishing)}
     old_versions = _past(rule, {number: each.creation_timestamp for number, each in versions.items()})
     old_models = _past(rule, {number: each.creation_timestamp for number, each in models.items()})
     old_runs = _past(rule, {run_id: run.info.start_time for run_id, run in runs.items()})

@@ -14,13 +14,15 @@ from mlflow.entities import Metric, Param, RunTag
 from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact
 from gbcomponents.tracking import liveness, unrecorded
+from gbcomponents.tracking.experiments import callers_run, join_experiment
 from gbcomponents.tracking.faults import Unreachable
 from gbcomponents.tracking.outcomes import failure_tags
-from gbcomponents.tracking.registry import check_name
+from gbcomponents.tracking.registry import PIPELINE, check_name
 from gbcomponents.tracking.store import Store
 
 KIND = "gbflow.kind"
-RETRAIN = "retrain"
+RETRAIN, PUBLISH = "retrain", "publish"
+_PARENT = "mlflow.parentRunId"
 _LONGEST_KEY = 250
 _LONGEST_VALUE = 5000
 _SPELLED = str.maketrans({"<": "lt", ">": "gt", "=": "eq", "+": "plus"})  # often all that tells two classes apart
@@ -28,7 +30,7 @@ _SPELLED = str.maketrans({"<": "lt", ">": "gt", "=": "eq", "+": "plus"})  # ofte
 
 @dataclass(frozen=True)
 class Run:
-    """A run in the experiment `name`."""
+    """A run of the pipeline `name`."""
 
     store: Store
     name: str
@@ -79,7 +81,7 @@ class Run:
         tags: Mapping[str, object] | None = None,
     ) -> str:
         """Record a finished run nested under this one, and return its id."""
-        lineage = {"mlflow.parentRunId": self.id, liveness.OWNER: self.owner}
+        lineage = {_PARENT: self.id, PIPELINE: self.name, liveness.OWNER: self.owner}
         created = self.store.client.create_run(self.experiment_id, tags=lineage, run_name=run_name)
         child = Run(self.store, self.name, self.experiment_id, created.info.run_id, self.owner)
         child.log(params=params, metrics=metrics, tags=tags)
@@ -89,17 +91,29 @@ class Run:
 
 @contextmanager
 def start_run(
-    store: Store, name: str, *, kind: str = RETRAIN, tags: Mapping[str, object] | None = None
+    store: Store,
+    name: str,
+    *,
+    experiment: str | None = None,
+    kind: str = RETRAIN,
+    tags: Mapping[str, object] | None = None,
 ) -> Iterator[Run]:
-    """Open a run in the experiment `name`. It ends as FINISHED, or on an exception as FAILED or KILLED."""
+    """Open a run of a pipeline. It ends as FINISHED, or on an exception as FAILED or KILLED.
+
+    Inside a caller's active run it is that run's child, and by default in its experiment, where MLflow nests the two.
+    """
     check_name(name)
     with ExitStack() as stack:
         with _noting_failed_start(name) if kind == RETRAIN else nullcontext():
-            experiment_id = store.ensure_experiment(name)
+            parent = callers_run(store)
+            if parent and not experiment:
+                experiment = store.client.get_experiment(parent.info.experiment_id).name
+            experiment_id = join_experiment(store, name, experiment or name)
             liveness.close_abandoned(store, name)
             owner = stack.enter_context(liveness.ownership(store))
             given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
-            own = {KIND: kind, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
+            own = {KIND: kind, PIPELINE: name, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
+            own |= {_PARENT: parent.info.run_id} if parent else {}
             run_name = f"started · {name}" if kind == RETRAIN else None
             created = store.client.create_run(experiment_id, tags=given | own, run_name=run_name)
         run = Run(store, name, experiment_id, created.info.run_id, owner)

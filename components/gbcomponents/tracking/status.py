@@ -21,6 +21,7 @@ from gbcomponents.secrets import redact
 from gbcomponents.tracking import liveness, monitor_runs, registry, unrecorded
 from gbcomponents.tracking.champion import champion_version
 from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.experiments import experiments_of, pipeline_names
 from gbcomponents.tracking.faults import NotFound, Unreachable
 from gbcomponents.tracking.models import MODEL_VERSION, get_model
 from gbcomponents.tracking.outcomes import MAIN_SCORE, OUTCOME, Outcome, main_score
@@ -67,17 +68,15 @@ class PipelineStatus:
 
 def all_statuses(store: Store, runs: int) -> list[PipelineStatus]:
     """Return the state of every pipeline, by name."""
-    return [_status(store, experiment, runs) for experiment in _pipelines(store)]
+    return [_status(store, name, runs) for name in _pipelines(store)]
 
 
 def pipeline_status(store: Store, name: str, runs: int) -> PipelineStatus:
     """Return the state of one pipeline, or say which there are."""
     registry.check_name(name)
-    found = store.client.get_experiment_by_name(name)
-    if found and _has_runs(store, name):
-        return _status(store, found, runs)
-    names = [experiment.name for experiment in _pipelines(store)]
-    hint = did_you_mean(name, names) or " `gbflow status` lists those that have."
+    if _has_runs(store, name):
+        return _status(store, name, runs)
+    hint = did_you_mean(name, _pipelines(store)) or " `gbflow status` lists those that have."
     raise NotFound(f"No pipeline named {name!r} has run.{hint}")
 
 
@@ -112,37 +111,38 @@ def _note_failure(name: str, error: Exception) -> None:
 
 
 def _note(store: Store, name: str, note: dict[str, Any]) -> None:
-    experiment = store.client.get_experiment_by_name(name)
-    if experiment is None:  # a mistyped file name makes no pipeline
-        return
-    notes = [*_notes(experiment), {"time": round(time.time(), 3), **note}][-_MOST_NOTES:]
-    text = json.dumps({"format_version": registry.FORMAT_VERSION, "runs": notes}, ensure_ascii=False)
-    store.client.set_experiment_tag(experiment.experiment_id, _NOTES, text)
+    for experiment in experiments_of(store, name)[:1]:  # a mistyped file name makes no pipeline
+        notes = [*_notes(experiment, name), {"time": round(time.time(), 3), **note}][-_MOST_NOTES:]
+        text = json.dumps({"format_version": registry.FORMAT_VERSION, "runs": notes}, ensure_ascii=False)
+        store.client.set_experiment_tag(experiment.experiment_id, _notes_tag(experiment, name), text)
 
 
-def _notes(experiment: Experiment) -> list[dict[str, Any]]:
-    if _NOTES not in experiment.tags:
+def _notes_tag(experiment: Experiment, name: str) -> str:
+    return _NOTES if experiment.name == name else f"{_NOTES}.{name}"
+
+
+def _notes(experiment: Experiment, name: str) -> list[dict[str, Any]]:
+    tag = _notes_tag(experiment, name)
+    if tag not in experiment.tags:
         return []
-    document = json.loads(experiment.tags[_NOTES])
-    registry.check_format({registry.FORMAT: document["format_version"]}, f"The tag {_NOTES} of {experiment.name!r}")
+    document = json.loads(experiment.tags[tag])
+    registry.check_format({registry.FORMAT: document["format_version"]}, f"The tag {tag} of {experiment.name!r}")
     return document["runs"]
 
 
-def _pipelines(store: Store) -> list[Experiment]:
-    experiments = store.pages(store.client.search_experiments)
-    return sorted((each for each in experiments if _has_runs(store, each.name)), key=lambda each: each.name)
+def _pipelines(store: Store) -> list[str]:
+    return [name for name in pipeline_names(store) if _has_runs(store, name)]
 
 
 def _has_runs(store: Store, name: str) -> bool:
     return next(retraining_runs(store, name, page_size=1), None) is not None
 
 
-def _status(store: Store, experiment: Experiment, count: int) -> PipelineStatus:
-    name = experiment.name
+def _status(store: Store, name: str, count: int) -> PipelineStatus:
     with suppress(GbflowError):  # the disk may be full, or the user may only read
         liveness.close_abandoned(store, name)
     tracked = [_tracked(store, name, run) for run in islice(retraining_runs(store, name, page_size=count), count)]
-    noted = [_noted(**note) for note in _notes(experiment)]
+    noted = [_noted(**note) for experiment in experiments_of(store, name) for note in _notes(experiment, name)]
     unstarted = [failure for failure in unrecorded.failures(name) if failure.run_id is None]
     noted += [_noted(failure.time, outcome="failed", reason=failure.reason) for failure in unstarted]
     runs = sorted(tracked + noted, key=lambda run: run.time, reverse=True)

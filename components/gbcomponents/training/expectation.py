@@ -10,7 +10,7 @@ import numpy as np
 
 from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.model.predicting import Model
-from gbcomponents.settings.training import SplitSettings
+from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import conform
 from gbcomponents.training.evaluation import Evaluation
 from gbcomponents.training.held_out import TestSet

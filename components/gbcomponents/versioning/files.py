@@ -50,7 +50,7 @@ def write_version(
     class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(
         source=table.source,
-        input_digest=table_digest(table) if run_input.corrections.get("relabelled") else run_input.digest_as_read,
+        input_digest=table_digest(table) if run_input.corrections.get("relabelled") else run_input.uncorrected.digest,
         target=table.schema.target,
         id=table.schema.id,
         roles=dict(table.schema.roles),

@@ -1,6 +1,8 @@
 """Everything that a run is given, and its fingerprint."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -18,18 +20,32 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Uncorrected:
+    """The table and the test table as they were read, by which a run and a version are recognised."""
+
+    table: AnyTable
+    test: AnyTable | None
+
+    @cached_property
+    def digest(self) -> str:
+        return table_digest(self.table)
+
+    def fingerprint(self, settings: Settings) -> str:
+        return run_fingerprint(self.digest, self.test, settings)
+
+
+@dataclass(frozen=True, eq=False)
 class RunInput:
-    """A run's input, with a person's corrections applied, and the hash of that input and the settings."""
+    """A run's input, with a person's corrections applied."""
 
     table: AnyTable
     test: AnyTable | None
     labels_before_review: pd.Series
     """The label that each decided row came with."""
-    corrections: dict[str, Any]
-    digest_as_read: str
-    fingerprint: str
     test_labels_before_review: pd.Series
     """The same for the table that the test rows come from."""
+    corrections: dict[str, Any]
+    uncorrected: Uncorrected
 
     def succeeding(self, previous: Schema) -> "RunInput":
         """Return the input as the successor of an earlier one of the same pipeline."""
@@ -40,24 +56,19 @@ def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
     """Read the table, the test table and the corrections. With a client, a Parquet folder stays on its workers."""
     table, test_data = open_table(client, settings.table), settings.split.test_data
     test = open_table(client, settings.table, test_data, table.schema) if test_data else None
-    sources, digest = settings.sampling.review_sources, table_digest(table)
-    fingerprint = run_fingerprint(digest, test, settings)
-    corrected = apply_corrections(table, sources, test)
-    warnings, test_labels_before_review = (
-        corrected.warnings,
-        corrected.labels_before_review if test is None else corrected.labels_before_review.head(0),
-    )
-    if test is not None and test.schema.id is not None and sources and not _share_keys(test, table):
-        of_test = apply_corrections(test, sources, table)
-        test, test_labels_before_review, warnings = (
-            of_test.table,
-            of_test.labels_before_review,
-            (*warnings, *of_test.warnings),
-        )
+    return correct_input(table, test, settings.sampling.review_sources)
+
+
+def correct_input(table: AnyTable, test: AnyTable | None = None, reviews: Sequence[str] = ()) -> RunInput:
+    """Apply the decisions in the review files. A test table takes them too, if it has keys of its own."""
+    uncorrected, corrected = Uncorrected(table, test), apply_corrections(table, reviews, test)
+    before, warnings = corrected.labels_before_review, corrected.warnings
+    test_before = before if test is None else before.head(0)
+    if test is not None and test.schema.id is not None and reviews and not _share_keys(test, table):
+        of_test = apply_corrections(test, reviews, table)
+        test, test_before, warnings = of_test.table, of_test.labels_before_review, (*warnings, *of_test.warnings)
     table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return RunInput(
-        table, test, corrected.labels_before_review, corrected.record, digest, fingerprint, test_labels_before_review
-    )
+    return RunInput(table, test, before, test_before, corrected.record, uncorrected)
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:

@@ -116,6 +116,7 @@ training_options = _together(
         "lightgbm (default), ensemble, xgboost, rf, dt, knn, svm, logistic.",
         metavar="NAME",
     ),
+    setting("--estimator", "training.estimator", "A classifier of your own.", metavar="MODULE:NAME"),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
     segment_option,

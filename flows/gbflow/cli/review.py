@@ -47,7 +47,7 @@ def review(
     from gbcomponents.auditing.review import ReviewSession
     from gbcomponents.splitting.sides import flag_test_rows
     from gbcomponents.tables import check_output
-    from gbflow.cli.standalone import read_and_audit
+    from gbflow.cli.standalone import read_all_rows, validate_and_audit
     from gbflow.servers.review import LOOPBACK, listen, make_app, serve
 
     if out and "://" in out:
@@ -60,10 +60,12 @@ def review(
     except Timeout:
         raise InputError(f"Another gbflow review is saving to {file}. Use its page, or choose another --out.") from None
     with lock, listen(host or LOOPBACK, port) as listener:
-        corrected, encoded, audit, warnings = read_and_audit(settings, [str(file)] * file.exists())
+        reviews = [*settings.sampling.review_sources, *[str(file)] * file.exists()]
+        audited, warnings = validate_and_audit(read_all_rows(settings, reviews))
         warn(*warnings)
-        is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
-        session = ReviewSession(corrected.table.load(), encoded, audit, file, is_test, with_unlabelled=unlabelled)
+        table = audited.data.table.load()
+        is_test = flag_test_rows(table, settings.split, settings.seed) if for_testing else None
+        session = ReviewSession(table, audited.encoded, audited.audit, file, is_test, with_unlabelled=unlabelled)
         secret, address = secrets.token_urlsafe(24) if host else None, host or LOOPBACK
         url = f"http://{socket.getfqdn() if address == _EVERY_ADDRESS else address}:{listener.getsockname()[1]}/"
         url += f"?secret={secret}" if secret else ""

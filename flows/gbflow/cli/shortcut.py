@@ -44,7 +44,7 @@ def skipped_result(settings: Settings, stamp: str | None) -> dict[str, Any] | No
             store = open_store(patience=0)
             close_abandoned(store, settings.name)
             with store.lock(settings.name):
-                return skip_if_unchanged(store, settings.name, read_input(settings).fingerprint)
+                return skip_if_unchanged(store, settings.name, read_input(settings).uncorrected.fingerprint(settings))
     return None
 
 

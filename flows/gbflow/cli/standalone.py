@@ -6,31 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from gbcomponents import cluster
-from gbcomponents.auditing import (
-    Audit,
-    Encoded,
-    audit_labels,
-    count_suspects,
-    encode_rows,
-    explain_checks,
-    explain_groups,
-    explain_rate,
-)
+import gbcomponents
+from gbcomponents.auditing import count_suspects, explain_checks, explain_groups, explain_rate
 from gbcomponents.auditing.consensus import annotators_of
 from gbcomponents.auditing.suspects import list_to_check, shown_features, write_to_check
-from gbcomponents.cluster.opening import open_table
 from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
-from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import with_changes
 from gbcomponents.splitting.sides import flag_test_rows
+from gbcomponents.stages.auditing import AuditResult
+from gbcomponents.stages.reading import Data
 from gbcomponents.tables import check_output, write_parts, write_table
-from gbcomponents.tables.corrections import Corrected, apply_corrections
 from gbcomponents.tables.formats.label_studio import as_tasks
 from gbcomponents.training.by_segment import suspect_slices
-from gbcomponents.validation import validate_table
-from gbcore.utils.threads import thread_budget
 from gbflow.cli.common import to_json
 from gbflow.terminal.progress import show_stage
 
@@ -41,12 +30,9 @@ def validate_only(settings: Settings, out: str | None) -> dict[str, Any]:
     """Check the table. A failed check is reported in the document, not raised."""
     as_table = None if out and out.lower().endswith(".json") else out
     _check(as_table, settings)
-    with show_stage("read"):
-        table = open_table(None, settings.table)
+    data = read_all_rows(settings, [])
     with show_stage("validate"):
-        evidence = validate_table(
-            table, settings.validation, settings.table, row_values=settings.report.row_values
-        ).to_json()
+        evidence, table = gbcomponents.validate(data).validation.to_json(), data.table
     if out and not as_table:
         write_document(to_json(evidence), Path(out), _inputs(settings))
     if as_table:
@@ -63,19 +49,18 @@ def audit_only(
         raise InputError("--label-studio writes tasks as JSON. Give it --out tasks.json.")
     if out and not label_studio:  # it may be one of the review files, whose decisions stay
         check_output(out, inputs)
-    with thread_budget(settings.n_jobs):
-        corrected, encoded, audit, warnings = read_and_audit(settings)
-        with show_stage("explain"):
-            is_test = flag_test_rows(corrected.table, settings.split, settings.seed) if for_testing else None
-            to_check = list_to_check(corrected.table.load(), encoded, audit, is_test)
+    audited, warnings = validate_and_audit(read_all_rows(settings, settings.sampling.review_sources))
+    table, encoded, audit = audited.data.table.load(), audited.encoded, audited.audit
+    with show_stage("explain"), audited.data.working():
+        is_test = flag_test_rows(table, settings.split, settings.seed) if for_testing else None
+        to_check = list_to_check(table, encoded, audit, is_test)
     if out and label_studio:
-        table = corrected.table.load()
         write_document(as_tasks(to_check, shown_features(table), table.schema.target), Path(out), _inputs(settings))
     shown = ["key", "given_label", "suggested_label", "noise_score"]
     flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
     flagged.insert(0, "rank", range(1, len(flagged) + 1))
     return {
-        "input_rows": len(corrected.table),
+        "input_rows": len(table),
         "noise_count": len(flagged),
         **count_suspects(audit.evidence),
         "noise_rate_note": explain_rate(audit.evidence),
@@ -83,7 +68,7 @@ def audit_only(
         "suspect_slices": [{**each._asdict(), "note": str(each)} for each in suspect_slices(audit)],
         "checks_note": explain_checks(encoded, audit.evidence),
         "checks_wanted": audit.evidence.findings.rate.checks_wanted,
-        **describe_input(corrected.table),
+        **describe_input(table),
         "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out and not label_studio else ())],
         "out": out,
         "annotators": annotators_of(audit),
@@ -95,52 +80,38 @@ def audit_only(
 def sample_only(settings: Settings, out: str | None) -> dict[str, Any]:
     """Sample the table. With a cluster, a Parquet folder stays on the workers, and of any other they grow the balls."""
     _check(out, settings)
-    with thread_budget(settings.n_jobs), cluster.connect_if(settings.sampling.scheduler) as client:
-        corrected, encoded, audit, warnings = read_and_audit(settings, client=client)
+    with read_all_rows(settings, settings.sampling.review_sources, settings.sampling.scheduler) as data:
+        audited, warnings = validate_and_audit(data)
         with show_stage("granulate"):
-            executor = client.get_executor(pure=False) if client else None
-            balls = granulate_rows(encoded, audit, settings.sampling, executor)
-        with show_stage("sample"):
-            sample = sample_rows(encoded, audit, balls, settings.sampling)
-            written = write_parts(sample.own_rows(), out, inputs=_inputs(settings)) if out else ()
+            balls = gbcomponents.granulate(audited)
+        with show_stage("sample"), data.working():
+            sampled = gbcomponents.sample(balls)
+            written = write_parts(sampled.sample.own_rows(), out, inputs=_inputs(settings)) if out else ()
         return {
-            **sample.metrics,
-            "partitions": balls.partitions,
-            "groups_note": explain_groups(audit.evidence),
-            **describe_limits(settings.sampling, len(corrected.labels_before_review)),
-            **describe_input(corrected.table),
-            "warnings": [*warnings, *sample.warnings, *written],
+            **sampled.metrics,
+            "partitions": balls.geometry.partitions,
+            "groups_note": explain_groups(audited.audit.evidence),
+            **describe_limits(settings.sampling, len(data.run_input.labels_before_review)),
+            **describe_input(data.table),
+            "warnings": [*warnings, *sampled.warnings, *written],
             "out": out,
         }
 
 
-def read_and_audit(
-    settings: Settings, more_reviews: Sequence[str] = (), client: Any = None
-) -> tuple[Corrected, Encoded, Audit, list[str]]:
-    """Read, check and audit the whole table, and return the warnings too."""
+def read_all_rows(settings: Settings, reviews: Sequence[str], scheduler: str | None = None) -> Data:
+    """Read the table with these review files. These commands hold nothing out, so they need no test table."""
+    changes = {"split.test_data": None, "sampling.corrections": list(reviews), "sampling.scheduler": scheduler}
     with show_stage("read"):
-        reviews = [*settings.sampling.review_sources, *more_reviews]
-        corrected = apply_corrections(open_table(client, settings.table), reviews)
-    table = corrected.table
+        return gbcomponents.read(with_changes(settings, changes))
+
+
+def validate_and_audit(data: Data) -> tuple[AuditResult, list[str]]:
+    """Return the audit of a table that passes its checks, and the warnings so far."""
     with show_stage("validate"):
-        validation = validate_table(table, settings.validation, settings.table, row_values=settings.report.row_values)
-        validation.raise_if_failed()
+        validated = gbcomponents.validate(data).raise_if_failed()
     with show_stage("audit"):
-        encoded = encode_rows(
-            table,
-            settings.seed,
-            settings.n_jobs,
-            corrected.labels_before_review,
-            settings.split.group,
-            settings.text_model,
-        )
-        audit = audit_labels(table, encoded, settings.sampling)
-    return (
-        corrected,
-        encoded,
-        audit,
-        [*validation.warnings(table.warnings), *corrected.warnings, *encoded.warnings, *audit.warnings],
-    )
+        audited = gbcomponents.audit(validated)
+    return audited, [*validated.warnings, *audited.warnings]
 
 
 def _inputs(settings: Settings) -> list[str]:

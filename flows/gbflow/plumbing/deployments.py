@@ -35,6 +35,7 @@ FORM_FIELDS = {
     "target": "target",
     "name": "name",
     "classifier": "training.classifier",
+    "estimator": "training.estimator",
     "sampler": "sampling.sampler",
     "rho": "sampling.rho",
     "budget": "sampling.budget",
@@ -44,6 +45,7 @@ FORM_FIELDS = {
     "seed": "seed",
     "n_jobs": "n_jobs",
     "scheduler": "sampling.scheduler",
+    "experiment": "experiment",
 }
 _STARTING_SECONDS = 0.1  # between looks at whether the runner has polled yet
 _ACTIVE = "is active again."

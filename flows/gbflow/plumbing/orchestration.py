@@ -22,6 +22,7 @@ from gbcomponents.outages import is_transient_status
 from gbcomponents.secrets import redact, redact_all
 from gbflow.environment import debugging
 from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
+from gbflow.plumbing.parameters import storable
 from gbflow.plumbing.run_marks import abandoned_marks
 from gbflow.servers.temporary import TemporaryServer
 
@@ -32,14 +33,12 @@ LOCAL_UI_URL = "http://127.0.0.1:4200"  # where `gbflow ui` shows the runs of th
 
 
 class _ProductFlow(Flow[Parameters, Result]):
-    """A flow that stores no password among its parameters, and finds itself a server when it is called."""
+    """A flow that stores no password and no row among its parameters, and finds itself a server when it is called."""
 
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
-        return redact_all(super().serialize_parameters(parameters))
+        return redact_all(super().serialize_parameters(storable(parameters)))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if any(hasattr(value, "to_parquet") for value in (*args, *kwargs.values())):
-            raise InputError("A flow takes a path, since Prefect stores its parameters. Save the DataFrame first.")
         with connected(), calling_flow():
             return super().__call__(*args, **kwargs)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 
 from gbcomponents.freeing import release_memory
@@ -20,10 +20,16 @@ Result = TypeVar("Result")
 _seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
 
 
-def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
+class _Stage(Task[Parameters, Result]):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        with honouring_ctrl_c():
+            return super().__call__(*args, **kwargs)
+
+
+def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Task[Parameters, Result]]:
     """Return a decorator like `prefect.task`. Tables pass between stages in memory, unhashed and unstored."""
 
-    def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    def decorate(function: Callable[Parameters, Result]) -> Task[Parameters, Result]:
         name = function.__name__.replace("_", " ")
 
         @wraps(function)
@@ -35,8 +41,7 @@ def stage(**options: Any) -> Callable[[Callable[Parameters, Result]], Callable[P
             stage_seconds()[function.__name__] = time.perf_counter() - start
             return result
 
-        as_task = task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **options)
-        return cast(Callable[Parameters, Result], honouring_ctrl_c()(as_task(timed)))
+        return _Stage(timed, name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False, **options)
 
     return decorate
 

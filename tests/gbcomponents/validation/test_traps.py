@@ -11,7 +11,7 @@ from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import profile_table
 from gbcomponents.validation.problems import find_misleading_columns
-from gbcomponents.versioning.run_input import RunInput
+from gbcomponents.versioning.run_input import correct_input
 from tests.gbcomponents.made_tables import plain_model, settings_of, table_of
 
 SETTINGS = settings_of(id="key", training={"classifier": "logistic"}, segments=["region"])
@@ -35,10 +35,10 @@ def validated(table, previous=None):
 
 
 def holds(frame, before=ROWS[~IS_NEW], has_champion=True):
-    old, table, nothing = table_of(before, SETTINGS), table_of(frame, SETTINGS), pd.Series([], dtype="str")
+    old, table = table_of(before, SETTINGS), table_of(frame, SETTINGS)
     load = (lambda: Candidate(plain_model(old, SETTINGS), np.empty(0, np.uint64))) if has_champion else None
     accepted = Accepted(profile_table(old, validated(old), 0.1), Ledger.of(old), np.empty(0, np.uint64), load)
-    run_input, segmenters = RunInput(table, None, nothing, {}, "", "", nothing), segmenters_of(table, SETTINGS.segments)
+    run_input, segmenters = correct_input(table), segmenters_of(table, SETTINGS.segments)
     drift = compare_with(accepted, run_input, Ledger.of(table), validated(table, old.schema), 0.1, segmenters, SETTINGS)
     return " ".join(drift.holds)
 

@@ -1,0 +1,124 @@
+"""`train`: fit a model to the sample, and a baseline to the labels as they were given."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from gbcomponents import training
+from gbcomponents.model.predicting import Model
+from gbcomponents.model.predictor import Predictor, Rows
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import with_changes
+from gbcomponents.stages.arguments import require, section_names, with_keywords
+from gbcomponents.stages.auditing import audit
+from gbcomponents.stages.reading import Data
+from gbcomponents.stages.result import SHOWN_ROWS, Result
+from gbcomponents.stages.sampling import SampleResult, granulate, sample
+from gbcomponents.training import Guard, ModelTrainer
+from gbcomponents.training.guard import training_set_for
+
+_TRAINED_ON = {"sample": "the sample", "audited": "all audited rows", "all": "all rows with their labels as given"}
+
+
+class TrainedModel(Result):
+    """A model that takes raw rows, like the one that `gbflow.load_model` returns.
+
+    Attributes
+    ----------
+    classes_ : list
+        The labels, in the order of the columns of `predict_proba`.
+    trained_on : str
+        `sample`; or `audited` or `all`, if the guard found that the sample hurts.
+    warnings : list of str
+    """
+
+    def __init__(
+        self, sampled: SampleResult, settings: Settings, trainer: ModelTrainer, guard: Guard, models: Sequence[Model]
+    ) -> None:
+        self.sampled, self.audited, self.data, self.settings = sampled, sampled.audited, sampled.data, settings
+        self.guard, self.aim, self._warnings = guard, trainer.aim, list(trainer.warnings)
+        self.model, self.baseline = models
+        self.reliance = trainer.reliance(self.model)
+        self.classes_, self.trained_on = list(self.model.classes), guard.trained_on
+        self._predictor: Predictor | None = None
+
+    def predict(self, rows: Rows | Data) -> pd.Series:
+        """Return each row's label, by the model's decision rule."""
+        return self._opened().predict(_as_rows(rows))
+
+    def predict_proba(self, rows: Rows | Data) -> pd.DataFrame:
+        """Return each row's probabilities, with a column for each label."""
+        return self._opened().predict_proba(_as_rows(rows))
+
+    def explain(self, rows: Rows | Data, label: Any = None) -> pd.DataFrame:
+        """Return each feature column's contribution to each row's score for a label."""
+        return self._opened().explain(_as_rows(rows), label)
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self._warnings
+
+    def _opened(self) -> Predictor:
+        """A run predicts through the model itself, so the tables for single rows are built only on demand."""
+        self._predictor = self._predictor or Predictor(self.model)
+        return self._predictor
+
+    def _summary(self) -> str:
+        rows, name = len(self.guard.training_set.positions), self.settings.training.name
+        return f"The model ({name}) has learned from {_TRAINED_ON[self.trained_on]}, {rows:,} rows. {self.guard.reason}"
+
+    def _details(self) -> pd.DataFrame | None:
+        if not self.reliance:
+            return None
+        return pd.Series(self.reliance).head(SHOWN_ROWS).round(3).to_frame("share in the model")
+
+
+def train(sample: SampleResult, *, guard: bool | None = None, **settings: Any) -> TrainedModel:
+    """Train a classifier on the sample's soft labels. If the sample hurts on held-out rows, more rows are used.
+
+    Args:
+        sample: The result of `sample`.
+        guard: False trains on the sample without that check.
+        **settings: Any of the settings under `training`, such as `classifier="rf"`, `costs={"fraud": 20}`, or
+            `estimator=` with a scikit-learn classifier, Pipeline or search of your own.
+    """
+    require(sample, SampleResult, "train", "sample")
+    chosen = with_keywords(sample.settings, "train", section_names("training"), settings)
+    chosen = with_changes(chosen, {} if guard is None else {"guard.enabled": guard})
+    audited = sample.audited
+    with sample.data.working():
+        if settings:  # a run checks its own before the long work
+            check_training(chosen, sample.data)
+        trainer = training.trainer_for(audited.encoded, audited.audit, chosen)
+        choice = training.choose_training_set(trainer, sample.sample, audited.audit, chosen.sampling, chosen.guard)
+        return TrainedModel(sample, chosen, trainer, choice, _model_and_baseline(trainer, choice))
+
+
+def check_training(settings: Settings, data: Data) -> None:
+    """Refuse a classifier that cannot learn these rows, or cannot be stored."""
+    training.check_params(settings.training, data.table.labels.nunique())
+
+
+def refit(model: TrainedModel) -> tuple[Model, SampleResult]:
+    """Repeat the stages on the whole table, test rows too, with the guard's choice. Return the model and its sample."""
+    settings, guard = model.settings, model.guard
+    sampled = sample(granulate(audit(Data(settings, model.data.run_input, model.data.client))))
+    with model.data.working():
+        trainer = training.trainer_for(sampled.audited.encoded, sampled.audited.audit, settings)
+        rows = training_set_for(guard.trained_on, trainer, sampled.sample, sampled.audited.audit, settings.sampling)
+        return trainer.train(guard.trained_on, rows, guard.reason), sampled
+
+
+def _model_and_baseline(trainer: ModelTrainer, guard: Guard) -> tuple[Model, Model]:
+    if guard.trained_on == "all":
+        model = trainer.train("all", guard.training_set, guard.reason)
+        return model, model
+    return trainer.both(
+        lambda each: each.train(guard.trained_on, guard.training_set, guard.reason),
+        lambda each: each.train("all", each.as_given),
+    )
+
+
+def _as_rows(rows: Rows | Data) -> Rows:
+    return rows.indexed(rows.table.load().frame) if isinstance(rows, Data) else rows
