@@ -25,7 +25,7 @@ from gbcore.audit import noise_model
 from gbcore.data.flips import flip_labels
 from gbcore.estimators.base import encode_for
 from gbcore.groups.folds import validation_folds
-from gbcore.learning.boosters import make_booster
+from gbcore.learning.families.lightgbm import LightGBM
 from gbcore.learning.trainer import Trainer
 
 ROWS = 3000  # of a business table, or one of the paper's
@@ -82,7 +82,7 @@ def measure(suite: str, case: Case) -> list[dict[str, Any]]:
     warnings.simplefilter("ignore")
     rows = encode_for(AuditedClassifier(n_jobs=1), case.X, case.y)
     trees, test, wrong = rows.views.trees, rows.encoder.view(case.X_test, "trees"), case.y != case.truth
-    booster, folds = make_booster("lightgbm", QUICK, trees.shape, 0, 1), validation_folds(rows.y, rows.groups.ids, 0)
+    booster, folds = LightGBM.make("lightgbm", QUICK, trees.shape, 0, 1), validation_folds(rows.y, rows.groups.ids, 0)
     trainer = Trainer(booster, trees, rows.y, folds, rows.encoder.categories, 0)
     learners, boosters = once(noise_model.out_of_fold_proba), once(noise_model.fit_fold_boosters)
 

@@ -6,15 +6,22 @@ from pathlib import Path
 from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.predictor import Predictor
+from gbcomponents.model.trust import trusting
 
 _PATIENCE = 10  # seconds for which MLflow is tried
 
 
-def load_model(name: str | os.PathLike[str], version: int | None = None) -> Predictor:
+def load_model(name: str | os.PathLike[str], version: int | None = None, *, trust_code: bool = False) -> Predictor:
     """Return a pipeline's champion, or its model of this `version`.
 
     `name` may also be the folder of a model that was downloaded from MLflow. No server is then needed.
+    A model that holds a team's own estimator runs that code when it is loaded, which `trust_code` allows.
     """
+    with trusting(trust_code):
+        return _load(name, version)
+
+
+def _load(name: str | os.PathLike[str], version: int | None) -> Predictor:
     folder = Path(name).expanduser()
     for saved in (folder, folder / "data" / "gbflow", folder / "model" / "data" / "gbflow"):
         if version is None and (saved / "model.json").is_file():

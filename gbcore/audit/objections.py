@@ -4,7 +4,8 @@ import numpy as np
 
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.data.rows import Rows
-from gbcore.learning.contributions import by_column, shap_values
+from gbcore.learning.contributions import by_column
+from gbcore.learning.families.lightgbm import LightGBM
 
 _MOST_COLUMNS = 3
 _LEAST_SHARE = 0.25  # of the strongest column's contribution
@@ -21,7 +22,7 @@ def columns_against(rows: Rows, model: NoiseModel, positions: np.ndarray) -> lis
     against, folds = np.zeros((len(X), X.shape[1] + 1)), model.folds[ascending]
     for fold in np.unique(folds):
         at = np.flatnonzero(folds == fold)
-        values, each = shap_values(model.boosters.boosters[fold], X[at]), np.arange(len(at))
+        values, each = LightGBM(model.boosters.boosters[fold], "trees").explain(X[at]), np.arange(len(at))
         against[at] = values[each, others[at]] - values[each, given[at]]
     found = []
     for strengths in by_column(against, rows.encoder.sources("trees"), columns)[place]:

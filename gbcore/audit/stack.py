@@ -9,8 +9,9 @@ log(sum over k of p(k | x) * P(the row's labels | k)).
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
+
+from gbcore.learning.stacking import fit_softmax
 
 _FIT_CELLS, _FIT_ROWS = 60_000, 5_000  # enough for so few weights; whichever is more
 _LINEAR_SCALE = 4  # the slope of the log-odds at one half, which makes the two terms of a learner comparable
@@ -37,24 +38,9 @@ def fit_stack(oof_proba: np.ndarray, likelihood: np.ndarray, prior_weight: float
     _, rows, classes = oof_proba.shape
     means = np.tile(prior_weight / 2 * _credit(oof_proba, likelihood.argmax(axis=1)), 2)
     step = max(1, min(rows * classes // _FIT_CELLS, rows // _FIT_ROWS))
-    terms, likelihood = _terms(oof_proba[:, ::step]), likelihood[::step]
-    count, flat = len(terms), terms.reshape(len(terms), -1)
-    prior = np.r_[means, np.zeros(classes)]
-    precision = np.r_[np.ones(count), np.full(classes, _BIAS_PRECISION)] * max(1, design_effect / step)
-    unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / len(likelihood)  # conditioning
-
-    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        values = scaled * unit
-        proba = softmax((values[:count] @ flat).reshape(-1, classes) + values[count:], axis=1)
-        joint = proba * likelihood
-        marginal = joint.sum(axis=1, keepdims=True) + 1e-300
-        excess, pull = proba - joint / marginal, precision * (values - prior)
-        gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
-        return scale * (pull @ (values - prior) / 2 - np.log(marginal).sum()), scale * gradient * unit
-
-    bounds = [(0, None)] * count + [(None, None)] * classes
-    best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 60, "ftol": 1e-7})
-    return Stack(*np.split(best.x * unit, [count]))
+    precision = max(1, design_effect / step)
+    terms, precisions = _terms(oof_proba[:, ::step]), (precision, _BIAS_PRECISION * precision)
+    return Stack(*fit_softmax(terms, likelihood[::step], means, precisions, forward=True))
 
 
 def _credit(oof_proba: np.ndarray, y: np.ndarray) -> np.ndarray:

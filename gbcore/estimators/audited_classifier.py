@@ -16,10 +16,15 @@ from gbcore.data.rows import LocalRows
 from gbcore.estimators.base import encode_votes_for
 from gbcore.estimators.checked import among_labelled, checked_rows
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
-from gbcore.learning.ensemble import fit_ensemble
-from gbcore.learning.trainer import Trainer, resamples, takes_soft_labels, view_for
+from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
+from gbcore.learning.families import family_of
+from gbcore.learning.families.lightgbm import LightGBM
+from gbcore.learning.families.own import Own, resamples
+from gbcore.learning.families.xgboost import XGBoost
+from gbcore.learning.learner import Learner
+from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
-from gbcore.learning.user_estimator import bind_monotone_constraints, own_copy, take_class_weights
+from gbcore.learning.user_estimator import Adopted, adopt
 from gbcore.selection.budget import Budget, budget_rows
 from gbcore.utils.seeding import Seed
 from gbcore.utils.threads import thread_count
@@ -36,8 +41,8 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
     estimator : classifier, "ensemble" or None, default=None
         None is LightGBM, stopped early. So is a booster with `early_stopping_rounds`, or XGBoost without
         `n_estimators`. A classifier that takes weights and gives probabilities learns soft labels; any other gets the
-        rows whose labels are trusted. A `Pipeline` is given the columns as they came, and the rest encoded ones.
-        "ensemble" stacks four families of boosted trees, which takes some ten times as long.
+        rows whose labels are trusted. A `Pipeline`, or a search over one, is given the columns as they came, and
+        the rest encoded ones. "ensemble" stacks four families of boosted trees, which takes some ten times as long.
     budget : float, int or None, default=None
         The most rows to train on, as a share in (0, 1] or a count.
     random_state : int, RandomState or None, default=0
@@ -112,27 +117,25 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
             frame = frame.iloc[distinct].reset_index(drop=True)
             rows = rows.encode(frame, find_kinds(frame), rows.y[distinct], rows.classes, rows.seed, rows.n_jobs)
 
-        estimator = own_copy(self.estimator, rows.views.trees.shape, rows.seed, thread_count(self.n_jobs))
-        class_weight = take_class_weights(estimator, self.classes_)
-        unusable = bind_monotone_constraints(estimator, rows.encoder, frame.columns.tolist())
-        if sample_weight is not None and resamples(estimator):
+        adopted = self._adopted(rows, frame.columns.tolist())
+        learner = adopted.learner
+        if sample_weight is not None and resamples(learner.estimator):
             raise ValueError("sample_weight cannot pass through a sampler step. Remove one of the two.")
         training_set, labels = TrainingSet.as_given(rows.y, rows.classes), rows.y
         if not is_tiny:
             options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
             selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
-            training_set = steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator))
+            training_set = steps.make_training_set(evidence, selection, soft=learner.takes_soft_labels)
             labels = evidence.y
-        features = self._named(frame) if isinstance(estimator, Pipeline) else rows.matrix(view_for(estimator))
-        if unusable:
-            features = np.array(features[:])
-            features[:, unusable] = 0
-        folds = validation_folds(labels, rows.groups.ids, rows.seed)
-        trainer = Trainer(estimator, features, labels, folds, rows.encoder.categories, rows.seed, weights, class_weight)
+        features = self._named(frame) if learner.view == "columns" else adopted.usable(rows.matrix(learner.view))
+        folds, categories = validation_folds(labels, rows.groups.ids, rows.seed), rows.encoder.categories
+        trainer = Trainer(
+            learner, features, labels, folds, categories, rows.seed, weights, adopted.class_weight, rows.groups.ids
+        )
         is_ensemble = isinstance(self.estimator, str)
         self._fitted = fit_ensemble(trainer, training_set)[0] if is_ensemble else trainer.finish(training_set)
-        self._encoder, self._columns = rows.encoder, frame.columns
-        self.estimator_ = self._fitted.estimator
+        self._encoder, self._columns = rows.encoder, frame.columns.tolist()
+        self.estimator_ = self._fitted.learner.estimator
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -141,16 +144,31 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         frame = as_frame(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         frame = frame.set_axis(self._columns, axis=1)
-        if isinstance(self.estimator_, Pipeline):
+        view = self._fitted.learner.view
+        if view == "columns":
             return self._fitted.proba(self._named(frame), len(self.classes_))
         for message in self._encoder.blind_spots(frame):
             warnings.warn(message, stacklevel=2)
-        return self._fitted.proba(self._encoder.view(frame, view_for(self.estimator_)), len(self.classes_))
+        return self._fitted.proba(self._encoder.view(frame, view), len(self.classes_))
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the most probable class of each row."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+    def _adopted(self, rows: LocalRows, columns: list[str]) -> Adopted:
+        estimator, threads = self.estimator, thread_count(self.n_jobs)
+        if isinstance(estimator, str) and estimator != ENSEMBLE:
+            raise ValueError(f"estimator must be a classifier, None or {ENSEMBLE!r}, not {estimator!r}.")
+        if estimator is None or isinstance(estimator, str):
+            return Adopted(family_of("lightgbm").make("lightgbm", {}, rows.views.trees.shape, rows.seed, threads))
+        return adopt(estimator, rows.encoder, columns, self.classes_, len(rows.y), rows.seed, threads)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of earlier releases hold the bare estimator in the place of a learner."""
+        if "_fitted" in state and not isinstance(state["_fitted"].learner, Learner):
+            state["_fitted"] = state["_fitted"]._replace(learner=_as_pickled(state["estimator_"]))
+        super().__setstate__(state)
 
     def _named(self, frame: pd.DataFrame) -> Any:
         return frame if hasattr(self, "feature_names_in_") else frame.to_numpy()
@@ -159,6 +177,12 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
+
+
+def _as_pickled(estimator: Any) -> Learner:
+    if booster := {"lightgbm": LightGBM, "xgboost": XGBoost}.get(type(estimator).__module__.partition(".")[0]):
+        return booster(estimator, "trees")
+    return Own(estimator, "columns" if isinstance(estimator, Pipeline) else "space")
 
 
 def _checked_weights(sample_weight: Any, rows: int) -> np.ndarray | None:

@@ -1,4 +1,4 @@
-"""Each column's contribution to a booster's score: exact SHAP values (Lundberg and others, 2020).
+"""Each column's contribution to a learner's score: exact SHAP values (Lundberg and others, 2020).
 
 This module ships inside saved models.
 """
@@ -8,19 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gbcore.learning.probabilities import library_of, xgboost_matrix
 
-
-def shap_values(booster: Any, X: np.ndarray) -> np.ndarray:
-    """Return values shaped (rows, classes, features + 1), whose last is the base. They add up to each class's score.
-
-    Of two classes, each has its log-odds as its score.
-    """
-    if library_of(booster) == "lightgbm":
-        values = booster.predict(X, pred_contrib=True, num_threads=booster.params.get("num_threads", 0))
-    else:
-        values = booster.predict(xgboost_matrix(booster, X), pred_contribs=True)
-    values = np.asarray(values, dtype=float).reshape(len(X), -1, X.shape[1] + 1)
+def for_each_class(values: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Shape a library's values for a matrix of this shape as `Learner.explain` does. It has one set for two classes."""
+    values = np.asarray(values, dtype=float).reshape(shape[0], -1, shape[1] + 1)
     return np.concatenate([-values, values], axis=1) if values.shape[1] == 1 else values
 
 

@@ -11,12 +11,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 from sklearn import clone
 
-from gbcore.learning.probabilities import library_of
-from gbcore.learning.trainer import CrossValidation, Fitted, Trainer
+from gbcore.learning.families.lightgbm import LightGBM
+from gbcore.learning.learner import Fitted
+from gbcore.learning.stacking import fit_softmax
+from gbcore.learning.trainer import CrossValidation, Trainer
 from gbcore.learning.training_set import TrainingSet
 
 ENSEMBLE = "ensemble"
@@ -41,7 +42,7 @@ def fit_ensemble(trainer: Trainer, training_set: TrainingSet) -> tuple[Fitted, C
     families, classes = [], training_set.soft_labels.shape[1]
     rate_factor = 1 if classes == 2 else min(classes, _MOST_RATE_FACTOR)
     for params in _FAMILIES.values():
-        member = replace(trainer, estimator=_family(trainer.estimator, params, rate_factor))
+        member = replace(trainer, learner=LightGBM(_family(trainer.learner.estimator, params, rate_factor), "trees"))
         families.append(member.cross_val_predict(training_set, thorough=True))
     models, at = [model for family in families for model in family.models], families[0].positions
     codes = models[0].codes if models else None
@@ -51,14 +52,14 @@ def fit_ensemble(trainer: Trainer, training_set: TrainingSet) -> tuple[Fitted, C
     scores = np.log(np.array([family.proba[:, codes] for family in families]) + 1e-12)
     weights, bias = _stack(scores, trainer.validation_masses(training_set, at)[:, codes])
     members = [
-        (getattr(model.estimator, "booster_", model.estimator), weight / len(family.models))
+        (getattr(model.learner.estimator, "booster_", model.learner.estimator), weight / len(family.models))
         for family, weight in zip(families, weights, strict=True)
         for model in family.models
         if weight
     ]
     proba = np.zeros(families[0].proba.shape)
     proba[:, codes] = softmax(np.tensordot(weights, scores, 1) + bias, axis=1)
-    return Fitted(merge_boosters(members, bias), codes), CrossValidation(at, proba, [])
+    return Fitted(LightGBM(merge_boosters(members, bias), "trees"), codes), CrossValidation(at, proba, [])
 
 
 def merge_boosters(members: list[tuple[Any, float]], bias: np.ndarray) -> Any:
@@ -85,25 +86,15 @@ def _family(booster: Any, params: dict[str, Any], rate_factor: int) -> Any:
 
 
 def _is_booster_for(model: Fitted, codes: np.ndarray) -> bool:
-    return library_of(model.estimator) == "lightgbm" and np.array_equal(model.codes, codes)
+    return isinstance(model.learner, LightGBM) and np.array_equal(model.codes, codes)
 
 
 def _stack(scores: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the weights, never negative, and the biases of the least penalised cross-entropy."""
-    count, classes = len(scores), masses.shape[1]
-    prior, masses = np.r_[np.full(count, 1 / count), np.zeros(classes)], masses / masses.sum()
-    pull = _PRIOR_ROWS / len(masses)
-
-    def loss(values: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = log_softmax(np.tensordot(values[:count], scores, 1) + values[count:], axis=1)
-        excess, away = np.exp(logs) * masses.sum(axis=1, keepdims=True) - masses, values - prior
-        gradient = np.r_[np.tensordot(scores, excess), excess.sum(axis=0)] + pull * away
-        return pull * away @ away / 2 - (masses * logs).sum(), gradient
-
-    bounds = [(0, None)] * count + [(None, None)] * classes
-    weights, bias = np.split(minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds).x, [count])
+    equal, masses = np.full(len(scores), 1 / len(scores)), masses / masses.sum(axis=1).mean()
+    weights, bias = fit_softmax(scores, masses, equal, (_PRIOR_ROWS, _PRIOR_ROWS))
     weights[weights < _LEAST_WEIGHT] = 0
-    return weights if weights.any() else prior[:count], bias
+    return weights if weights.any() else equal, bias
 
 
 def _trees(model: str) -> list[str]:

@@ -1,17 +1,17 @@
 """Preparing a classifier that a user has passed, whose parameters speak of the user's own labels and columns."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from gbcore.columns.encoder import Encoder, View
-from gbcore.learning.boosters import BOOSTERS, make_booster
-from gbcore.learning.ensemble import ENSEMBLE
-from gbcore.learning.probabilities import library_of
-from gbcore.learning.trainer import ClassWeight, view_for, weight_parameter
+from gbcore.columns.encoder import Encoder
+from gbcore.learning.families import FAMILIES, family
+from gbcore.learning.families.boosting import Booster
+from gbcore.learning.families.own import weight_parameter
+from gbcore.learning.learner import Learner
+from gbcore.learning.trainer import ClassWeight
 from gbcore.utils.inputs import class_positions
 
 _BALANCING = ("is_unbalance", "unbalance", "unbalanced_sets")
@@ -22,24 +22,45 @@ _BY_FEATURE = """interaction_constraints interaction_cst feature_contri feature_
     categorical_column cat_column feature_types feature_weights""".split()  # noqa: SIM905
 
 
-def own_copy(estimator: Any, shape: tuple[int, ...], seed: int, threads: int) -> Any:
-    """Return the classifier to fit. None, and XGBoost without a number of trees, get gbflow's parameters."""
-    if isinstance(estimator, str) and estimator != ENSEMBLE:
-        raise ValueError(f"estimator must be a classifier, None or {ENSEMBLE!r}, not {estimator!r}.")
-    if estimator is None or isinstance(estimator, str):
-        return make_booster("lightgbm", {}, shape, seed, threads)
-    given = {name: value for name, value in estimator.get_params(deep=False).items() if value is not None}
-    if not isinstance(estimator, Pipeline) and (by_feature := [name for name in _BY_FEATURE if name in given]):
+class Adopted(NamedTuple):
+    """A user's estimator as a learner, with the weights that it gave the classes."""
+
+    learner: Learner
+    class_weight: ClassWeight = None
+    unusable: tuple[int, ...] = ()
+    """Further features of a column with a monotone constraint, such as a date's weekday, which must not be learned."""
+
+    def usable(self, X: Any) -> Any:
+        """Return the learner's view with the unusable features blanked."""
+        if not self.unusable:
+            return X
+        X = np.array(X[:])
+        X[:, self.unusable] = 0
+        return X
+
+
+def adopt(
+    estimator: Any, encoder: Encoder, columns: list[str], classes: np.ndarray, rows: int, seed: int, threads: int
+) -> Adopted:
+    """Prepare a copy of the estimator for a table of these columns and classes."""
+    learner = as_learner(estimator, (rows, len(encoder.sources("trees"))), seed, threads)
+    given = {name for name, value in estimator.get_params(deep=False).items() if value is not None}
+    if learner.view != "columns" and (by_feature := [name for name in _BY_FEATURE if name in given]):
         raise ValueError(
-            f"{by_feature[0]} refers to columns by their place, and AuditedClassifier encodes the columns anew. Remove "
-            "it, or put the classifier in a Pipeline, which is given the columns as they came."
+            f"{by_feature[0]} refers to columns by their place, and gbflow encodes the columns anew. Remove it, or put "
+            "the classifier in a Pipeline, which is given the columns as they came."
         )
-    if type(estimator).__name__ == "XGBClassifier" and library_of(estimator) == "xgboost":
-        return clone(estimator) if "n_estimators" in given else make_booster("xgboost", given, shape, seed, threads)
-    return clone(estimator)
+    class_weight = _take_class_weights(learner.estimator, classes)
+    return Adopted(learner, class_weight, tuple(_bind_monotone_constraints(learner, encoder, columns)))
 
 
-def take_class_weights(estimator: Any, classes: np.ndarray) -> ClassWeight:
+def as_learner(estimator: Any, shape: tuple[int, ...] = (0, 0), seed: int = 0, threads: int = 1) -> Learner:
+    """Return a copy of the estimator in the first family that adopts it."""
+    adopted = (family(name).adopt(estimator, shape, seed, threads) for name in FAMILIES)
+    return next(learner for learner in adopted if learner is not None)
+
+
+def _take_class_weights(estimator: Any, classes: np.ndarray) -> ClassWeight:
     """Remove the parameters that weigh classes, and return their weights, which must apply to soft labels too."""
     last = estimator
     while isinstance(last, Pipeline):
@@ -54,7 +75,7 @@ def take_class_weights(estimator: Any, classes: np.ndarray) -> ClassWeight:
         return None
 
     of_two = {}
-    if library_of(last) in BOOSTERS:
+    if isinstance(as_learner(last), Booster):
         of_two = {name: params[name] for name in _BALANCING if params.get(name)}
         if params.get("scale_pos_weight") not in (None, 1):
             of_two["scale_pos_weight"] = params["scale_pos_weight"]
@@ -69,17 +90,16 @@ def take_class_weights(estimator: Any, classes: np.ndarray) -> ClassWeight:
     return "balanced" if is_balanced else weights if named else None
 
 
-def bind_monotone_constraints(estimator: Any, encoder: Encoder, columns: list[str]) -> list[int]:
-    """Move the constraints from the user's columns to the encoded features.
-
-    Return the other features that come from a constrained column, such as a date's weekday. They must not be learned.
-    """
-    params = {} if isinstance(estimator, Pipeline) else estimator.get_params(deep=False)
+def _bind_monotone_constraints(learner: Learner, encoder: Encoder, columns: list[str]) -> list[int]:
+    """Move the constraints from the user's columns to the encoded features, and return the unusable ones."""
+    if learner.view == "columns":
+        return []
+    estimator, view = learner.estimator, learner.view
+    params = estimator.get_params(deep=False)
     name = next((name for name in _MONOTONE if params.get(name) is not None), None)
     if name is None:
         return []
     signs = {column: sign for column, sign in _by_column(name, params[name], columns).items() if sign}
-    view: View = view_for(estimator)
     sources, constraints, unusable = encoder.sources(view), [0] * len(encoder.sources(view)), []
     for column in signs.keys() & encoder.kinds.keys():
         if encoder.kinds[column] not in ("numeric", "datetime"):
@@ -87,7 +107,7 @@ def bind_monotone_constraints(estimator: Any, encoder: Encoder, columns: list[st
         value, *derived = [place for place, names in enumerate(sources) if column in names]
         constraints[value] = signs[column]
         unusable += derived
-    estimator.set_params(**{name: tuple(constraints) if library_of(estimator) == "xgboost" else constraints})
+    estimator.set_params(**{name: tuple(constraints)})
     return unusable
 
 

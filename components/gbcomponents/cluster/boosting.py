@@ -1,4 +1,4 @@
-"""Training a booster on the workers, through its library's Dask interface."""
+"""Training a booster on the workers, through its library's Dask interface, which FAMILY_fit.py calls."""
 
 import io
 import threading
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import redirect_stdout
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import dask.array as da
@@ -15,31 +16,27 @@ import numpy as np
 from distributed import Client
 
 from gbcomponents.cluster.connection import StallWatch, naming_faults
-from gbcomponents.cluster.lightgbm_fit import fit_lightgbm
 from gbcomponents.errors import GbflowError
-from gbcore.learning.boosters import Task, boost
+from gbcore.learning.families.boosting import Booster
+from gbcore.learning.learner import Task
 from gbcore.learning.objective import scored_masses
-from gbcore.learning.probabilities import library_of
 from gbcore.utils.per_row import map_rows
 from gbcore.utils.progress import report
 
 _MOST_FETCHED_CELLS = 25_000_000  # 100 MB; fewer train in the calling process, exactly as on one machine
 _LOOK_SECONDS = 1
-_NAMES = {"lightgbm": "LightGBM", "xgboost": "XGBoost"}
 
 
-def boost_on_workers(booster: Any, task: Task) -> tuple[Any, int]:
+def boost_on_workers(learner: Booster, task: Task) -> tuple[Any, int]:
     """Fit a booster to rows of a `RemoteArray`. Return it, and the rounds that it keeps."""
+    booster = learner.estimator
     if len(task.positions) * task.X.shape[1] <= _MOST_FETCHED_CELLS or not _can_spread(booster):
-        return boost(booster, task)
-    library, topic, fit = library_of(booster), f"gbflow-{uuid.uuid4().hex}", fit_lightgbm
-    if library == "xgboost":
-        from gbcomponents.cluster.xgboost_fit import fit_xgboost as fit
-
+        return learner.boost(task)
+    topic, fit = f"gbflow-{uuid.uuid4().hex}", import_module(f"gbcomponents.cluster.{learner.family}_fit").fit
     work = partial(fit, booster, task, _as_arrays(task), topic)
     with naming_faults(), warnings.catch_warnings(), redirect_stdout(io.StringIO()):  # LightGBM prints its ports
         warnings.filterwarnings("ignore", "Parameter n_jobs will be ignored")
-        return _supervise(task.X.client, work, _NAMES[library], topic, task.rounds or booster.n_estimators)
+        return _supervise(task.X.client, work, learner.title, topic, task.rounds or booster.n_estimators)
 
 
 def _can_spread(booster: Any) -> bool:

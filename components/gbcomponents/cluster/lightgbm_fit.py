@@ -9,13 +9,14 @@ from lightgbm import DaskLGBMRegressor
 from lightgbm.callback import EarlyStopException
 
 from gbcomponents.cluster.rounds import Objective, Stopping, announce
-from gbcore.learning.boosters import Task, prepare_lightgbm, set_builtin_objective
+from gbcore.learning.families.lightgbm import schedule, set_builtin_objective
+from gbcore.learning.learner import Task
 
 
-def fit_lightgbm(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: str) -> tuple[Any, int]:
+def fit(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: str) -> tuple[Any, int]:
     """Return the trained booster, cut to its best round, and its number of rounds."""
     (X, weights, masses), client = arrays, task.X.client
-    start, patience, callbacks = prepare_lightgbm(booster, task)
+    start, patience, callbacks = schedule(booster, task)
     stopping = Stopping(task.held_out, start, patience) if task.held_out and patience else None
     callbacks.append(_AfterRound(topic, stopping))
     params = booster.get_params() | {"objective": Objective(start, task.self_training), "num_class": len(start)}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from distributed import get_worker
 
-from gbcore.learning.boosters import LEAST_GAIN
+from gbcore.learning.families.boosting import LEAST_GAIN
 from gbcore.learning.objective import Examples, gradients
 
 

@@ -9,14 +9,15 @@ from xgboost import Booster, dask
 from xgboost.callback import TrainingCallback
 
 from gbcomponents.cluster.rounds import Objective, Stopping, announce
-from gbcore.learning.boosters import Task, declare_categories, set_rounds
+from gbcore.learning.families.boosting import set_rounds
+from gbcore.learning.learner import Task
 from gbcore.learning.objective import prior_scores
 
 
-def fit_xgboost(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: str) -> tuple[Booster, int]:
+def fit(booster: Any, task: Task, arrays: tuple[da.Array, ...], topic: str) -> tuple[Booster, int]:
     """Return the trained booster, cut to its best round, and its number of rounds."""
     (X, weights, masses), classes, patience = arrays, task.masses.shape[1], set_rounds(booster, task)
-    params = declare_categories(booster, task).get_xgb_params()
+    params = booster.get_xgb_params()
     if classes == 2:
         start = prior_scores(task.masses)
         params |= {"objective": "binary:logistic", "base_score": float(expit(start[0]))}

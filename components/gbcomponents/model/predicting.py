@@ -3,39 +3,53 @@
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.model import estimators
 from gbcomponents.model.decision import Calibration, Decision
+from gbcomponents.model.own_columns import OwnColumns
+from gbcomponents.model.trust import require_trust
 from gbcomponents.tables import Schema, conform
-from gbcore.columns.encoder import Encoder, View
-from gbcore.learning.contributions import by_column, shap_values
-from gbcore.learning.probabilities import library_of, probabilities
+from gbcore.columns.encoder import Encoder
+from gbcore.learning.contributions import by_column
+from gbcore.learning.families import family
+from gbcore.learning.learner import Learner, LearnerView
 from gbcore.text.files import TextModelError, read_files
 
-FORMAT_VERSION = 3  # format 2 has no pairs of codes, no text model and no costs
+# Format 3 has no estimator of a user's own, and format 2 no pairs of codes, no text model and no costs.
+FORMAT_VERSION = 4
 _TEXT_MODEL = "text_model"
 _EXPLAINED_ROWS = 2000  # at a time, since each has a value for every class and feature
+_LONGEST_CAUSE = 600  # characters
 TrainedOn = Literal["sample", "audited", "all"]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A fitted estimator with all that it needs to read raw rows, and a note of which rows trained it and why."""
+    """A fitted learner with all that it needs to read raw rows, and a note of which rows trained it and why."""
 
     schema: Schema
     encoder: Encoder
-    view: View
     classes: list[Any]
-    estimator: Any
+    learner: Learner
     trained_on: TrainedOn = "all"
     reason: str = ""
     calibration: Calibration | None = None
     decision: Decision = field(default_factory=Decision)
+    own_columns: OwnColumns | None = None
+    """For a learner that takes the columns as they came."""
+
+    @property
+    def view(self) -> LearnerView:
+        return self.learner.view
+
+    @property
+    def estimator(self) -> Any:
+        """The library's own object."""
+        return self.learner.estimator
 
     def predict(self, frame: pd.DataFrame) -> pd.Series:
         """Return the label of each row. Columns other than the features are ignored."""
@@ -57,20 +71,25 @@ class Model:
         parts += [self.explain(frame).add_prefix("contribution_")] if explain else []
         return pd.concat(parts, axis=1)
 
-    def proba_of(self, matrix: np.ndarray) -> np.ndarray:
+    def proba_of(self, matrix: Any) -> np.ndarray:
         """Return the probabilities of encoded rows."""
-        shares = probabilities(self.estimator, matrix) if len(matrix) else np.empty((0, len(self.classes)))
+        try:
+            shares = self.learner.proba(matrix) if len(matrix) else np.empty((0, len(self.classes)))
+        except Exception as error:  # a user's estimator may raise anything, such as for a level that it has not seen
+            if not self.learner.runs_stored_code or isinstance(error, MemoryError):
+                raise
+            raise InputError(f"The model's estimator cannot predict these rows: {cause_of(error)}") from error
         return self.calibration.apply(shares) if self.calibration else shares
 
     @property
     def can_explain(self) -> bool:
-        return type(self.estimator).__name__ == "Booster"
+        return self.learner.can_explain
 
     def explain(self, frame: pd.DataFrame, label: Any = None) -> pd.DataFrame:
         """Return each feature column's contribution to each row's score for a label. See `Predictor.explain`."""
-        if not self.can_explain:
+        if not self.can_explain or self.view == "columns":
             raise InputError(
-                f"Only LightGBM and XGBoost models can be explained, and this is a {type(self.estimator).__name__}. "
+                f"Only boosted trees can be explained, and this is a {type(self.estimator).__name__}. "
                 "Train with --classifier lightgbm."
             )
         matrix, sources = self._encode(frame), self.encoder.sources(self.view)
@@ -82,7 +101,7 @@ class Model:
         for start in range(0, len(matrix), _EXPLAINED_ROWS):
             rows = slice(start, start + _EXPLAINED_ROWS)
             try:
-                of_classes = shap_values(self.estimator, matrix[rows])
+                of_classes = self.learner.explain(matrix[rows])
             except Exception as error:  # each library has its own error, such as for linear trees
                 raise InputError(f"The booster cannot explain its predictions: {error}") from error
             values[rows] = np.take_along_axis(of_classes, codes[rows, None, None], axis=1)[:, 0]
@@ -101,8 +120,10 @@ class Model:
         features = conform(frame, self.schema)
         return [*self.encoder.blind_spots(features), *self.encoder.far_outside(features)]
 
-    def _encode(self, frame: pd.DataFrame) -> np.ndarray:
+    def _encode(self, frame: pd.DataFrame) -> Any:
         try:
+            if self.view == "columns":
+                return cast(OwnColumns, self.own_columns).of(frame, self.schema)
             return self.encoder.view(conform(frame, self.schema), self.view)
         except ValueError as error:
             raise InputError(str(error)) from None
@@ -110,18 +131,18 @@ class Model:
     def requirements(self) -> list[str]:
         """Return the names of the distributions that loading the model needs."""
         dates = ["dateparser"] if "datetime" in self.schema.roles.values() else []
-        return list(dict.fromkeys([*self.encoder.distributions, *dates, *estimators.distributions_for(self.estimator)]))
+        return list(dict.fromkeys([*self.encoder.distributions, *dates, *self.learner.requirements()]))
 
     def save(self, folder: str | Path) -> None:
         """Write model.json, the estimator and any text model into the folder."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        estimators.save_estimator(self.estimator, folder)
+        self.learner.save(folder)
         if self.encoder.text_model:
             self.encoder.text_model.runtime.files.write(folder / _TEXT_MODEL)
         document = {
             "format_version": FORMAT_VERSION,
-            "library": library_of(self.estimator),
+            "library": self.learner.family,
             "view": self.view,
             "classes": self.classes,
             "trained_on": self.trained_on,
@@ -130,12 +151,13 @@ class Model:
             "decision": asdict(self.decision),
             "schema": self.schema.model_dump(mode="json"),
             "encoder": self.encoder.model_dump(mode="json"),
+            "own_columns": self.own_columns and self.own_columns.model_dump(mode="json"),
         }
         (folder / "model.json").write_text(json.dumps(document, indent=1, default=str), encoding="utf-8")
 
     @classmethod
     def load(cls, folder: str | Path) -> "Model":
-        """Read a model that `save` wrote, in this release or an earlier one."""
+        """Read a model that `save` wrote, in this release or an earlier one. See `trust` for one that holds code."""
         folder = Path(folder)
         try:
             document = json.loads((folder / "model.json").read_text(encoding="utf-8"))
@@ -149,23 +171,33 @@ class Model:
             encoder = Encoder.model_validate(document["encoder"])
             if encoder.text_model and (folder / _TEXT_MODEL).is_dir():  # otherwise it is looked for by its name
                 encoder.text_model.load(read_files(str(folder / _TEXT_MODEL))[0], folder / _TEXT_MODEL)
+            schema, learners = Schema.model_validate(document["schema"]), family(document["library"])
+            if learners.runs_stored_code:
+                require_trust()
             return cls(
-                schema=Schema.model_validate(document["schema"]),
+                schema=schema,
                 encoder=encoder,
-                view=document["view"],
                 classes=document["classes"],
-                estimator=estimators.load_estimator(document["library"], folder),
+                learner=learners.load(folder, document["view"]),
                 trained_on=document["trained_on"],
                 reason=document["reason"],
                 calibration=Calibration(**document["calibration"]) if document["calibration"] else None,
                 decision=Decision(**document["decision"]),
+                own_columns=OwnColumns.model_validate(own) if (own := document.get("own_columns")) else None,
             )
-        except (GbflowError, ImportError):
+        except GbflowError:
             raise
+        except ImportError as error:
+            raise GbflowError(f"The model lacks a package: {error}. Install its requirements.") from error
         except TextModelError as error:
             raise GbflowError(str(error)) from None
         except Exception as error:  # each library has its own error for a damaged file
             raise GbflowError(f"The model in {folder} is damaged ({error}). Restore it, or retrain.") from error
+
+
+def cause_of(error: Exception) -> str:
+    """Return an error of a library or of a user's code in one line."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_CAUSE]}"
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:

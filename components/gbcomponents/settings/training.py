@@ -1,14 +1,19 @@
 """Settings for splitting, training and deciding what ships."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
+from gbcore.learning.families import CLASSIFIERS
 
-Classifier = Literal["dt", "knn", "rf", "xgboost", "lightgbm", "svm", "logistic"]
-ClassifierOrEnsemble = Literal[Classifier, "ensemble"]
+if TYPE_CHECKING:
+    Classifier = str
+    ClassifierOrEnsemble = str
+else:
+    Classifier = Literal[*CLASSIFIERS]
+    ClassifierOrEnsemble = Literal[*CLASSIFIERS, "ensemble"]
 ScoreName = Literal[
     "accuracy",
     "balanced_accuracy",

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 
 from gbcomponents.errors import InputError
 from gbcomponents.tracking import registry
-from gbcomponents.tracking.models import LoadedModel, get_model, list_models, load_model
+from gbcomponents.tracking.models import LoadedModel, check_model, get_model, list_models, load_model
 from gbcomponents.tracking.store import Store
 
 ALIAS = "champion"
@@ -59,7 +59,7 @@ def load_champion(store: Store, name: str) -> LoadedModel | None:
 
 def promote(store: Store, name: str, version: int) -> int | None:
     """Make a model the champion after checking that it opens, and return the number of the one that it replaces."""
-    load_model(store, name, version)
+    check_model(store, name, version)
     store.client.set_tag(get_model(store, name, version).run_id, ACCEPTED, "true")
     return move_alias(store, name, version)
 
@@ -88,7 +88,7 @@ def rollback(store: Store, name: str) -> tuple[int, int]:
                 f"{name!r} had no champion before model version {current}. Choose one with `gbflow promote`."
             )
         earlier = trail.pop()
-        load_model(store, name, earlier)
+        check_model(store, name, earlier)
         store.client.set_registered_model_alias(name, ALIAS, str(earlier))
         _write_trail(store, name, trail)
         _set_best(store, name, None)

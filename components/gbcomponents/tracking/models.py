@@ -1,6 +1,7 @@
 """Numbered models, each tied to the version of the sample that its run published."""
 
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from mlflow.entities.model_registry import ModelVersion
 
 from gbcomponents.errors import GbflowError
 from gbcomponents.model.predicting import Model
+from gbcomponents.model.trust import UntrustedCode
 from gbcomponents.tables.hash_sets import read_hashes, write_hashes
 from gbcomponents.tracking import packaging, registry
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE, Version
@@ -88,7 +90,7 @@ def get_model(store: Store, name: str, version: int) -> ModelRecord:
 
 
 def load_model(store: Store, name: str, version: int, *, scored: bool = False) -> LoadedModel:
-    """Download a model, or its `scored` twin if it has one, and open it. The code stored with it is not run."""
+    """Download a model, or its `scored` twin if it has one, and open it. A user's estimator needs `trust`."""
     record = get_model(store, name, version)
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         try:
@@ -101,8 +103,16 @@ def load_model(store: Store, name: str, version: int, *, scored: bool = False) -
         try:
             with rows.open("rb") as file:
                 return LoadedModel(version, record.dataset_version, Model.load(saved), read_hashes(file))
+        except UntrustedCode as error:
+            raise UntrustedCode(f"Model version {version} of {name!r} is not loaded. {error}") from None
         except (GbflowError, OSError, ValueError) as error:
             raise _does_not_open(record, error) from error
+
+
+def check_model(store: Store, name: str, version: int) -> None:
+    """Raise unless the model opens, as far as can be told without running any code that is not trusted."""
+    with suppress(UntrustedCode):
+        load_model(store, name, version)
 
 
 def _does_not_open(record: ModelRecord, error: Exception) -> GbflowError:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.predictor import Predictor
+from gbcomponents.model.trust import trusting
 
 _TELLING_ROWS = 10  # gaps in fewer are no news
 
@@ -54,4 +55,5 @@ _ONCE = _Once()
 
 def _load_pyfunc(path: str) -> RawRowModel:
     logging.getLogger("mlflow.models.utils").addFilter(_ONCE)
-    return RawRowModel(Model.load(path))
+    with trusting(True):  # MLflow is already running the code that is stored with the model, this file included
+        return RawRowModel(Model.load(path))

@@ -12,6 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gbcomponents.versioning.identity import document_digest
+from gbcore.learning.families import MODULES
 
 _PACKAGES = ("gbcomponents", "gbcore")
 _OWN_NAME = re.compile(rf"\b(?={'|'.join(_PACKAGES)})")
@@ -32,7 +33,7 @@ def copy_code(entry: str, folder: Path) -> tuple[Path, str]:
 
 def _sources(entry: str) -> dict[str, str]:
     sources: dict[str, str] = {}
-    pending = [entry]
+    pending = [entry, *MODULES]  # the families of classifiers are imported by their names
     while pending:
         module = import_module(pending.pop())
         file = module.__name__.replace(".", "/") + ("/__init__.py" if hasattr(module, "__path__") else ".py")

@@ -5,3 +5,4 @@ from gbcomponents.training.evaluation import Evaluation, evaluate_models
 from gbcomponents.training.fitting import ModelTrainer
 from gbcomponents.training.guard import Guard, choose_training_set, trainer_for
 from gbcomponents.training.held_out import TestSet
+from gbcomponents.training.trial import check_estimator

@@ -1,12 +1,12 @@
 """Fitting a model's calibration and its decision rule, on predictions for held-out training rows."""
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_softmax
 
 from gbcomponents.model.decision import Calibration, Decision
 from gbcomponents.settings.training import Rule
+from gbcore.learning.stacking import fit_softmax
 
+_LEAST_SLOPE = 0.01  # so that the classes keep their order
 _SAFETY = 1.0  # standard errors by which a recall or precision is aimed above its target, since new rows differ
 
 
@@ -16,17 +16,8 @@ def fit_calibration(shares: np.ndarray, answers: np.ndarray) -> Calibration:
     `answers` are soft labels times the class weights, so that the calibration keeps what those weights asked for.
     """
     logits, answers = Calibration.logits(shares), answers / answers.sum(axis=1).mean()
-    unchanged = np.append(1.0, np.zeros(shares.shape[1]))
-
-    def loss_and_gradient(point: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = log_softmax(point[0] * logits + point[1:], axis=1)
-        errors, change = np.exp(logs) * answers.sum(axis=1, keepdims=True) - answers, point - unchanged
-        gradient = np.append((errors * logits).sum(), errors.sum(axis=0)) + change
-        return change @ change / 2 - (logs * answers).sum(), gradient
-
-    bounds = [(0.01, None)] + [(None, None)] * shares.shape[1]
-    best = minimize(loss_and_gradient, unchanged, jac=True, method="L-BFGS-B", bounds=bounds).x
-    return Calibration(float(best[0]), best[1:].tolist())
+    slopes, shifts = fit_softmax(logits[None], answers, np.ones(1), (1, 1), least_weight=_LEAST_SLOPE)
+    return Calibration(float(slopes[0]), shifts.tolist())
 
 
 def fit_decision(

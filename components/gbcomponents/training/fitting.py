@@ -6,23 +6,24 @@ from typing import Self, TypeVar
 from warnings import catch_warnings
 
 import numpy as np
-from sklearn import clone
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
 from gbcomponents.model.decision import Decision
+from gbcomponents.model.own_columns import OwnColumns
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.training.aims import aim_of, class_weight_of
 from gbcomponents.training.calibration import fit_calibration, fit_decision
-from gbcomponents.training.classifiers import make_classifier, name_features, naming_params, native
+from gbcomponents.training.classifiers import make_classifier, naming_params
+from gbcomponents.training.own_estimator import own_estimator
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
-from gbcore.learning.probabilities import library_of
-from gbcore.learning.trainer import CrossValidation, Redraw, Trainer, view_for
+from gbcore.learning.trainer import CrossValidation, Redraw, Trainer
 from gbcore.learning.training_set import TrainingSet
+from gbcore.learning.user_estimator import Adopted, adopt
 from gbcore.metrics import Aim
 from gbcore.utils.threads import side_by_side, thread_count
 
@@ -40,6 +41,7 @@ class ModelTrainer:
     aim: Aim
     is_smooth: bool = False
     """Whether the sample's booster splits at random. The baseline's then does too."""
+    own_columns: OwnColumns | None = None
     warnings: list[str] = field(default_factory=list)
     _validations: dict[TrainedOn, CrossValidation] = field(default_factory=dict)
 
@@ -47,24 +49,30 @@ class ModelTrainer:
     def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, *, is_smooth: bool = False) -> Self:
         """Prepare to train. The rows of a group are held out together."""
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
-        shape, seed = encoded_rows.matrix("trees").shape, encoded_rows.seed
-        estimator = make_classifier(training.classifier, training.params, shape, seed, encoded_rows.n_jobs)
-        aim = aim_of(training, encoded.classes, y)
+        aim, seed = aim_of(training, encoded.classes, y), encoded_rows.seed
+        adopted, own_columns = _learner_for(rows.schema, encoded, training, aim), None
+        if adopted.learner.view == "columns":
+            frame = rows.load().frame
+            own_columns = OwnColumns.fit(frame, rows.schema)
+            features = own_columns.of(frame, rows.schema).reset_index(drop=True)
+        else:
+            features = adopted.usable(encoded_rows.matrix(adopted.learner.view))
         core = Trainer(
-            estimator,
-            encoded_rows.matrix(view_for(estimator)),
+            adopted.learner,
+            features,
             y,
             validation_folds(y, encoded_rows.groups.ids, seed),
             encoded_rows.encoder.categories,
             seed,
             rows.weights,
-            class_weight_of(training, encoded.classes, aim.sought),
+            adopted.class_weight,
+            encoded_rows.groups.ids,
         )
         if isinstance(rows, Folder):
             from gbcomponents.cluster.boosting import boost_on_workers
 
             core = replace(core, boost=boost_on_workers)
-        return cls(core, encoded, rows.schema, training, aim, is_smooth)
+        return cls(core, encoded, rows.schema, training, aim, is_smooth, own_columns)
 
     @property
     def as_given(self) -> TrainingSet:
@@ -72,12 +80,12 @@ class ModelTrainer:
         return TrainingSet.as_given(self.core.y, len(self.encoded.classes))._replace(is_smooth=self.is_smooth)
 
     def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
-        """Do two pieces of training. Two LightGBMs with half the threads each are quicker than one after the other."""
-        estimator, threads = self.core.estimator, thread_count(self.encoded.rows.n_jobs)
-        if threads == 1 or library_of(estimator) != "lightgbm" or not isinstance(self.encoded.rows, LocalRows):
+        """Do two pieces of training, side by side with half the threads each where that is quicker."""
+        threads = thread_count(self.encoded.rows.n_jobs)
+        is_parallel = threads > 1 and isinstance(self.encoded.rows, LocalRows)
+        if not is_parallel or not (halved := self.core.learner.sharing_threads(threads // 2)):
             return first(self), second(self)
-        halved = clone(estimator).set_params(n_jobs=min(estimator.n_jobs, threads // 2))
-        half = replace(self, core=replace(self.core, estimator=halved))
+        half = replace(self, core=replace(self.core, learner=halved))
         with catch_warnings():  # restores the filters, which two threads may put back in the wrong order
             return side_by_side(lambda: first(half), lambda: second(half))
 
@@ -96,16 +104,16 @@ class ModelTrainer:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
         validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
         with naming_params(self.training):
-            if self.training.classifier == ENSEMBLE:
+            if self.training.name == ENSEMBLE:
                 fitted, stacked = fit_ensemble(self.core, training_set)
                 validation = stacked or validation
             else:
                 fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
-        view = view_for(fitted.estimator)
-        encoder = self.encoded.rows.encoder
-        estimator = name_features(native(fitted.estimator), encoder.sources(view))
-        model = Model(self.schema, encoder, view, classes, estimator, name, reason)
+        encoder, learner = self.encoded.rows.encoder, fitted.learner
+        if learner.view != "columns":
+            learner = learner.for_storing(encoder.sources(learner.view))
+        model = Model(self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns)
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
         model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
@@ -132,18 +140,8 @@ class ModelTrainer:
 
     def reliance(self, model: Model) -> dict[str, float] | None:
         """Return each feature's share in the model, largest first, if its kind of classifier tells."""
-        estimator = model.estimator
-        if hasattr(estimator, "feature_importance"):
-            weights = estimator.feature_importance("gain")
-        elif hasattr(estimator, "get_score"):
-            is_linear = self.training.params.get("booster") == "gblinear"
-            gains = estimator.get_score(importance_type="weight" if is_linear else "total_gain")
-            weights = [np.abs(gains.get(name, 0)).sum() for name in estimator.feature_names]
-        elif hasattr(estimator, "feature_importances_"):
-            weights = estimator.feature_importances_
-        elif hasattr(estimator, "coef_"):
-            weights = np.abs(estimator.coef_).sum(axis=0) * self.encoded.rows.pilot.space[:10_000].std(axis=0)
-        else:
+        weights = model.learner.importances(lambda: self.encoded.rows.pilot.space[:10_000].std(axis=0))
+        if weights is None or model.view == "columns":
             return None
         shares, total = dict.fromkeys(model.schema.features, 0.0), float(np.sum(weights)) or 1.0
         for columns, weight in zip(model.encoder.sources(model.view), weights, strict=True):
@@ -163,3 +161,13 @@ class ModelTrainer:
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
+
+
+def _learner_for(schema: Schema, encoded: Encoded, training: TrainingSettings, aim: Aim) -> Adopted:
+    rows, shape = encoded.rows, encoded.rows.matrix("trees").shape
+    if training.estimator is None:
+        learner = make_classifier(training.classifier, training.params, shape, rows.seed, rows.n_jobs)
+        return Adopted(learner, class_weight_of(training, encoded.classes, aim.sought))
+    estimator, classes, threads = own_estimator(training), np.array(encoded.classes), thread_count(rows.n_jobs)
+    with naming_params(training):
+        return adopt(estimator, rows.encoder, schema.features, classes, shape[0], rows.seed, threads)

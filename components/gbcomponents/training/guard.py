@@ -14,7 +14,7 @@ from gbcomponents.settings.sampling import SamplingSettings
 from gbcomponents.settings.training import GuardSettings
 from gbcomponents.training.fitting import ModelTrainer
 from gbcore import steps
-from gbcore.learning.trainer import CrossValidation, takes_soft_labels
+from gbcore.learning.trainer import CrossValidation
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import Comparison, Score, measure
 from gbcore.selection.reasons import Evidence
@@ -104,7 +104,7 @@ def training_set_for(
     name: TrainedOn, trainer: ModelTrainer, sample: Sample, audit: Audit, sampling: SamplingSettings
 ) -> TrainingSet:
     """Return the sample, the audited rows or all rows, with soft labels if the classifier can take them."""
-    is_soft = takes_soft_labels(trainer.core.estimator)
+    is_soft = trainer.core.learner.takes_soft_labels
     if name == "all":
         return trainer.as_given
     if name == "audited":

@@ -46,6 +46,7 @@ def run_fingerprint(input_digest: str, test: AnyTable | None, settings: Settings
             "test": None if test is None else table_digest(test),
             "suite": suite and _suite_digest(Path(suite)),
             "corrections": [frame_digest(read_text_cells(file)) for file in corrections],
+            **_estimator_digest(settings),
         }
     )
 
@@ -118,6 +119,15 @@ def _decisive_settings(settings: Settings) -> dict[str, Any]:
     if not settings.text_model:
         del flat["text_model"]  # so that a sample made before that setting existed keeps its version
     return {key: value for key, value in flat.items() if _INCIDENTAL.isdisjoint({key, _section(key)})}
+
+
+def _estimator_digest(settings: Settings) -> dict[str, str]:
+    if settings.training.estimator is None:
+        return {}
+    from gbcomponents.training.own_estimator import own_estimator  # which brings in all of training
+    from gbcore.learning.own_digest import estimator_digest
+
+    return {"estimator": estimator_digest(own_estimator(settings.training))}
 
 
 def _section(key: str) -> str:

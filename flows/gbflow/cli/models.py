@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING
 import click
 
 from gbcomponents.errors import InputError
+from gbcomponents.model.trust import trusting
 from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.versions import PATIENCE
 
 if TYPE_CHECKING:
     from gbcomponents.settings.reading import ReadSettings
     from gbcomponents.tracking import Store
+
+trust_option = click.option("--trust-code", is_flag=True, help="Let a model run the code of its own estimator.")
 
 
 @click.command()
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 @click.option(
     "--set", "assignments", multiple=True, metavar="read.KEY=VALUE", help="Tell the reader what it misjudges."
 )
+@trust_option
 @json_option
 def predict(
     name: str,
@@ -34,6 +38,7 @@ def predict(
     explain: bool,
     scheduler: str | None,
     assignments: tuple[str, ...],
+    trust_code: bool,
 ) -> None:
     """Label the rows of DATA with the champion of NAME. The output is DATA with a `prediction` column."""
     from gbcomponents import tracking
@@ -44,7 +49,8 @@ def predict(
     check_output(out, [data])
     store = tracking.open_store(PATIENCE)
     version = tracking.require_champion(store, name) if model_version is None else model_version
-    loaded = tracking.load_model(store, name, version)
+    with trusting(trust_code):
+        loaded = tracking.load_model(store, name, version)
     written = write_predictions(loaded.model, data, out, read, probabilities, scheduler, explain=explain)
     warn(*written.warnings)
     summary = f"Wrote {written.rows:,} predictions to {out}, from {name} model version {version}."

@@ -110,7 +110,7 @@ def test_foreign_damaged_and_newer_models_are_not_loaded(tmp_path):
     (tmp_path / "estimator.skops").write_bytes(b"cut off")
     with pytest.raises(GbflowError, match="damaged"):
         Model.load(tmp_path)
-    (tmp_path / "model.json").write_text(json.dumps({"format_version": 4}))
+    (tmp_path / "model.json").write_text(json.dumps({"format_version": 5}))
     with pytest.raises(GbflowError, match="Upgrade"):
         Model.load(tmp_path)
 

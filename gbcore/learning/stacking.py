@@ -1,0 +1,51 @@
+"""The one softmax regression with which predictions are stacked or calibrated.
+
+    p(k | row) = softmax over k of  bias[k] + sum over terms m of  weight[m] * term[m, row, k]
+
+The weights and biases have independent normal priors, and the fit is the mode of their posterior.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+_ROUGH = {"maxiter": 60, "ftol": 1e-7}
+
+
+def fit_softmax(
+    terms: np.ndarray,
+    labels: np.ndarray,
+    prior_weights: np.ndarray,
+    precisions: tuple[float, float],
+    *,
+    least_weight: float = 0.0,
+    forward: bool = False,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights and the biases. The `precisions` are those of their priors, and that of the biases is at 0.
+
+    `labels` has the weight with which each row is of each class, and the loss is the cross-entropy. With `forward` it
+    has P(the row's labels | class), and the loss is -log(sum over k of p(k | row) * labels[row, k]) (Patrini and
+    others, 2017). That loss is flat near its minimum, so its search ends sooner.
+    """
+    count, rows, classes = terms.shape
+    flat, prior = terms.reshape(count, -1), np.r_[prior_weights, np.zeros(classes)]
+    precision = np.repeat(precisions, [count, classes])
+    unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / rows  # conditioning
+
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        values = scaled * unit
+        logs = log_softmax((values[:count] @ flat).reshape(rows, classes) + values[count:], axis=1)
+        proba, pull = np.exp(logs), precision * (values - prior)
+        if forward:
+            joint = proba * labels
+            marginal = joint.sum(axis=1, keepdims=True) + 1e-300
+            fit, excess = np.log(marginal).sum(), proba - joint / marginal
+        else:
+            fit, excess = (labels * logs).sum(), proba * labels.sum(axis=1, keepdims=True) - labels
+        gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
+        return scale * (pull @ (values - prior) / 2 - fit), scale * gradient * unit
+
+    bounds = [(least_weight, None)] * count + [(None, None)] * classes
+    best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options=_ROUGH if forward else {})
+    weights, bias = np.split(best.x * unit, [count])
+    return weights, bias
