@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Self
+from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 
@@ -37,7 +38,9 @@ class Own(ScikitLearn):
         given = [(part, part.cv) for part in _cross_validating(estimator)]
         for part, splitter in given:
             part.cv = _splits(splitter, positions, groups, y, weights, is_search=_is_search(part))
-        with config_context(enable_metadata_routing=False):  # the user's steps have not requested these weights
+        # The user's steps have not requested these weights, and a search's scorer does not need them.
+        with config_context(enable_metadata_routing=False), catch_warnings():
+            filterwarnings("ignore", "The scoring .* does not support sample_weight")
             estimator.fit(rows_at(task.X, positions), y, **weighing)
         for part, splitter in given:
             part.cv = splitter
@@ -111,8 +114,6 @@ def _splits(
 
     A search scores a row's heaviest copy alone, since its scorer would count the light ones in full.
     """
-    from warnings import catch_warnings
-
     from sklearn.model_selection import PredefinedSplit, check_cv
 
     if isinstance(splitter, PredefinedSplit) or not (isinstance(splitter, int | None) or hasattr(splitter, "split")):

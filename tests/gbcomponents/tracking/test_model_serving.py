@@ -8,6 +8,9 @@ from pathlib import Path
 
 import pytest
 import requests
+from lightgbm import LGBMClassifier
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.pipeline import make_pipeline
 from uv import find_uv_bin
 
 from gbcomponents import tracking
@@ -23,11 +26,23 @@ def with_text(frame):
     return frame.assign(note=rich["note"], vector=rich["vector"], at=rich["at"].astype("str"))
 
 
+class Doubled(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return 2 * X[["size, km", "age<30"]].fillna(0).assign(splendid=X["note"].str.endswith("splendid"))
+
+
+TRAINING = {name: {"classifier": name} for name in ("lightgbm", "xgboost", "rf")}
+TRAINING["own"] = {"estimator": make_pipeline(Doubled(), LGBMClassifier(n_estimators=20, verbose=-1, n_jobs=1))}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("classifier", ["lightgbm", "xgboost", "rf"])
+@pytest.mark.parametrize("classifier", TRAINING)
 def test_the_model_is_served_from_its_own_requirements(classifier, tmp_path):
     store, name = tracking.open_store(), f"served-{classifier}"
-    outcome = compute(with_text(tiny_frame(400)), training={"classifier": classifier})
+    outcome = compute(with_text(tiny_frame(400)), training=TRAINING[classifier])
     model = store.download(publish(store, name, outcome)["run_id"], "model", tmp_path)
     tools = tmp_path / "fresh" / "bin"
     subprocess.run([find_uv_bin(), "venv", "--quiet", "--python", sys.executable, tools.parent], check=True)
