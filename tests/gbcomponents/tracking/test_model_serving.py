@@ -31,7 +31,7 @@ class Doubled(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X):
-        return 2 * X[["size, km", "age<30"]].fillna(0).assign(splendid=X["note"].str.endswith("splendid"))
+        return 2 * X[["size, km"]].assign(splendid=X["note"].str.endswith("splendid")).to_numpy(float)
 
 
 TRAINING = {name: {"classifier": name} for name in ("lightgbm", "xgboost", "rf")}
