@@ -1,8 +1,18 @@
 """Geometry for the charts in `templates/charts.html`. Places are percentages, so text keeps its size on any screen."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from operator import itemgetter
+
+import pandas as pd
+
+Time = date | str
+"""A date, a time, or either in ISO 8601."""
+
+_MARGIN = 4  # per cent at either end of an axis of time, so that no mark is cut
+_SPAN_OF_HOURS = pd.Timedelta(days=6)  # a shorter axis of time is labelled with hours too
 
 
 @dataclass(frozen=True)
@@ -35,20 +45,59 @@ class Lines:
     """The labelled places along the bottom."""
     series: dict[str, list[tuple[float, float, object, float]]]
     """For each line, its points: left, top, step and value."""
+    events: Sequence[tuple[float, str, str]] = ()
+    """The marked times: left, time and what happened."""
 
 
 def lay_out_lines(series: Mapping[str, Mapping[object, float]]) -> Lines:
     """Lay out lines of shares over evenly spaced steps, in order of first appearance. Missing values are left out."""
     steps = list(dict.fromkeys(step for line in series.values() for step in line))
     left = {step: round(100 * (position + 0.5) / len(steps), 2) for position, step in enumerate(steps)}
-    known = {name: {step: y for step, y in line.items() if math.isfinite(y)} for name, line in series.items()}
-    values = [value for line in known.values() for value in line.values()]
+    points = {name: [(left[step], step, y) for step, y in line.items()] for name, line in series.items()}
+    return _lay_out(points, [(left[step], step) for step in steps[:: -max(math.ceil(len(steps) / 7), 1)]])
+
+
+def lay_out_dates(series: Mapping[str, Mapping[Time, float | None]], events: Sequence[tuple[Time, str]] = ()) -> Lines:
+    """Lay out lines of shares, and events, on an axis of time. A time without a zone counts as UTC."""
+    times = [*(time for line in series.values() for time in line), *(time for time, _ in events)]
+    if not times:
+        return _lay_out({}, [])
+    first, last = min(map(_in_utc, times)), max(map(_in_utc, times))
+    has_hours = last - first < _SPAN_OF_HOURS and any(_in_utc(time) != _in_utc(time).normalize() for time in times)
+
+    def left(time: Time) -> float:
+        share = (_in_utc(time) - first) / (last - first) if last > first else 0.5
+        return round(_MARGIN + (100 - 2 * _MARGIN) * share, 2)
+
+    def spelt(time: Time) -> str:
+        return f"{_in_utc(time):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+    middle = first + (last - first) / 2
+    ticks = [first, last, middle if has_hours else middle.normalize()]
+    labels: dict[str, float] = {}
+    for tick in ticks:
+        labels.setdefault(f"{tick:%d %b %H:%M}" if has_hours else f"{tick:%Y-%m-%d}", left(tick))
+    points = {name: [(left(time), spelt(time), y) for time, y in line.items()] for name, line in series.items()}
+    lines = _lay_out(points, sorted((place, label) for label, place in labels.items()))
+    return replace(lines, events=sorted((left(time), spelt(time), what) for time, what in events))
+
+
+def _lay_out(
+    points: Mapping[str, Sequence[tuple[float, object, float | None]]], steps: list[tuple[float, object]]
+) -> Lines:
+    known = {
+        name: [(left, step, y) for left, step, y in line if y is not None and math.isfinite(y)]
+        for name, line in points.items()
+    }
+    values = [y for line in known.values() for _, _, y in line]
     axis = Axis.covering(min(values, default=0.0), max(values, default=1.0))
-    return Lines(
-        axis,
-        [(left[step], step) for step in steps[:: -max(math.ceil(len(steps) / 7), 1)]],
-        {
-            name: sorted((left[step], round(100 - axis.place(y), 2), step, y) for step, y in line.items())
-            for name, line in known.items()
-        },
-    )
+    series = {
+        name: sorted(((left, round(100 - axis.place(y), 2), step, y) for left, step, y in line), key=itemgetter(0))
+        for name, line in known.items()
+    }
+    return Lines(axis, steps, series)
+
+
+def _in_utc(time: Time) -> pd.Timestamp:
+    stamp = pd.Timestamp(time)
+    return stamp.tz_convert("UTC") if stamp.tzinfo else stamp.tz_localize("UTC")

@@ -63,7 +63,7 @@ def markdown_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -
 
 @cache
 def _environment(package: str) -> Environment:
-    from gbcomponents.report.charts import lay_out_lines
+    from gbcomponents.report.charts import lay_out_dates, lay_out_lines
 
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(package), PackageLoader("gbcomponents.report")]),
@@ -73,5 +73,6 @@ def _environment(package: str) -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(percent=percent, points=points, count=count, shorten=shorten)
-    environment.globals.update(PALETTE=PALETTE, SCORE_NAMES=SCORE_NAMES, lay_out_lines=lay_out_lines, zip=zip)
+    environment.globals.update(PALETTE=PALETTE, SCORE_NAMES=SCORE_NAMES, zip=zip)
+    environment.globals.update(lay_out_lines=lay_out_lines, lay_out_dates=lay_out_dates)
     return environment

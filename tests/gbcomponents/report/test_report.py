@@ -2,6 +2,7 @@ import html
 import re
 import shlex
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from markdown_it import MarkdownIt
 from gbcomponents.promotion.gate import Gate
 from gbcomponents.report import render_run, summary_markdown, verdict
 from gbcomponents.report.answers import answer_questions
-from gbcomponents.report.charts import Axis, lay_out_lines
+from gbcomponents.report.charts import Axis, lay_out_dates, lay_out_lines
 from gbcomponents.report.classes import common_errors, count_fates, suspected_swaps, top_suspects
 from gbcomponents.report.command import reproducing_command
 from gbcomponents.report.page import markdown_table, shorten
@@ -248,6 +249,20 @@ def test_a_line_skips_missing_values():
     (_, low, first, _), (_, high, last, _) = lines.series["a"]
     assert (first, last) == (1, 3)
     assert high < low
+
+
+def test_dates_are_spaced_by_the_time_between_them_whatever_their_zone():
+    line = {date(2026, 1, 21): 0.9, "2026-01-01": 0.5, "2026-01-06T09:00+09:00": 0.6, "2026-01-09": None}
+    lines = lay_out_dates({"a": line}, [(pd.Timestamp("2026-01-11"), "promoted")])
+    assert [(left, time) for left, _, time, _ in lines.series["a"]] == [
+        (4, "2026-01-01"),
+        (27, "2026-01-06"),
+        (96, "2026-01-21"),
+    ]
+    assert lines.events == [(50, "2026-01-11", "promoted")]
+    assert lines.steps == [(4, "2026-01-01"), (50, "2026-01-11"), (96, "2026-01-21")]
+    assert lay_out_dates({"a": {"2026-01-01 10:30": 0.5}}).steps == [(50, "01 Jan 10:30")]
+    assert lay_out_dates({"a": {}}).series == {}
 
 
 def relabelled(*labels):
