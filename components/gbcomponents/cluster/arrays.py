@@ -1,7 +1,7 @@
 """NumPy's operators, reductions and indexing for an array that stays on the workers.
 
 Unlike a Dask array it is not lazy, so its length is known and its reductions are plain numbers. A NumPy
-function that is not named here still works, on a fetched copy.
+function that is not named here raises a `TypeError`, since fetching the array for it could fill the caller's memory.
 """
 
 from collections.abc import Callable
@@ -24,8 +24,10 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
     __hash__ = PartedArray.__hash__
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
-        if method != "__call__" or (out and not isinstance(out[0], RemoteArray)):
-            return getattr(ufunc, method)(*map(_fetched, inputs), out=out, **options)
+        if method != "__call__":
+            raise _unsupported(f"np.{ufunc.__name__}.{method}")
+        if out and not isinstance(out[0], RemoteArray):
+            raise _unsupported(f"np.{ufunc.__name__} into a NumPy array")
         if not out:
             return self._by_row(partial(ufunc, **options), inputs)
         out[0].parts = self._by_row(partial(_into, ufunc), [*out, *inputs]).parts
@@ -36,16 +38,20 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
             return self._by_row(partial(function, **options), arguments)
         if function is np.flatnonzero:
             return self.map(_flagged, [self, self.offsets])
+        if function is np.array_equal and not options:
+            first, second = arguments
+            return first.shape == second.shape and bool((first == second).all())
         if function is np.bincount:
             counts = self.results(partial(function, **options), arguments)
             return np.array([sum(of_code) for of_code in zip_longest(*counts, fillvalue=0)])
         if function is np.searchsorted and self is arguments[0]:
             return sum(self.results(partial(function, v=arguments[1], **options), [self]))
-        if function is np.concatenate and all(isinstance(array, RemoteArray) for array in arguments[0]):
+        is_by_rows = function is np.concatenate and len(arguments) == 1 and not options
+        if is_by_rows and all(isinstance(array, RemoteArray) for array in arguments[0]):
             lengths = [length for array in arguments[0] for length in array.lengths]
             parts = [part for array in arguments[0] for part in array.parts]
             return RemoteArray(self.client, parts, lengths, self.empty)
-        return function(*map(_fetched, arguments), **options)
+        raise _unsupported(f"np.{function.__name__}")
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, RemoteArray):
@@ -55,7 +61,7 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         if isinstance(key, slice):
             return self.fetch(np.arange(*key.indices(len(self))))
         if isinstance(key, tuple):
-            return np.asarray(self)[key]
+            return self._cells(*key)
         key = np.asarray(key)
         positions = np.flatnonzero(key) if key.dtype == bool else key
         return self.fetch(positions.ravel()).reshape(*positions.shape, *self.shape[1:])
@@ -76,7 +82,15 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
             key = self.spread(np.split(key, np.searchsorted(key, [span.start for span in self.spans[1:]])))
         return self.map(_selected, [self, key, self.offsets])
 
+    def _cells(self, rows: Any, *columns: Any) -> np.ndarray:
+        """Fetch the rows at these positions, and pick cells from them."""
+        if not isinstance(rows, np.ndarray) or rows.dtype == bool:
+            raise _unsupported("an index for both rows and columns, unless the rows are NumPy's positions")
+        return self.fetch(rows.ravel())[np.arange(rows.size).reshape(rows.shape), *columns]
+
     def _reduce(self, name: str, join: np.ufunc, axis: int | None = None, **options: Any) -> Any:
+        if axis not in (None, 0, 1):
+            raise ValueError(f"A RemoteArray has no {name}(axis={axis}). The axis must be None, 0 or 1.")
         work = partial(_method, name, axis=axis, **options)
         if axis == 1:
             return self._start(work, [self])
@@ -93,7 +107,9 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         return self.sum(axis, dtype=dtype) / (np.prod(self.shape) if axis is None else self.shape[axis])
 
     def argmax(self, axis: int) -> Self:
-        return self._start(partial(np.argmax, axis=axis), [self]) if axis else np.asarray(self).argmax(axis)
+        if axis != 1:
+            raise ValueError(f"A RemoteArray has no argmax(axis={axis}). The axis must be 1.")
+        return self._start(partial(np.argmax, axis=1), [self])
 
     def astype(self, dtype: Any, copy: bool = True) -> Self:
         return self._start(partial(np.asarray, dtype=dtype), [self])
@@ -123,10 +139,11 @@ class RemoteArray(PartedArray, NDArrayOperatorsMixin):
         return type(self)(self.client, self.submit(work, arrays), self.lengths, empty)
 
 
-def _fetched(value: Any) -> Any:
-    if type(value) in (list, tuple):
-        return type(value)(map(_fetched, value))
-    return np.asarray(value) if isinstance(value, RemoteArray) else value
+def _unsupported(operation: str) -> TypeError:
+    return TypeError(
+        f"A RemoteArray does not support {operation}. Use map_rows, map_by_key or part_results from "
+        "gbcore.utils.per_row, or fetch a short array with np.asarray."
+    )
 
 
 def _with_constants(function: Callable[..., Any], constants: dict[int, Any], *parts: Any) -> Any:

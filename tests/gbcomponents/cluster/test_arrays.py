@@ -60,9 +60,18 @@ FETCHED = {
     "bincount": lambda v, c, m: np.r_[np.bincount(c, minlength=6), np.bincount(c, v)],
     "searchsorted": lambda v, c, m: np.searchsorted(np.flatnonzero(c), [0, 10, 99]),
     "unordered positions": lambda v, c, m: m[np.array([40, 2, 2, 9])],
+    "cells": lambda v, c, m: m[np.array([40, 2, 9]), np.array([0, 3, 1])],
+    "rows and columns": lambda v, c, m: m[np.ix_([40, 2, 9], [0, 3])],
     "a slice": lambda v, c, m: v[5:30],
     "largest": lambda v, c, m: largest(c, 5),
-    "any other function": lambda v, c, m: np.sort(v),
+    "array_equal": lambda v, c, m: [np.array_equal(c, other) for other in (CODES, CODES[::-1], CODES[:9], c)],
+}
+REFUSED = {
+    "np.sort": lambda m: np.sort(m),
+    "np.concatenate": lambda m: np.concatenate([m, m], axis=1),
+    "np.add.accumulate": lambda m: np.add.accumulate(m),
+    "into a NumPy array": lambda m: np.add(m, 1, out=np.empty(m.shape)),
+    "both rows and columns": lambda m: m[:4, 0],
 }
 
 
@@ -73,6 +82,18 @@ def test_an_expression_has_numpys_value(remote, monkeypatch, name):
     there, here = expression(*map(remote, (VALUES, CODES, MATRIX))), expression(VALUES, CODES, MATRIX)
     assert isinstance(there, RemoteArray) == (name in STAYING)
     np.testing.assert_allclose(np.asarray(there), here, strict=True)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_would_fetch_the_whole_array_is_refused(remote, name):
+    with pytest.raises(TypeError, match=name):
+        REFUSED[name](remote(MATRIX))
+
+
+@pytest.mark.parametrize("method", ["sum", "mean", "max", "any", "argmax"])
+def test_a_negative_axis_is_refused(remote, method):
+    with pytest.raises(ValueError, match="axis=-1"):
+        getattr(remote(MATRIX), method)(axis=-1)
 
 
 def test_a_position_beyond_the_rows_is_refused(remote):
