@@ -21,7 +21,7 @@ from gbcomponents.training import make_classifier
 from gbcore import AuditedClassifier, steps
 from gbcore.estimators.base import encode_for
 from gbcore.groups.folds import validation_folds
-from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
+from gbcore.learning.trainer import Trainer
 from gbcore.selection import drawing
 from gbcore.utils.threads import thread_budget
 
@@ -47,8 +47,8 @@ def measure(case: Case) -> list[dict[str, Any]]:
             selection = steps.select(evidence, balls, steps.SamplingOptions(budget=budget))
         estimator = make_classifier(name, {}, rows.views.trees.shape, 0, 1)
         training_set, view = (
-            steps.make_training_set(evidence, selection, soft=takes_soft_labels(estimator)),
-            view_for(estimator),
+            steps.make_training_set(evidence, selection, soft=estimator.takes_soft_labels),
+            estimator.view,
         )
         with thread_budget(1):
             fitted = Trainer(estimator, rows.matrix(view), rows.y, folds, rows.encoder.categories, 0).finish(

@@ -26,7 +26,7 @@ from gbcore.columns.packed import Packed
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
 from gbcore.groups.joining import Groups, first_positions
-from gbcore.learning.trainer import Trainer, takes_soft_labels, view_for
+from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import measure
 from gbcore.utils.threads import thread_budget
@@ -114,7 +114,7 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
     def measure_fit() -> Outcome:
         (views, y), classes = material.rows, material.hard.validation_labels.shape[1]
         estimator = make_classifier(name, params, views.trees.shape, seed, 1)
-        view = "space" if material.categories is None else view_for(estimator)
+        view = "space" if material.categories is None else estimator.view
         by_class = params.get("class_weight") or params.get("is_unbalance")
         if by_class not in (None, False, True, "balanced") or "scale_pos_weight" in params:
             raise ValueError("in a comparison, classes can be weighted only by class_weight: balanced")
@@ -122,7 +122,7 @@ def score_classifier(name: str, params: dict[str, Any], material: Material, test
         trainer = Trainer(
             estimator, X, y, folds, material.categories or [], seed, None, "balanced" if by_class else None
         )
-        training_set = material.soft if takes_soft_labels(estimator) else material.hard
+        training_set = material.soft if estimator.takes_soft_labels else material.hard
         few = training_set.only(np.arange(len(y)) < _WARM_UP_ROWS)
         fitted, seconds = _timed(name, lambda: trainer.finish(training_set), lambda: trainer.finish(few))
         with thread_budget(1):

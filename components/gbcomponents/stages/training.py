@@ -98,6 +98,7 @@ def train(sample: SampleResult, *, guard: bool | None = None, **settings: Any) -
 def check_training(settings: Settings, data: Data) -> None:
     """Refuse a classifier that cannot learn these rows, or cannot be stored."""
     training.check_params(settings.training, data.table.labels.nunique())
+    training.check_estimator(settings.training, data.table)
 
 
 def refit(model: TrainedModel) -> tuple[Model, SampleResult]:

@@ -10,7 +10,6 @@ from gbcomponents.training.guard import trainer_for
 from gbcomponents.training.held_out import TestSet
 from gbcore import steps
 from gbcore.audit.checks import NO_CHECKS
-from gbcore.learning.trainer import takes_soft_labels
 
 _COMPARED = ("accuracy", "roc_auc")
 
@@ -25,7 +24,7 @@ def with_review_gain(
     trainer = trainer_for(replace(encoded, checked=NO_CHECKS), unchecked, settings)
     training_set = trainer.as_given
     if settings.sampling.sampler == "audited" and model.trained_on != "all":
-        training_set = steps.make_training_set(unchecked.evidence, soft=takes_soft_labels(trainer.core.estimator))
+        training_set = steps.make_training_set(unchecked.evidence, soft=trainer.core.learner.takes_soft_labels)
     comparison = test_set.compare(model, trainer.train("audited", training_set))
     return replace(
         evaluation,
