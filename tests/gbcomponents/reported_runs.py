@@ -2,6 +2,7 @@
 
 import string
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -11,13 +12,14 @@ from sklearn.datasets import make_blobs, make_moons
 
 from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, judge
+from gbcomponents.promotion.holding import refuse_if_held
 from gbcomponents.report import RunFacts
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import split_table
 from gbcomponents.tables import read_table
 from gbcomponents.training import TestSet, evaluate_models
 from gbcomponents.validation import validate_table
-from gbcomponents.validation.drift import measure_drift
+from gbcomponents.validation.drift import Drift, measure_drift
 from gbcore.data.flips import flip_labels
 from tests.gbcomponents.made_tables import learned
 
@@ -84,6 +86,22 @@ def blobs(classes, features, rows, noise=0.1):
 @cache
 def two_classes():
     return run_steps(moons())
+
+
+def held(*holds, **misleading):
+    """The two-class run, held for the given findings. `misleading` has the messages by check and by column."""
+    facts, drift = two_classes(), Drift(holds=holds)
+    return replace(
+        facts,
+        drift=drift,
+        validation=replace(facts.validation, misleading=misleading),
+        gate=refuse_if_held(facts.gate, drift, facts.settings.name, facts.model_version),
+    )
+
+
+def held_for_a_leak():
+    message = "'closed. <b>Why</b>' alone gives the target away: it predicts 99% of the labels. Add --role."
+    return held(message, leakage={"closed. <b>Why</b>": message})
 
 
 @cache

@@ -36,14 +36,18 @@ def test_the_questions_come_first_and_each_warning_once(table, command, document
 
 
 @pytest.mark.slow
-def test_a_held_run_gives_its_reason_once_and_doubts_its_scores(table, command):
+def test_a_held_run_opens_with_its_cause_and_a_repair_that_works(table, command, document):
     command("run", table, "--target", "outcome", "--id", "customer")
     rows = customers()
     rows.assign(closed=rows["outcome"].map({"left": "moved away"})).to_csv(table, index=False)
-    shown = " ".join(command("run", table, "--target", "outcome", "--id", "customer").output.split())
-    assert "The run is held" in shown and shown.count("gives the target away") == 1
-    assert shown.index(QUESTIONS[2]) < shown.index("gives the target away")
+    printed = command("run", table, "--target", "outcome", "--id", "customer").stdout
+    shown = " ".join(printed.split())
+    assert shown.startswith("Model 2 was held, because") and shown.count("gives the target away") == 1
     assert "too high, because the model can read the label from 'closed'" in shown
+
+    repair = next(line for line in printed.splitlines() if line.startswith("    gbflow "))
+    repaired = document(*shlex.split(repair)[1:])
+    assert (repaired["held"], repaired["columns"]["closed"], repaired["model_version"]) == (False, "ignored", 3)
 
 
 @pytest.mark.slow
@@ -54,9 +58,8 @@ def test_the_next_steps_work_when_pasted(tmp_path, document, command, monkeypatc
     result = document("run", "my rows.csv", *flags, "--set", "gate.minimum.accuracy=1")
     assert result["answers"]["in_use"][0].startswith("No.")
     steps = [shlex.split(step["command"])[1:] for step in result["answers"]["next_steps"]]
-    assert [step[0] for step in steps] == ["promote", "review", "review", "predict", "ui"] and steps[2][
-        -1
-    ] == "--for-testing"
+    assert [step[0] for step in steps] == ["review", "review", "predict", "promote", "ui"]
+    assert steps[1][-1] == "--for-testing"
     for step in steps[:-1]:  # `gbflow ui` takes nothing from the run, and has tests of its own
         if step[0] != "review":
             command(*step)

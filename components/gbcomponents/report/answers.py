@@ -1,4 +1,4 @@
-"""The four questions that the report and the terminal answer first, each in a few whole sentences."""
+"""What the report and the terminal say first: one sentence, and the answers to four questions."""
 
 import math
 from dataclasses import dataclass
@@ -6,24 +6,58 @@ from dataclasses import dataclass
 from gbcomponents.auditing import explain_groups, explain_rate
 from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.holds import split_first_sentence, state_hold
 from gbcomponents.report.next_steps import Step, next_steps
-from gbcomponents.report.page import count, percent
+from gbcomponents.report.page import as_clause, count, percent
 from gbcomponents.report.summary import describe_cost, describe_review, judge_model
 
 
 @dataclass(frozen=True)
 class Answers:
-    """Each of the first three is a list of paragraphs."""
+    """`in_use`, `quality` and `data` are lists of paragraphs."""
 
+    headline: str
+    """What became of the model. It is in the past tense, so that it stays true."""
+    holds: list[str]
+    """The paragraphs of `data` for which the run was held. The headline and the first step tell the first."""
     in_use: list[str]
     quality: list[str]
     data: list[str]
     next_steps: list[Step]
+    leading_steps: int
+    """How many of the steps belong with the headline: the one that matters most, and what must be done before it."""
 
 
 def answer_questions(facts: RunFacts) -> Answers:
     """Say whether the model is in use, how good it is, what is wrong with the data, and what to do next."""
-    return Answers(_in_use(facts), _quality(facts), _data(facts), next_steps(facts))
+    leading, others = next_steps(facts)
+    return Answers(
+        headline=_headline(facts),
+        holds=list(facts.drift.holds),
+        in_use=_in_use(facts),
+        quality=_quality(facts),
+        data=_data(facts),
+        next_steps=[*leading, *others],
+        leading_steps=len(leading),
+    )
+
+
+def _headline(facts: RunFacts) -> str:
+    model, metrics = f"Model {facts.model_version}", facts.evaluation.metrics
+    if facts.drift.is_held:
+        return state_hold(facts)
+    if not facts.gate.passed:
+        return f"{model} was not promoted: {as_clause(split_first_sentence(facts.gate.reason)[0])}"
+    if names := _misleading_columns(facts):
+        return f"{model} became the champion, but it can read the label from {some(names)}, so its scores mislead."
+    if facts.settings.training.rule != "most_probable" and math.isfinite(metrics["recall"]):
+        found = f"{percent(metrics['recall'])} of the test rows labelled {facts.evaluation.sought!r}"
+        return f"{model} became the champion, and found {found}."
+    return f"{model} became the champion, with a test accuracy of {percent(metrics['accuracy'])}."
+
+
+def _misleading_columns(facts: RunFacts) -> list[str]:
+    return [name for columns in facts.validation.misleading.values() for name in columns]
 
 
 def _in_use(facts: RunFacts) -> list[str]:
@@ -32,7 +66,7 @@ def _in_use(facts: RunFacts) -> list[str]:
         return [f"Yes. {model} is now the champion, the model that answers predictions. {facts.gate.reason}"]
     if facts.drift.is_held:
         return [
-            "No. The run is held until a person has looked at what is wrong with the data, as described below. "
+            "No. The run is held until a person has looked at what is wrong with the data. "
             f"{model} is saved, and predictions do not change."
         ]
     return [f"No. {model} is saved but not promoted, so predictions do not change. {facts.gate.reason}"]
@@ -72,8 +106,7 @@ def _scores_of_aim(facts: RunFacts) -> str:
 
 
 def _doubt_about_scores(facts: RunFacts) -> str:
-    names = [name for columns in facts.validation.misleading.values() for name in columns]
-    if not names:
+    if not (names := _misleading_columns(facts)):
         return ""
     return f"The scores below are probably too high, because the model can read the label from {some(names)}."
 

@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
 
 from gbcomponents.secrets import redact
@@ -12,7 +12,7 @@ from gbcomponents.settings.loading import with_changes
 from gbcomponents.settings.sources import InMemory
 
 _READING = ("id", "annotator", "votes", "text_model", "seed", "read", "validation", "split", "sampling.corrections")
-_FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed", "--text-model")
+_FLAGS = ("--id", "--annotator", "--votes", "--group", "--seed", "--n-jobs", "--text-model")
 
 
 def saving_code(settings: Settings) -> str:
@@ -34,17 +34,21 @@ def reproducing_command(settings: Settings) -> str:
     return " \\\n  ".join(map(shlex.join, lines))
 
 
+def run_command(settings: Settings) -> str:
+    """Return the `gbflow run` command for these settings, on one line."""
+    settings = _for_shell(settings)
+    words = ["gbflow", "run", redact(settings.data), "--target", settings.target, "--name", settings.name]
+    return shlex.join([*words, *_as_flags(settings, _changes(settings))])
+
+
 def review_command(settings: Settings) -> str:
     """Return the `gbflow review` command for a run's table, on one line."""
     settings = _for_shell(settings)
+    changes = (
+        (key, value) for key, value in _changes(settings) if key.partition(".")[0] in _READING or key in _READING
+    )
     words = ["gbflow", "review", redact(settings.data), "--target", settings.target]
-    for key, value in _changes(settings):
-        if key == "read.roles":
-            words += [word for name, role in settings.read.roles.items() for word in ("--role", f"{name}={role}")]
-        elif key.partition(".")[0] in _READING or key in _READING:
-            flag = f"--{key.removeprefix('split.').replace('_', '-')}"
-            words += [flag, redact(str(value))] if flag in _FLAGS else ["--set", redact(f"{key}={_as_typed(value)}")]
-    return shlex.join(words)
+    return shlex.join([*words, *_as_flags(settings, changes)])
 
 
 def predict_command(settings: Settings, model_version: int | None) -> str:
@@ -91,6 +95,19 @@ def _changes(settings: Settings) -> Iterator[tuple[str, object]]:
             yield from ((f"{name}.{key}", each) for key, each in value.items())
         else:
             yield name, value
+
+
+def _as_flags(settings: Settings, changes: Iterable[tuple[str, object]]) -> list[str]:
+    words = []
+    for key, value in changes:
+        flag = f"--{key.removeprefix('split.').replace('_', '-')}"
+        if key == "read.roles":
+            words += [word for name, role in settings.read.roles.items() for word in ("--role", f"{name}={role}")]
+        elif flag in _FLAGS:
+            words += [flag, redact(str(value))]
+        else:
+            words += ["--set", redact(f"{key}={_as_typed(value)}")]
+    return words
 
 
 def _as_typed(value: object) -> str:

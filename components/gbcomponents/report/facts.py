@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import Any
 
 from gbcomponents.auditing import Audit, Encoded
@@ -56,6 +57,7 @@ class RunFacts:
     model_version: int
     history: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """The metrics of each earlier data set version."""
+    time: datetime = field(default_factory=lambda: datetime.now(UTC))
 
     @property
     def annotators(self) -> list[dict[str, Any]]:

@@ -4,8 +4,9 @@ import shlex
 from dataclasses import dataclass
 
 from gbcomponents.auditing import explain_checks
-from gbcomponents.report.command import predict_command, review_command, saving_code
+from gbcomponents.report.command import predict_command, review_command, run_command, saving_code
 from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.holds import plan_repair
 
 _TESTING_CHECKS = 150  # the number for which the benchmarks give the coverage and the width of the interval
 
@@ -18,18 +19,25 @@ class Step:
     command: str
 
 
-def next_steps(facts: RunFacts) -> list[Step]:
-    """Return the steps, the most urgent first."""
+def next_steps(facts: RunFacts) -> tuple[list[Step], list[Step]]:
+    """Return the one step that matters most, after whatever it needs, and then the others."""
+    first, *others = _commands(facts)
+    why = "The commands below read files. To use them, first save your pandas frame in Python:"
+    code = saving_code(facts.settings)
+    return [Step(why, code), first] if code else [first], others
+
+
+def _commands(facts: RunFacts) -> list[Step]:
+    """`promote` never comes first, since it ships what the run has refused."""
     settings, steps = facts.settings, []
-    promote = shlex.join(["gbflow", "promote", settings.name, str(facts.model_version)])
+    model = shlex.join([settings.name, str(facts.model_version)])
+    if repair := plan_repair(facts):
+        why, repaired = repair
+        if not isinstance(settings.training.estimator, str | None):
+            why = f"{why.removesuffix(':')}. Put the module and name of your estimator for MODULE:NAME:"
+        steps.append(Step(why, run_command(repaired)))
     if facts.drift.is_held:
-        steps.append(
-            Step("Repair the input and run again. Or, if the input is right, accept it and the model:", promote)
-        )
-    elif not facts.gate.passed:
-        steps.append(Step("If you want the new model all the same, promote it:", promote))
-    if code := saving_code(settings):
-        steps.append(Step("The commands below read files. To use them, first save your pandas frame in Python:", code))
+        steps.append(Step("Only if the input is right as it is, accept it and the model:", f"gbflow promote {model}"))
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))
@@ -42,4 +50,6 @@ def next_steps(facts: RunFacts) -> list[Step]:
     steps.append(
         Step(why if version is None else "Try the new model without promoting it:", predict_command(settings, version))
     )
-    return [*steps, Step("Compare this run with earlier ones in MLflow:", "gbflow ui")]
+    if not (facts.gate.passed or facts.drift.is_held):
+        steps.append(Step("If you want the new model all the same, promote it:", f"gbflow promote {model}"))
+    return [*steps, Step("See the pipeline's history, and compare its runs:", "gbflow ui")]

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
@@ -43,10 +44,20 @@ def count(number: float, noun: str = "", plural: str = "") -> str:
     return f"{int(number):,} {noun if number == 1 or not noun else plural or noun + 's'}".rstrip()
 
 
+def utc(time: datetime) -> str:
+    """Format a time in UTC, to the minute."""
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M}"
+
+
 def shorten(value: object, limit: int = 60) -> str:
     """Return a value as one line of at most `limit` characters, without control or direction-changing characters."""
     text = re.sub(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]", " ", str(value))
     return text if len(text) <= limit else f"{text[: limit * 2 // 3]}…{text[limit * 2 // 3 + 1 - limit :]}"
+
+
+def as_clause(sentence: str) -> str:
+    """Return a sentence as it reads inside another. A first word such as AUC or gate.minimum stays as it is."""
+    return sentence if sentence[1:2].isupper() else sentence[:1].lower() + sentence[1:]
 
 
 def markdown_text(value: object) -> str:
@@ -72,7 +83,7 @@ def _environment(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, points=points, count=count, shorten=shorten)
+    environment.filters.update(percent=percent, points=points, count=count, shorten=shorten, utc=utc)
     environment.globals.update(PALETTE=PALETTE, SCORE_NAMES=SCORE_NAMES, zip=zip)
     environment.globals.update(lay_out_lines=lay_out_lines, lay_out_dates=lay_out_dates)
     return environment

@@ -1,11 +1,12 @@
-"""A run in a few words: its scores, its verdict and its Markdown summary."""
+"""A run in a few words: its scores and its verdict."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.page import SCORE_NAMES, count, markdown_table, markdown_text, percent, points
+from gbcomponents.report.holds import state_hold
+from gbcomponents.report.page import SCORE_NAMES, as_clause, count, percent, points
 
 TEST_SCORES = {**SCORE_NAMES, "precision": "Precision", "recall": "Recall", "f1": "F1"}
 ROW_SETS = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
@@ -113,8 +114,10 @@ def state_evidence(facts: RunFacts) -> str:
         f"The sample keeps {count(metrics['sampled_rows'])} of {count(metrics['input_rows'], 'training row')} "
         f"({percent(metrics['sampling_ratio'], 0)}), the audit flags {count(metrics['noise_count'], 'label')}, "
         f"and {_compare_scores(facts)}.",
-        f"It was {'promoted' if facts.gate.passed else 'not promoted'}: {_as_clause(facts.gate.reason)}",
     ]
+    if not facts.drift.is_held:  # a hold has been told first
+        promotion = "promoted" if facts.gate.passed else "not promoted"
+        sentences.append(f"It was {promotion}: {as_clause(facts.gate.reason)}")
     if guard.trained_on != "sample" and guard.scores:
         sentences.insert(0, guard.reason)
     return " ".join(sentences)
@@ -155,34 +158,9 @@ def describe_cost(facts: RunFacts) -> str:
 
 
 def verdict(facts: RunFacts) -> str:
-    """Say, as plain text, whether gbflow helped, on what evidence, and whether the model was promoted."""
-    return f"{judge_model(facts).headline} {state_evidence(facts)}"
-
-
-def summary_markdown(facts: RunFacts) -> str:
-    """Return the verdict, the scores and the checks that need a look. It holds no values of single rows."""
-    scores = markdown_table(
-        ["Test score", "Model", "Baseline", "Difference in points", "95% interval"],
-        (
-            [TEST_SCORES[name], percent(score.value), percent(score.baseline), points(score.difference), _span(score)]
-            for name, score in read_scores(facts).items()
-        ),
-    )
-    parts = [
-        f"# {markdown_text(facts.settings.name)}: data set {facts.dataset_version}, model {facts.model_version}",
-        *filter(None, [markdown_text(describe_review(facts))]),
-        f"**{judge_model(facts).headline}** {markdown_text(state_evidence(facts))}",
-        scores,
-        markdown_text(f"{describe_aim(facts)} {facts.evaluation.true_accuracy_note}"),
-        *(markdown_text(each) for each in facts.slices),
-        f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.training_set.positions), 'row')}). "
-        + markdown_text(facts.guard.reason),
-    ]
-    parts += map(markdown_text, facts.model_warnings)
-    checks = [*facts.validation.checks, *facts.drift.checks]
-    troubled = [[check.name, check.status, check.message] for check in checks if check.status != "pass"]
-    parts.append(markdown_table(["Check", "Status", "Finding"], troubled) if troubled else "Every check passed.")
-    return "\n\n".join(parts) + "\n"
+    """Say, as plain text, whether gbflow helped, on what evidence, and whether the model was promoted or held."""
+    judged = f"{judge_model(facts).headline} {state_evidence(facts)}"
+    return f"{state_hold(facts)} {judged}" if facts.drift.is_held else judged
 
 
 def _is_shifted(scores: dict[str, ScoreAgainstBaseline], ways: dict[str, int]) -> bool:
@@ -202,18 +180,15 @@ def _compare_scores(facts: RunFacts) -> str:
     score = scores[name]
     return (
         f"the model's test {_JUDGED[name]} is {percent(score.value)} against {percent(score.baseline)} when trained on "
-        f"all rows ({points(score.difference)} points, 95% interval {_span(score)})"
+        f"all rows ({points(score.difference)} points, 95% interval {describe_span(score)})"
     )
 
 
-def _span(score: ScoreAgainstBaseline) -> str:
+def describe_span(score: ScoreAgainstBaseline) -> str:
+    """Spell the interval of the difference, in points."""
     return f"{points(score.low)} to {points(score.high)}" if math.isfinite(score.low) else "unknown on so few rows"
 
 
 def _listed(words: list[str]) -> str:
     link = ", and " if any(" and " in word for word in words) else " and "
     return link.join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def _as_clause(sentence: str) -> str:
-    return sentence[:1].lower() + sentence[1:]

@@ -33,7 +33,7 @@ _LISTED_SEGMENTS = 12  # the largest; the report has all
 
 
 def run_summary(result: Document) -> RenderableType:
-    """Return the answers to four questions, and then the details of the run."""
+    """Return a hold with its repair, the answers to four questions, and then the details of the run."""
     name, metrics = result["name"], result["metrics"]
     versions = f"sample version {result['dataset_version']}, model version {result['model_version']}"
     heading = f"{name}: {versions}"
@@ -53,6 +53,7 @@ def run_summary(result: Document) -> RenderableType:
     else:
         facts["Verdict"] = result["verdict"]
     return Group(
+        *_hold(result),
         Text(f"\n{heading}", "bold"),
         *(_answers(result) if "answers" in result else ()),
         Text("\nDetails", "bold"),
@@ -129,8 +130,18 @@ def init_summary(result: Document, command: str) -> RenderableType:
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
 
 
+def _hold(result: Document) -> Iterator[RenderableType]:
+    answers = result.get("answers", {})
+    if answers.get("holds"):  # the stored result of an earlier release has no such key
+        yield Text(f"\n{answers['headline']}", "bold yellow")
+        yield from _steps(answers["next_steps"][: answers["leading_steps"]])
+
+
 def _answers(result: Document) -> Iterator[RenderableType]:
     answers, warnings = dict(result["answers"]), len(warnings_beside_answers(result))
+    if holds := answers.get("holds"):  # the first cause and the repair have been told
+        answers["data"] = [paragraph for paragraph in answers["data"] if paragraph != holds[0]]
+        answers["next_steps"] = answers["next_steps"][answers["leading_steps"] :]
     if result["skipped"]:
         answers["in_use"] = [f"No new model was trained. `gbflow status {result['name']}` shows which one is in use."]
     if warnings:
@@ -142,7 +153,11 @@ def _answers(result: Document) -> Iterator[RenderableType]:
         yield Text(f"\n{question}", "bold")
         yield from (Padding.indent(Text(paragraph), 2) for paragraph in answers[key])
     yield Text("\nWhat should I do next?", "bold")
-    for step in answers["next_steps"]:
+    yield from _steps(answers["next_steps"])
+
+
+def _steps(steps: list[Document]) -> Iterator[RenderableType]:
+    for step in steps:
         yield Padding.indent(Text(step["why"]), 2)
         yield Text(f"    {step['command']}", "cyan", no_wrap=True, overflow="ignore")
 

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 from gbcomponents.report import render_run
 from gbcomponents.report.summary import judge_model
-from tests.gbcomponents.reported_runs import HOSTILE, hostile_text, many_classes, two_classes
+from tests.gbcomponents.reported_runs import HOSTILE, held_for_a_leak, hostile_text, many_classes, two_classes
 
 pytestmark = pytest.mark.slow
 
@@ -60,6 +60,16 @@ def test_the_page_fits_the_screen_and_loads_nothing(browser, tmp_path, run, widt
         assert page.locator(".matrix i").count() == 2 * len(facts.evaluation.classes) ** 2
         for link in page.locator("nav a").all():
             assert page.locator(f"{link.get_attribute('href')} h2").is_visible()
+
+
+@pytest.mark.parametrize("width", [1440, 375])
+def test_a_held_run_shows_one_command_and_it_is_on_the_first_screen(browser, tmp_path, width):
+    with opened(browser, render_run(held_for_a_leak()), tmp_path, width) as (page, _):
+        (repair,) = page.locator("#answers pre:visible").all()
+        assert repair.text_content().endswith("--role 'closed. <b>Why</b>=ignored' --set training.classifier=dt")
+        assert repair.bounding_box()["y"] + repair.bounding_box()["height"] < 700
+        page.get_by_text("What should I do next?").click()
+        assert page.get_by_text("gbflow promote rows 1", exact=True).is_visible()
 
 
 def test_users_text_stays_text(browser, tmp_path):

@@ -1,0 +1,56 @@
+"""Why a run was held, and the run that would repair it."""
+
+import re
+
+from gbcomponents.errors import some
+from gbcomponents.report.facts import RunFacts
+from gbcomponents.report.page import as_clause, count
+from gbcomponents.settings import Settings
+from gbcomponents.settings.loading import with_changes
+
+# A full stop inside a quoted name ends no sentence.
+_FIRST_SENTENCE = re.compile(r"""(?:(?<!\w)'[^']*'|"[^"]*"|.)*?(?:\.(?= )|\Z)""", re.DOTALL)
+
+
+def split_first_sentence(text: str) -> tuple[str, str]:
+    """Return the first sentence of a message, and the others."""
+    first = _FIRST_SENTENCE.findall(text)[0]
+    return first, text.removeprefix(first).strip()
+
+
+def state_hold(facts: RunFacts) -> str:
+    """Say in one sentence that the model was held, and for what first cause."""
+    first, *others = facts.drift.holds
+    cause = as_clause(split_first_sentence(first)[0]).removesuffix(".")
+    more = f" (and for {count(len(others), 'more finding')})" if others else ""
+    return f"Model {facts.model_version} was held, because {cause}{more}."
+
+
+def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
+    """Return the advice and the settings for a run without the faults of this one, if it has any.
+
+    Settings can take a leak or a repeated key out. Every other hold needs a change to the input itself.
+    """
+    holds, settings = facts.drift.holds, facts.settings
+    keys, leaks = (_columns_to_repair(facts, check) for check in ("repeated_key", "leakage"))
+    if not (holds or keys or leaks):
+        return None
+    of_input = [hold for hold in holds if hold not in (*keys.values(), *leaks.values())]
+    advice = [split_first_sentence(holds[0])[1]] if holds and holds[0] in of_input else []
+    advice += ["Repair the input."] * bool(of_input)
+    changes: dict[str, object] = {}
+    ignored = [*keys, *leaks]
+    if keys and settings.split.group is None:  # a run has one group column
+        changes["split.group"] = group = ignored.pop(0)
+        advice.append(f"This keeps the rows of each {group!r} together.")
+    if ignored:
+        changes["read.roles"] = {**settings.read.roles, **dict.fromkeys(ignored, "ignored")}
+        advice.append(f"Leave out {some(ignored)}, unless known at the time of prediction.")
+    advice.append("Run again, and change the settings file too if you have one:" if changes else "Then run again:")
+    return " ".join(filter(None, advice)), with_changes(settings, changes)
+
+
+def _columns_to_repair(facts: RunFacts, check: str) -> dict[str, str]:
+    """In a held run, leave alone the columns that an earlier input had too: those have been accepted."""
+    found = facts.validation.misleading.get(check, {})
+    return {name: text for name, text in found.items() if text in facts.drift.holds or not facts.drift.is_held}
