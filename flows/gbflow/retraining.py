@@ -14,7 +14,7 @@ from gbcomponents.settings.sampling import SamplerName
 from gbcomponents.settings.training import ClassifierOrEnsemble
 from gbcomponents.stages.pipeline_run import PipelineRun
 from gbcomponents.stages.reading import Data
-from gbcomponents.tracking.status import noting_failure
+from gbcomponents.tracking.history.recording import noting_failure
 from gbcore.utils.threads import thread_budget
 from gbflow import run_tasks, tasks
 from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from gbcomponents.training.aims import aim_of
 from gbcomponents.training.by_segment import SHOWN_SCORES
 from gbcore.diagnostics.batches import Reference, Verdict, agreement, explain
 from gbcore.metrics.comparison import FEWEST_GROUPS, Score, independent_gain, interval
+
+Health = Literal["decayed", "fine", "cannot tell"]
 
 # The chances of a false alarm by the main score and by AUC. With those of drift, they stay under one day in fifty.
 _CHANCES = (0.01, 0.002)
@@ -48,7 +50,7 @@ class Decay:
     intervals: dict[str, tuple[float, float]]
     periods: list[Part]
     segments: list[Part]
-    is_decayed: bool
+    verdict: Health
     finding: str
     cause: Verdict | None = None
 
@@ -72,16 +74,16 @@ def measure_decay(
     parts = [
         part for each in segmenters for part in _parts(test_set, champion, each.column, each.rows_by_segment(rows))
     ]
-    is_decayed, finding = _judge(champion, scores, len(rows), tolerance)
-    cause = _cause(champion, test_set) if is_decayed and not is_broken else None
+    verdict, finding = _judge(champion, scores, len(rows), tolerance)
+    cause = _cause(champion, test_set) if verdict == "decayed" and not is_broken else None
     metrics = {name: score.value for name, score in scores.items()}
     intervals = {name: interval(name, score) for name, score in scores.items()}
     return Decay(
-        metrics, intervals, periods, parts, is_decayed, f"{finding} {_CAUSES[cause]}" if cause else finding, cause
+        metrics, intervals, periods, parts, verdict, f"{finding} {_CAUSES[cause]}" if cause else finding, cause
     )
 
 
-def _judge(champion: Champion, scores: dict[str, Score], rows: int, tolerance: float) -> tuple[bool, str]:
+def _judge(champion: Champion, scores: dict[str, Score], rows: int, tolerance: float) -> tuple[Health, str]:
     """The main score is the first by which the gate compares, if the champion's run has recorded its interval."""
     metrics, intervals = champion.result["metrics"], champion.result.get("intervals", {})
     names = Criteria.of(champion.settings.gate, champion.settings.training).names
@@ -99,14 +101,14 @@ def _judge(champion: Champion, scores: dict[str, Score], rows: int, tolerance: f
         return sentence
 
     if not known or scores[main].support < FEWEST_GROUPS:
-        return False, f"{describe(main)} There are too few rows to tell whether it has decayed."
+        return "cannot tell", f"{describe(main)} There are too few rows to tell whether it has decayed."
     for name, chance in zip((main, "roc_auc"), _CHANCES, strict=True):
         if None in intervals.get(name, [None]) or scores[name].support < FEWEST_GROUPS:
             continue
         earlier = expected.get(name, {"value": metrics[name], "interval": intervals[name]})
         if independent_gain(name, scores[name], earlier["value"], earlier["interval"]).is_loss(tolerance, chance):
-            return True, f"The champion has decayed. {describe(name)}"
-    return False, f"The champion has not decayed. {describe(main)}"
+            return "decayed", f"The champion has decayed. {describe(name)}"
+    return "fine", f"The champion has not decayed. {describe(main)}"
 
 
 def _cause(champion: Champion, test_set: TestSet) -> Verdict:

@@ -16,6 +16,8 @@ from gbcomponents.report.page import render_page
 from gbcomponents.settings.monitoring import MonitorSettings
 from gbcomponents.tables.schema import find_column
 from gbcomponents.tracking import monitor_runs
+from gbcomponents.tracking.history.recording import record_finding
+from gbcomponents.tracking.monitor_runs import MONITOR
 
 _QUOTED_MOVEMENTS = 3
 
@@ -37,6 +39,7 @@ def watch(
         "drifted": bool(telling),
         "moved": [each._asdict() for each in movements],
         "decayed": False,
+        "verdict": "cannot tell",
         "cause": None,
         **{key: {} for key in ("metrics", "intervals")},
         **{key: [] for key in ("periods", "segments")},
@@ -51,7 +54,8 @@ def watch(
         is_broken = any(each.is_broken for each in movements)
         decay = measure_decay(champion, recent.labelled, settings.tolerance, time, segments, is_broken=is_broken)
         finding = decay.finding
-        document |= {"decayed": decay.is_decayed, "cause": decay.cause, "metrics": decay.metrics}
+        document |= {"decayed": decay.verdict == "decayed", "verdict": decay.verdict, "cause": decay.cause}
+        document["metrics"] = decay.metrics
         document |= {"intervals": decay.intervals, "periods": [each._asdict() for each in decay.periods]}
         document["segments"] = [each._asdict() for each in decay.segments]
     moved = " ".join(telling[:_QUOTED_MOVEMENTS]) or "Nothing that the model relies on has moved."
@@ -63,7 +67,10 @@ def record(run: tracking.Run, result: dict[str, Any]) -> dict[str, Any]:
     """Write the page, and log it and the result. Return the result with their places."""
     page = report_path(run.name, run.id)
     result = {**result, "run_id": run.id, "mlflow_url": run.url, "report": str(page)}
-    history = [*monitor_runs.history(run.store, run.name, result["model_version"]), result["metrics"]]
+    events = record_finding(run, result).events
+    history = [
+        each.metrics for each in events if each.source == MONITOR and each.model_version == result["model_version"]
+    ]
     trend = {
         name: {number: each[name] for number, each in enumerate(history, start=1) if each.get(name) is not None}
         for name in ("accuracy", "roc_auc")

@@ -1,6 +1,6 @@
 """Runs, versions and models in MLflow. No other part of gbflow talks to it."""
 
-from gbcomponents.tracking.champion import champion_version, load_champion, promote, require_champion, rollback
+from gbcomponents.tracking.champion import champion_version, load_champion, require_champion
 from gbcomponents.tracking.datasets import (
     Version,
     fetch_manifest,
@@ -11,10 +11,11 @@ from gbcomponents.tracking.datasets import (
     publish_version,
     verify_version,
 )
+from gbcomponents.tracking.history import decide, last_accepted_run, read_history
+from gbcomponents.tracking.history.recording import commit_run
 from gbcomponents.tracking.liveness import close_abandoned
 from gbcomponents.tracking.models import LoadedModel, get_model, list_models, load_model, register_model
 from gbcomponents.tracking.records import (
-    commit_run,
     find_result,
     log_scores,
     log_settings,

@@ -54,6 +54,12 @@ def experiments_of(store: Store, name: str) -> list[Experiment]:
     return [*([own] if own else []), *marked]
 
 
+def pipeline_url(store: Store, name: str) -> str | None:
+    """Return the address of the table of runs in which a pipeline ran last."""
+    latest = next(search_runs(store, name, "attributes.start_time > 0", page_size=1), None)
+    return None if latest is None else store.run_url(latest.info.experiment_id)
+
+
 def pipeline_names(store: Store) -> list[str]:
     """Return every name that may be a pipeline's, in order."""
     names = set()

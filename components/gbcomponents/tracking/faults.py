@@ -26,6 +26,7 @@ _REFUSED = re.compile(r"UNAUTHENTICATED|PERMISSION_DENIED")
 _S3_REFUSED = re.compile(r"\((AccessDenied|InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken)\)")
 _STATUS = re.compile(r"error code (\d{3}) |\b(\d{3}) (?:Client|Server) Error|An error occurred \((\d{3})\)")
 _FAILED_FILES = re.compile(r"The following failures occurred while downloading.*\n##### File (.*) #####\n")
+_PARAM_TAKEN = "Changing param values is not allowed"
 _BUSY_CODES = {"INTERNAL_ERROR", "TEMPORARILY_UNAVAILABLE", "REQUEST_LIMIT_EXCEEDED"}
 
 
@@ -34,7 +35,7 @@ class NotFound(InputError):
 
 
 class AlreadyExists(GbflowError):
-    """Another process created the experiment or model first."""
+    """Another process created the experiment, model or parameter first."""
 
 
 class Unreachable(GbflowError):
@@ -76,7 +77,7 @@ def explain(error: Exception, uri: str, patience: float) -> GbflowError:
         )
     if _code(error) == "RESOURCE_DOES_NOT_EXIST" or (_FAILED_FILES.match(str(error)) and _status(error) == 404):
         return NotFound(f"{where} reports: {detail}")
-    if _code(error) == "RESOURCE_ALREADY_EXISTS":
+    if _code(error) == "RESOURCE_ALREADY_EXISTS" or _PARAM_TAKEN in str(error):
         return AlreadyExists(f"{where} reports: {detail}")
     if _is_refusal_by_s3(error):
         return InputError(

@@ -62,10 +62,14 @@ def heartbeat(store: Store, run_id: str) -> Iterator[None]:
         stopped.set()
 
 
+def open_runs(store: Store, name: str) -> Iterator[MlflowRun]:
+    """Yield the runs of a pipeline that MLflow shows as running, latest first."""
+    return search_runs(store, name, "attributes.status = 'RUNNING'", page_size=1000)
+
+
 def close_abandoned(store: Store, name: str) -> list[str]:
     """Mark as KILLED the runs of a pipeline whose process is gone, and return their ids."""
-    running = search_runs(store, name, "attributes.status = 'RUNNING'", page_size=1000)
-    abandoned = [run for run in running if is_abandoned(store, run)]
+    abandoned = [run for run in open_runs(store, name) if has_ended(store, run)]
     closed = []
     for run_id in (run.info.run_id for run in abandoned):
         if store.client.get_run(run_id).info.status == "RUNNING":  # its owner may have finished since the search
@@ -85,10 +89,10 @@ def cause_of_end(name: str, run_id: str) -> str:
     return unrecorded.reason_of(name, run_id) or "The process ended before it could close this run."
 
 
-def is_abandoned(store: Store, run: MlflowRun) -> bool:
-    """Tell whether a run of gbflow is open although its process is gone. This writes nothing to MLflow."""
-    if run.info.status != "RUNNING" or OWNER not in run.data.tags:
-        return False
+def has_ended(store: Store, run: MlflowRun) -> bool:
+    """Tell whether no process will add to a run. One that MLflow shows as finished may still be committing."""
+    if run.info.status in ("FAILED", "KILLED") or OWNER not in run.data.tags:
+        return run.info.status != "RUNNING"
     path = store.lock_path(run.data.tags[OWNER])
     if not path.exists():
         last_sign = float(run.data.tags.get(HEARTBEAT, run.info.start_time / 1000))

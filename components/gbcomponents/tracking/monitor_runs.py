@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import islice
 from typing import Any
 
 from mlflow.entities import Run as MlflowRun
@@ -16,7 +15,6 @@ from gbcomponents.tracking.store import Store
 
 MONITOR = "monitor"
 _WATCHED, _FINDING = "gbflow.watched_model", "gbflow.finding"
-_SHOWN_RUNS = 60
 
 
 @dataclass(frozen=True)
@@ -46,21 +44,14 @@ def log_result(run: Run, result: Mapping[str, Any]) -> None:
     )
 
 
-def history(store: Store, name: str, model_version: int) -> list[dict[str, float]]:
-    """Return the metrics of the latest runs that watched a model, the oldest first."""
-    return [run.data.metrics for run in islice(_runs(store, name, model_version, _SHOWN_RUNS), _SHOWN_RUNS)][::-1]
+def all_runs(store: Store, name: str) -> Iterator[MlflowRun]:
+    """Yield the monitor's runs that have a finding, latest first."""
+    return search_runs(store, name, f"tags.`{KIND}` = '{MONITOR}' and tags.`{_WATCHED}` != ''", page_size=1000)
 
 
-def latest(store: Store, name: str, model_version: int) -> MonitorStatus | None:
-    run = next(_runs(store, name, model_version, 1), None)
-    if run is None:
-        return None
-    metrics, time = run.data.metrics, datetime.fromtimestamp(run.info.start_time / 1000, UTC)
+def status_of(run: MlflowRun) -> MonitorStatus:
+    metrics, tags, time = run.data.metrics, run.data.tags, datetime.fromtimestamp(run.info.start_time / 1000, UTC)
     decayed, drifted = bool(metrics["decayed"]), bool(metrics["drifted"])
     return MonitorStatus(
-        time, model_version, decayed, drifted, metrics.get("accuracy"), run.data.tags[_FINDING], run.info.run_id
+        time, int(tags[_WATCHED]), decayed, drifted, metrics.get("accuracy"), tags[_FINDING], run.info.run_id
     )
-
-
-def _runs(store: Store, name: str, model_version: int, page_size: int) -> Iterator[MlflowRun]:
-    return search_runs(store, name, f"tags.`{KIND}` = '{MONITOR}' and tags.`{_WATCHED}` = '{model_version}'", page_size)

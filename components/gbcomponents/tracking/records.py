@@ -5,6 +5,7 @@ import math
 import platform
 import tempfile
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,28 +16,25 @@ from mlflow.entities import ViewType
 from gbcomponents.secrets import redact_all
 from gbcomponents.settings import Settings
 from gbcomponents.tracking import registry
-from gbcomponents.tracking.champion import ACCEPTED, move_alias
 from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
 from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.models import MODEL_VERSION, list_models
-from gbcomponents.tracking.outcomes import OUTCOME, outcome_tags
 from gbcomponents.tracking.runs import KIND, RETRAIN, Run
-from gbcomponents.tracking.store import Store
+from gbcomponents.tracking.store import Store, open_store
 from gbcomponents.versioning import flatten
 
 if TYPE_CHECKING:
     from gbcomponents.training import Evaluation
-    from gbcomponents.validation.drift import Profile
 
 PRUNED = "gbflow.pruned"
-_FINGERPRINT = "gbflow.fingerprint"
+FINGERPRINT = "gbflow.fingerprint"
 RESULT = "result.json"
 PROFILE = "profile.json"
 # These are logged once more under a prefix, by which MLflow's search box finds them.
 _MAIN_GROUP = "main."
 _MAIN_METRICS = (
     "accuracy", "baseline_accuracy", "estimated_accuracy", "balanced_accuracy", "roc_auc", "precision", "recall",
-    "noise_rate", "suspect_count", "sampling_ratio",
+    "g_mean", "noise_rate", "noise_count", "suspect_count", "sampling_ratio",
 )  # fmt: skip
 _PACKAGES = (
     "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
@@ -68,29 +66,6 @@ def log_scores(
     run.log(metrics=main | metrics | flatten({key: values for key, values in details.items() if values}))
 
 
-def commit_run(
-    run: Run,
-    *,
-    fingerprint: str,
-    result: Mapping[str, Any],
-    profile: "Profile",
-    champion: int | None,
-    best: int | None = None,
-) -> None:
-    """Finish a run, then make the model `champion` the champion, then let later runs rely on this one.
-
-    In that order, the alias never points at an unfinished run, and a run that dies before its promotion is repeated
-    rather than skipped.
-    """
-    run.log_json(RESULT, result)
-    run.log_text(PROFILE, profile.model_dump_json())
-    run.store.client.set_terminated(run.id)
-    if champion is not None:
-        move_alias(run.store, run.name, champion, best)
-    shown = outcome_tags(run.name, {**result, "promoted": champion is not None})
-    run.log(tags={**shown, _FINGERPRINT: fingerprint, registry.FORMAT: registry.FORMAT_VERSION})
-
-
 def find_result(store: Store, name: str, fingerprint: str) -> dict[str, Any] | None:
     """Return the result of the latest run with this fingerprint, if its sample and its model are still registered."""
     run = next(committed_runs(store, name, f"= '{fingerprint}'", page_size=1), None)
@@ -116,12 +91,15 @@ def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
 
 def is_committed(run: MlflowRun) -> bool:
     """Tell whether `commit_run` completed a run."""
-    return run.info.status == "FINISHED" and _FINGERPRINT in run.data.tags
+    return run.info.status == "FINISHED" and FINGERPRINT in run.data.tags
 
 
 def is_accepted(run: MlflowRun) -> bool:
     """Tell whether a committed run's input counts as sound: it was not held, or a person has accepted it."""
-    return run.data.tags.get(OUTCOME) != "held" or ACCEPTED in run.data.tags
+    read_history = import_module("gbcomponents.tracking.history").read_history
+    store = open_store()
+    name = run.data.tags.get(registry.PIPELINE) or store.client.get_experiment(run.info.experiment_id).name
+    return run.info.run_id in read_history(store, name).accepted_runs
 
 
 def retraining_runs(
@@ -133,7 +111,7 @@ def retraining_runs(
 
 def committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int = 1000) -> Iterator[MlflowRun]:
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
-    condition = f"attributes.status = 'FINISHED' and tags.`{_FINGERPRINT}` {test}"
+    condition = f"attributes.status = 'FINISHED' and tags.`{FINGERPRINT}` {test}"
     return search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
 
 

@@ -13,11 +13,12 @@ from mlflow.entities.model_registry import ModelVersion
 
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
-from gbcomponents.tracking.champion import ALIAS, rollback_trail
+from gbcomponents.tracking.champion import ALIAS
 from gbcomponents.tracking.datasets import DATASET_VERSION
 from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.faults import NotFound
-from gbcomponents.tracking.records import PRUNED, is_accepted, is_committed, retraining_runs
+from gbcomponents.tracking.history import History, read_history
+from gbcomponents.tracking.records import PRUNED, is_committed, retraining_runs
 from gbcomponents.tracking.runs import KIND, PUBLISH
 from gbcomponents.tracking.store import Store
 
@@ -62,9 +63,10 @@ def choose(
     old_versions.intersection_update(versions if only_versions is None else only_versions)
     old_models.intersection_update(models if only_models is None else only_models)
 
-    needed_runs = _registered_elsewhere(store, name, runs.keys()) | _needed_runs(list(runs.values()))
+    history = read_history(store, name)
+    needed_runs = _registered_elsewhere(store, name, runs.keys()) | _needed_runs(list(runs.values()), history)
     needed_models = {number: needed_runs[each.run_id] for number, each in models.items() if each.run_id in needed_runs}
-    needed_models |= _staged(models) | _named_models(store, name)
+    needed_models |= _staged(models) | _named_models(store, history)
     going_models = {number: models[number] for number in sorted(old_models - needed_models.keys())}
     kept_models = {number: model for number, model in models.items() if number not in going_models}
 
@@ -114,20 +116,22 @@ def _past(rule: RetentionSettings, created_ms: Mapping[Key, int]) -> set[Key]:
     return {key for key in beyond_count if created_ms[key] < cutoff_ms}
 
 
-def _needed_runs(latest_first: list[MlflowRun]) -> dict[str, str]:
+def _needed_runs(latest_first: list[MlflowRun], history: History) -> dict[str, str]:
     """Return the runs that are at work or that the next run reads, with the reason."""
     active = [run for run in latest_first if run.info.lifecycle_stage == "active"]
     visible = active or latest_first  # the next run restores a deleted experiment
     committed = [run for run in visible if is_committed(run)]
-    accepted = [run for run in committed if is_accepted(run)]
+    whole = {run.info.run_id for run in visible if PRUNED not in run.data.tags}
+    accepted = [run_id for run_id in history.accepted_runs if run_id in whole]
     needed = {run.info.run_id: "still running" for run in visible if run.info.status == "RUNNING"}
-    needed |= {run.info.run_id: "drift reference" for run in accepted[:1]}
+    needed |= dict.fromkeys(accepted[:1], "drift reference")
+    needed |= {str(history.hold.run_id): "open hold"} if history.hold and history.hold.run_id in whole else {}
     return needed | {run.info.run_id: "latest run" for run in committed[:1]}
 
 
-def _named_models(store: Store, name: str) -> dict[int, str]:
-    entry = registry.find_entry(store, name)
-    named = dict.fromkeys(rollback_trail(store, name), "rollback trail")
+def _named_models(store: Store, history: History) -> dict[int, str]:
+    entry = registry.find_entry(store, history.name)
+    named = dict.fromkeys(history.trail, "rollback trail")
     for alias, number in (entry.aliases if entry else {}).items():
         named[int(number)] = ALIAS if alias == ALIAS else f"alias {alias}"
     return named

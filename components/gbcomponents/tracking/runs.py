@@ -18,10 +18,11 @@ from gbcomponents.tracking.experiments import callers_run, join_experiment
 from gbcomponents.tracking.faults import Unreachable
 from gbcomponents.tracking.outcomes import failure_tags
 from gbcomponents.tracking.registry import PIPELINE, check_name
-from gbcomponents.tracking.store import Store
+from gbcomponents.tracking.store import Store, current_user
 
 KIND = "gbflow.kind"
 RETRAIN, PUBLISH = "retrain", "publish"
+USER = "mlflow.user"
 _PARENT = "mlflow.parentRunId"
 _LONGEST_KEY = 250
 _LONGEST_VALUE = 5000
@@ -113,7 +114,7 @@ def start_run(
             owner = stack.enter_context(liveness.ownership(store))
             given = {key: _text(value) for key, value in _keyed(tags) if value is not None}
             own = {KIND: kind, PIPELINE: name, liveness.OWNER: owner, "mlflow.source.name": f"gbflow {kind}"}
-            own |= {_PARENT: parent.info.run_id} if parent else {}
+            own |= {USER: current_user()} | ({_PARENT: parent.info.run_id} if parent else {})
             run_name = f"started · {name}" if kind == RETRAIN else None
             created = store.client.create_run(experiment_id, tags=given | own, run_name=run_name)
         run = Run(store, name, experiment_id, created.info.run_id, owner)

@@ -3,18 +3,26 @@
 from typing import Any
 
 from gbcomponents.home import report_path
+from gbcomponents.tracking.history.recording import record_skip
 from gbcomponents.tracking.records import find_result
-from gbcomponents.tracking.status import note_skip
 from gbcomponents.tracking.store import Store
 
 
 def skip_if_unchanged(store: Store, name: str, fingerprint: str) -> dict[str, Any] | None:
-    """Record the skip and return the earlier run's result, with its page on this machine; or None if there is work."""
+    """Record the skip and return the earlier run's result, with its page on this machine; or None if there is work.
+
+    The result says what holds now: a run that a person has accepted since is no longer held.
+    """
     earlier = find_result(store, name, fingerprint)
     if earlier is None:
         return None
     page = report_path(name, earlier["run_id"])
     if not page.exists():
         store.download(earlier["run_id"], page.name, page.parent)
-    note_skip(store, name, earlier)
-    return {**earlier, "skipped": True, "promoted": False, "report": str(page)}
+    result = {**earlier, "skipped": True, "promoted": False, "report": str(page)}
+    history = record_skip(store, name, result)
+    if earlier.get("held") and earlier["run_id"] in history.accepted_runs:
+        result |= {"held": False, "gate_reason": "The run was held, and a person has accepted its input since."}
+    elif rejection := history.rejection:
+        result["gate_reason"] = rejection.as_refusal()
+    return result | {"attention": history.decay.message if earlier.get("attention") and history.decay else None}

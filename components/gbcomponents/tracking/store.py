@@ -1,5 +1,6 @@
 """The connection to MLflow: a client whose calls outlast a brief outage and fail in plain words."""
 
+import getpass
 import hashlib
 import logging
 import os
@@ -97,11 +98,12 @@ class Store:
             self.client.restore_experiment(experiment.experiment_id)
         return experiment.experiment_id
 
-    def run_url(self, experiment_id: str, run_id: str) -> str:
-        """Return the address of a run's page: on the server, or else where `gbflow ui` shows it."""
+    def run_url(self, experiment_id: str, run_id: str = "") -> str:
+        """Return the address of a run, or of an experiment's runs: on the server, or where `gbflow ui` shows it."""
         own = re.sub(r"//[^/]*@", "//", self.uri) if self.is_server else home.LOCAL_MLFLOW_URL
         base = os.environ.get("GBFLOW_MLFLOW_UI_URL") or own
-        return f"{base.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}?workflowType=machine_learning"
+        path = f"experiments/{experiment_id}/runs/{run_id}".rstrip("/")
+        return f"{base.rstrip('/')}/#/{path}?workflowType=machine_learning"
 
     def lock_path(self, name: str) -> Path:
         """Return the file that stands for `name` in this store, among the processes that share a home."""
@@ -163,6 +165,14 @@ def open_store(patience: float = 60) -> Store:
         except Exception as error:
             raise explain(error, uri, 0) from error
     return Store(uri, configured_patience("GBFLOW_MLFLOW_PATIENCE", patience))
+
+
+def current_user() -> str:
+    """Return GBFLOW_USER, or else the name by which MLflow or the system knows this process."""
+    try:
+        return os.environ.get("GBFLOW_USER") or os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
 
 
 def _check_uri(uri: str) -> None:

@@ -24,6 +24,7 @@ class Failure(BaseModel):
     time: float
     reason: str
     run_id: str | None
+    source: str = "retrain"
 
 
 class _Document(BaseModel):
@@ -40,11 +41,12 @@ def reserve(name: str) -> None:
             file.write(b" " * (_RESERVED_BYTES - file.tell()))
 
 
-def note(name: str, error: BaseException, run_id: str | None = None) -> None:
+def note(name: str, error: BaseException, run_id: str | None = None, source: str = "retrain") -> None:
     """Keep a failure, if room was reserved for the pipeline. The oldest ones give way."""
     reason = " ".join(redact(str(error)).split()) or type(error).__name__
     reason = reason.encode(errors="replace").decode()[:_LONGEST_REASON]
-    document = _Document(failures=[*failures(name), Failure(time=time.time(), reason=reason, run_id=run_id)])
+    failure = Failure(time=time.time(), reason=reason, run_id=run_id, source=source)
+    document = _Document(failures=[*failures(name), failure])
     while len(content := document.model_dump_json().encode()) > _RESERVED_BYTES:
         del document.failures[0]
     with suppress(OSError), _path(name).open("r+b") as file:

@@ -1,4 +1,4 @@
-"""`gbflow predict`, `promote` and `rollback`: use the champion model, and choose it by hand."""
+"""`gbflow predict`: use the champion model."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,6 @@ from gbflow.cli.versions import PATIENCE
 
 if TYPE_CHECKING:
     from gbcomponents.settings.reading import ReadSettings
-    from gbcomponents.tracking import Store
 
 trust_option = click.option("--trust-code", is_flag=True, help="Let a model run the code of its own estimator.")
 
@@ -68,40 +67,6 @@ def predict(
             **written._asdict(),
         },
         summary,
-    )
-
-
-@click.command()
-@click.argument("name")
-@click.argument("version", metavar="V", type=int)
-@json_option
-def promote(name: str, version: int) -> None:
-    """Make model version V of NAME the champion, whatever the gate said. This accepts a held run."""
-    from gbcomponents import tracking
-
-    store = tracking.open_store(PATIENCE)
-    _announce(store, name, tracking.promote(store, name, version), version)
-
-
-@click.command()
-@click.argument("name")
-@json_option
-def rollback(name: str) -> None:
-    """Give NAME back its previous champion. Repeat to go back further."""
-    from gbcomponents import tracking
-
-    store = tracking.open_store(PATIENCE)
-    _announce(store, name, *tracking.rollback(store, name))
-
-
-def _announce(store: "Store", name: str, previous: int | None, champion: int) -> None:
-    from gbcomponents import tracking
-
-    sample = tracking.get_model(store, name, champion).dataset_version
-    replaced = "" if previous in (None, champion) else f" It replaces model version {previous}."
-    emit(
-        {"champion": champion, "previous": previous, "dataset_version": sample},
-        f"The champion of {name} is model version {champion}, from version {sample} of the sample.{replaced}",
     )
 
 

@@ -5,6 +5,7 @@ import os
 import click
 
 from gbflow.cli.common import emit, json_option, warn
+from gbflow.cli.models import trust_option
 from gbflow.cli.options import given_overrides, reader_options, segment_option, set_option, setting
 from gbflow.terminal.progress import show_stage
 from gbflow.terminal.summary import monitor_summary
@@ -18,8 +19,9 @@ from gbflow.terminal.summary import monitor_summary
 @segment_option
 @set_option
 @reader_options
+@trust_option
 @json_option
-def monitor(name: str, data: str) -> None:
+def monitor(name: str, data: str, trust_code: bool) -> None:
     """Say what has moved in recent rows, and whether the champion of NAME has decayed on them.
 
     DATA may have labels, or none. The champion is never changed.
@@ -31,6 +33,7 @@ def monitor(name: str, data: str) -> None:
         from gbflow.monitoring import monitor as flow
 
         await_temporary_server()
-    result = flow(name, os.path.abspath(data) if os.path.exists(data) else data, settings=given_overrides())
+    source = os.path.abspath(data) if os.path.exists(data) else data
+    result = flow(name, source, trust_code=trust_code, settings=given_overrides())
     warn(*(warning for warning in result["warnings"] if warning not in result["finding"]))
     emit(result, monitor_summary(result))

@@ -1,6 +1,7 @@
-"""`gbflow status`: the champions, and how the latest runs ended."""
+"""`gbflow status`: what needs attention, the champions, and how the latest runs ended."""
 
 from dataclasses import asdict
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,11 +13,12 @@ from gbflow.cli.common import emit, json_option
 from gbflow.cli.versions import PATIENCE
 
 if TYPE_CHECKING:
+    from gbcomponents.tracking.history import Attention
     from gbcomponents.tracking.status import PipelineStatus, RunStatus
 
+STYLES = {"promoted": "green", "held": "yellow", "decayed": "red", "failed": "red", "skipped": "dim"}
 _RUNS_OF_ONE = 10
 _RUN_HEADER = ("Outcome", "Version", "Accuracy")
-_STYLES = {"promoted": "green", "held": "yellow", "failed": "red", "skipped": "dim"}
 
 
 @click.command()
@@ -29,7 +31,7 @@ _STYLES = {"promoted": "green", "held": "yellow", "failed": "red", "skipped": "d
 )
 @json_option
 def status(name: str | None, runs: int | None) -> None:
-    """Show every pipeline's champion and latest run, or the latest runs of NAME.
+    """Show what needs attention, and every pipeline's champion and latest run, or the latest runs of NAME.
 
     A run's outcome is promoted, champion kept (its model was not promoted), held, skipped, failed or running.
     """
@@ -46,11 +48,18 @@ def status(name: str | None, runs: int | None) -> None:
 
 
 def _document(pipeline: "PipelineStatus") -> dict[str, Any]:
-    runs = [asdict(run) | {"time": run.time.isoformat(timespec="seconds")} for run in pipeline.runs]
-    watched = pipeline.monitor and asdict(pipeline.monitor) | {
-        "time": pipeline.monitor.time.isoformat(timespec="seconds")
+    return {
+        "name": pipeline.name,
+        "champion": pipeline.champion and _fields(pipeline.champion),
+        "runs": [_fields(run) for run in pipeline.runs],
+        "monitor": pipeline.monitor and _fields(pipeline.monitor),
+        "attention": [_fields(item) for item in pipeline.attention],
     }
-    return asdict(pipeline) | {"runs": runs, "monitor": watched}
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    fields = asdict(record).items()
+    return {key: each.isoformat(timespec="seconds") if isinstance(each, datetime) else each for key, each in fields}
 
 
 def _overview(pipelines: list["PipelineStatus"]) -> RenderableType:
@@ -60,14 +69,13 @@ def _overview(pipelines: list["PipelineStatus"]) -> RenderableType:
     for pipeline in pipelines:
         champion = pipeline.champion
         shown = f"model {champion.model_version}, {_score(champion.accuracy)}" if champion else "none"
-        if watched := pipeline.monitor:
-            shown += " (decayed)" if watched.decayed else " (drifted)" if watched.drifted else ""
-            shown += f", lately {_score(watched.accuracy)}" if watched.accuracy is not None else ""
-        latest, *earlier = pipeline.runs
-        table.add_row(pipeline.name, *_cells(latest), shown)
-        for run in earlier:
+        watched = pipeline.monitor
+        shown += " (decayed)" if pipeline.history.decay else " (drifted)" if watched and watched.drifted else ""
+        shown += f", lately {_score(watched.accuracy)}" if watched and watched.accuracy is not None else ""
+        table.add_row(pipeline.name, *(_cells(pipeline.runs[0]) if pipeline.runs else "----"), shown)
+        for run in pipeline.runs[1:]:
             table.add_row("", *_cells(run))
-    return table
+    return Group(*(_open_item(pipeline, item) for pipeline in pipelines for item in pipeline.attention), table)
 
 
 def _details(pipeline: "PipelineStatus") -> RenderableType:
@@ -77,13 +85,32 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
             f"The champion of {pipeline.name} is model {champion.model_version}, "
             f"from version {champion.dataset_version}, with accuracy {_score(champion.accuracy)}."
         )
-    if watched := pipeline.monitor:
+    told = {item.message for item in pipeline.attention}
+    if (watched := pipeline.monitor) and watched.finding not in told:
         heading += f"\nMonitored at {watched.time:%Y-%m-%d %H:%M} UTC: {watched.finding}"
     table = _table("Run UTC", *_RUN_HEADER, "Model")
     for run in pipeline.runs:
         table.add_row(*_cells(run), str(run.model_version or "-"))
-    reasons = [f"\n{run.time:%Y-%m-%d %H:%M}, {_cells(run)[1]}: {run.reason}" for run in pipeline.runs if run.reason]
-    return Group(heading, "", table, *reasons[:1])
+    items = [_open_item(pipeline, item) for item in pipeline.attention]
+    return Group(*items, heading, "", table, *_last_word(pipeline, told))
+
+
+def _open_item(pipeline: "PipelineStatus", item: "Attention") -> RenderableType:
+    title = f"{pipeline.name}: {item.kind} since {item.since:%Y-%m-%d %H:%M} UTC."
+    way_on = f"\nTo keep it out: {pipeline.history.command('reject', item.model_version)}" * (item.kind == "held")
+    return Text.assemble((title, STYLES[item.kind]), f" {item.message}{way_on}\n")
+
+
+def _last_word(pipeline: "PipelineStatus", told: set[str]) -> list[str]:
+    """Return the reason for the latest run or decision, unless it stands above."""
+    if rejection := pipeline.history.rejection:
+        return [f"\n{rejection.as_refusal()}"]
+    events = reversed(pipeline.history.events)
+    event = next((each for each in events if each.source != "monitor" and each.event != "skipped"), None)
+    if event is None or event.reason in told:
+        return []
+    what = f"{event.title}, model {event.model_version}, by {event.user}" if event.source == "person" else event.title
+    return [f"\n{event.time:%Y-%m-%d %H:%M}, {what}{': ' if event.reason else '.'}{event.reason}"]
 
 
 def _table(*header: str) -> Table:
@@ -93,7 +120,7 @@ def _table(*header: str) -> Table:
 def _cells(run: "RunStatus") -> tuple[RenderableType, ...]:
     from gbcomponents.tracking.outcomes import shown
 
-    outcome = Text(shown(run.outcome), style=_STYLES.get(run.outcome, ""))
+    outcome = Text(shown(run.outcome), style=STYLES.get(run.outcome, ""))
     return f"{run.time:%Y-%m-%d %H:%M}", outcome, str(run.dataset_version or "-"), _score(run.accuracy)
 
 

@@ -67,6 +67,7 @@ def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple
             "monitor": watched.model_dump(mode="json", exclude_defaults=True, exclude={"data", "labels", "schedule"})
         }
         parameters = _given({"name": settings.name, "data": watched.data, "labels": watched.labels, "settings": rest})
+        parameters |= {"trust_code": True} if settings.training.estimator else {}
         description = f"Watches the champion of `{settings.name}` on `{watched.data}`."
         found.append(
             (

@@ -13,7 +13,6 @@ from gbcomponents import tracking
 from gbcomponents.errors import InputError
 from gbcomponents.home import gbflow_home
 from gbcomponents.settings.retention import RetentionSettings
-from gbcomponents.tracking import champion
 from gbcomponents.tracking.pruning import plan_pruning, prune
 from tests.gbcomponents.local_server import LocalServer
 from tests.gbcomponents.publishing import compute, publish, stored_file, tiny_settings
@@ -89,7 +88,7 @@ def test_what_is_needed_stays(store, name, night):
         7: "drift reference",
     }
     assert stored_file(store, runs[6], "profile.json").exists()
-    assert tracking.rollback(store, name) == (2, 1)
+    assert tracking.decide(store, name, "rollback").champion == 1
 
 
 @pytest.mark.slow
@@ -109,7 +108,7 @@ def test_only_what_was_shown_goes_and_only_if_it_is_still_spare(store, name, nig
     for n in (1, 2, 3):
         publish(store, name, night(n), promote=False)
     shown = plan(store, name, keep=1)
-    tracking.promote(store, name, 1)
+    tracking.decide(store, name, "accept", 1)
     publish(store, name, night(4), promote=False)
     assert prune(store, shown).versions == [2]
     assert left(store, name) == ([1, 3, 4], [1, 3, 4])
@@ -125,16 +124,6 @@ def test_old_failures_lose_their_files_and_comparisons_and_runs_at_work_do_not(s
         working.log_text("input.json", "{}")
         publish(store, name, night(1))
         assert prune(store, plan(store, name, keep=1)).run_bytes == {failed.id: 2}
-
-
-def test_a_promotion_shortens_a_long_trail_and_a_rollback_does_not(store, name, night):
-    for n in (1, 2):
-        publish(store, name, night(n))
-    store.client.set_registered_model_tag(name, "gbflow.earlier_champions", str([2, 1] * 10))
-    tracking.rollback(store, name)
-    assert len(champion.rollback_trail(store, name)) == 19
-    tracking.promote(store, name, 2)
-    assert champion.rollback_trail(store, name) == [1, 2, 1, 2, 1]
 
 
 @pytest.mark.parametrize("age", [90, "90", "6m", "-1d", "soon"])

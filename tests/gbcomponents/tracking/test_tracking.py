@@ -88,11 +88,11 @@ def test_a_run_is_repeated_once_its_model_is_deleted(store, name, first, second)
 def test_rollback_walks_back_through_champions_only(store, name, first):
     for promote in (True, False, True):
         publish(store, name, first, promote)
-    assert tracking.promote(store, name, 2) == 3
-    assert tracking.promote(store, name, 2) == 2
-    assert [tracking.rollback(store, name) for _ in range(2)] == [(2, 3), (3, 1)]
+    assert tracking.decide(store, name, "accept", 2).previous == 3
+    assert tracking.decide(store, name, "accept", 2).previous == 2
+    assert [tracking.decide(store, name, "rollback").champion for _ in range(2)] == [3, 1]
     with pytest.raises(InputError, match="no champion before model version 1"):
-        tracking.rollback(store, name)
+        tracking.decide(store, name, "rollback")
     champion = tracking.load_champion(store, name)
     assert champion.version == 1
     assert champion.training_rows.tolist() == first.training_rows.tolist()
@@ -103,7 +103,7 @@ def test_a_damaged_model_is_not_promoted(store, name, first):
     run_id = publish(store, name, first, promote=False)["run_id"]
     stored_file(store, run_id, "model/data/gbflow/model.json").write_text("{")
     with pytest.raises(GbflowError, match=r"Model version 1 .* does not open"):
-        tracking.promote(store, name, 1)
+        tracking.decide(store, name, "accept", 1)
     assert tracking.champion_version(store, name) is None
 
 

@@ -10,7 +10,8 @@ from gbcomponents import tracking
 from gbcomponents.errors import GbflowError
 from gbcomponents.tracking import liveness, unrecorded
 from gbcomponents.tracking.faults import Unreachable
-from gbcomponents.tracking.status import noting_failure, pipeline_status
+from gbcomponents.tracking.history.recording import noting_failure
+from gbcomponents.tracking.status import pipeline_status
 
 
 @pytest.fixture(scope="module")
