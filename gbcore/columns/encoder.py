@@ -1,6 +1,7 @@
 """The one encoder behind the audit, the balls and the models."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from gbcore.columns.base import Features, Transformer
+from gbcore.columns.grams import Grams
 from gbcore.columns.kinds import Kind, shares_words, typed
 from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
 from gbcore.columns.numbers import Numbers
@@ -16,11 +18,12 @@ from gbcore.columns.pairs import MOST_PAIRED, Pairs
 from gbcore.columns.scores import Scores
 from gbcore.columns.times import Calendar
 from gbcore.columns.vectors import Components, Sentences, Vectors
+from gbcore.columns.wide import Terms, Wide
 from gbcore.columns.words import Words
 from gbcore.text.files import DISTRIBUTIONS
 from gbcore.text.model import TextModel
 
-View = Literal["space", "trees"]
+View = Literal["space", "trees", "wide"]
 _AnyTransformer = Annotated[
     Numbers | Calendar | Levels | Codes | Words | Vectors | Sentences, Field(discriminator="kind")
 ]
@@ -36,13 +39,21 @@ _BLIND_SHARE = 0.25  # more gaps than in training, by this share of the rows, ar
 
 
 class Views(NamedTuple):
-    """The same rows twice: for distances, and for boosters."""
+    """The same rows for distances and for boosters, and the terms of their texts and embeddings if they have any."""
 
     space: Packed
     trees: np.ndarray
+    terms: Terms | None = None
+    linear_features: tuple[list[int], list[int]] | None = None  # the `numbers` and `levels` of the wide view
+
+    @property
+    def wide(self) -> Wide:
+        return Wide(self.trees, self.terms, *self.linear_features) if self.linear_features else Wide.of(self.trees)
 
     def take(self, rows: np.ndarray | slice) -> "Views":
-        return Views(self.space.take(rows), self.trees[rows])
+        return Views(
+            self.space.take(rows), self.trees[rows], self.terms and self.terms.take(rows), self.linear_features
+        )
 
 
 class Encoder(BaseModel):
@@ -54,10 +65,11 @@ class Encoder(BaseModel):
     columns: tuple[_AnyTransformer, ...]
     scores: tuple[Scores, ...] = ()
     pairs: Pairs | None = None
+    grams: tuple[Grams, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An encoder may have been pickled without `pairs`."""
-        state["__dict__"].setdefault("pairs", None)
+        """An encoder may have been pickled without `pairs` or `grams`."""
+        state["__dict__"] = {"pairs": None, "grams": (), **state["__dict__"]}
         super().__setstate__(state)
 
     @classmethod
@@ -78,19 +90,20 @@ class Encoder(BaseModel):
             texts = (cells[name] for name, kind in used.items() if kind == "text" and cells[name].count())
             columns += tuple(Sentences.fit(each, text_model) for each in texts)
         wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Components)]
+        grams = tuple(Grams.fit(cells[each.column]) for each in columns if isinstance(each, Words))
         if len(y) < _SCORED_ROWS or folds.min() == folds.max():
-            return cls(kinds=used, columns=columns)
+            return cls(kinds=used, columns=columns, grams=grams)
         terms = {place: columns[place].encode(cells[columns[place].column]).terms for place in wide}
         scores = tuple(Scores.fit((place,), terms[place], y, folds) for place in wide)
         paired, pairs = tuple(place for place in wide if isinstance(columns[place], Codes))[:MOST_PAIRED], None
         if len(paired) > 1:
             pairs = Pairs.fit(paired, np.column_stack([terms[place].indices for place in paired]), y, groups, folds)
-        return cls(kinds=used, columns=columns, scores=scores, pairs=pairs)
+        return cls(kinds=used, columns=columns, scores=scores, pairs=pairs, grams=grams)
 
     @property
     def distributions(self) -> list[str]:
         """What must be installed to encode rows."""
-        is_wide = any(isinstance(each, Codes | Words) for each in self.columns)
+        is_wide = any(isinstance(each, Codes | Words | Components) for each in self.columns)
         for_text = DISTRIBUTIONS if self.text_model else ()
         return ["numpy", "pandas", "pydantic", *(["scikit-learn", "scipy"] if is_wide else []), *for_text]
 
@@ -125,6 +138,8 @@ class Encoder(BaseModel):
         """Return, for each column of a view, the table's columns that it comes from."""
         if view == "space":
             return [(each.column,) for each in self.columns for _ in each.names]
+        if view == "wide":
+            return self.sources("trees") + [(each.column,) for each in self._with_terms]
         own = [(each.column,) for each in self.columns for _ in range(each.tree_width)]
         derived = [each.sources for each in self.scores for _ in each.weights.T]
         derived += self.pairs.feature_sources if self.pairs else []
@@ -149,12 +164,43 @@ class Encoder(BaseModel):
     def views(self, frame: pd.DataFrame, folds: np.ndarray | None = None) -> Views:
         """Encode rows. Training rows give their `folds`, so that their group's labels stay out of their features."""
         stored, trees = self._encode(frame, folds, ("space", "trees"))
-        return Views(self._packed(stored), trees)
+        return Views(self._packed(stored), trees, self.terms_of(frame), self._linear_features)
 
-    def view(self, frame: pd.DataFrame, view: View) -> np.ndarray:
+    def view(self, frame: pd.DataFrame, view: View) -> Any:
         """Encode new rows for one kind of learner."""
+        if view == "wide":
+            return self.wide(self.view(frame, "trees"), self.terms_of(frame))
         matrix = self._encode(frame, None, (view,))[0]
         return matrix if view == "trees" else self._packed(matrix)[:]
+
+    def wide(self, trees: Any, terms: Terms | None) -> Wide:
+        """Put the trees' view of some rows and their terms together."""
+        return Wide(trees, terms, *self._linear_features)
+
+    @property
+    def term_columns(self) -> list[str]:
+        """The columns that have terms."""
+        return list(dict.fromkeys(each.column for each in self._with_terms))
+
+    def terms_of(self, frame: pd.DataFrame) -> Terms | None:
+        return self.terms(frame[self.term_columns].take, len(frame)) if self._with_terms else None
+
+    def terms(self, frame_at: Callable[[np.ndarray], pd.DataFrame], rows: int) -> Terms | None:
+        """Return the terms of so many rows, given a function that fetches those at some positions."""
+        widths = tuple(each.width for each in self._with_terms)
+        return Terms(partial(_terms_at, self, frame_at), rows, widths) if widths else None
+
+    @property
+    def _with_terms(self) -> list[Grams | Components]:
+        return [*self.grams, *(each for each in self.columns if isinstance(each, Components))]
+
+    @cached_property
+    def _linear_features(self) -> tuple[list[int], list[int]]:
+        own = [(each,) for each in self.columns for _ in range(each.tree_width)]
+        scored = [tuple(self.columns[at] for at in each.sources) for each in self.scores for _ in each.weights.T]
+        levels = [at for at, (each,) in enumerate(own) if isinstance(each, Levels)]
+        summaries = [at for at, each in enumerate(own + scored) if isinstance(each[0], Words | Components)]
+        return sorted({*range(len(self.sources("trees")))} - {*levels, *summaries}), levels
 
     @property
     def part_width(self) -> int:
@@ -244,6 +290,11 @@ class Encoder(BaseModel):
     @property
     def _paired(self) -> tuple[int, ...]:
         return self.pairs.sources if self.pairs else ()
+
+
+def _terms_at(encoder: Encoder, frame_at: Callable[[np.ndarray], pd.DataFrame], positions: np.ndarray) -> Any:
+    frame = frame_at(positions)
+    return _joined([each.terms(typed(frame[each.column], encoder.kinds[each.column])) for each in encoder._with_terms])
 
 
 def _features(column: Transformer, cells: pd.Series, wanted: tuple[View, ...]) -> Features:

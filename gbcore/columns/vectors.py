@@ -27,6 +27,16 @@ class Components(Transformer):
     def tree_width(self) -> int:
         return len(self.names)
 
+    @property
+    def width(self) -> int:
+        return len(self.mean)
+
+    def terms(self, cells: pd.Series) -> Any:
+        """Return all the numbers of each cell, as a sparse row."""
+        from scipy import sparse
+
+        return sparse.csr_array(self.encode(cells).terms, dtype=np.float32)
+
     def _features(self, vectors: np.ndarray, gaps: np.ndarray) -> Features:
         terms = np.nan_to_num(vectors - self.mean, copy=False) * np.float32(self.scale)
         reduced = terms @ self.components

@@ -1,6 +1,8 @@
 """The whole method as one classifier."""
 
 import warnings
+from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any, Self
 
 import numpy as np
@@ -16,8 +18,10 @@ from gbcore.data.rows import LocalRows
 from gbcore.estimators.base import encode_votes_for
 from gbcore.estimators.checked import among_labelled, checked_rows
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
+from gbcore.learning.auto import AUTO, TREES, AutoTrainer
+from gbcore.learning.choice import Choice
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
-from gbcore.learning.families import family_of
+from gbcore.learning.families import CLASSIFIERS, family_of
 from gbcore.learning.families.lightgbm import LightGBM
 from gbcore.learning.families.own import Own, resamples
 from gbcore.learning.families.xgboost import XGBoost
@@ -38,11 +42,12 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    estimator : classifier, "ensemble" or None, default=None
-        None is LightGBM, stopped early. So is a booster with `early_stopping_rounds`, or XGBoost without
-        `n_estimators`. A classifier that takes weights and gives probabilities learns soft labels; any other gets the
-        rows whose labels are trusted. A `Pipeline`, or a search over one, is given the columns as they came, and
-        the rest encoded ones. "ensemble" stacks four families of boosted trees, which takes some ten times as long.
+    estimator : classifier, str or None, default=None
+        None is "auto": LightGBM, a linear model or their blend, whichever does best on held-out rows. "ensemble"
+        stacks more learners, which takes some ten times as long. A name such as "lightgbm" or "linear" is that
+        classifier alone. Of your own classifiers, one that takes weights and gives probabilities learns soft labels,
+        and any other gets the rows whose labels are trusted. A `Pipeline`, or a search over one, is given the columns
+        as they came, and the rest encoded ones.
     budget : float, int or None, default=None
         The most rows to train on, as a share in (0, 1] or a count.
     random_state : int, RandomState or None, default=0
@@ -57,6 +62,8 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         The labels, sorted, in the order of the columns of `predict_proba`.
     estimator_ : classifier
         The fitted copy of `estimator`. Its own classes are numbers from 0.
+    choice_ : Choice or None
+        For "auto": what was tried (`scores`), what was `chosen`, and the `reason`.
 
     Examples
     --------
@@ -67,6 +74,7 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
     """
 
     classes_: np.ndarray
+    choice_: Choice | None
     text_model: str | None = None  # for estimators that were pickled without it
 
     def __init__(
@@ -121,19 +129,27 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         learner = adopted.learner
         if sample_weight is not None and resamples(learner.estimator):
             raise ValueError("sample_weight cannot pass through a sampler step. Remove one of the two.")
-        training_set, labels = TrainingSet.as_given(rows.y, rows.classes), rows.y
+        training_set, labels, transitions = TrainingSet.as_given(rows.y, rows.classes), rows.y, None
         if not is_tiny:
             options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
             selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
             training_set = steps.make_training_set(evidence, selection, soft=learner.takes_soft_labels)
-            labels = evidence.y
+            labels, transitions = evidence.y, evidence.findings.identified
         features = self._named(frame) if learner.view == "columns" else adopted.usable(rows.matrix(learner.view))
         folds, categories = validation_folds(labels, rows.groups.ids, rows.seed), rows.encoder.categories
         trainer = Trainer(
             learner, features, labels, folds, categories, rows.seed, weights, adopted.class_weight, rows.groups.ids
         )
-        is_ensemble = isinstance(self.estimator, str)
-        self._fitted = fit_ensemble(trainer, training_set)[0] if is_ensemble else trainer.finish(training_set)
+        chooser = AutoTrainer.of(replace(trainer, X=rows.views.wide), transitions)
+        if self._name == ENSEMBLE:
+            self._fitted = fit_ensemble(chooser, training_set)[0]
+        elif self._name != AUTO:
+            self._fitted = trainer.finish(training_set)
+        elif is_tiny or self.budget is not None or len(confirmed.truth) or votes is not None:
+            self._fitted = chooser.finish(training_set)  # the given labels are no measure, or no choice
+        else:
+            self._fitted = chooser.finish_guarded(training_set)
+        self.choice_ = self._fitted.choice
         self._encoder, self._columns = rows.encoder, frame.columns.tolist()
         self.estimator_ = self._fitted.learner.estimator
         return self
@@ -156,17 +172,25 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
+    @property
+    def _name(self) -> str | None:
+        return AUTO if self.estimator is None else self.estimator if isinstance(self.estimator, str) else None
+
     def _adopted(self, rows: LocalRows, columns: list[str]) -> Adopted:
-        estimator, threads = self.estimator, thread_count(self.n_jobs)
-        if isinstance(estimator, str) and estimator != ENSEMBLE:
-            raise ValueError(f"estimator must be a classifier, None or {ENSEMBLE!r}, not {estimator!r}.")
-        if estimator is None or isinstance(estimator, str):
-            return Adopted(family_of("lightgbm").make("lightgbm", {}, rows.views.trees.shape, rows.seed, threads))
-        return adopt(estimator, rows.encoder, columns, self.classes_, len(rows.y), rows.seed, threads)
+        name, threads = self._name, thread_count(self.n_jobs)
+        if name is None:
+            return adopt(self.estimator, rows.encoder, columns, self.classes_, len(rows.y), rows.seed, threads)
+        if name not in (names := (AUTO, *CLASSIFIERS, ENSEMBLE)):
+            raise ValueError(f"estimator must be a classifier, None or one of {', '.join(names)}; not {name!r}.")
+        name = name if name in CLASSIFIERS else TREES
+        if (extra := family_of(name).extra) and not find_spec(extra):
+            raise ValueError(f"{name} needs the {extra!r} extra. In a clone of gbflow, run: pip install '.[{extra}]'")
+        return Adopted(family_of(name).make(name, {}, rows.views.trees.shape, rows.seed, threads))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of earlier releases hold the bare estimator in the place of a learner."""
         if "_fitted" in state and not isinstance(state["_fitted"].learner, Learner):
+            state["choice_"] = None
             state["_fitted"] = state["_fitted"]._replace(learner=_as_pickled(state["estimator_"]))
         super().__setstate__(state)
 

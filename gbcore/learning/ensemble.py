@@ -1,65 +1,93 @@
-"""Several families of boosted trees, bagged over folds and stacked out of fold (Wolpert, 1992).
+"""Several families of learners, bagged over folds and stacked out of fold (Wolpert, 1992).
 
     score of class k = bias[k] + sum over families m of  weight[m] * mean over folds f of  score[m, f, k]
 
-The stack is linear in the scores, so it is again a sum of trees. They are merged into one LightGBM model, which is
-stored, served and explained like any other.
+The stack is linear in the scores, so it is a `Blend`. Its LightGBM members are merged into one sum of trees.
 """
 
 import re
-from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 from sklearn import clone
 
+from gbcore.learning.auto import LINEAR, TREES, AutoTrainer
+from gbcore.learning.families.blend import Blend, Members, log_shares
+from gbcore.learning.families.catboost import CatBoost
 from gbcore.learning.families.lightgbm import LightGBM
-from gbcore.learning.learner import Fitted
-from gbcore.learning.stacking import fit_softmax
+from gbcore.learning.learner import Fitted, Learner
+from gbcore.learning.probabilities import softmax
+from gbcore.learning.stacking import stack_members
 from gbcore.learning.trainer import CrossValidation, Trainer
 from gbcore.learning.training_set import TrainingSet
+from gbcore.utils.seeding import PILOT_ROWS
 
 ENSEMBLE = "ensemble"
 _MOST_ROUNDS, _PATIENCE = 1500, 60  # with two classes
-_MOST_RATE_FACTOR, _FASTEST_RATE = (
-    4,
-    0.25,
-)  # more classes take a tree each in every round, and so fewer and faster rounds
+# More classes take a tree each in every round, and so fewer and faster rounds.
+_MOST_RATE_FACTOR, _FASTEST_RATE = 4, 0.25
 _FAMILIES: dict[str, dict[str, Any]] = {
     "greedy splits": {"extra_trees": False, "num_leaves": 31, "colsample_bynode": 0.4},
     "random splits": {"extra_trees": True, "num_leaves": 63, "min_child_samples": 5, "learning_rate": 0.08},
     "deep trees": {"extra_trees": False, "num_leaves": 127, "min_child_samples": 10},
     "nearly additive": {"extra_trees": False, "num_leaves": 4, "learning_rate": 0.12},
 }
-_PRIOR_ROWS = 20  # the pull towards equal weights and no bias, which decides on a small table
 _LEAST_WEIGHT = 0.02  # a family with less only makes the model larger
 _OUTPUTS = re.compile(r"^(leaf_value|internal_value)=(.+)$", re.MULTILINE)
 
 
-def fit_ensemble(trainer: Trainer, training_set: TrainingSet) -> tuple[Fitted, CrossValidation | None]:
-    """Return the merged model and its out-of-fold predictions. Where rows are too few, it is the trainer's LightGBM."""
-    families, classes = [], training_set.soft_labels.shape[1]
-    rate_factor = 1 if classes == 2 else min(classes, _MOST_RATE_FACTOR)
-    for params in _FAMILIES.values():
-        member = replace(trainer, learner=LightGBM(_family(trainer.learner.estimator, params, rate_factor), "trees"))
-        families.append(member.cross_val_predict(training_set, thorough=True))
-    models, at = [model for family in families for model in family.models], families[0].positions
-    codes = models[0].codes if models else None
-    if codes is None or not all(_is_booster_for(model, codes) for model in models):
-        return trainer.finish(training_set), None
+def fit_ensemble(
+    trainer: AutoTrainer, training_set: TrainingSet, validation: CrossValidation | None = None
+) -> tuple[Fitted, CrossValidation]:
+    """Return the stack and its out-of-fold predictions, given those of the trainer if they are at hand.
 
-    scores = np.log(np.array([family.proba[:, codes] for family in families]) + 1e-12)
-    weights, bias = _stack(scores, trainer.validation_masses(training_set, at)[:, codes])
-    members = [
-        (getattr(model.learner.estimator, "booster_", model.learner.estimator), weight / len(family.models))
-        for family, weight in zip(families, weights, strict=True)
-        for model in family.models
-        if weight
-    ]
+    Where rows are too few, or trees are far behind, the result is what the trainer chooses.
+    """
+    validation = validation or trainer.cross_val_predict(training_set)
+    has_trees = validation.models and validation.choice and TREES not in validation.choice.dropped
+    members = _members(trainer, training_set.soft_labels.shape[1]) if has_trees else []
+    families = [member.cross_val_predict(training_set, thorough=True) for member in members]
+    models = [model for family in families for model in family.models]
+    if not models or not all(
+        each.learner.can_explain and np.array_equal(each.codes, models[0].codes) for each in models
+    ):
+        return trainer.finish(training_set, validation), validation
+
+    at, codes = families[0].positions, models[0].codes
+    logs = log_shares(np.array([family.proba[:, codes] for family in families]))
+    weights, bias = stack_members(logs, trainer.validation_masses(training_set, at)[:, codes])
+    weights[weights < min(_LEAST_WEIGHT, weights.max())] = 0
+    weighted: list[tuple[Learner, float]] = []
+    for member, family, weight in zip(members, families, weights.tolist(), strict=True):
+        if weight and member.learner.family == LINEAR:  # bagging does nothing for it
+            weighted.append((member.finish(training_set, family).learner, weight))
+        elif weight:
+            weighted += [(model.learner, weight / len(family.models)) for model in family.models]
     proba = np.zeros(families[0].proba.shape)
-    proba[:, codes] = softmax(np.tensordot(weights, scores, 1) + bias, axis=1)
-    return Fitted(LightGBM(merge_boosters(members, bias), "trees"), codes), CrossValidation(at, proba, [])
+    proba[:, codes] = softmax(np.tensordot(weights, logs, 1) + bias)
+    return Fitted(_blended(weighted, bias), codes), CrossValidation(at, proba, [])
+
+
+def _members(trainer: AutoTrainer, classes: int) -> list[Trainer]:
+    booster, trees = trainer.learner.estimator, trainer.X.trees
+    rate_factor = 1 if classes == 2 else min(classes, _MOST_RATE_FACTOR)
+    learners: list[Learner] = [LightGBM(_family(booster, each, rate_factor), "trees") for each in _FAMILIES.values()]
+    if find_spec("catboost") and len(trees) <= PILOT_ROWS:  # it trains in one process, and slowly
+        learners.append(CatBoost.make("catboost", {}, trees.shape, trainer.seed, booster.n_jobs))
+    return [*(trainer.for_learner(each, trees) for each in learners), trainer.member(LINEAR)]
+
+
+def _blended(weighted: list[tuple[Learner, float]], bias: np.ndarray) -> Learner:
+    boosters = [(each.booster, weight) for each, weight in weighted if isinstance(each, LightGBM)]
+    members = [(each, weight) for each, weight in weighted if not isinstance(each, LightGBM)]
+    if boosters:
+        members.insert(0, (LightGBM(merge_boosters(boosters, bias), "trees"), 1.0))
+        bias = np.zeros(len(bias))
+    if boosters and len(members) == 1:
+        return members[0][0]
+    learners, weights = zip(*members, strict=True)
+    return Blend(Members(learners, weights, tuple(bias.tolist())), "wide")
 
 
 def merge_boosters(members: list[tuple[Any, float]], bias: np.ndarray) -> Any:
@@ -83,18 +111,6 @@ def _family(booster: Any, params: dict[str, Any], rate_factor: int) -> Any:
         early_stopping_rounds=_PATIENCE // rate_factor,
         learning_rate=min(member.learning_rate * rate_factor, max(member.learning_rate, _FASTEST_RATE)),
     )
-
-
-def _is_booster_for(model: Fitted, codes: np.ndarray) -> bool:
-    return isinstance(model.learner, LightGBM) and np.array_equal(model.codes, codes)
-
-
-def _stack(scores: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights, never negative, and the biases of the least penalised cross-entropy."""
-    equal, masses = np.full(len(scores), 1 / len(scores)), masses / masses.sum(axis=1).mean()
-    weights, bias = fit_softmax(scores, masses, equal, (_PRIOR_ROWS, _PRIOR_ROWS))
-    weights[weights < _LEAST_WEIGHT] = 0
-    return weights if weights.any() else equal, bias
 
 
 def _trees(model: str) -> list[str]:

@@ -9,10 +9,13 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from gbcore.columns.encoder import View
+from gbcore.learning.choice import Choice
 from gbcore.learning.objective import Examples
 
 LearnerView = Literal[View, "columns"]
 """One of the encoder's views, or the user's columns as they came."""
+Sources = Callable[[Any], list[tuple[str, ...]]]
+"""Gives the columns from which each feature of a view comes."""
 
 
 class Task(NamedTuple):
@@ -29,6 +32,7 @@ class Task(NamedTuple):
     is_smooth: bool = False
     groups: np.ndarray | None = None  # for every row of `X`
     boost: Callable[[Any, "Task"], tuple[Any, int]] | None = None  # how a cluster fits a booster
+    fold_models: tuple["Learner", ...] = ()  # for the last fit: those of cross-validation
 
 
 class Parameters(NamedTuple):
@@ -49,6 +53,8 @@ class Learner(ABC):
 
     parameters: ClassVar[Mapping[str, Parameters]] = {}
     """By the name of each of the family's classifiers."""
+    extra: ClassVar[str | None] = None
+    """The name of its library, and of the extra that installs it, unless gbflow always has it."""
     runs_stored_code: ClassVar[bool] = False
     """Whether `load` runs code that was saved with the model."""
 
@@ -108,8 +114,8 @@ class Learner(ABC):
         """Return how much it relies on each feature, if it can tell. `spreads` gives their standard deviations."""
         return None
 
-    def for_storing(self, sources: list[tuple[str, ...]]) -> Self:
-        """Return what a model keeps of a fitted learner, given the columns from which each feature comes."""
+    def for_storing(self, sources: Sources) -> Self:
+        """Return what a model keeps of a fitted learner."""
         return self
 
     @abstractmethod
@@ -132,6 +138,7 @@ class Fitted(NamedTuple):
     learner: Learner
     codes: np.ndarray
     rounds: int = 0
+    choice: Choice | None = None
 
     def proba(self, X: Any, classes: int) -> np.ndarray:
         """Return the probability of each of so many classes."""

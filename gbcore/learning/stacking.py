@@ -9,19 +9,28 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
+_PRIOR_ROWS = 20  # the pull towards equal weights and no bias, which decides on a small table
+_LEAST_LOG = -27.0  # so that one sure mistake does not decide
 _ROUGH = {"maxiter": 60, "ftol": 1e-7}
+
+
+def stack_members(logs: np.ndarray, masses: np.ndarray, *, with_bias: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """Return a weight for each of several learners, given their held-out log-probabilities, and a bias a class."""
+    equal, masses = np.full(len(logs), 1 / len(logs)), masses / masses.sum(axis=1).mean()
+    return fit_softmax(np.maximum(logs, _LEAST_LOG), masses, equal, (_PRIOR_ROWS, _PRIOR_ROWS if with_bias else None))
 
 
 def fit_softmax(
     terms: np.ndarray,
     labels: np.ndarray,
     prior_weights: np.ndarray,
-    precisions: tuple[float, float],
+    precisions: tuple[float, float | None],
     *,
     least_weight: float = 0.0,
     forward: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the weights and the biases. The `precisions` are those of their priors, and that of the biases is at 0.
+    Without a precision, the biases are 0.
 
     `labels` has the weight with which each row is of each class, and the loss is the cross-entropy. With `forward` it
     has P(the row's labels | class), and the loss is -log(sum over k of p(k | row) * labels[row, k]) (Patrini and
@@ -29,7 +38,7 @@ def fit_softmax(
     """
     count, rows, classes = terms.shape
     flat, prior = terms.reshape(count, -1), np.r_[prior_weights, np.zeros(classes)]
-    precision = np.repeat(precisions, [count, classes])
+    precision = np.repeat([precisions[0], precisions[1] or 0], [count, classes])
     unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / rows  # conditioning
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
@@ -45,7 +54,7 @@ def fit_softmax(
         gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
         return scale * (pull @ (values - prior) / 2 - fit), scale * gradient * unit
 
-    bounds = [(least_weight, None)] * count + [(None, None)] * classes
+    bounds = [(least_weight, None)] * count + [(None, None) if precisions[1] else (0, 0)] * classes
     best = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=bounds, options=_ROUGH if forward else {})
     weights, bias = np.split(best.x * unit, [count])
     return weights, bias

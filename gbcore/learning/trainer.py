@@ -1,13 +1,14 @@
 """Fitting one classifier to training sets of one table: first with cross-validation, then on all their rows."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gbcore.groups.folds import FOLDS, MOST_FOLD_ROWS
+from gbcore.learning.choice import Choice
 from gbcore.learning.families.boosting import BLIND_ROUNDS
 from gbcore.learning.families.sklearn import fit_shares
 from gbcore.learning.learner import Fitted, Learner, Task, rows_at
@@ -31,6 +32,13 @@ class CrossValidation(NamedTuple):
     positions: np.ndarray
     proba: np.ndarray
     models: list[Fitted]
+    choice: Choice | None = None
+
+    @classmethod
+    def joined(cls, folds: list["CrossValidation"], classes: int) -> "CrossValidation":
+        positions = np.concatenate([np.empty(0, np.intp), *(each.positions for each in folds)])
+        proba = np.concatenate([np.empty((0, classes)), *(each.proba for each in folds)])
+        return cls(positions, proba, [model for each in folds for model in each.models])
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,6 @@ class Trainer:
     groups: np.ndarray | None = None  # for a learner that makes folds of its own
     boost: Callable[[Any, Task], tuple[Any, int]] | None = None  # a cluster brings its own
 
-    @property
-    def estimator(self) -> Learner:
-        return self.learner
-
     def cross_val_predict(
         self, training_set: TrainingSet, *, thorough: bool = False, redraw: Redraw | None = None
     ) -> CrossValidation:
@@ -59,16 +63,27 @@ class Trainer:
 
         Where the choice of a row depends on its neighbours, `redraw` makes the training set anew from the other folds.
         """
-        classes, models = training_set.validation_labels.shape[1], []
-        held, proba = [np.empty(0, np.intp)], [np.empty((0, classes))]
+        folds = [self.hold_out(rest, held) for rest, held in self.splits(training_set, thorough, redraw)]
+        return CrossValidation.joined(folds, training_set.validation_labels.shape[1])
+
+    def splits(
+        self, training_set: TrainingSet, thorough: bool = False, redraw: Redraw | None = None
+    ) -> Iterator[tuple[TrainingSet, np.ndarray]]:
+        """Yield for each fold of `cross_val_predict` the rest of the training set, and the fold's rows."""
         for fold in self._validation_folds(thorough):
             rest = (redraw or training_set.only)(self.folds != fold)
-            rows = np.asarray(np.flatnonzero(self.folds == fold))
             if self._weights(rest).any():
-                models.append(self._fit(rest, rows))
-                held.append(rows)
-                proba.append(models[-1].proba(rows_at(self.X, rows), classes))
-        return CrossValidation(np.concatenate(held), np.concatenate(proba), models)
+                yield rest, np.asarray(np.flatnonzero(self.folds == fold))
+
+    def hold_out(self, rest: TrainingSet, held: np.ndarray) -> CrossValidation:
+        """Fit the rest, and predict the held-out rows."""
+        model = self._fit(rest, held)
+        return CrossValidation(held, model.proba(rows_at(self.X, held), rest.validation_labels.shape[1]), [model])
+
+    def for_learner(self, learner: Learner, X: Any) -> "Trainer":
+        """Return a plain trainer of another learner, given its view of the same table."""
+        plain = Trainer(**{each.name: getattr(self, each.name) for each in fields(Trainer)})
+        return replace(plain, learner=learner, X=X)
 
     def finish(self, training_set: TrainingSet, validation: CrossValidation | None = None) -> Fitted:
         """Fit the whole training set. A booster that stops early takes its rounds from cross-validation."""
@@ -78,7 +93,7 @@ class Trainer:
         if models and (self.folds == 0).mean() <= _NEGLIGIBLE_SHARE and len(self.y) > MOST_FOLD_ROWS:
             return models[0]
         rounds = _MORE_ROUNDS * np.mean([model.rounds for model in models]) if models else BLIND_ROUNDS
-        return self._fit(training_set, rounds=int(np.clip(rounds, 1, most_rounds)))
+        return self._fit(training_set, rounds=int(np.clip(rounds, 1, most_rounds)), models=tuple(models))
 
     def class_weights(self, training_set: TrainingSet) -> np.ndarray:
         """Return the weight of each class. Balance goes by the soft labels."""
@@ -130,7 +145,13 @@ class Trainer:
         masses *= self.class_weights(training_set)
         return masses
 
-    def _fit(self, training_set: TrainingSet, held: np.ndarray | None = None, rounds: int | None = None) -> Fitted:
+    def _fit(
+        self,
+        training_set: TrainingSet,
+        held: np.ndarray | None = None,
+        rounds: int | None = None,
+        models: tuple[Fitted, ...] = (),
+    ) -> Fitted:
         positions, masses = training_set.positions, self._masses(training_set)
         counts, codes = masses.any(axis=1), np.flatnonzero(masses.any(axis=0))
         if not counts.any():
@@ -155,6 +176,7 @@ class Trainer:
             training_set.is_smooth,
             self.groups,
             self.boost,
+            tuple(model.learner for model in models),
         )
         fitted = self.learner.fit(task) if len(codes) > 1 else fit_shares(task)
         return fitted._replace(codes=codes[fitted.codes])
@@ -180,11 +202,3 @@ class Trainer:
         left *= masses
         left *= (masses.sum(axis=1) / (left.sum(axis=1) + 1e-30))[:, None]
         return left
-
-
-def view_for(learner: Learner) -> Any:
-    return learner.view
-
-
-def takes_soft_labels(learner: Learner) -> bool:
-    return learner.takes_soft_labels

@@ -30,7 +30,7 @@ def test_the_ensemble_learns_and_a_tiny_table_gets_one_booster():
     X, y = make_classification(700, 6, n_informative=4, class_sep=1.5, random_state=0)
     assert AuditedClassifier("ensemble").fit(X[:200], y[:200]).score(X[200:], y[200:]) > 0.85
     assert AuditedClassifier("ensemble").fit(X[:12], y[:12]).predict(X).shape == y.shape
-    with pytest.raises(ValueError, match="or 'ensemble'"):
+    with pytest.raises(ValueError, match="one of auto, lightgbm"):
         AuditedClassifier("forest").fit(X, y)
 
 

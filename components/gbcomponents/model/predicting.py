@@ -1,6 +1,7 @@
 """The trained model: raw rows in, the user's labels out."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, cast
@@ -13,13 +14,15 @@ from gbcomponents.model.decision import Calibration, Decision
 from gbcomponents.model.own_columns import OwnColumns
 from gbcomponents.model.trust import require_trust
 from gbcomponents.tables import Schema, conform
+from gbcomponents.tables.schema import conform_column
 from gbcore.columns.encoder import Encoder
+from gbcore.learning.choice import Choice
 from gbcore.learning.contributions import by_column
 from gbcore.learning.families import family
 from gbcore.learning.learner import Learner, LearnerView
 from gbcore.text.files import TextModelError, read_files
 
-# Format 3 has no estimator of a user's own, and format 2 no pairs of codes, no text model and no costs.
+# Format 3 has no linear model, blend or user's estimator, and format 2 no pairs of codes, text model or costs.
 FORMAT_VERSION = 4
 _TEXT_MODEL = "text_model"
 _EXPLAINED_ROWS = 2000  # at a time, since each has a value for every class and feature
@@ -41,6 +44,13 @@ class Model:
     decision: Decision = field(default_factory=Decision)
     own_columns: OwnColumns | None = None
     """For a learner that takes the columns as they came."""
+    choice: Choice | None = None
+    """How `auto` chose the learner."""
+
+    @property
+    def learner_name(self) -> str | None:
+        """What `auto` chose."""
+        return self.choice.chosen if self.choice else None
 
     @property
     def view(self) -> LearnerView:
@@ -81,6 +91,15 @@ class Model:
             raise InputError(f"The model's estimator cannot predict these rows: {cause_of(error)}") from error
         return self.calibration.apply(shares) if self.calibration else shares
 
+    def proba_of_records(self, trees: np.ndarray, records: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        """Return the probabilities of a few rows, given their trees' view and their cells."""
+        if self.view != "wide":
+            return self.proba_of(trees)
+        names = self.encoder.term_columns
+        cells = (pd.Series([record[name] for record in records], name=name, dtype=object) for name in names)
+        read = {each.name: conform_column(each, self.schema) for each in cells}
+        return self.proba_of(self.encoder.wide(trees, self.encoder.terms_of(pd.DataFrame(read)) if read else None))
+
     @property
     def can_explain(self) -> bool:
         return self.learner.can_explain
@@ -89,8 +108,8 @@ class Model:
         """Return each feature column's contribution to each row's score for a label. See `Predictor.explain`."""
         if not self.can_explain or self.view == "columns":
             raise InputError(
-                f"Only boosted trees can be explained, and this is a {type(self.estimator).__name__}. "
-                "Train with --classifier lightgbm."
+                f"A {type(self.estimator).__name__} cannot be explained. Train with --classifier lightgbm, linear or "
+                "auto."
             )
         matrix, sources = self._encode(frame), self.encoder.sources(self.view)
         if label is not None or len(self.classes) == 2:
@@ -103,7 +122,7 @@ class Model:
             try:
                 of_classes = self.learner.explain(matrix[rows])
             except Exception as error:  # each library has its own error, such as for linear trees
-                raise InputError(f"The booster cannot explain its predictions: {error}") from error
+                raise InputError(f"The model cannot explain its predictions: {error}") from error
             values[rows] = np.take_along_axis(of_classes, codes[rows, None, None], axis=1)[:, 0]
         if self.calibration:
             shifts = np.array(self.calibration.shifts)
@@ -147,6 +166,7 @@ class Model:
             "classes": self.classes,
             "trained_on": self.trained_on,
             "reason": self.reason,
+            "choice": asdict(self.choice) if self.choice else None,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "decision": asdict(self.decision),
             "schema": self.schema.model_dump(mode="json"),
@@ -183,6 +203,7 @@ class Model:
                 reason=document["reason"],
                 calibration=Calibration(**document["calibration"]) if document["calibration"] else None,
                 decision=Decision(**document["decision"]),
+                choice=Choice(**choice) if (choice := document.get("choice")) else None,
                 own_columns=OwnColumns.model_validate(own) if (own := document.get("own_columns")) else None,
             )
         except GbflowError:

@@ -29,7 +29,7 @@ class Predictor:
     def __init__(self, model: Model, version: int | None = None) -> None:
         self.classes_, self.version = list(model.classes), version
         self._model, self._labels = model, pd.Index(model.classes)
-        self._records = RecordEncoder(model.schema, model.encoder) if model.view == "trees" else None
+        self._records = RecordEncoder(model.schema, model.encoder) if model.view in ("trees", "wide") else None
 
     def predict(self, rows: Rows) -> pd.Series:
         """Return each row's label, by the model's decision rule."""
@@ -59,7 +59,9 @@ class Predictor:
             except Unusual:
                 pass
             else:
-                return self._model.proba_of(matrix), rows.index if isinstance(rows, pd.DataFrame) else None
+                return self._model.proba_of_records(matrix, records), rows.index if isinstance(
+                    rows, pd.DataFrame
+                ) else None
         proba = self._model.predict_proba(self._as_frame(rows))
         return proba.to_numpy(copy=True), proba.index
 

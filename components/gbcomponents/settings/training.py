@@ -1,4 +1,4 @@
-"""Settings for splitting, training and deciding what ships."""
+"""Settings for training, and for the guard."""
 
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     ClassifierOrEnsemble = str
 else:
     Classifier = Literal[*CLASSIFIERS]
-    ClassifierOrEnsemble = Literal[*CLASSIFIERS, "ensemble"]
+    ClassifierOrEnsemble = Literal["auto", *CLASSIFIERS, "ensemble"]
 ScoreName = Literal[
     "accuracy",
     "balanced_accuracy",
@@ -47,33 +47,15 @@ OwnEstimator = Annotated[
 ]
 
 
-class SplitSettings(Section):
-    """Which rows are held out for testing."""
-
-    test_size: float = Field(0.25, gt=0, lt=1)
-    """Share of the rows held out."""
-    test_data: str | None = None
-    """A separate table of test rows; all of `data` is then for training."""
-    group: str | None = None
-    """A column whose rows are not independent, such as a customer. They share a side of the split, and every fold."""
-    time: str | None = None
-    """A column by which the latest rows are held out."""
-
-    @property
-    def withholds_newest(self) -> bool:
-        """Whether the test rows are the table's newest, which the shipped model must then learn too."""
-        return bool(self.time) and not self.test_data
-
-
 class TrainingSettings(Section):
     """The classifier."""
 
-    classifier: ClassifierOrEnsemble = "lightgbm"
-    """The classifier to train: `lightgbm`, `ensemble`, `xgboost`, `rf`, `dt`, `knn`, `svm` or `logistic`."""
+    classifier: ClassifierOrEnsemble = "auto"
+    """One of `auto`, `lightgbm`, `linear`, `ensemble`, `xgboost`, `catboost`, `rf`, `dt`, `knn`, `svm`, `logistic`."""
     estimator: OwnEstimator = None
     """Your own classifier instead, as `package.module:name`: an estimator, a class or a function that makes one."""
     params: dict[str, JsonValue] = Field({})
-    """Arguments for the classifier's constructor."""
+    """Arguments for the classifier's constructor. With any, `auto` is `lightgbm`."""
     calibrate: bool = False
     """Calibrate the probabilities on held-out rows."""
     decision: Rule = "most_probable"
@@ -102,6 +84,13 @@ class TrainingSettings(Section):
         if isinstance(self.estimator, str):
             return self.estimator.strip("<>").partition("(")[0]
         return getattr(self.estimator, "__name__", type(self.estimator).__name__)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _params_are_a_boosters(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not given.get("params") or given.get("estimator") is not None:
+            return given
+        return {**given, "classifier": "lightgbm"} if given.get("classifier", "auto") == "auto" else given
 
     @field_validator("estimator")
     @classmethod
@@ -133,16 +122,3 @@ class GuardSettings(Section):
     """Compare the sample with the audited rows and with all rows, and fall back when it loses."""
     tolerance: float = Field(0.01, ge=0, le=1)
     """The accepted loss in accuracy, balanced accuracy or AUC; five times this share of log-loss."""
-
-
-class GateSettings(Section):
-    """What a model must reach to become the champion."""
-
-    minimum: dict[ScoreName, Annotated[float, Field(ge=0, le=1)]] = Field({})
-    """Lowest accepted test scores."""
-    maximum_cost: float | None = Field(None, ge=0)
-    """The highest accepted cost a test row."""
-    compare: list[ComparedScore] = Field(["accuracy", "balanced_accuracy", "roc_auc", "adjusted_log_loss"])
-    """The scores that are compared with the champion's. Costs or a decision rule replace this default."""
-    tolerance: float = Field(0.01, ge=0, le=1)
-    """The accepted loss against the champion, if chance explains no more; five times this share of log-loss or cost."""

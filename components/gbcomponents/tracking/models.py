@@ -20,6 +20,7 @@ from gbcomponents.tracking.store import Store
 
 MODEL_VERSION = "gbflow.model_version"
 _RUN = "gbflow.run_id"
+LEARNER = "gbflow.learner"
 _FOLDER = "model"
 _TRAINING_ROWS = "training_rows.npy"
 _SCORED = "scored_model"
@@ -60,6 +61,7 @@ def register_model(
         SOURCE: version.source,
         "gbflow.trained_on": model.trained_on,
         _RUN: run.id,
+        **({LEARNER: model.learner_name} if model.learner_name else {}),
     }
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         folder = Path(scratch, "upload")
@@ -107,6 +109,14 @@ def load_model(store: Store, name: str, version: int, *, scored: bool = False) -
             raise UntrustedCode(f"Model version {version} of {name!r} is not loaded. {error}") from None
         except (GbflowError, OSError, ValueError) as error:
             raise _does_not_open(record, error) from error
+
+
+def champion_learner(store: Store, name: str) -> str | None:
+    """Return the learner that `auto` chose for the champion, if there is one and it did."""
+    entry = registry.find_entry(store, name)
+    if entry is None or "champion" not in entry.aliases:
+        return None
+    return store.client.get_model_version(name, entry.aliases["champion"]).tags.get(LEARNER)
 
 
 def check_model(store: Store, name: str, version: int) -> None:

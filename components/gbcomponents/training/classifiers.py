@@ -14,6 +14,7 @@ from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.own_estimator import own_estimator
 from gbcomponents.training.params import WEIGHTING, accepted_params
 from gbcore.groups.folds import validation_folds
+from gbcore.learning.auto import AUTO, TREES
 from gbcore.learning.ensemble import ENSEMBLE
 from gbcore.learning.families import family_of
 from gbcore.learning.learner import Learner
@@ -27,7 +28,7 @@ def make_classifier(
 ) -> Learner:
     """Return the named classifier for a table of this shape, unfitted and without the parameters that weigh classes."""
     params = {key: value for key, value in accepted_params(name, params).items() if key not in WEIGHTING}
-    name = "lightgbm" if name == ENSEMBLE else name  # the guard tries this one, and the ensemble starts from it
+    name = TREES if name in (AUTO, ENSEMBLE) else name  # they start from it
     return family_of(name).make(name, params, shape, seed, thread_count(n_jobs))
 
 

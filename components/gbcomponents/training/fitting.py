@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from functools import partial
+from typing import Any, Self, TypeVar
 from warnings import catch_warnings
 
 import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
@@ -13,13 +16,15 @@ from gbcomponents.model.decision import Decision
 from gbcomponents.model.own_columns import OwnColumns
 from gbcomponents.model.predicting import Model, TrainedOn
 from gbcomponents.settings.training import TrainingSettings
-from gbcomponents.tables import AnyTable, Schema
+from gbcomponents.tables import AnyTable, Schema, conform
 from gbcomponents.training.aims import aim_of, class_weight_of
 from gbcomponents.training.calibration import fit_calibration, fit_decision
 from gbcomponents.training.classifiers import make_classifier, naming_params
 from gbcomponents.training.own_estimator import own_estimator
+from gbcore.columns.wide import Wide
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
+from gbcore.learning.auto import AUTO, AutoTrainer
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer
 from gbcore.learning.training_set import TrainingSet
@@ -46,12 +51,24 @@ class ModelTrainer:
     _validations: dict[TrainedOn, CrossValidation] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: AnyTable, encoded: Encoded, training: TrainingSettings, *, is_smooth: bool = False) -> Self:
-        """Prepare to train. The rows of a group are held out together."""
+    def of(
+        cls,
+        rows: AnyTable,
+        encoded: Encoded,
+        training: TrainingSettings,
+        *,
+        is_smooth: bool = False,
+        transitions: np.ndarray | None = None,
+        incumbent: str | None = None,
+    ) -> Self:
+        """Prepare to train. The rows of a group are held out together. The last two are for `AutoTrainer`."""
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         aim, seed = aim_of(training, encoded.classes, y), encoded_rows.seed
         adopted, own_columns = _learner_for(rows.schema, encoded, training, aim), None
-        if adopted.learner.view == "columns":
+        chooses = training.estimator is None and training.classifier in (AUTO, ENSEMBLE)
+        if chooses or adopted.learner.view == "wide":
+            features: Any = _wide(rows, encoded)
+        elif adopted.learner.view == "columns":
             frame = rows.load().frame
             own_columns = OwnColumns.fit(frame, rows.schema)
             features = own_columns.of(frame, rows.schema).reset_index(drop=True)
@@ -72,6 +89,7 @@ class ModelTrainer:
             from gbcomponents.cluster.boosting import boost_on_workers
 
             core = replace(core, boost=boost_on_workers)
+        core = AutoTrainer.of(core, transitions, incumbent) if chooses else core
         return cls(core, encoded, rows.schema, training, aim, is_smooth, own_columns)
 
     @property
@@ -86,7 +104,7 @@ class ModelTrainer:
         if not is_parallel or not (halved := self.core.learner.sharing_threads(threads // 2)):
             return first(self), second(self)
         half = replace(self, core=replace(self.core, learner=halved))
-        with catch_warnings():  # restores the filters, which two threads may put back in the wrong order
+        with catch_warnings(), threadpool_limits(1, "blas"):  # two threads may put either back in the wrong order
             return side_by_side(lambda: first(half), lambda: second(half))
 
     def cross_val_predict(
@@ -104,16 +122,16 @@ class ModelTrainer:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
         validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
         with naming_params(self.training):
-            if self.training.name == ENSEMBLE:
-                fitted, stacked = fit_ensemble(self.core, training_set)
-                validation = stacked or validation
+            if isinstance(self.core, AutoTrainer) and self.training.classifier == ENSEMBLE:
+                fitted, validation = fit_ensemble(self.core, training_set, validation)
             else:
                 fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
-        encoder, learner = self.encoded.rows.encoder, fitted.learner
-        if learner.view != "columns":
-            learner = learner.for_storing(encoder.sources(learner.view))
-        model = Model(self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns)
+        encoder = self.encoded.rows.encoder
+        learner = fitted.learner.for_storing(encoder.sources)
+        model = Model(
+            self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns, choice=fitted.choice
+        )
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
         model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
@@ -144,7 +162,7 @@ class ModelTrainer:
         if weights is None or model.view == "columns":
             return None
         shares, total = dict.fromkeys(model.schema.features, 0.0), float(np.sum(weights)) or 1.0
-        for columns, weight in zip(model.encoder.sources(model.view), weights, strict=True):
+        for columns, weight in zip(model.encoder.sources(model.view), weights, strict=False):
             for column in columns:
                 shares[column] += weight / len(columns) / total
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
@@ -161,6 +179,19 @@ class ModelTrainer:
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
+
+
+def _wide(table: AnyTable, encoded: Encoded) -> Wide:
+    """On a cluster, the texts of some rows are fetched when a learner asks for their terms."""
+    rows = encoded.rows
+    if isinstance(rows, LocalRows):
+        return rows.views.wide
+    return rows.encoder.wide(rows.matrix("trees"), rows.encoder.terms(partial(_features_at, table), len(rows.y)))
+
+
+def _features_at(table: AnyTable, positions: np.ndarray) -> pd.DataFrame:
+    ascending, place = np.unique(positions, return_inverse=True)
+    return conform(table.at(ascending).load().frame, table.schema).iloc[place]
 
 
 def _learner_for(schema: Schema, encoded: Encoded, training: TrainingSettings, aim: Aim) -> Adopted:

@@ -94,10 +94,17 @@ def choose_training_set(
     )
 
 
-def trainer_for(encoded: Encoded, audit: Audit, settings: Settings) -> ModelTrainer:
-    """Prepare to train the model and its baseline as the same learner."""
+def trainer_for(encoded: Encoded, audit: Audit, settings: Settings, incumbent: str | None = None) -> ModelTrainer:
+    """Prepare to train the model and its baseline alike. `auto` keeps the `incumbent` unless it clearly loses."""
     is_smooth = settings.sampling.sampler == "audited" and audit.evidence.model.is_smooth
-    return ModelTrainer.of(audit.table, encoded, settings.training, is_smooth=is_smooth)
+    return ModelTrainer.of(
+        audit.table,
+        encoded,
+        settings.training,
+        is_smooth=is_smooth,
+        transitions=audit.evidence.findings.identified,
+        incumbent=incumbent,
+    )
 
 
 def training_set_for(

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import Any, get_args
 
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.errors import InputError, did_you_mean, require_extra
 from gbcomponents.settings.training import ClassifierOrEnsemble
 from gbcore.learning.families import CLASSIFIERS, family_of
 from gbcore.learning.learner import Parameters
@@ -23,6 +23,8 @@ def accepted_params(classifier: str, params: Mapping[str, Any]) -> dict[str, Any
     """Return the parameters under the names that the constructor takes, or raise an `InputError`."""
     if classifier not in _NAMES:
         raise InputError(f"There is no classifier {classifier!r}.{did_you_mean(classifier, _NAMES)}")
+    if classifier in CLASSIFIERS and (extra := family_of(classifier).extra):
+        require_extra(extra, extra, f"The classifier {classifier}")
     taken = family_of(classifier).parameters[classifier] if classifier in CLASSIFIERS else Parameters("")
     aliases = taken.aliases
     allowed = [*taken.names.split(), "class_weight", *aliases]

@@ -32,6 +32,8 @@ _INCIDENTAL = {
     "split.test_data",
     "validation.suite",
 }
+# These count only when they are set, so that a sample made before they existed keeps its version.
+_ADDED_LATER = ("text_model", "keep_input", "split.label_delay", "split.window")
 _SHAPES_THE_SAMPLE = ("id", "sample_weight", "text_model", "seed", "split", "sampling")
 
 
@@ -116,8 +118,9 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _decisive_settings(settings: Settings) -> dict[str, Any]:
     flat = flatten(settings.model_dump(mode="json"))
-    if not settings.text_model:
-        del flat["text_model"]  # so that a sample made before that setting existed keeps its version
+    for key in _ADDED_LATER:
+        if not flat.get(key):
+            flat.pop(key, None)
     return {key: value for key, value in flat.items() if _INCIDENTAL.isdisjoint({key, _section(key)})}
 
 

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 FAMILIES: dict[str, tuple[str, ...]] = {
     "lightgbm": ("lightgbm",),
     "xgboost": ("xgboost",),
+    "catboost": ("catboost",),
+    "linear": ("linear",),
+    "blend": (),
     "sklearn": ("rf", "dt", "knn", "svm", "logistic"),
     "own": (),
 }

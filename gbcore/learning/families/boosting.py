@@ -60,7 +60,7 @@ class Booster(Learner):
         from sklearn import clone
 
         classes = task.masses.shape[1]
-        if classes > len(task.positions) or not _varies(task):
+        if classes > len(task.positions) or not varies(task):
             return fit_shares(task)
         copy = replace(self, estimator=clone(self.estimator))
         copy.suit_to(task)
@@ -146,7 +146,8 @@ def feature_names(sources: list[tuple[str, ...]]) -> list[str]:
     return names
 
 
-def _varies(task: Task) -> bool:
+def varies(task: Task) -> bool:
+    """Whether there is anything to split."""
     from gbcore.utils.seeding import pilot_positions
 
     X = task.X[task.positions[pilot_positions(len(task.positions))]]

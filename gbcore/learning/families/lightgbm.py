@@ -11,7 +11,7 @@ import numpy as np
 
 from gbcore.learning.contributions import for_each_class
 from gbcore.learning.families import boosting
-from gbcore.learning.learner import LearnerView, Parameters, Task
+from gbcore.learning.learner import LearnerView, Parameters, Sources, Task
 from gbcore.learning.objective import Examples, prior_scores
 from gbcore.learning.probabilities import as_shares
 from gbcore.utils.progress import report
@@ -139,8 +139,8 @@ class LightGBM(boosting.Booster):
     def importances(self, spreads: Callable[[], np.ndarray]) -> np.ndarray:
         return self.booster.feature_importance("gain")
 
-    def for_storing(self, sources: list[tuple[str, ...]]) -> Self:
-        booster, line = self.booster, f"\nfeature_names={' '.join(boosting.feature_names(sources))}\n"
+    def for_storing(self, sources: Sources) -> Self:
+        booster, line = self.booster, f"\nfeature_names={' '.join(boosting.feature_names(sources(self.view)))}\n"
         booster.params.pop("num_threads", None)  # it may predict on a worker, which has its own budget
         text = re.sub(r"\nfeature_names=.*\n", lambda _: line, booster.model_to_string(), count=1)
         return replace(self, estimator=booster.model_from_string(text))

@@ -9,7 +9,7 @@ import numpy as np
 
 from gbcore.learning.contributions import for_each_class
 from gbcore.learning.families import boosting
-from gbcore.learning.learner import LearnerView, Parameters, Task
+from gbcore.learning.learner import LearnerView, Parameters, Sources, Task
 from gbcore.learning.objective import Examples
 from gbcore.learning.probabilities import as_shares
 
@@ -102,9 +102,9 @@ class XGBoost(boosting.Booster):
         gains = booster.get_score(importance_type="weight" if is_linear else "total_gain")
         return np.array([np.abs(gains.get(name, 0)).sum() for name in booster.feature_names])
 
-    def for_storing(self, sources: list[tuple[str, ...]]) -> Self:
+    def for_storing(self, sources: Sources) -> Self:
         booster = self.booster
-        booster.feature_names = boosting.feature_names(sources)
+        booster.feature_names = boosting.feature_names(sources(self.view))
         return replace(self, estimator=booster)
 
     def save(self, folder: Path) -> None:
