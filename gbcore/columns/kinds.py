@@ -3,11 +3,15 @@
 import json
 import re
 from collections import Counter
+from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
+
+from gbcore.columns.backends import without_arrow_types
+from gbcore.columns.zones import Times
 
 Kind = Literal["numeric", "categorical", "datetime", "text", "embedding", "ignored"]
 
@@ -18,6 +22,7 @@ CLOCK = r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
 _DURATION = r"-?\d+ days?(?:,? \+?\d+:\d\d:\d\d(?:\.\d+)?)?|-?P(?=T?\d)[\d.DTHMS]+[DHMS]|\d+:[0-5]\d:[0-5]\d(?:\.\d+)?"
 _VECTOR = r"\[\s*[-+\d.eE]+(?:\s*,\s*[-+\d.eE]+)+\s*\]"
 _ISO_DATE = r"\d{4}-\d\d-\d\d(?:[ T]\d.*)?"
+_ISO_OFFSET = r"(\d[T ]\d[\d:.]*) ?(?:Z|[+-]\d\d?(?::?\d\d)?)$"
 _WORD = re.compile(rf"[{UNSPACED}]|(?<!\w)[^\W\d_{UNSPACED}]{{2,}}(?![^\W{UNSPACED}])")
 _GLANCE, _GLIMPSE = 1000, 200  # cells that tell what a column is, and how it is spelt
 _MOSTLY = 0.95  # a few stray cells do not change a kind
@@ -100,8 +105,11 @@ def shares_words(column: pd.Series) -> bool:
     return sum(not found.isdisjoint(telling) for found in words) > len(words) / 2
 
 
-def typed(column: pd.Series, kind: Kind) -> pd.Series:
-    """Return finite floats, times in UTC without a zone, text or lists; with gaps for cells that are none of that."""
+def typed(column: pd.Series, kind: Kind, zone: str | None = None) -> pd.Series:
+    """Return finite floats, times without a zone, text or lists; with gaps for cells that are none of that.
+
+    Times are in UTC, unless the `zone` of the training times says otherwise.
+    """
     if kind == "numeric":
         if special_kind(column) == "numeric":
             spans = column if column.dtype.kind == "m" else column.astype("str").str.replace(",", "")
@@ -110,7 +118,7 @@ def typed(column: pd.Series, kind: Kind) -> pd.Series:
         infinite = np.isinf(values)
         return values.mask(infinite) if infinite.any() else values
     if kind == "datetime":
-        return _as_times(column)
+        return read_times(column).for_model(zone)
     if kind == "embedding":
         return column.astype(object).map(_as_vector, na_action="ignore").astype(object)
     if isinstance(column.dtype, pd.StringDtype):
@@ -120,19 +128,23 @@ def typed(column: pd.Series, kind: Kind) -> pd.Series:
     return pd.Series(levels.array.take(codes, allow_fill=True), index=column.index, name=column.name)
 
 
-def _as_times(column: pd.Series) -> pd.Series:
-    """A time of day falls on the first day of 1970."""
+def read_times(column: pd.Series) -> Times:
+    """Read stored times, or text in ISO 8601. A time of day falls on the first day of 1970."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
-    if not types.is_datetime64_any_dtype(column.dtype):
-        text = column.astype("str").str.strip()
-        is_clock = text.str.fullmatch(CLOCK)
-        spelling = "mixed" if is_clock.any() else "ISO8601"
-        text = text.mask(is_clock, "1970-01-01 " + text)
-        column = pd.to_datetime(text, format=spelling, errors="coerce", utc=True)
-    elif not isinstance(column.dtype, np.dtype):
-        column = pd.to_datetime(column, utc=True).astype("datetime64[us, UTC]")
-    return (column if column.dt.tz is None else column.dt.tz_convert(None)).dt.as_unit("us")
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = without_arrow_types(column.to_frame()).iloc[:, 0]
+    if types.is_datetime64_any_dtype(column.dtype):
+        return Times.of(column)
+    text = column.astype("str").str.strip()
+    is_clock = text.str.fullmatch(CLOCK)
+    text = text.mask(is_clock, "1970-01-01 " + text)
+    parse = partial(pd.to_datetime, format="mixed" if is_clock.any() else "ISO8601", errors="coerce", utc=True)
+    in_utc, bare = parse(text).dt.tz_convert(None).dt.as_unit("us"), text.str.replace(_ISO_OFFSET, r"\1", regex=True)
+    if not (has_offset := text.notna() & (bare != text)).any():
+        return Times.of(in_utc)
+    clocks = parse(bare).dt.tz_convert(None).dt.as_unit("us").where(in_utc.notna())
+    return Times(clocks, (clocks - in_utc).where(has_offset))
 
 
 def _as_vector(cell: object) -> object:

@@ -41,7 +41,9 @@ class Scores(BaseModel):
             return ((terms[fold == 0] @ solve(0, penalty) + targets.mean(axis=0) - targets[fold == 0]) ** 2).sum()
 
         penalty = min(_PENALTIES, key=error)
-        by_fold = np.array([solve(number, penalty) for number in range(fold.max() + 1)], dtype=np.float32)
+        # A dense product in single precision rounds a row differently alone and in a batch, which trees can tell.
+        precision = np.float64 if isinstance(terms, np.ndarray) else np.float32
+        by_fold = np.array([solve(number, penalty) for number in range(fold.max() + 1)], dtype=precision)
         return cls(sources=sources, weights=by_fold.mean(axis=0), by_fold=by_fold)
 
     def encode(self, terms: Any, fold: np.ndarray | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A model as programs call it: with a frame, a dict or a list of dicts."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -9,7 +10,7 @@ import pandas as pd
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.records import RecordEncoder, Unusual
-from gbcomponents.tables.schema import align_columns
+from gbcomponents.tables.schema import align_columns, changed_zones
 
 Rows: TypeAlias = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 _FEW_ROWS = 50  # are encoded one by one, which is quicker than a frame's fixed costs
@@ -66,6 +67,12 @@ class Predictor:
         return proba.to_numpy(copy=True), proba.index
 
     def _as_frame(self, rows: Any) -> pd.DataFrame:
+        frame = self._gathered(rows)
+        for message in changed_zones(frame, self._model.schema):
+            warnings.warn(message, stacklevel=4)
+        return frame
+
+    def _gathered(self, rows: Any) -> pd.DataFrame:
         if isinstance(rows, pd.DataFrame):
             return rows
         if hasattr(rows, "to_pandas"):

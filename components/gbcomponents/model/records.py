@@ -6,7 +6,7 @@ features are looked up from what the encoder gave for it.
 
 import re
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from gbcore.columns.encoder import Encoder
 from gbcore.columns.levels import Codes, Levels
 from gbcore.columns.numbers import Numbers, centred, seconds_of
 from gbcore.columns.times import Calendar
+from gbcore.columns.zones import NO_ZONE, is_local
 
 _NUMBERS = {float, int, type(None), np.float64, np.float32, np.int64, np.int32}
 _LEVELS = {str, bool, *_NUMBERS}
@@ -48,7 +49,10 @@ class RecordEncoder:
     def __call__(self, record: Mapping[str, Any]) -> np.ndarray:
         """Return the row's features, or raise `Unusual`."""
         try:
-            times = {each.column: _as_time(record[each.column]) for _, each in self._calendars}
+            times = {
+                each.column: _as_time(record[each.column], self._schema.zones.get(each.column))
+                for _, each in self._calendars
+            }
             cells = [seconds_of(times[name])[0] if is_time else record[name] for name, is_time in self._numbers]
             parts = [self._look_up(name, known, record[name]) for name, known in self._known.items()]
             if (self._schema.missing and cells) or not _NUMBERS.issuperset(map(type, cells)):
@@ -94,12 +98,17 @@ class RecordEncoder:
         return self._encoder.part_of(conform_column(cells.rename(name), self._schema))
 
 
-def _as_time(cell: Any) -> np.ndarray:
-    """Return an array of one time, in UTC."""
+def _as_time(cell: Any, trained: str | None) -> np.ndarray:
+    """Return an array of one time, as `Times.for_model` would. A change of zone is left to the reader, which warns."""
     if isinstance(cell, str) and _ISO_TIME.fullmatch(cell):
         cell = datetime.fromisoformat(cell)
     if cell is pd.NaT or not (cell is None or isinstance(cell, date)):
         raise Unusual
-    if isinstance(cell, datetime) and cell.tzinfo:
-        cell = cell.astimezone(UTC).replace(tzinfo=None)
+    offset = cell.utcoffset() if isinstance(cell, datetime) else None
+    if trained and cell is not None and (offset is None) != (trained == NO_ZONE):
+        raise Unusual
+    if isinstance(cell, datetime) and offset is not None:
+        if is_local(trained) and not offset:
+            raise Unusual
+        cell = cell.replace(tzinfo=None) if is_local(trained) else cell.replace(tzinfo=None) - offset
     return np.array([cell], dtype="datetime64[us]")

@@ -63,6 +63,7 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
     warnings = [
         *cells.notes.warnings,
         *notation.warnings,
+        *notation.zone_warnings(),
         *merged,
         *_about_rows(frame, given[unlabelled.index], schema),
     ]
@@ -149,6 +150,7 @@ def _finish_schema(draft: Schema, typed: dict[str, TypedColumn], labels: pd.Seri
         "classes": tuple(sorted(classes.tolist())) if len(classes) <= notation.read.max_classes else (),
         "decimal": agreed(notation.decimals.values()),
         "day_first": agreed(notation.day_orders.values()),
+        "zones": {name: zone for name, zone in notation.zones.items() if typed[name].role == "datetime"},
         "missing": None if missing is None else tuple(missing),
     }
     return draft.model_copy(update=learned)

@@ -75,7 +75,8 @@ def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece:
         typed = type_columns(dict(frame.items()), stated, cells, notation, first=frame.columns[0])
     frame = pd.DataFrame({name: column.values for name, column in typed.items()}, index=frame.index, copy=False)
     written = {name: column.written for name, column in typed.items() if column.written is not None}
-    return NewRows(frame, with_written(frame, written), (*cells.notes.warnings, *notation.warnings))
+    warnings = (*cells.notes.warnings, *notation.warnings, *notation.zone_warnings())
+    return NewRows(frame, with_written(frame, written), warnings)
 
 
 def read_text_cells(

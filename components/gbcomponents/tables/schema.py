@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -16,14 +17,19 @@ from gbcomponents.tables.columns.text import as_text, unbox_unless_mixed
 from gbcore.columns.backends import without_arrow_types
 from gbcore.columns.kinds import special_kind, typed
 
+_ZONE_ROWS = 200  # enough to tell how a column writes its times
+
 
 class Schema(BaseModel):
     """What each column is for, and how the training data wrote its values."""
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2] = 2
-    """From 2 on there are `flags`, `optional`, text and embeddings, and levels that look the same are one."""
+    format_version: Literal[1, 2, 3] = 3
+    """From 2 on there are `flags`, `optional`, text and embeddings, and levels that look the same are one.
+
+    From 3 on there are `zones`. Before, every time was read in UTC.
+    """
     target: str
     id: str | None = None
     sample_weight: str | None = None
@@ -39,6 +45,8 @@ class Schema(BaseModel):
     """The features that hold truth values, with their spellings of true and false."""
     optional: tuple[str, ...] = ()
     """Features that the pipeline's first release ignored, so that its callers may not send them."""
+    zones: dict[str, str] = {}
+    """The zone that each feature of times came with. See `gbcore.columns.zones`."""
 
     @property
     def features(self) -> list[str]:
@@ -56,7 +64,13 @@ class Schema(BaseModel):
         if read.missing is None and self.missing is not None:
             read = read.model_copy(update={"missing": list(self.missing)})
         return Notation(
-            frame, read, delimiter=delimiter, decimal=self.decimal, day_first=self.day_first, flags=self.flags
+            frame,
+            read,
+            delimiter=delimiter,
+            decimal=self.decimal,
+            day_first=self.day_first,
+            flags=self.flags,
+            zones=self.zones,
         )
 
 
@@ -86,7 +100,7 @@ def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 
 def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """Return the features in training order: finite floats, times in UTC without a zone, text and lists; or missing."""
+    """Return the features in training order: finite floats, times without a zone, text and lists; or missing."""
     features = without_arrow_types(align_columns(frame, schema)[schema.features])
     is_plain = np.array(
         [
@@ -107,6 +121,19 @@ def conform(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     return pd.concat([numbers, pd.DataFrame(columns, index=frame.index, copy=False)], axis=1)[schema.features]
 
 
+def changed_zones(frame: pd.DataFrame, schema: Schema) -> list[str]:
+    """Name the features of a caller's own rows that have gained or lost their time zone since training."""
+    if not schema.zones:
+        return []
+    times = without_arrow_types(align_columns(frame, schema)[list(schema.zones)])
+    times = times.iloc[:: len(times) // _ZONE_ROWS + 1]
+    notation = schema.notation(times, ReadSettings())
+    for _, cells in times.items():
+        with suppress(InputError):  # `conform` judges the cells, by all rows
+            _conform(cells, schema, notation)
+    return notation.zone_warnings()
+
+
 def conform_column(cells: pd.Series, schema: Schema) -> pd.Series:
     """Return one feature as `conform` would."""
     return _conform(cells, schema, schema.notation(cells.to_frame(), ReadSettings())).rename(cells.name)
@@ -124,8 +151,7 @@ def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series
         infinite = np.isinf(values.to_numpy())
         return values.mask(infinite) if infinite.any() else values
     if role == "datetime":
-        times = notation.dates(column)
-        return (times if times.dt.tz is None else times.dt.tz_convert(None)).dt.as_unit("us")
+        return typed(notation.dates(column), role, schema.zones.get(str(column.name)))
     # Each exporter has its own spelling of whole numbers and truth values.
     codes, distinct = pd.factorize(as_text(column) if column.dtype == object else column)
     levels = notation.categories(pd.Series(distinct)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)

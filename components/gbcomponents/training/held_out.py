@@ -83,6 +83,9 @@ def withdrawn_features(model: Model, rows: AnyTable) -> list[str]:
 def _predict(model: Model, part: Table) -> np.ndarray:
     """A withdrawn feature is shuffled, so that an earlier model earns nothing from it."""
     rows = part.own_rows if model.schema.format_version == 1 else part.frame  # it knows fewer notations
+    with_offsets = [name for name in model.schema.features if name in part.schema.zones and name in part.written]
+    if other_clocks := [name for name in with_offsets if model.schema.zones.get(name) != part.schema.zones[name]]:
+        rows = rows.assign(**part.own_rows[other_clocks])
     order = np.random.default_rng(0).permutation(len(rows))
     shuffled = {name: rows[name].array.take(order) for name in withdrawn_features(model, part)}
     return model.predict_proba(rows.assign(**shuffled)).to_numpy()

@@ -11,6 +11,7 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.leakage import find_leaks, find_repeated_keys
+from gbcore.columns.zones import zone_warnings
 from gbcore.utils.per_row import map_by_key
 
 RARE_ROWS = 10
@@ -68,10 +69,13 @@ def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) 
         changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
     known = set(previous.features)
     added = [name for name in table.schema.features if name not in known and name not in declared]
+    zones = table.schema.zones
+    rezoned = [name for name, was in previous.zones.items() if zone_warnings(name, was, zones.get(name))]
     moves = (
         ("New features, which callers of the new model must send", added),
         ("Now ignored, because they have become constant, empty or unreadable", lost),
         ("Now understood better, and no longer read as categories", understood),
+        ("Times that have gained or lost their time zone, so their hours may have shifted", rezoned),
     )
     shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {

@@ -8,6 +8,7 @@ from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.settings import Settings
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables import Schema, conform, match_label, read_new_rows, table_from_frame
+from gbcomponents.tables.columns.originals import instants
 
 
 def column(*cells, name="x", delimiter=";"):
@@ -58,9 +59,11 @@ def test_dates_in_their_usual_spellings(read, spelling, time):
     assert table.frame["x"].tolist() == list(dates if time else dates.normalize())
 
 
-def test_time_zones_become_utc(read):
-    times = read(column("2024-01-01T12:00:00+02:00", "2024-01-01T11:00:00Z")).frame["x"]
-    assert times.tolist() == list(pd.to_datetime(["2024-01-01 10:00", "2024-01-01 11:00"], utc=True))
+def test_time_zones_keep_the_local_hour_and_the_instant(read):
+    cells = ["2024-01-01T12:00:00+02:00", "2024-01-01T11:00:00Z", "2024-01-01T00:00:00-03:30"]
+    table = read(column(*cells))
+    assert table.frame["x"].dt.hour.tolist() == [12, 11, 0] and table.own_rows["x"].tolist() == cells
+    assert instants(table.frame["x"], table.written["x"]).dt.hour.tolist() == [10, 11, 3]
 
 
 def test_an_ambiguous_date_needs_the_option(read):

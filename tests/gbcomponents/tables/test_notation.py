@@ -78,7 +78,8 @@ def test_a_notation_leaves_stored_numbers_alone():
 )  # fmt: skip
 def test_times_of_databases_logs_and_other_languages(read, spelling):
     table = read(column(spelling, spelling.replace("25", "26")))
-    assert conform(table.frame, table.schema)["x"].tolist() == list(pd.date_range("2024-03-25 15:30", periods=2))
+    in_utc = conform(table.own_rows, table.schema.model_copy(update={"zones": {}}))
+    assert in_utc["x"].tolist() == list(pd.date_range("2024-03-25 15:30", periods=2))
 
 
 def test_the_language_comes_from_the_whole_column(read):

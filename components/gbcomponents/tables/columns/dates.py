@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.tables.columns.date_spellings import PLAIN_ISO, REGION
+from gbcore.columns.zones import Times
 
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
 _DAY = r"\d{1,2}(?:st|nd|rd|th|\.)?"
@@ -128,6 +129,15 @@ def parse_dates(text: pd.Series, day_first: bool) -> pd.Series:
     if regions.empty and not cells.str.contains(rf":\d\d(?:[.,]\d+)? ?(?i:am|pm)? ?{_ZONE}$").any():
         dates = dates.dt.tz_localize(None)
     return pd.Series(dates.array.take(codes, allow_fill=True), index=text.index, name=text.name)
+
+
+def with_offsets(text: pd.Series, parsed: pd.Series, day_first: bool) -> Times:
+    """Split what `parse_dates` has made of the cells into their clock times and their offsets."""
+    if parsed.dt.tz is None or (text.str.endswith("Z") | text.isna()).all():
+        return Times.of(parsed)
+    bare = text.str.replace(rf"(:\d\d(?:[.,]\d+)?(?: ?(?i:am|pm))?) ?(?:{_ZONE}|{REGION})$", r"\1", regex=True)
+    clocks = parse_dates(bare, day_first).dt.tz_localize(None).where(parsed.notna())
+    return Times(clocks, (clocks - parsed.dt.tz_convert(None)).where(bare != text))
 
 
 def _format_of(cell: str) -> str:

@@ -27,9 +27,12 @@ from gbcomponents.tables.columns.text import (
     spell,
     stored_numbers,
 )
+from gbcore.columns.kinds import read_times
+from gbcore.columns.zones import NO_ZONE, is_local, zone_warnings
 
 T = TypeVar("T")
 _BIRTH = re.compile(r"(?i)birth|born|geb(?:urt|oor|\.|$)|naiss|nacim|nasc|(?:^|[\W_])dob(?:$|[\W_])")
+_EPOCH = r"-?\d{9,19}(?:\.\d+)?(?:[eE]\+?\d+)?"
 _SURE_CENTURY = (2000, 2039)
 """Two-digit years in this range need no warning, unless they are births."""
 _GLANCE, _GLANCE_CELLS = 200, 200_000
@@ -58,6 +61,7 @@ class Notation:
         decimal: DecimalMark | None = None,
         day_first: bool | None = None,
         flags: Mapping[str, Sequence[str]] | None = None,
+        zones: Mapping[str, str] | None = None,
     ) -> None:
         self.read = read
         self.warnings: list[str] = []
@@ -68,6 +72,11 @@ class Notation:
         """The rows whose cells could not be read."""
         self.in_doubt: set[str] = set()
         """Columns whose values leave out a currency that varies, or rest on a guessed century."""
+        self.zones: dict[str, str] = {}
+        """The zone that each column's times came with."""
+        self.with_offsets: dict[str, pd.Series] = {}
+        """For the columns whose values leave out their offsets, the whole times in ISO 8601."""
+        self._trained_zones = zones
         self.flags = flags or {}
         self._delimiter, self._trained_decimal, self._trained_day_first = delimiter, decimal, day_first
         self._texts = frame.loc[:, [isinstance(kind, pd.StringDtype) or kind == "object" for kind in frame.dtypes]]
@@ -158,8 +167,12 @@ class Notation:
         return text.mask(zeros, "0")
 
     def dates(self, column: pd.Series) -> pd.Series:
-        """Return the column as dates. Cells that are none become missing, and are reported."""
+        """Return the column as dates. Cells that are none become missing, and are reported.
+
+        No type holds an offset for each cell, so text with offsets becomes the clock times that a model reads.
+        """
         if pd.api.types.is_datetime64_any_dtype(column.dtype):
+            self._note_zone(str(column.name), read_times(column).zone)
             return column
         written = self.filled(column)
         if (absent := dates.is_no_date(written)).any():
@@ -167,7 +180,8 @@ class Notation:
             written = written.mask(absent)
         text = respell(written)
         latest_year = datetime.date.today().year if _BIRTH.search(str(column.name)) else None
-        parsed = dates.parse_dates(dates.with_century(text, latest_year), self._day_first_of(text))
+        whole, day_first = dates.with_century(text, latest_year), self._day_first_of(text)
+        parsed = dates.parse_dates(whole, day_first)
         self._report_strays(written, parsed, "date", int(dates.is_endless(written).sum()))
         self._report_century(written, parsed[dates.has_short_year(text)].dropna(), is_birth=latest_year is not None)
         if (stand_in := dates.stand_ins(parsed)).any():
@@ -180,7 +194,23 @@ class Notation:
                 f"Column {text.name!r} has two-digit years, which are taken to come last: {name_cells(short)}. "
                 "If they come first, export the dates with four-digit years."
             )
-        return parsed
+        times = dates.with_offsets(whole, parsed, day_first)
+        trained = self._note_zone(str(column.name), found := times.zone)
+        if parsed.dt.tz is None or not (is_local(trained) or (trained == NO_ZONE and is_local(found))):
+            return parsed
+        self.with_offsets[str(column.name)] = times.as_text()
+        return times.for_model(trained)
+
+    def zone_warnings(self) -> list[str]:
+        """Name the columns that have gained or lost their time zone since training."""
+        trained = self._trained_zones or {}
+        return [each for name, found in self.zones.items() for each in zone_warnings(name, trained.get(name), found)]
+
+    def _note_zone(self, name: str, found: str | None) -> str | None:
+        """Return the column's zone in training, which is the one `found` if this is the training data."""
+        if found:
+            self.zones[name] = found
+        return found if self._trained_zones is None else self._trained_zones.get(name)
 
     def _report_century(self, written: pd.Series, guessed: pd.Series, *, is_birth: bool) -> None:
         years = guessed.dt.year
@@ -202,6 +232,10 @@ class Notation:
         problem = f"Column {text.name!r} has cells that are not {kind}s: {name_cells(text[stray])}."
         if kind == "date" and (hint := day_number_hint(pd.to_numeric(glance(text[stray]), errors="coerce"))):
             problem += f" {hint}"
+        if kind == "date" and text[stray].str.fullmatch(_EPOCH).all():
+            problem += " They may count seconds or milliseconds since 1970. Write dates like 2024-02-25T15:30:00."
+            if not parsed.count():  # even a single one is no slip, so a row alone is refused as its batch would be
+                raise InputError(problem)
         if stray.sum() > max(1, text.count() / 2 + excused):
             option = "read.decimal" if kind == "number" else "read.day_first"
             raise InputError(f"{problem} Correct them, or check {option}, read.missing and read.roles.")

@@ -8,6 +8,7 @@ from pandas.api import types
 
 from gbcomponents.tables.columns.notation import Notation
 from gbcomponents.tables.columns.text import as_text, is_number, is_text
+from gbcore.columns.kinds import read_times
 
 _CONTACT_NAME = re.compile(
     r"(?i)phone|telef|(?:^|[\W_])(?:tel|fax|mobile?|zip|plz|cep|ssn|iban|isbn|siret|siren|version)(?:$|[\W_\d])"
@@ -33,9 +34,16 @@ def original_text(raw: pd.Series, typed: pd.Series, notation: Notation) -> pd.Se
     if raw.name in notation.in_doubt:
         lost |= typed.notna()
     if not lost.any():
-        return None
+        return notation.with_offsets.get(str(raw.name))
     # Beside cells that the file stores as numbers, another notation would be misread by the next reader.
     return text.where(lost, as_text(typed)) if raw.dtype == object else text.mask(text == "")
+
+
+def instants(cells: pd.Series, written: pd.Series | None) -> pd.Series:
+    """Return a typed column in an order that holds across zones: in UTC, if it has left out their offsets."""
+    if written is None or not types.is_datetime64_dtype(cells.dtype):
+        return cells
+    return cells - read_times(written.loc[cells.index]).offsets.fillna(pd.Timedelta(0))
 
 
 def _lost_digits(text: pd.Series, typed: pd.Series) -> pd.Series:
