@@ -1,4 +1,4 @@
-# One image for the Prefect server, the worker, MLflow and Dask. Build it from the root of the repository.
+# One image for the Prefect server, the worker, MLflow, gbflow's page and Dask. Build it from the root of the repository.
 FROM python:3.11-slim-bookworm AS build
 
 WORKDIR /source

@@ -104,6 +104,27 @@ services:
       <<: *health
       test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8080/health"]
 
+  ui:
+    <<: *gbflow
+    command: [start-ui.sh]
+    environment:
+      LISTEN_HOST: 0.0.0.0
+      # Whoever has Prefect's password can already decide there.
+      GBFLOW_UI_PASSWORD: ${PREFECT_PASSWORD:?run make-env.sh}
+      # The page only links to Prefect. With this address set, `gbflow ui` starts no server of its own.
+      PREFECT_API_URL: http://prefect:4200/api
+      PREFECT_UI_URL: ${PREFECT_PUBLIC_URL:-http://127.0.0.1:4200}
+      MLFLOW_TRACKING_URI: http://mlflow:5000
+      MLFLOW_TRACKING_USERNAME: admin
+      MLFLOW_TRACKING_PASSWORD: ${MLFLOW_PASSWORD:?run make-env.sh}
+      GBFLOW_MLFLOW_UI_URL: ${MLFLOW_PUBLIC_URL:-http://127.0.0.1:5000}
+    ports: ["127.0.0.1:${UI_PORT:-4100}:4100"]
+    depends_on:
+      mlflow: {condition: service_healthy}
+    healthcheck:
+      <<: *health
+      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:4100/health"]
+
   # Dask has no authentication, so it publishes no port.
   dask-scheduler:
     <<: *gbflow

@@ -20,6 +20,7 @@ class Stack:
     environments: dict
     prefect_url: str
     mlflow_url: str
+    ui_url: str
     postgres: dict  # the environment in which PostgreSQL's programs reach the server as its owner
 
     @property
@@ -72,7 +73,7 @@ def postgres(port, settings, log):
 @contextmanager
 def running_stack(folder, passwords, restore=lambda postgres: None):
     """Start the stack from `folder/.env`. `restore` is called while PostgreSQL alone is running."""
-    ports = {name: free_port() for name in ("postgres", "prefect", "mlflow", "worker")}
+    ports = {name: free_port() for name in ("postgres", "prefect", "mlflow", "worker", "ui")}
     urls = {name: f"http://127.0.0.1:{port}" for name, port in ports.items()}
     compose = services(
         folder / ".env",
@@ -96,7 +97,7 @@ def running_stack(folder, passwords, restore=lambda postgres: None):
         local = {"LISTEN_HOST": "127.0.0.1", "LISTEN_PORT": str(ports[name])}
         return {**env, **local, "PGHOST": "127.0.0.1", "PGPORT": str(ports["postgres"])}
 
-    environments = {name: localised(name) for name in ("prefect", "mlflow", "worker")}
+    environments = {name: localised(name) for name in ("prefect", "mlflow", "worker", "ui")}
     environments["prefect"]["PREFECT_SERVER_DEPLOYMENTS_CONCURRENCY_SLOT_WAIT_SECONDS"] = "10"
     environments["worker"].update(PREFECT_WORKER_QUERY_SECONDS="4", PREFECT_WORKER_PREFETCH_SECONDS="0")
     with ExitStack() as cleanup:
@@ -116,5 +117,5 @@ def running_stack(folder, passwords, restore=lambda postgres: None):
         owner = cleanup.enter_context(postgres(ports["postgres"], settings, folder / "postgres.log"))
         restore(owner)
         start("prefect", "mlflow")
-        start("worker")
-        yield Stack(folder, passwords, environments, urls["prefect"], urls["mlflow"], owner)
+        start("worker", "ui")
+        yield Stack(folder, passwords, environments, urls["prefect"], urls["mlflow"], urls["ui"], owner)

@@ -22,12 +22,12 @@ def compose(tmp_path_factory):
 def test_every_service_has_a_health_check_and_only_dask_is_optional(compose):
     assert all(service["healthcheck"]["test"] for service in compose.values())
     always = {name for name, service in compose.items() if "profiles" not in service}
-    assert always == {"postgres", "prefect", "mlflow", "worker"}
+    assert always == {"postgres", "prefect", "mlflow", "worker", "ui"}
 
 
 def test_only_the_servers_with_passwords_publish_ports_and_only_on_loopback(compose):
     published = {name: service["ports"] for name, service in compose.items() if "ports" in service}
-    assert published.keys() == {"prefect", "mlflow"}
+    assert published.keys() == {"prefect", "mlflow", "ui"}
     assert all("127.0.0.1" in str(port) for ports in published.values() for port in ports)
 
 
@@ -50,7 +50,7 @@ def test_passwords_are_private_and_never_replaced(tmp_path):
     assert file.read_text() == before
 
 
-@pytest.mark.parametrize("script", ["init-databases.sh", "start-prefect.sh", "start-mlflow.sh", "start-worker.sh"])
+@pytest.mark.parametrize("script", ["init-databases.sh", *sorted(each.name for each in DOCKER.glob("start-*.sh"))])
 def test_scripts_refuse_to_start_without_credentials(script):
     result = subprocess.run([DOCKER / script], env={"PATH": "/usr/bin:/bin"}, capture_output=True, text=True)
     assert result.returncode != 0

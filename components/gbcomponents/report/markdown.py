@@ -51,12 +51,12 @@ def summary_markdown(facts: RunFacts) -> str:
 
 
 def _opening(facts: RunFacts) -> list[str]:
-    """The title, and for a held run its cause, its repair and then the way to accept it."""
+    """The title, and for a held run its cause, its repair and then the ways to accept and to reject it."""
     name = markdown_text(facts.settings.name)
     if not facts.drift.is_held:
         return [f"# {name}: data set {facts.dataset_version}, model {facts.model_version}"]
     answers = answer_questions(facts)
     parts = [f"# {name}: held", f"**{markdown_text(answers.headline)}**", *map(markdown_text, answers.holds[1:])]
-    for step in answers.next_steps[: answers.leading_steps + 1]:
+    for step in answers.next_steps[: answers.leading_steps + 2]:
         parts += [markdown_text(step.why), textwrap.indent(step.command, "    ")]  # unlike a fence, no text can end it
     return parts

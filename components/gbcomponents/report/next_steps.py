@@ -38,6 +38,7 @@ def _commands(facts: RunFacts) -> list[Step]:
         steps.append(Step(why, run_command(repaired)))
     if facts.drift.is_held:
         steps.append(Step("Only if the input is right as it is, accept it and the model:", f"gbflow promote {model}"))
+        steps.append(Step("To keep this input out, with no new alarm each night, reject it:", f"gbflow reject {model}"))
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))

@@ -2,7 +2,6 @@
 
 import getpass
 import secrets
-import socket
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,8 +11,6 @@ from gbcomponents.errors import InputError
 from gbflow.cli.common import warn
 from gbflow.cli.options import audit_options, for_testing_option, given_settings, table_options
 from gbflow.terminal.progress import end_progress, stderr
-
-_EVERY_ADDRESS = "0.0.0.0"
 
 
 @click.command()
@@ -48,7 +45,8 @@ def review(
     from gbcomponents.splitting.sides import flag_test_rows
     from gbcomponents.tables import check_output
     from gbflow.cli.standalone import read_all_rows, validate_and_audit
-    from gbflow.servers.review import LOOPBACK, listen, make_app, serve
+    from gbflow.servers.review import USUAL_PORT, make_app
+    from gbflow.servers.web import LOOPBACK, link_to, listen, web_server
 
     if out and "://" in out:
         raise InputError("Decisions are saved to a local file. Give --out a path.")
@@ -59,23 +57,22 @@ def review(
         lock = FileLock(file.with_name(f".{file.name}.lock"), blocking=False).acquire()
     except Timeout:
         raise InputError(f"Another gbflow review is saving to {file}. Use its page, or choose another --out.") from None
-    with lock, listen(host or LOOPBACK, port) as listener:
+    with lock, listen(host or LOOPBACK, port, USUAL_PORT) as listener:
         reviews = [*settings.sampling.review_sources, *[str(file)] * file.exists()]
         audited, warnings = validate_and_audit(read_all_rows(settings, reviews))
         warn(*warnings)
         table = audited.data.table.load()
         is_test = flag_test_rows(table, settings.split, settings.seed) if for_testing else None
         session = ReviewSession(table, audited.encoded, audited.audit, file, is_test, with_unlabelled=unlabelled)
-        secret, address = secrets.token_urlsafe(24) if host else None, host or LOOPBACK
-        url = f"http://{socket.getfqdn() if address == _EVERY_ADDRESS else address}:{listener.getsockname()[1]}/"
-        url += f"?secret={secret}" if secret else ""
+        secret = secrets.token_urlsafe(24) if host else None
+        url = link_to(host or LOOPBACK, listener, secret)
         name = reviewer or ("" if host else _login())
         end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
         if browser and stderr.is_terminal:
             click.launch(url)
         with suppress(KeyboardInterrupt):
-            serve(make_app(session, name, secret), listener)
+            web_server(make_app(session, name, secret)).run([listener])
         if file.exists():
             stderr.print(
                 f"{session.progress()['checked']:,} labels are checked. Next: add --corrections {file} to a run."

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
+import re
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from gbcomponents.errors import InputError
-from gbflow.cli.common import emit, json_option
+from gbcomponents.errors import GbflowError, InputError
+from gbflow.cli.common import emit, json_option, wants_json, warn
 from gbflow.terminal.progress import stderr
 
 if TYPE_CHECKING:
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
 
     from gbcomponents.settings import Settings
     from gbcomponents.settings.schedule import ScheduleSettings
+    from gbflow.servers.local import Server
+
+_MLFLOW_LINKS, _MLFLOW_PORT = "GBFLOW_MLFLOW_UI_URL", 5000
 
 
 def _deployment_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -48,14 +53,30 @@ def _port_option(server: str, default: int) -> Callable[..., Any]:
     )
 
 
+_mlflow_port_option = click.option(
+    "--mlflow-port",
+    type=click.IntRange(1, 65535),
+    metavar="PORT",
+    help=f"Port of the local MLflow server; by default {_MLFLOW_PORT}, or a free one.",
+)
+
+
 @click.command()
 @_deployment_options
 @click.option("--limit", type=click.IntRange(1), default=1, show_default=True, help="Pipelines that may run at once.")
 @_port_option("Prefect", 4200)
-def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: int, **schedule: str | None) -> None:
+@_mlflow_port_option
+def serve(
+    configs: Sequence[str],
+    notify: str | None,
+    limit: int,
+    prefect_port: int,
+    mlflow_port: int | None,
+    **schedule: str | None,
+) -> None:
     """Retrain on a schedule, on this machine, until stopped.
 
-    Each settings file becomes a Prefect deployment. A local Prefect server starts when none is set.
+    Each settings file becomes a Prefect deployment. Local Prefect and MLflow servers start when none are set.
     """
     pipelines = _load_pipelines(configs, schedule)
 
@@ -68,7 +89,7 @@ def serve(configs: Sequence[str], notify: str | None, limit: int, prefect_port: 
         _list_deployments(deployments, identifiers)
         stderr.print("Waiting for runs. Ctrl-C stops.")
 
-    with _until_stopped(), _prefect_api(prefect_port), connected():
+    with _until_stopped(), _prefect_api(prefect_port), _mlflow_for_links(mlflow_port), connected():
         _prepare_server(notify)
         serve_until_stopped([deployment for deployment, _ in deployments], limit, announce, stderr.print)
 
@@ -98,42 +119,48 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 
 
 @click.command()
+@click.option("--port", type=click.IntRange(0, 65535), help="Port of gbflow's page; by default 4100, or a free one.")
+@click.option("--host", metavar="ADDRESS", help="Let colleagues open the page at this address of yours.")
 @_port_option("Prefect", 4200)
-@_port_option("MLflow", 5000)
+@_mlflow_port_option
 @json_option
-def ui(prefect_port: int, mlflow_port: int) -> None:
-    """Open the Prefect and MLflow UIs on your runs, until stopped.
+def ui(port: int | None, host: str | None, prefect_port: int, mlflow_port: int | None) -> None:
+    """Open a page to see and decide on all pipelines, and the Prefect and MLflow UIs, until stopped.
 
-    Where a server is set or already running, its address is shown and no other starts.
+    Where a server is set or already running, its address is shown and no other starts. With --host, the page needs a
+    secret link, or the password in GBFLOW_UI_PASSWORD if that is set.
     """
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     from gbcomponents.home import tracking_uri
     from gbcomponents.secrets import redact
-    from gbcomponents.tracking import open_store
     from gbflow.plumbing.killed_runs import settle_killed_runs
-    from gbflow.servers.local import mlflow_server, prefect_server
+    from gbflow.servers.local import prefect_server, taking_over
+    from gbflow.servers.page_server import page_server
 
-    prefect, store = get_current_settings(), tracking_uri()
-    urls = {"Prefect": str(prefect.ui_url), "MLflow": os.environ.get("GBFLOW_MLFLOW_UI_URL") or redact(store)}
+    prefect, store_url = get_current_settings(), redact(re.sub(r"//[^/]*@", "//", tracking_uri()))
+    urls = {"Prefect": str(prefect.ui_url), "MLflow": os.environ.get(_MLFLOW_LINKS) or store_url}
     with _until_stopped(), ExitStack() as stack:
         servers = []
         if not prefect.api.url:
             servers.append(stack.enter_context(prefect_server(prefect_port)))
-        if not store.startswith(("http://", "https://", "databricks")):
-            open_store()  # creates the database under the lock that runs take
-            servers.append(stack.enter_context(mlflow_server(mlflow_port, store)))
+            stack.enter_context(taking_over(servers[0], prefect_server, stderr.print))
+        if _lacks_mlflow_ui():
+            servers.append(stack.enter_context(_mlflow_ui(mlflow_port)))
+        urls |= {server.name: server.url for server in servers}
+        only_asks = wants_json() and not (servers or host or port is not None)  # a script that waits for the end
+        page = None if only_asks else stack.enter_context(page_server(host, port, urls))
         for server in servers:
             stderr.print(f"Waiting for the {server.name} server...")
             server.wait_until_ready()
-            urls[server.name] = server.url
         with temporary_settings({PREFECT_API_URL: prefect.api.url or f"{urls['Prefect']}/api"}):
             settle_killed_runs()
+        shown = {"gbflow": page and page.url, **urls}
         emit(
-            {f"{name.lower()}_url": url for name, url in urls.items()},
-            "\n".join(f"{name:8} {url}" for name, url in urls.items()),
+            {f"{name.lower()}_url": url for name, url in shown.items()},
+            "\n".join(f"{name:8} {url}" for name, url in shown.items()),
         )
-        if any(server.process for server in servers):
+        if page and not all(server.is_shared for server in (page, *servers)):
             stderr.print("Ctrl-C stops.")
             while True:
                 time.sleep(1)
@@ -209,14 +236,46 @@ def _prefect_api(port: int) -> Iterator[None]:
         yield
         return
     with prefect_server(port) as server:
-        if server.process:
+        if not server.is_shared:
             stderr.print(f"Starting a Prefect server at {server.url}...")
         else:
             stderr.print(f"Using the Prefect server of another gbflow command at {server.url}.")
         server.wait_until_ready()
         addresses: dict[Any, str] = {PREFECT_API_URL: f"{server.url}/api", PREFECT_UI_URL: server.url}
-        with taking_over(server, stderr.print), temporary_settings(addresses):
+        with taking_over(server, prefect_server, stderr.print), temporary_settings(addresses):
             yield
+
+
+def _lacks_mlflow_ui() -> bool:
+    from gbcomponents.home import tracking_uri
+
+    return not tracking_uri().startswith(("http://", "https://", "databricks"))
+
+
+@contextmanager
+def _mlflow_ui(port: int | None) -> Iterator[Server]:
+    """Run MLflow's UI on the store, and point the links of this process and of its children at it."""
+    from gbcomponents.tracking import open_store
+    from gbflow.servers.local import mlflow_server, taking_over, usual_or_free_port
+
+    start = partial(mlflow_server, store=open_store().uri)  # which creates the database under the lock that runs take
+    with start(port or usual_or_free_port(_MLFLOW_PORT)) as server, taking_over(server, start, stderr.print):
+        os.environ[_MLFLOW_LINKS] = os.environ.get(_MLFLOW_LINKS) or server.url
+        yield server
+
+
+@contextmanager
+def _mlflow_for_links(port: int | None) -> Iterator[None]:
+    """Give the links of runs somewhere to lead. Runs need no UI, so they go on if it cannot start."""
+    with ExitStack() as stack:
+        if _lacks_mlflow_ui() and (port or not os.environ.get(_MLFLOW_LINKS)):
+            try:
+                server = stack.enter_context(_mlflow_ui(port))
+                stderr.print(f"Waiting for the MLflow server at {server.url}...")
+                server.wait_until_ready()
+            except GbflowError as error:
+                warn(f"Links to MLflow will lead nowhere. {error}")
+        yield
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,12 +25,13 @@ _LOOK_SECONDS = 1  # between looks at whether a shared server's command has ende
 
 @dataclass(frozen=True)
 class Server:
-    """A local server. It has no process when another gbflow command started it, and that command ends it."""
+    """A local server. If another gbflow command has started it, it is shared, and that command ends it."""
 
     name: str
     url: str
     health_path: str
     process: subprocess.Popen[bytes] | None = None
+    is_shared: bool = False
 
     def wait_until_ready(self) -> None:
         """Return once the server answers."""
@@ -57,6 +58,9 @@ class Server:
             return False
 
 
+Starter = Callable[[int], AbstractContextManager[Server]]
+
+
 @contextmanager
 def prefect_server(port: int) -> Iterator[Server]:
     """Start Prefect's API, scheduler and UI on the database that `gbflow run` writes to."""
@@ -70,14 +74,15 @@ def prefect_server(port: int) -> Iterator[Server]:
         # Leases kept in memory are lost in a restart, and a pipeline would then hold its one slot for good.
         "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
     }
-    with _running("Prefect", port, "/api/health", ["prefect", "server", "start"], environment) as server:
+    start = _process("Prefect", port, "/api/health", ["prefect", "server", "start"], environment)
+    with one_per_home("Prefect", "/api/health", start) as server:
         yield server
 
 
 @contextmanager
-def taking_over(shared: Server, tell: Callable[[str], None]) -> Iterator[None]:
-    """If another command runs the Prefect server and ends during this block, start it anew at the same address."""
-    if shared.process:
+def taking_over(shared: Server, start: Starter, tell: Callable[[str], None]) -> Iterator[None]:
+    """If another command runs the server and ends during this block, start it anew at the same address."""
+    if not shared.is_shared:
         yield
         return
     port, done = int(shared.url.rpartition(":")[2]), threading.Event()
@@ -85,12 +90,14 @@ def taking_over(shared: Server, tell: Callable[[str], None]) -> Iterator[None]:
     def stand_by() -> None:
         try:
             while not done.wait(_LOOK_SECONDS):
-                with prefect_server(port) as server:
-                    if server.process:
-                        tell(f"The other gbflow command has ended. Starting the Prefect server at {server.url}...")
+                with start(port) as server:
+                    if not server.is_shared:
+                        tell(
+                            f"The other gbflow command has ended. Starting the {server.name} server at {server.url}..."
+                        )
                         done.wait()
         except (GbflowError, OSError) as error:
-            tell(f"Cannot take the Prefect server over. {error}")
+            tell(f"Cannot take the {shared.name} server over. {error}")
 
     thread = threading.Thread(target=stand_by, name="gbflow-stand-by")
     thread.start()
@@ -105,34 +112,44 @@ def taking_over(shared: Server, tell: Callable[[str], None]) -> Iterator[None]:
 def mlflow_server(port: int, store: str) -> Iterator[Server]:
     """Start MLflow's UI on a tracking store."""
     environment = {"MLFLOW_BACKEND_STORE_URI": store, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with _running("MLflow", port, "/health", ["mlflow", "server", "--workers", "1"], environment) as server:
+    start = _process("MLflow", port, "/health", ["mlflow", "server", "--workers", "1"], environment)
+    with one_per_home("MLflow", "/health", start) as server:
+        yield server
+
+
+def usual_or_free_port(usual: int) -> int:
+    """Return the usual port, or any free one if that is taken."""
+    with suppress(OSError), socket.create_server((HOST, usual)):
+        return usual
+    with socket.create_server((HOST, 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@contextmanager
+def one_per_home(name: str, health_path: str, start: AbstractContextManager[Server]) -> Iterator[Server]:
+    """Start the server, or share the one that another command runs on this home: one database has one scheduler."""
+    address = _file(name, "url")
+    with ExitStack() as stack:
+        with FileLock(_file(name, "starting")):  # the address is written before anyone can look for it
+            try:
+                stack.enter_context(FileLock(_file(name, "lock"), blocking=False))
+            except Timeout:
+                server = Server(name, address.read_text(), health_path, is_shared=True)
+            else:
+                server = stack.enter_context(start)
+                address.write_text(server.url)
         yield server
 
 
 @contextmanager
-def _running(
+def _process(
     name: str, port: int, health_path: str, command: Sequence[str], environment: Mapping[str, str]
 ) -> Iterator[Server]:
-    """Start the server, or share the one that another command runs on this home: one database has one scheduler."""
-    lock, address = FileLock(_file(name, "lock")), _file(name, "url")
-    with FileLock(_file(name, "starting")):  # the address is written before anyone can look for it
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            server = Server(name, address.read_text(), health_path)
-        else:
-            try:
-                address.write_text(f"http://{HOST}:{port}")
-                server = Server(name, address.read_text(), health_path, _start(name, port, command, environment))
-            except BaseException:
-                lock.release()
-                raise
+    process = _start(name, port, command, environment)
     try:
-        yield server
+        yield Server(name, f"http://{HOST}:{port}", health_path, process)
     finally:
-        if server.process:
-            _stop(server.process)
-            lock.release()
+        _stop(process)
 
 
 def _start(name: str, port: int, command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:

@@ -1,32 +1,19 @@
-"""The web server behind `gbflow review`. It takes decisions from its own page alone.
+"""The web server behind `gbflow review`."""
 
-On loopback it answers only to local host names. On any other address it answers only to those who have the secret link.
-"""
-
-import secrets
-import socket
-from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
-import uvicorn
 from fastapi import FastAPI, Request, Response
-from fastapi.middleware.trustedhost import TrustedHostMiddleware
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
 from gbcomponents.auditing.review import Action, Reviewer, ReviewSession
 from gbcomponents.errors import GbflowError, InputError
+from gbflow.servers.web import protected_app
 
-LOOPBACK, USUAL_PORT = "127.0.0.1", 4300
-_COOKIE = "gbflow_review"
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'; form-action 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-store",
-}
+USUAL_PORT = 4300
+_POLICY = "default-src 'self'; img-src data:; form-action 'none'"
 
 
 class Call(BaseModel):
@@ -42,28 +29,7 @@ class Call(BaseModel):
 
 def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -> FastAPI:
     """Return the page and the calls that it makes. `reviewer` is the name of whoever gives none."""
-    app = FastAPI(openapi_url=None)
-    if secret is None:
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"])  # against DNS rebinding
-
-    @app.middleware("http")
-    async def refuse_strangers(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        cookie = f"{_COOKIE}_{request.url.port}"
-        if secret is not None and _is_secret(request.query_params.get("secret"), secret):
-            response: Response = RedirectResponse("/")
-            response.set_cookie(cookie, secret, httponly=True, samesite="lax")
-            return response
-        if secret is not None and not _is_secret(request.cookies.get(cookie), secret):
-            return JSONResponse(
-                {"error": "Open the whole link that gbflow review printed. It is new at each start."}, 403
-            )
-        own = f"http://{request.headers.get('host')}"
-        is_json = request.headers.get("content-type") == "application/json"  # which no foreign form can send
-        if request.headers.get("origin", own) != own or (request.method == "POST" and not is_json):
-            return JSONResponse({"error": "Only the review page itself may call this."}, 403)
-        response = await answer(request)
-        response.headers.update(_HEADERS)
-        return response
+    app = protected_app("review", _POLICY, secret)
 
     @app.exception_handler(GbflowError)
     @app.exception_handler(OSError)
@@ -90,22 +56,3 @@ def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -
 
     app.mount("/", StaticFiles(directory=Path(__file__).with_name("review_page"), html=True))
     return app
-
-
-def listen(host: str, port: int | None) -> socket.socket:
-    """Open the port. Without one, the usual port, or any free one if that is taken."""
-    for tried in (USUAL_PORT, 0) if port is None else (port,):
-        try:
-            return socket.create_server((host, tried))
-        except OSError as error:
-            cause = error.strerror
-    raise InputError(f"Cannot listen on {host}, port {port or USUAL_PORT}: {cause}. Check --host and --port.")
-
-
-def serve(app: FastAPI, listener: socket.socket) -> None:
-    """Answer until interrupted."""
-    uvicorn.Server(uvicorn.Config(app, log_level="error", ws="none")).run([listener])
-
-
-def _is_secret(given: str | None, secret: str) -> bool:
-    return secrets.compare_digest((given or "").encode(), secret.encode())

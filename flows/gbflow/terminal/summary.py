@@ -130,16 +130,21 @@ def init_summary(result: Document, command: str) -> RenderableType:
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
 
 
+def _opening_holds(result: Document) -> list[str]:
+    """A skipped run is no longer held once a person has accepted it. An earlier release stored no `holds`."""
+    return result.get("answers", {}).get("holds", []) if result.get("held") else []
+
+
 def _hold(result: Document) -> Iterator[RenderableType]:
     answers = result.get("answers", {})
-    if answers.get("holds"):  # the stored result of an earlier release has no such key
+    if _opening_holds(result):
         yield Text(f"\n{answers['headline']}", "bold yellow")
         yield from _steps(answers["next_steps"][: answers["leading_steps"]])
 
 
 def _answers(result: Document) -> Iterator[RenderableType]:
     answers, warnings = dict(result["answers"]), len(warnings_beside_answers(result))
-    if holds := answers.get("holds"):  # the first cause and the repair have been told
+    if holds := _opening_holds(result):  # the first cause and the repair have been told
         answers["data"] = [paragraph for paragraph in answers["data"] if paragraph != holds[0]]
         answers["next_steps"] = answers["next_steps"][answers["leading_steps"] :]
     if result["skipped"]:

@@ -16,7 +16,7 @@ from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.settings.loading import load_settings
 from gbcomponents.tables import read_text_cells
 from gbcomponents.tables.corrections import latest_decisions
-from gbflow.cli.standalone import read_and_audit
+from gbflow.cli.standalone import read_all_rows, validate_and_audit
 from gbflow.servers.review import make_app
 from tests.gbflow.customers import customers
 
@@ -38,8 +38,8 @@ def file(table):
 @pytest.fixture
 def session(table, file):
     settings = load_settings(None, {"data": table, "target": "outcome", "id": "customer"})
-    corrected, encoded, audit, _ = read_and_audit(settings)
-    return ReviewSession(corrected.table, encoded, audit, file)
+    audited, _ = validate_and_audit(read_all_rows(settings, []))
+    return ReviewSession(audited.data.table, audited.encoded, audited.audit, file)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import socket
 import subprocess
 from contextlib import contextmanager
 
+import httpx
 import pytest
 
 from tests.team.processes import Api, answers, environment, flow_runs, free_port, running, wait_for, write_pipeline
@@ -54,6 +55,7 @@ def test_ui_shows_an_earlier_run_and_ends_its_servers(folder, env):
         assert flow_run["state_type"] == "COMPLETED"
         files = Api(urls["mlflow_url"]).get("/api/2.0/mlflow/artifacts/list", run_id=run_id)["files"]
         assert "report.html" in {file["path"] for file in files}
+        assert run_id in httpx.get(urls["gbflow_url"], trust_env=False, timeout=120).text
         assert json.loads(gbflow(env, "ui", "--json").stdout) == urls
 
         process.send_signal(signal.SIGTERM)
@@ -62,10 +64,10 @@ def test_ui_shows_an_earlier_run_and_ends_its_servers(folder, env):
 
 
 def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_restart(folder, env):
-    port = free_port()
+    port, mlflow_port = free_port(), free_port()
     prefect = Api(f"http://127.0.0.1:{port}/api")
     often = write_pipeline(folder, "often", schedule={"cron": "0 3 1 1 *"})
-    serve = ("serve", often, "--prefect-port", port)
+    serve = ("serve", often, "--prefect-port", port, "--mlflow-port", mlflow_port)
 
     def wait_until_told(words, process):
         wait_for(lambda: words in (folder / "new.log").read_text(), words, process)
@@ -88,6 +90,9 @@ def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_re
             prefect.call("PATCH", deployment, json={"schedules": [{"schedule": {"interval": 10}, "active": True}]})
             ended = wait_for(lambda: flow_runs(prefect, first["id"], "COMPLETED", "FAILED", "CRASHED"), "a run", new)
             assert (ended[0]["state_type"], ended[0]["auto_scheduled"]) == ("COMPLETED", True)
+            mlflow = f"http://127.0.0.1:{mlflow_port}"
+            assert f"{mlflow}/#/experiments/" in json.dumps(prefect.post("/artifacts/filter"))
+            wait_for(lambda: answers(f"{mlflow}/health"), "MLflow's return", new)
 
             prefect.post(f"{deployment}/pause_deployment")
             wait_until_told("retrain/often is paused", new)
@@ -95,9 +100,16 @@ def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_re
             wait_until_told("retrain/often was deleted", new)
             new.send_signal(signal.SIGTERM)
             assert new.wait(120) == 0
-            assert not answers(f"{prefect.url}/health")
+            assert not answers(f"{prefect.url}/health") and not answers(f"{mlflow}/health")
 
     assert [entry["version"] for entry in json.loads(gbflow(env, "versions", "list", "often", "--json").stdout)] == [1]
+
+
+def test_a_script_that_asks_for_the_addresses_of_set_servers_gets_them_and_goes_on(env):
+    prefect, mlflow = (f"127.0.0.1:{free_port()}" for _ in range(2))
+    servers = {"PREFECT_API_URL": f"http://{prefect}/api", "MLFLOW_TRACKING_URI": f"http://me:s3cret@{mlflow}"}
+    urls = json.loads(gbflow(env | servers, "ui", "--json").stdout)
+    assert urls == {"gbflow_url": None, "prefect_url": f"http://{prefect}", "mlflow_url": f"http://{mlflow}"}
 
 
 def test_a_port_in_use_is_named(env):
