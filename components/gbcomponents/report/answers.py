@@ -84,9 +84,8 @@ def _quality(facts: RunFacts) -> list[str]:
     )
     baseline = ""
     if facts.guard.trained_on != "all":
-        baseline = (
-            f"The same classifier without gbflow, the baseline, reaches {percent(metrics['baseline_accuracy'])}. "
-        )
+        peer = "The best plain learner" if facts.model.choice else "The same classifier without gbflow"
+        baseline = f"{peer}, the baseline, reaches {percent(metrics['baseline_accuracy'])}. "
     verdict = baseline + judge_model(facts).headline
     opening = [describe_review(facts), _doubt_about_scores(facts), _scores_of_aim(facts)]
     return list(filter(None, [*opening, scores, verdict, evaluation.true_accuracy_note]))

@@ -9,6 +9,7 @@ from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.auditing.consensus import annotators_of
 from gbcomponents.model.predicting import Model
 from gbcomponents.promotion.gate import Gate
+from gbcomponents.report.learners import LearnerChoice
 from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.sides import Split
@@ -17,6 +18,7 @@ from gbcomponents.training import Evaluation, Guard
 from gbcomponents.training.by_segment import Segment, Slice
 from gbcomponents.validation import Validation
 from gbcomponents.validation.drift import Drift
+from gbcore.learning.choice import Choice
 
 _LOGGED_ANNOTATORS = 50  # the version has them all
 
@@ -39,6 +41,8 @@ class RunFacts:
     slices: Sequence[Slice] = ()
     """Where suspect labels concentrate."""
     model: Model
+    baseline_choice: Choice | None = None
+    """How `auto` chose the baseline's learner."""
     reliance: Mapping[str, float] | None = None
     """Each feature's share in the model."""
     directions: Mapping[str, str] = field(default_factory=dict)
@@ -64,8 +68,19 @@ class RunFacts:
         return annotators_of(self.audit)
 
     @property
+    def learner(self) -> str:
+        """The classifier that was trained: the one that was named, or the one that `auto` chose."""
+        return self.model.learner_name or self.settings.training.name
+
+    @property
+    def learner_choice(self) -> LearnerChoice | None:
+        if self.model.choice is None:
+            return None
+        return LearnerChoice.of(self.model.choice, self.baseline_choice, is_plain=self.guard.trained_on == "all")
+
+    @property
     def detailed_metrics(self) -> dict[str, float]:
-        """The scores of each segment, and the accuracy of the annotators with the most votes."""
+        """The scores of each segment and learner, and the accuracy of the annotators with the most votes."""
         metrics = {
             f"segment.{each.column}.{each.value}.{name}": value
             for each in self.segments
@@ -73,7 +88,7 @@ class RunFacts:
         }
         for each in sorted(self.annotators, key=lambda each: -each["votes"])[:_LOGGED_ANNOTATORS]:
             metrics |= {f"annotator.{each['annotator']}.{name}": each[name] for name in each if name != "annotator"}
-        return metrics
+        return metrics | (choice.metrics if (choice := self.learner_choice) else {})
 
     @property
     def warnings(self) -> list[str]:

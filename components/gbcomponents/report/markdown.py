@@ -4,7 +4,7 @@ import textwrap
 
 from gbcomponents.report.answers import answer_questions
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.page import count, markdown_table, markdown_text, percent, points
+from gbcomponents.report.page import as_clause, count, markdown_table, markdown_text, percent, points
 from gbcomponents.report.summary import (
     ROW_SETS,
     TEST_SCORES,
@@ -43,6 +43,8 @@ def summary_markdown(facts: RunFacts) -> str:
         f"Trained on {ROW_SETS[facts.guard.trained_on]} ({count(len(facts.guard.training_set.positions), 'row')}). "
         + markdown_text(facts.guard.reason),
     ]
+    if choice := facts.learner_choice:
+        parts.append(markdown_text(f"The learner is {choice.chosen}: {as_clause(choice.reason)}"))
     parts += map(markdown_text, facts.model_warnings)
     checks = [*facts.validation.checks, *facts.drift.checks]
     troubled = [[check.name, check.status, check.message] for check in checks if check.status != "pass"]

@@ -46,6 +46,8 @@ def run_summary(result: Document) -> RenderableType:
         "Model": f"{result['classifier']}{calibrated}, trained on {_trained_on(result)}. {result['trained_on_reason']}"
         + " Once scored, it was trained again on all rows." * result["refitted"],
     }
+    if choice := result.get("learner_choice"):
+        facts["Learner"] = choice["reason"]
     if "answers" in result:  # the stored result of an earlier release has none
         facts = {label: text for label, text in facts.items() if label not in _ANSWERED} | {
             "Scores": result["aim_note"]
@@ -60,6 +62,7 @@ def run_summary(result: Document) -> RenderableType:
         _listing(facts),
         "",
         _scores(metrics, result.get("intervals", {})),
+        *_learners(choice["tried"] if choice else []),
         *_segments(result.get("segments", [])),
         "",
         _unbroken("Report", result["report"]),
@@ -237,6 +240,18 @@ def _scores(metrics: Document, intervals: Document) -> Table:
 def _repeats_accuracy(key: str, metrics: Document) -> bool:
     """Without costs of the user's own, the cost is only the share of mistakes."""
     return key == "cost" and math.isclose(metrics[key], 1 - metrics["accuracy"], abs_tol=1e-9)
+
+
+def _learners(tried: list[Document]) -> list[RenderableType]:
+    table = Table("On held-out training rows", "rows", "accuracy", "AUC", "log-loss", "", box=None, pad_edge=False)
+    for column in table.columns[1:-1]:
+        column.justify = "right"
+    for each in tried:
+        scores = (
+            "" if each[key] is None else f"{each[key]:.3f}" for key in ("accuracy", "roc_auc", "adjusted_log_loss")
+        )
+        table.add_row(each["learner"], f"{each['rows']:,}", *scores, each["outcome"])
+    return ["", table] if tried else []
 
 
 def _segments(segments: list[Document]) -> list[RenderableType]:

@@ -17,6 +17,7 @@ from gbcomponents.report.answers import answer_questions
 from gbcomponents.report.charts import Axis, lay_out_dates, lay_out_lines
 from gbcomponents.report.classes import common_errors, count_fates, suspected_swaps, top_suspects
 from gbcomponents.report.command import reproducing_command
+from gbcomponents.report.documents import describe_run
 from gbcomponents.report.page import markdown_table, shorten
 from gbcomponents.report.row_map import draw_map
 from gbcomponents.settings import Settings
@@ -103,6 +104,21 @@ def test_with_costs_the_answer_starts_with_the_cost_and_the_recall():
     assert first.startswith(f"Its mistakes cost {metrics['cost']:.3f} a row")
     assert f"It finds {metrics['recall']:.1%} of the test rows labelled {facts.evaluation.sought!r}" in first
     assert answer_questions(two_classes()).quality[0].startswith("It agrees with")
+
+
+def test_the_learners_that_auto_tried_are_shown_with_the_plain_ones():
+    facts = run_steps(moons(400), training={"classifier": "auto"}, guard={"enabled": False})
+    choice, result = facts.model.choice, describe_run(facts, "")
+    tried = {each["learner"]: each for each in result["learner_choice"]["tried"]}
+    assert tried.keys() >= {"lightgbm", "linear", "plain lightgbm", "plain linear"}
+    assert result["classifier"] == choice.chosen and tried[choice.chosen]["outcome"] == "chosen"
+    assert tried[f"plain {facts.baseline_choice.chosen}"]["outcome"] == "baseline"
+    accuracy = facts.baseline_choice.scores["linear"]["accuracy"]
+    assert tried["plain linear"]["accuracy"] == facts.detailed_metrics["learner.plain_linear.accuracy"] == accuracy
+    assert facts.detailed_metrics[f"learner.{choice.chosen}.chosen"] == 1
+    assert re.search(rf"plain linear[a-z ]* {accuracy:.1%}", section(render_run(facts), "scores"))
+    assert choice.reason in section(render_run(facts), "scores")
+    assert describe_run(two_classes(), "")["learner_choice"] is None
 
 
 def test_a_fallback_is_named_with_its_reason_everywhere():
