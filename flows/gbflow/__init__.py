@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from gbcomponents.tracking import load_version
     from gbflow import tasks
     from gbflow.comparing import compare
+    from gbflow.deciding import decide
     from gbflow.monitoring import monitor
     from gbflow.retraining import retrain
 
-__all__ = ["compare", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
+__all__ = ["compare", "decide", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
 
 _MODULES = {
     "compare": "gbflow.comparing",
+    "decide": "gbflow.deciding",
     "load_model": "gbcomponents.loading",
     "monitor": "gbflow.monitoring",
     "load_version": "gbcomponents.tracking",

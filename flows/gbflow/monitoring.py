@@ -14,11 +14,16 @@ from gbcomponents.monitoring.champion import Champion, load_champion
 from gbcomponents.monitoring.recent import Recent, read_recent
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge
+from gbcomponents.tracking.history.recording import noting_failure
 from gbcomponents.tracking.monitor_runs import MONITOR
+from gbflow.plumbing.artifacts import show_summary
 from gbflow.plumbing.deployments import cancel_missed_runs
+from gbflow.plumbing.endings import end_as
 from gbflow.plumbing.events import announce, announcing_failure
+from gbflow.plumbing.notifications import keep_hearing_of_decay
 from gbflow.plumbing.orchestration import prefect_links, product_flow
 from gbflow.plumbing.parameters import OwnTable, given_fields
+from gbflow.plumbing.run_names import name_finding, name_start, naming_failure
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage
 
@@ -41,18 +46,23 @@ def monitor(
         trust_code: Run the code that is stored with a champion that is a team's own estimator.
         settings: Settings under `monitor`, `read` and `segments`, nested as in a settings file.
     """
-    with announcing_failure(name), trusting(trust_code):
+    with (
+        announcing_failure(name),
+        naming_failure(f"{name} monitor"),
+        noting_failure(name, MONITOR),
+        trusting(trust_code),
+    ):
+        name_start(f"{name} monitor")
         given = {"name": name, "data": data, "target": "", "monitor": given_fields({"labels": labels})}
         chosen = load_settings(None, merge(settings or {}, given))
         cancel_missed_runs()
+        keep_hearing_of_decay()
         store, champion = connect(name)
         result = compare(champion, read(champion, chosen), chosen)
         if result["decayed"] and chosen.monitor.retrain_on_decay:
             result["warnings"].append(_start_retraining(name))
         result = record(store, name, chosen.experiment or champion.settings.experiment, result)
-    if result["decayed"] or result["drifted"]:
-        announce("gbflow.drift.detected", name, result["finding"], run_id=result["run_id"], decayed=result["decayed"])
-    get_run_logger().info("%s", result["finding"])
+    _tell(name, result)
     return result
 
 
@@ -83,6 +93,19 @@ def record(store: tracking.Store, name: str, experiment: str | None, result: dic
     """Write the page, and log the run in MLflow."""
     with tracking.start_run(store, name, experiment=experiment, kind=MONITOR, tags=prefect_links()) as run:
         return watching.record(run, result)
+
+
+def _tell(name: str, result: dict[str, Any]) -> None:
+    finding, details = result["finding"], {key: result[key] for key in ("run_id", "model_version", "decayed")}
+    name_finding(name, result)
+    show_summary(f"{name} monitor", watching.summary_markdown(result), result["mlflow_url"])
+    if result["decayed"]:
+        announce("gbflow.model.decayed", name, finding, **details)
+    if result["drifted"]:
+        announce("gbflow.drift.detected", name, watching.describe_movements(result["moved"]), **details)
+    if result["attention"]:
+        end_as("Decayed", finding)
+    get_run_logger().info("%s", finding)
 
 
 def _start_retraining(name: str) -> str:

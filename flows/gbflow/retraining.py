@@ -18,7 +18,9 @@ from gbcomponents.tracking.history.recording import noting_failure
 from gbcore.utils.threads import thread_budget
 from gbflow import run_tasks, tasks
 from gbflow.plumbing.deployments import FORM_FIELDS, cancel_missed_runs
+from gbflow.plumbing.endings import end_as
 from gbflow.plumbing.events import announcing_failure
+from gbflow.plumbing.notifications import keep_hearing_of_decay
 from gbflow.plumbing.orchestration import prefect_links, product_flow
 from gbflow.plumbing.parameters import OwnEstimator, OwnTable, given_fields
 from gbflow.plumbing.run_names import name_result, name_start, naming_failure
@@ -78,7 +80,7 @@ def retrain(
     fields = {setting: arguments[field] for field, setting in FORM_FIELDS.items() if field in arguments}
     overrides = merge(settings or {}, nest(fields))
     provisional_name = str(overrides.get("name", "retrain"))
-    with announcing_failure(provisional_name), naming_failure(provisional_name):
+    with announcing_failure(provisional_name), naming_failure(provisional_name), noting_failure(provisional_name):
         chosen = load_settings(config, overrides)
     with announcing_failure(chosen.name), naming_failure(chosen.name), thread_budget(chosen.n_jobs), timing_stages():
         result = _retrain_if_changed(chosen, force)
@@ -89,6 +91,7 @@ def retrain(
 def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
     name_start(settings.name)
     cancel_missed_runs()
+    keep_hearing_of_decay()
     with ExitStack() as stack:
         stack.enter_context(trusting(settings.training.estimator is not None))  # the gate opens the champion
         with noting_failure(settings.name):
@@ -98,12 +101,23 @@ def _retrain_if_changed(settings: Settings, force: bool) -> dict[str, Any]:
             data = stack.enter_context(tasks.read(settings))
             fingerprint, earlier = run_tasks.look_up(store, data, force)
             if earlier:
-                return earlier
+                return _ended(store, earlier)
         with tracking.start_run(store, settings.name, experiment=settings.experiment, tags=prefect_links()) as run:
             result = _run_stages(PipelineRun(run, fingerprint), data)
         if settings.retention.is_set:
             result["warnings"] += run_tasks.prune(store, settings, wait_for=[result])
-        return result
+        return _ended(store, result)
+
+
+def _ended(store: tracking.Store, result: dict[str, Any]) -> dict[str, Any]:
+    history = tracking.read_history(store, result["name"])
+    if history.hold:
+        end_as("Held", history.hold.message)
+    elif result.get("attention"):
+        end_as("Decayed", result["attention"])
+    elif history.rejection:
+        end_as("Rejected", history.rejection.as_refusal())
+    return result
 
 
 def _run_stages(pipeline: PipelineRun, data: Data) -> dict[str, Any]:

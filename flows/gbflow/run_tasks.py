@@ -1,15 +1,14 @@
 """The tasks that `retrain` has between the public stages: those that read or write its pipeline's past."""
 
-import re
 from typing import Any, cast
 
 from prefect import get_run_logger
-from prefect.artifacts import create_markdown_artifact
 
 from gbcomponents import tracking, training
 from gbcomponents.errors import GbflowError
 from gbcomponents.report import RunFacts, summary_markdown, verdict
 from gbcomponents.report.command import accepting_command
+from gbcomponents.report.page import markdown_text
 from gbcomponents.settings import Settings
 from gbcomponents.stages.auditing import AuditResult
 from gbcomponents.stages.evaluating import EvaluationResult
@@ -17,7 +16,9 @@ from gbcomponents.stages.pipeline_run import GateResult, PipelineRun, Publicatio
 from gbcomponents.stages.reading import Data
 from gbcomponents.stages.validating import ValidatedData
 from gbcomponents.tracking import pruning
+from gbcomponents.tracking.history import History
 from gbcomponents.tracking.skipping import skip_if_unchanged
+from gbflow.plumbing.artifacts import decide_url, show_summary
 from gbflow.plumbing.events import announce
 from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage, stage_seconds
@@ -30,6 +31,7 @@ def connect(settings: Settings) -> tracking.Store:
     training.check_params(settings.training)
     store = tracking.open_store()
     tracking.close_abandoned(store, settings.name)
+    tracking.read_history(store, settings.name)  # which finishes a promotion that a kill has cut short
     return store
 
 
@@ -41,7 +43,12 @@ def look_up(store: tracking.Store, data: Data, force: bool) -> tuple[str, dict[s
         fingerprint = data.run_input.uncorrected.fingerprint(data.settings)
     result = None if force else skip_if_unchanged(store, name, fingerprint)
     if result is not None:
-        _show_in_prefect(name, "Skipped: an earlier run had the same input and settings.", result["mlflow_url"])
+        history, summary = (
+            tracking.read_history(store, name),
+            "Skipped: an earlier run had the same input and settings.",
+        )
+        held = f"**Still held.** {markdown_text(history.hold.message)}\n\n" if history.hold else ""
+        _summarise(history, held + summary, result["mlflow_url"])
     return fingerprint, result
 
 
@@ -90,11 +97,15 @@ def report(pipeline: PipelineRun, published: Publication) -> Publication:
 def commit(pipeline: PipelineRun, published: Publication) -> dict[str, Any]:
     """Finish the run, move the champion, and tell of both."""
     run, facts = pipeline.run, cast(RunFacts, published.facts)
-    _show_in_prefect(run.name, summary_markdown(facts), run.url)
     pipeline.commit(published, stage_seconds())
-    if facts.drift.is_held:
+    history = tracking.read_history(run.store, run.name)
+    form = _summarise(history, summary_markdown(facts), run.url)
+    if facts.drift.is_held and history.hold:  # a fault that a person has rejected raises no new alarm
         message = " ".join([*facts.drift.other_findings, facts.gate.reason])
+        message += f"\nAccept or reject it: {form}" if form else ""
         announce("gbflow.drift.detected", run.name, message, run_id=run.id, held=True)
+    if message := published.result.get("attention", ""):
+        announce("gbflow.model.decayed", run.name, message, model_version=history.champion or 0, run_id=run.id)
     for warning in published.warnings:
         get_run_logger().warning("%s", warning)
     get_run_logger().info("%s", verdict(facts))
@@ -117,7 +128,11 @@ def prune(store: tracking.Store, settings: Settings) -> list[str]:
     return []
 
 
-def _show_in_prefect(name: str, markdown: str, mlflow_url: str) -> None:
-    key = "-".join(["gbflow", *re.findall(r"[a-z0-9]+", name.lower())])  # all that Prefect allows in a key
-    link = f"[The run and its full report in MLflow]({mlflow_url})"
-    create_markdown_artifact(f"{markdown}\n\n{link}", key=key, description="Summary of the run")
+def _summarise(history: History, summary: str, mlflow_url: str) -> str | None:
+    """Show a run's summary below what a person has to know. Return the link to the form, if a hold is open."""
+    form = decide_url(history, history.hold.model_version) if history.hold else None
+    first = [f"**[Accept or reject this run]({form})**"] if form else []
+    first += [markdown_text(history.rejection.as_refusal())] if history.rejection else []
+    first += [f"**Decayed.** {markdown_text(history.decay.message)}"] if history.decay else []
+    show_summary(history.name, "\n\n".join([*first, summary]), mlflow_url)
+    return form

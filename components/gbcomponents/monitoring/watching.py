@@ -1,6 +1,6 @@
 """One look at a champion: its result as a JSON document, its page, and its record in MLflow."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -12,7 +12,7 @@ from gbcomponents.monitoring.decay import measure_decay
 from gbcomponents.monitoring.movement import find_movements
 from gbcomponents.monitoring.recent import Recent
 from gbcomponents.report.documents import write_document
-from gbcomponents.report.page import render_page
+from gbcomponents.report.page import SCORE_NAMES, markdown_text, render_page
 from gbcomponents.settings.monitoring import MonitorSettings
 from gbcomponents.tables.schema import find_column
 from gbcomponents.tracking import monitor_runs
@@ -20,6 +20,8 @@ from gbcomponents.tracking.history.recording import record_finding
 from gbcomponents.tracking.monitor_runs import MONITOR
 
 _QUOTED_MOVEMENTS = 3
+_CHARTED_SCORES = ("accuracy", "roc_auc")
+_CHARTED_EVENTS = 120  # more marks than these cannot be told apart
 
 
 def watch(
@@ -58,24 +60,47 @@ def watch(
         document["metrics"] = decay.metrics
         document |= {"intervals": decay.intervals, "periods": [each._asdict() for each in decay.periods]}
         document["segments"] = [each._asdict() for each in decay.segments]
-    moved = " ".join(telling[:_QUOTED_MOVEMENTS]) or "Nothing that the model relies on has moved."
-    document["finding"] = f"{finding} {moved}"
+    document["finding"] = f"{finding} {describe_movements(document['moved'])}"
     return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
 
 
+def describe_movements(moved: Sequence[Mapping[str, Any]]) -> str:
+    """Quote the first movements that matter."""
+    telling = [each["message"] for each in moved if each["matters"]]
+    return " ".join(telling[:_QUOTED_MOVEMENTS]) or "Nothing that the model relies on has moved."
+
+
 def record(run: tracking.Run, result: dict[str, Any]) -> dict[str, Any]:
-    """Write the page, and log it and the result. Return the result with their places."""
-    page = report_path(run.name, run.id)
+    """Enter the findings in the history, and write the page. Return the result with its places and any open decay."""
+    page, history = report_path(run.name, run.id), record_finding(run, result)
+    decay = history.decay if history.champion == result["model_version"] else None
     result = {**result, "run_id": run.id, "mlflow_url": run.url, "report": str(page)}
-    events = record_finding(run, result).events
-    history = [
-        each.metrics for each in events if each.source == MONITOR and each.model_version == result["model_version"]
-    ]
+    result["attention"] = decay.message if decay else None
+    if decay and not result["decayed"]:
+        result["finding"] = (
+            f"The champion was found decayed on {decay.since:%Y-%m-%d}, and nothing has resolved that. "
+            f"{result['finding']}"
+        )
     trend = {
-        name: {number: each[name] for number, each in enumerate(history, start=1) if each.get(name) is not None}
-        for name in ("accuracy", "roc_auc")
+        name: {
+            each.time: each.metrics[name]
+            for each in history.scores(name)[-_CHARTED_EVENTS:]
+            if each.source == MONITOR and each.model_version == result["model_version"]
+        }
+        for name in _CHARTED_SCORES
     }
     write_document(render_page("gbcomponents.monitoring", "monitor.html", result=result, trend=trend), page)
     run.log_file(page)
     monitor_runs.log_result(run, result)
     return result
+
+
+def summary_markdown(result: Mapping[str, Any]) -> str:
+    """Return the finding, and the scores beside those on the champion's test rows."""
+    lines = [markdown_text(result["finding"]), ""]
+    lines += [f"Model {result['model_version']}, {result['rows']:,} rows, {result['scored_rows']:,} new and labelled."]
+    sides = result["metrics"], result["test_metrics"]
+    if names := [name for name in _CHARTED_SCORES if all(side.get(name) is not None for side in sides)]:
+        lines += ["", "| Score | Recent rows | Its test rows |", "| --- | --- | --- |"]
+        lines += [f"| {SCORE_NAMES[name]} | {sides[0][name]:.1%} | {sides[1][name]:.1%} |" for name in names]
+    return "\n".join(lines)

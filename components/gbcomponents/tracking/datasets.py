@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from urllib.parse import urlparse
 
 import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
@@ -26,6 +27,8 @@ SOURCE = "gbflow.source"
 _MANIFEST_HASH = "gbflow.manifest_sha256"
 _ROWS = "gbflow.sampled_rows"
 VERSION_FOLDER = "version"
+# MLflow names no kind of data source after these schemes. Its `local` source loads any address of an artifact.
+_WITHOUT_SOURCE_TYPE = ("", "file", "mlflow-artifacts", "http", "https", "dbfs")
 
 
 @dataclass(frozen=True)
@@ -149,11 +152,13 @@ def _require_intact(version: Version, damage: str | None) -> None:
 
 
 def _record_input(run: Run, version: Version) -> None:
+    uri = f"{run.store.client.get_run(version.run_id).info.artifact_uri}/{VERSION_FOLDER}/sample.parquet"
+    scheme = urlparse(uri).scheme
     dataset = Dataset(
         name=version.name + registry.SAMPLE_SUFFIX,
         digest=version.digest[:32],  # MLflow's field holds 36 characters; the tag below has the whole digest
-        source_type="runs",
-        source=json.dumps({"uri": f"runs:/{version.run_id}/{VERSION_FOLDER}/sample.parquet"}),
+        source_type="local" if scheme in _WITHOUT_SOURCE_TYPE else scheme,
+        source=json.dumps({"uri": uri}),
         profile=json.dumps({"num_rows": version.rows}),
     )
     tags = [InputTag("mlflow.data.context", "training"), InputTag(DATASET_VERSION, str(version.number))]

@@ -31,6 +31,8 @@ class MonitorStatus:
 
 
 def state_of(result: Mapping[str, Any]) -> str:
+    if result["attention"] and not result["decayed"]:
+        return "still decayed"
     return "decayed" if result["decayed"] else "drifted" if result["drifted"] else "steady"
 
 

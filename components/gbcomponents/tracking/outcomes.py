@@ -27,7 +27,8 @@ def shown(outcome: str) -> str:
 def result_name(result: Mapping[str, Any]) -> str:
     """Name a result by its sample's version, the model's number that `gbflow promote` takes, and its outcome."""
     model = f" model {result['model_version']}" if "model_version" in result else ""
-    return f"v{result['dataset_version']}{model} {shown(outcome_of(result))}"
+    still = ", still held" if result.get("skipped") and result.get("held") else ""
+    return f"v{result['dataset_version']}{model} {shown(outcome_of(result))}{still}"
 
 
 def main_score(result: Mapping[str, Any]) -> float | None:

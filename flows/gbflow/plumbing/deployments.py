@@ -1,4 +1,4 @@
-"""Turns settings files into deployments of the `retrain` and `monitor` flows, and keeps their runs in order."""
+"""Turns settings files into deployments of the pipeline's flows, and keeps their runs in order."""
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
@@ -60,7 +60,7 @@ def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeplo
 
 
 def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple[RunnerDeployment, ScheduleSettings]]:
-    """Return a pipeline's deployments with their schedules: its retraining, and its monitor if that has data."""
+    """Return a pipeline's deployments with their schedules: retraining, the monitor if it has data, and `decide`."""
     found, watched = [(build_deployment(settings, pool), settings.schedule)], settings.monitor
     if watched.data:
         rest = {
@@ -75,7 +75,10 @@ def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple
                 watched.schedule,
             )
         )
-    return found
+    description = f"Accepts or rejects a model of `{settings.name}`, or rolls its champion back. Start a custom run."
+    on_request = ScheduleSettings()
+    form = _deployment(gbflow.decide, settings.name, description, {"name": settings.name}, on_request, pool)
+    return [*found, (form, on_request)]
 
 
 def _deployment(

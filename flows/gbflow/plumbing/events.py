@@ -8,7 +8,14 @@ from prefect.events import emit_event
 
 from gbcomponents.secrets import redact
 
-Event = Literal["gbflow.run.failed", "gbflow.drift.detected", "gbflow.model.promoted"]
+Event = Literal[
+    "gbflow.run.failed",
+    "gbflow.drift.detected",
+    "gbflow.model.decayed",
+    "gbflow.model.promoted",
+    "gbflow.model.rejected",
+    "gbflow.model.rolled_back",
+]
 
 
 def announce(event: Event, pipeline: str, message: str, **details: str | int) -> None:

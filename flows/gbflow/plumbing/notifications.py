@@ -1,17 +1,29 @@
-"""The Prefect automation that tells people of failures, drift and new champions."""
+"""The Prefect automation that tells people of failures, drift, decay and decisions."""
 
+from contextlib import suppress
+from typing import get_args
+
+import httpx
 from prefect import get_client
+from prefect.context import FlowRunContext
 from prefect.events.actions import SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger
 from prefect.events.schemas.events import ResourceSpecification
 from prefect.exceptions import ObjectNotFound
 
 from gbcomponents.errors import InputError
+from gbflow.plumbing.events import Event
 
 NAME = "gbflow notifications"
 
 # A killed run emits nothing itself, so Prefect's own event for a crash is included.
-_EVENTS = {"gbflow.run.failed", "gbflow.drift.detected", "gbflow.model.promoted", "prefect.flow-run.Crashed"}
+_EVENTS = {*get_args(Event), "prefect.flow-run.Crashed"}
+_EVENTS_OF_EARLIER_RELEASES = {
+    "gbflow.run.failed",
+    "gbflow.drift.detected",
+    "gbflow.model.promoted",
+    "prefect.flow-run.Crashed",
+}
 _GBFLOW_RUNS = {"prefect.resource.role": "tag", "prefect.resource.id": "prefect.tag.gbflow"}
 
 
@@ -29,7 +41,7 @@ def notify_through(block: str) -> None:
             raise InputError(f"The block {block!r} cannot send notifications. Use a type such as slack-webhook.")
         automation = AutomationCore(
             name=NAME,
-            description="Reports failed and crashed runs, drift and new champions of gbflow's deployments.",
+            description="Reports failed and crashed runs, drift, decay and decisions of gbflow's deployments.",
             trigger=EventTrigger(expect=_EVENTS, match_related=ResourceSpecification(_GBFLOW_RUNS)),
             actions=[
                 SendNotification(
@@ -43,3 +55,16 @@ def notify_through(block: str) -> None:
         client.create_automation(automation)
         for replaced in earlier:
             client.delete_automation(replaced.id)
+
+
+def keep_hearing_of_decay() -> None:
+    """Extend the automation of an earlier release, which was told of a decay by the event for drift."""
+    context = FlowRunContext.get()
+    if not (context and context.flow_run and context.flow_run.deployment_id):
+        return
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+        for automation in client.read_automations_by_name(NAME):
+            trigger = automation.trigger
+            if isinstance(trigger, EventTrigger) and trigger.expect == _EVENTS_OF_EARLIER_RELEASES:
+                trigger.expect = _EVENTS
+                client.update_automation(automation.id, AutomationCore.model_validate(automation.model_dump()))

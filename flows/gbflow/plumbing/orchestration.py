@@ -21,6 +21,7 @@ from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import is_transient_status
 from gbcomponents.secrets import redact, redact_all
 from gbflow.environment import debugging
+from gbflow.plumbing.endings import with_ending
 from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
 from gbflow.plumbing.parameters import storable
 from gbflow.plumbing.run_marks import abandoned_marks
@@ -49,10 +50,12 @@ def product_flow(**options: Any) -> Callable[[Callable[Parameters, Result]], Flo
     def decorate(function: Callable[Parameters, Result]) -> Flow[Parameters, Result]:
         @wraps(function)
         def watched(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-            if FlowRunContext.get():
+            if context := FlowRunContext.get():
                 logging.getLogger("prefect.flow_runs").addFilter(_is_worth_logging)
                 mark_alive(_server_name())
                 settle_killed_runs()
+                if context.flow and context.flow.fn is watched:  # and not called as a plain function in another flow
+                    return with_ending(lambda: function(*args, **kwargs))
             return function(*args, **kwargs)
 
         return _ProductFlow(watched, **{"persist_result": False, "version": version("gbflow"), **options})

@@ -8,19 +8,23 @@ import httpx
 from prefect.context import FlowRunContext
 from prefect.exceptions import PrefectException
 
+from gbcomponents.tracking.monitor_runs import state_of
 from gbcomponents.tracking.outcomes import MAIN_SCORE, main_score, result_name
 
 
 def name_start(pipeline: str) -> None:
     """Name the current flow run after its pipeline."""
-    _rename(f"{pipeline} started")
+    name_run(f"{pipeline} started")
 
 
 def name_result(pipeline: str, result: Mapping[str, Any]) -> None:
     """Name the current flow run after its result."""
-    score = main_score(result)
-    shown_score = "" if score is None else f", {MAIN_SCORE} {score:.3f}"
-    _rename(f"{pipeline} {result_name(result)}{shown_score}")
+    name_run(f"{pipeline} {result_name(result)}{_shown_score(result)}")
+
+
+def name_finding(pipeline: str, result: Mapping[str, Any]) -> None:
+    """Name the current flow run after what the monitor has found."""
+    name_run(f"{pipeline} monitor model {result['model_version']} {state_of(result)}{_shown_score(result)}")
 
 
 @contextmanager
@@ -29,12 +33,18 @@ def naming_failure(pipeline: str) -> Iterator[None]:
     try:
         yield
     except Exception:
-        _rename(f"{pipeline} failed")
+        name_run(f"{pipeline} failed")
         raise
 
 
-def _rename(name: str) -> None:
+def name_run(name: str) -> None:
+    """Name the current flow run."""
     context = FlowRunContext.get()
     if context and context.flow_run:
         with suppress(httpx.HTTPError, PrefectException):  # a name is not worth a run, or its real error
             context.client.update_flow_run(context.flow_run.id, name=name)
+
+
+def _shown_score(result: Mapping[str, Any]) -> str:
+    score = main_score(result)
+    return "" if score is None else f", {MAIN_SCORE} {score:.3f}"

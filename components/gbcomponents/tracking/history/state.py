@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import takewhile
 from typing import Literal
 
 from gbcomponents.tracking.history.events import Event
@@ -102,9 +103,9 @@ class History:
         """Return the runs and the monitor's findings that measured a score, the oldest first."""
         return [event for event in self.events if metric in event.metrics and event.event != "skipped"]
 
-    def number_of(self, run_id: str) -> int:
-        """Return the number of a run's event, or 0 if it has none."""
-        return self._numbers.get(run_id, 0)
+    def revision_at(self, time: datetime) -> int:
+        """Return the `revision` that someone would have seen at a time."""
+        return History(self.name, takewhile(lambda event: event.time <= time, self.events)).revision
 
     def rejection_of(self, fingerprint: str | None) -> Event | None:
         """Return the decision that rejected a run with this input and these settings, if it still stands."""
