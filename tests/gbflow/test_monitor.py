@@ -95,7 +95,7 @@ def test_spoilt_labels_are_told_apart_and_a_decay_can_start_retraining(trained, 
     path = save(RECENT.assign(outcome=RECENT["outcome"].sample(frac=1, random_state=0).to_numpy()))
     given = {"data": str(trained), "target": "outcome", "name": NAME}
     settings = load_settings(None, given | {"monitor": {"data": str(path), "retrain_on_decay": True}})
-    (retraining, _), (watching, _) = build_deployments(settings)
+    (retraining, _), (watching, _), _ = build_deployments(settings)
     assert (retraining.full_name, watching.full_name) == (f"retrain/{NAME}", f"monitor/{NAME}")
     with connected():
         register(retraining)

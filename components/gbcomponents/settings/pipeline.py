@@ -52,6 +52,8 @@ class Settings(Section):
     """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
     text_model: str | None = None
     """A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder."""
+    keep_input: bool = False
+    """Store the whole input with a version, once for equal inputs, so that `gbflow reproduce` needs no source."""
     seed: int = Field(0, ge=0, lt=2**31)
     """Seeds every random choice."""
     n_jobs: int | None = None

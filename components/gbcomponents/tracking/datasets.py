@@ -15,10 +15,11 @@ from mlflow.entities.model_registry import ModelVersion
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.faults import NotFound
+from gbcomponents.tracking.inputs import publish_input
 from gbcomponents.tracking.runs import Run
 from gbcomponents.tracking.store import Store, open_store
 from gbcomponents.versioning import Manifest, find_damage, read_manifest, read_part
-from gbcomponents.versioning.files import MANIFEST
+from gbcomponents.versioning.files import INPUT_FOLDER, MANIFEST
 from gbcomponents.versioning.identity import file_digest
 
 DATASET_VERSION = "gbflow.dataset_version"
@@ -49,6 +50,9 @@ def publish_version(run: Run, folder: Path) -> Version:
     """Publish the folder that `write_version` filled, unless an equal version exists, and make it the run's input."""
     store, entry = run.store, run.name + registry.SAMPLE_SUFFIX
     manifest = read_manifest(folder)
+    if (folder / INPUT_FOLDER).exists():  # several versions can share it, so it is stored apart
+        publish_input(run, folder / INPUT_FOLDER)
+        shutil.rmtree(folder / INPUT_FOLDER)
     registry.ensure_entry(store, entry, f"Samples of the gbflow pipeline {run.name}. These are tables, not models.")
     if equal := registry.versions_tagged(store, entry, DIGEST, manifest.digest):
         version = _version(run.name, equal[0])

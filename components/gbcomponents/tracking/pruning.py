@@ -19,7 +19,6 @@ from gbcomponents.secrets import redact
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import champion_lock
-from gbcomponents.tracking.datasets import VERSION_FOLDER
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.records import PRUNED
 from gbcomponents.tracking.retention import choose
@@ -56,7 +55,7 @@ def plan_pruning(store: Store, name: str, rule: RetentionSettings) -> Pruning:
     run_bytes = {}
     for run_id, run in choice.runs.items():
         files, page = _repository(store, run), report_path(name, run_id)
-        sizes = [_size(store, files, each) for each in _spare_files(store, run, run_id in choice.sample_holders)]
+        sizes = [_size(store, files, each) for each in _spare_files(store, run, choice.shared_folders[run_id])]
         if page.exists():
             sizes.append(page.stat().st_size)
         if sizes:
@@ -80,7 +79,7 @@ def prune(store: Store, plan: Pruning) -> Pruning:
             for number in numbers:
                 with suppress(NotFound):  # a repeated call, or another machine, was first
                     store.client.delete_model_version(entry, str(number))
-    left = [_delete_files(store, name, run, holds_sample=key in choice.sample_holders) for key, run in runs.items()]
+    left = [_delete_files(store, name, run, choice.shared_folders[key]) for key, run in runs.items()]
     if undeleted := [places[0] for places in left if places]:
         raise GbflowError(
             f"The files of {len(undeleted)} {'run' if len(undeleted) == 1 else 'runs'} were not deleted, such as "
@@ -97,25 +96,25 @@ def prune(store: Store, plan: Pruning) -> Pruning:
     )
 
 
-def _delete_files(store: Store, name: str, run: MlflowRun, *, holds_sample: bool) -> list[str]:
+def _delete_files(store: Store, name: str, run: MlflowRun, shared: set[str]) -> list[str]:
     """Return what is still there afterwards. S3 denies deletes inside a successful answer, which MLflow ignores."""
     files, page = _repository(store, run), report_path(name, run.info.run_id)
-    for each in _spare_files(store, run, holds_sample):
+    for each in _spare_files(store, run, shared):
         store.call(files.delete_artifacts, each.path)
     shutil.rmtree(page.parent, ignore_errors=True)
-    left = [f"{run.info.artifact_uri}/{each.path}" for each in _spare_files(store, run, holds_sample)]
+    left = [f"{run.info.artifact_uri}/{each.path}" for each in _spare_files(store, run, shared)]
     if page.exists():
         left.append(str(page))
-    if not left and not holds_sample:
+    if not left and not shared:
         _mark(store, run, _WHOLLY)
     return left
 
 
-def _spare_files(store: Store, run: MlflowRun, holds_sample: bool) -> list[FileInfo]:
+def _spare_files(store: Store, run: MlflowRun, shared: set[str]) -> list[FileInfo]:
     if run.data.tags.get(PRUNED) == _WHOLLY:  # or every night would list the files of every night before it
         return []
     listed = store.call(_repository(store, run).list_artifacts)
-    return [each for each in listed if not (holds_sample and each.path == VERSION_FOLDER)]
+    return [each for each in listed if each.path not in shared]
 
 
 def _size(store: Store, files: ArtifactRepository, item: FileInfo) -> int:

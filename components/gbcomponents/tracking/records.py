@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from mlflow.entities import Run as MlflowRun
 from mlflow.entities import ViewType
 
+from gbcomponents.errors import GbflowError
 from gbcomponents.secrets import redact_all
 from gbcomponents.settings import Settings
 from gbcomponents.tracking import registry
@@ -45,9 +46,18 @@ _PACKAGES = (
 def log_settings(run: Run, settings: Settings) -> None:
     """Record the settings, free of passwords, and the versions of Python and the main packages."""
     document = redact_all(settings.model_dump(mode="json"))
-    packages = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    run.log(params=flatten(document), tags=flatten({"package": packages}) | {SOURCE: document["data"]})
+    run.log(params=flatten(document), tags=flatten({"package": _packages()}) | {SOURCE: document["data"]})
     run.log_json("settings.json", document)
+
+
+def changed_packages(run: MlflowRun) -> dict[str, list[str]]:
+    """Return the version in a run and the version now, of each main package that differs."""
+    pairs = {name: [run.data.tags.get(f"package.{name}", now), now] for name, now in _packages().items()}
+    return {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def _packages() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
 def log_scores(
@@ -113,6 +123,14 @@ def committed_runs(store: Store, name: str, test: str = "!= ''", page_size: int 
     """Yield the runs that `commit_run` completed and whose fingerprint passes a test, latest first."""
     condition = f"attributes.status = 'FINISHED' and tags.`{FINGERPRINT}` {test}"
     return search_runs(store, name, condition, page_size, ViewType.ACTIVE_ONLY)
+
+
+def read_json(store: Store, run: MlflowRun, file: str) -> dict[str, Any]:
+    """Return a document that a run must have."""
+    try:
+        return json.loads(read_text(store, run, file) or "")
+    except ValueError as error:
+        raise GbflowError(f"{file} of MLflow run {run.info.run_id} is missing or damaged. Restore it.") from error
 
 
 def read_text(store: Store, run: MlflowRun, file: str) -> str | None:

@@ -14,13 +14,15 @@ from mlflow.entities.model_registry import ModelVersion
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ALIAS
-from gbcomponents.tracking.datasets import DATASET_VERSION
+from gbcomponents.tracking.datasets import DATASET_VERSION, VERSION_FOLDER
 from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.history import History, read_history
+from gbcomponents.tracking.inputs import INPUT_HOLDER
 from gbcomponents.tracking.records import PRUNED, is_committed, retraining_runs
 from gbcomponents.tracking.runs import KIND, PUBLISH
 from gbcomponents.tracking.store import Store
+from gbcomponents.versioning.files import INPUT_FOLDER
 
 Key = TypeVar("Key")
 
@@ -36,8 +38,8 @@ class Choice:
     models: dict[int, ModelVersion]
     runs: dict[str, MlflowRun]
     """The runs whose files may go."""
-    sample_holders: set[str]
-    """The runs that hold the files of a version that stays."""
+    shared_folders: dict[str, set[str]]
+    """The folders of those runs that stay, because they hold a version or an input that is still in use."""
     protected_versions: dict[int, str]
     protected_models: dict[int, str]
 
@@ -84,11 +86,14 @@ def choose(
     emptied = {each.run_id for each in (*going_models.values(), *going_versions.values())}
     whole = needed_runs.keys() | {model.run_id for model in kept_models.values()}
     going_runs = (old_runs | begun | emptied) - whole
+    sample_holders = {str(each.run_id) for number, each in versions.items() if number not in going_versions}
+    input_holders = {runs[run_id].data.tags.get(INPUT_HOLDER) for run_id in (whole | sample_holders) & runs.keys()}
+    holders: dict[str, Collection[str | None]] = {VERSION_FOLDER: sample_holders, INPUT_FOLDER: input_holders}
     return Choice(
         versions=going_versions,
         models=going_models,
         runs={run_id: run for run_id, run in runs.items() if run_id in going_runs},
-        sample_holders={str(each.run_id) for number, each in versions.items() if number not in going_versions},
+        shared_folders={key: {folder for folder, ids in holders.items() if key in ids} for key in runs},
         protected_versions={number: needed_versions[number] for number in sorted(old_versions - going_versions.keys())},
         protected_models={number: needed_models[number] for number in sorted(old_models - going_models.keys())},
     )

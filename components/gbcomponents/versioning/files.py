@@ -23,14 +23,19 @@ if TYPE_CHECKING:  # opening a version must not load the algorithms
     from gbcomponents.versioning.run_input import RunInput
 
 MANIFEST = "manifest.json"
+INPUT_FOLDER = "input"
 
 
 def write_version(
     folder: Path, run_input: "RunInput", sample: "Sample", final_sample: "Sample", settings: Settings
 ) -> Manifest:
-    """Write a sample, its balls, every input row's fate, the weighted rows of `final_sample`, and a manifest."""
+    """Write a sample, its balls, every input row's fate, the weighted rows of `final_sample`, and a manifest.
+
+    With `keep_input`, a subfolder gets the whole input. It is no part of the version's identity.
+    """
     from gbcomponents.auditing.consensus import annotators_of, consensus_rows
     from gbcomponents.sampling import fates
+    from gbcomponents.versioning.kept_input import write_input
 
     folder.mkdir(parents=True, exist_ok=True)
     table = run_input.table
@@ -50,7 +55,7 @@ def write_version(
     class_counts = {str(label): rows for label, rows in zip(sample.audit.classes, counts, strict=False) if rows}
     manifest = Manifest(
         source=table.source,
-        input_digest=table_digest(table) if run_input.corrections.get("relabelled") else run_input.uncorrected.digest,
+        input_digest=input_digest(run_input),
         target=table.schema.target,
         id=table.schema.id,
         roles=dict(table.schema.roles),
@@ -64,7 +69,14 @@ def write_version(
     )
     manifest = manifest.model_copy(update={"digest": manifest.computed_digest()})
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    if settings.keep_input:
+        write_input(folder / INPUT_FOLDER, run_input)
     return manifest
+
+
+def input_digest(run_input: "RunInput") -> str:
+    """Return the hash by which a manifest names its input."""
+    return table_digest(run_input.table) if run_input.corrections.get("relabelled") else run_input.uncorrected.digest
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -27,6 +27,7 @@ _MODULES = {
     "promote": "decisions",
     "reject": "decisions",
     "rollback": "decisions",
+    "reproduce": "reproduce",
     "serve": "servers",
     "deploy": "servers",
     "ui": "servers",
