@@ -1,5 +1,6 @@
 """The one sequence from rows to a training set: audit, granulate, select. Estimators, flows and clusters call it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from gbcore.learning.training_set import TrainingSet
 from gbcore.selection.budget import Budget
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
+from gbcore.selection.limits import near_miss_warnings, unpredictable_warnings
 from gbcore.selection.reasons import Evidence, Reason
 from gbcore.utils.per_row import fetched, look_up, row_numbers
 from gbcore.utils.seeding import pilot_positions, positions_of, random_keys
@@ -127,16 +129,11 @@ def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> t
     return (floor_warning(np.array(classes, dtype=object)[refilled]),) if len(refilled) else ()
 
 
-def blind_warnings(evidence: Evidence, classes: list[object]) -> tuple[str, ...]:
-    """Name the classes about whose labels the features say nothing, if there are any."""
-    unseen = [repr(classes[code]) for code in np.flatnonzero(~evidence.model.is_predictable)]
-    if not unseen or evidence.findings.rate.is_measured or evidence.findings.annotators is not None:
+def blind_warnings(evidence: Evidence, classes: list[object], order: Sequence[object] = ()) -> tuple[str, ...]:
+    """Say which labels the features alone cannot judge. `order` has the classes from the lowest up, if declared."""
+    if evidence.findings.rate.is_measured or evidence.findings.annotators is not None:
         return ()
-    names = ", ".join(unseen[:8]) + (f" and {len(unseen) - 8} more" if unseen[8:] else "")
-    return (
-        f"The features cannot predict {names} better than chance, so the audit cannot judge those labels and flags "
-        "none of them. More rows, better columns or checked labels would help.",
-    )
+    return (*unpredictable_warnings(evidence, classes), *near_miss_warnings(evidence, classes, order))
 
 
 def _evidence(rows: Rows, model: NoiseModel, protected: np.ndarray, checked: Checked) -> Evidence:

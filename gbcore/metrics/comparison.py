@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 FEWEST_GROUPS = 10  # behind a score; with fewer, no interval holds its level
 NO_INTERVAL = (np.nan, np.nan)
-_LOSSES = ("log_loss", "adjusted_log_loss", "cost")  # lower is better, and they have no upper bound
+_LOSSES = ("log_loss", "adjusted_log_loss", "cost", "mean_distance")  # lower is better, and they have no upper bound
 _LOSS_FACTOR = 5  # a point of accuracy counts as much as 5% of a loss
 _NEGLIGIBLE_LOSS = 0.05  # is added to both, since twice next to nothing is no loss
 _EARLIER_GROUPS = 1000  # among which a known error is divided, so that it costs no degrees of freedom
@@ -67,6 +67,9 @@ def interval(name: str, score: Score) -> tuple[float, float]:
     if name in _LOSSES:
         factor = float(np.exp(t * error / value)) if value > 0 else np.nan
         return value / factor, value * factor
+    if name == "weighted_kappa":  # which lies between -1 and 1, so half way up from -1 it is a share
+        low, high = wilson_interval((1 + value) / 2, error / 2, t, score.support)
+        return 2 * low - 1, 2 * high - 1
     return wilson_interval(value, error, t, score.support)
 
 

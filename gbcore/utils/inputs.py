@@ -1,12 +1,19 @@
 """Turns what callers pass to an estimator into what the algorithms take."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gbcore.utils.targets import looks_measured, tags_in
+
 _ALL_ROWS = slice(None)
+_ONE_FOR_EACH_TAG = (
+    "For tags, make a yes/no column for each, as MultiLabelBinarizer or str.get_dummies does, and fit one estimator "
+    "for each column, as MultiOutputClassifier does."
+)
 
 
 def scaled_matrix(X: Any, train: np.ndarray | slice = _ALL_ROWS) -> np.ndarray:
@@ -64,6 +71,7 @@ def _as_numbers(column: pd.Series, train: np.ndarray | slice) -> np.ndarray:
 
 def class_codes(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's class as a number from 0, and the classes, sorted where they can be."""
+    refuse_tags(y)
     labels = np.asarray(y)
     if labels.ndim != 1:
         from imblearn.utils import check_target_type  # which takes a run half a second to import
@@ -76,7 +84,36 @@ def class_codes(y: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
         raise ValueError(f"y has no label in {(codes < 0).sum()} rows. Drop those rows or label them.")
     if classes.dtype.kind == "f" and (classes != np.round(classes)).any():
         raise ValueError("Unknown label type: continuous. Bin the target into classes, or pass its values as text.")
+    _warn_unless_classes(labels, classes.tolist())
     return codes.astype(np.int32), np.asarray(classes, dtype=labels.dtype)
+
+
+def _warn_unless_classes(labels: np.ndarray, classes: list[Any]) -> None:
+    if tags := tags_in(classes):
+        warnings.warn(
+            f"The labels look like sets of tags such as {tags[0]!r}, and each combination is learned as a class of its "
+            f"own. {_ONE_FOR_EACH_TAG}",
+            stacklevel=5,
+        )
+    elif looks_measured(pd.Series(labels)):
+        warnings.warn(
+            f"y has {len(classes):,} different numbers and looks like a measurement, but each number is learned as an "
+            "unrelated class. Put the values in a few bins, or use a regression model.",
+            stacklevel=5,
+        )
+
+
+def refuse_tags(y: Any) -> None:
+    """Refuse a `y` that has a list of tags for each row, or a column for each tag."""
+    cells = np.asarray(y, dtype=object) if isinstance(y, list | tuple) else np.asarray(y)
+    if cells.ndim == 2 and cells.shape[1] > 1:
+        has_tags = not ((cells == 1).sum(axis=1) == 1).all()  # one-hot rows are single classes
+    else:
+        has_tags = (
+            cells.dtype == object and cells.ndim == 1 and isinstance(next(iter(cells), 0), list | set | np.ndarray)
+        )
+    if has_tags:
+        raise ValueError(f"y has several labels a row, and should be a 1d array of single classes. {_ONE_FOR_EACH_TAG}")
 
 
 def require_two_classes(classes: np.ndarray) -> None:

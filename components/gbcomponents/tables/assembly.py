@@ -38,6 +38,9 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
     given = unbox(raw.pop(draft.target))
     keep_text, declared = cells.declared_text and not cells.trim, draft.target in cells.nominal
     labels, merged = read_labels(given, read, keep_text=keep_text, known=draft.classes, declared=declared)
+    if schema is None and isinstance(given.dtype, pd.CategoricalDtype) and given.dtype.ordered:
+        ascending = labels[given[labels.index].drop_duplicates().sort_values().index]
+        draft = draft.model_copy(update={"order": tuple(ascending.drop_duplicates().tolist())})
     stated = {name: draft.roles.get(name, None if schema is None else "ignored") for name in raw}
     weights = {}
     if (name := draft.sample_weight) and name in raw:

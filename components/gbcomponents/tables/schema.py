@@ -28,7 +28,7 @@ class Schema(BaseModel):
     format_version: Literal[1, 2, 3] = 3
     """From 2 on there are `flags`, `optional`, text and embeddings, and levels that look the same are one.
 
-    From 3 on there are `zones`. Before, every time was read in UTC.
+    From 3 on there are `order` and `zones`. Before, every time was read in UTC.
     """
     target: str
     id: str | None = None
@@ -38,6 +38,8 @@ class Schema(BaseModel):
     columns: tuple[str, ...] = ()
     """Every column in the source's order, to name those of a later file without a header."""
     classes: tuple[bool | int | float | str, ...] = ()
+    order: tuple[bool | int | float | str, ...] = ()
+    """The classes from the lowest up, if the source declares them as an ordered category."""
     decimal: DecimalMark | None = None
     day_first: bool | None = None
     missing: tuple[str | int | float, ...] | None = None

@@ -13,6 +13,8 @@ from gbcomponents.training.held_out import TestSet
 from gbcore.audit.transition import Transitions
 from gbcore.audit.true_accuracy import ScoredRows, TrueAccuracy, estimate_accuracy
 from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison, Score, interval
+from gbcore.metrics.ordered import ordered_scores
+from gbcore.utils.targets import class_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,12 @@ def evaluate_models(
 ) -> Evaluation:
     """Score both models on the same rows. `labels_before_review` has the label that each checked row came with."""
     classes, comparison = test_set.classes, test_set.compare(model, baseline)
+    confusion, baseline_confusion = (
+        confusion_matrix(test_set.truth, test_set.answers(each)[1], len(classes)) for each in (model, baseline)
+    )
+    if (steps := class_order(classes, confusion, model.schema.order)) is not None:
+        ours, theirs = (_ordered_scores(each, test_set, steps) for each in (model, baseline))
+        comparison = Comparison({**comparison.ours, **ours}, {**comparison.theirs, **theirs})
     metrics = _values("", comparison.ours) | _values("baseline_", comparison.theirs)
     metrics["threshold"] = _threshold(model, classes[test_set.sought])
     intervals = _intervals(comparison)
@@ -62,9 +70,6 @@ def evaluate_models(
         metrics |= _values("checked_", {name: checked.ours[name] for name in shown})
         metrics |= _values("baseline_checked_", {name: checked.theirs[name] for name in shown})
 
-    confusion, baseline_confusion = (
-        confusion_matrix(test_set.truth, test_set.answers(each)[1], len(classes)) for each in (model, baseline)
-    )
     return Evaluation(
         metrics=metrics,
         intervals=intervals,
@@ -83,6 +88,10 @@ def evaluate_models(
 def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, size: int) -> np.ndarray:
     """Count the pairs of class codes as [true, predicted]."""
     return np.bincount(truth * size + predicted, minlength=size * size).reshape(size, size)
+
+
+def _ordered_scores(model: Model, test_set: TestSet, steps: np.ndarray) -> dict[str, Score]:
+    return ordered_scores(steps[test_set.truth], steps[test_set.answers(model)[1]], pd.factorize(test_set.groups)[0])
 
 
 def _values(prefix: str, scores: Mapping[str, Score]) -> dict[str, float]:

@@ -9,13 +9,16 @@ import pandas as pd
 from gbcomponents.errors import some
 from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable, Schema, Table, row_hashes
+from gbcomponents.tables.columns.labels import about_tags
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.leakage import find_leaks, find_repeated_keys
 from gbcore.columns.zones import zone_warnings
 from gbcore.utils.per_row import map_by_key
+from gbcore.utils.targets import looks_measured
 
 RARE_ROWS = 10
 _FIRST_COLUMNS = 100
+_ANOTHER_NAME = "If this is another table or another target, give the pipeline another name."
 
 
 def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | None]:
@@ -32,6 +35,7 @@ def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | N
     unread = {name for name, reason in table.guesses.get("ignored", {}).items() if reason.startswith("unread")}
     unexplained = {name: column for name, column in columns.items() if name not in chosen and name not in unread}
     return {
+        "tags": about_tags(table.schema.target, table.labels.drop_duplicates().tolist()),
         "rare_classes": _rare_classes(table.labels),
         "features": None if varied else "No feature varies, so there is nothing to learn from. Check read.roles.",
         "constant_columns": f"These columns are empty or constant, so the model cannot use them: {some(constant)}."
@@ -40,6 +44,19 @@ def find_problems(table: AnyTable, settings: TableSettings) -> dict[str, str | N
         "id_like_columns": _id_like(table, unexplained),
         "conflicting_duplicates": _conflicts(table, varied) if varied else None,
     }
+
+
+def measured_target(table: AnyTable) -> str | None:
+    """Return the problem of a target that has few enough values to be classes, and yet looks like a measurement."""
+    pilot, schema = table.pilot, table.schema
+    numbers = pilot.frame[[name for name in schema.features if schema.roles[name] == "numeric"]]
+    if not looks_measured(pilot.labels, numbers):
+        return None
+    return (
+        f"{schema.target!r} has {len(schema.classes):,} different numbers and looks like a measurement. gbflow "
+        "classifies, so each number becomes an unrelated class. Put the values in a few bins, or use a regression "
+        "model. If they are classes, set validation.checks.continuous_target to off."
+    )
 
 
 def find_misleading_columns(
@@ -66,7 +83,7 @@ def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) 
     if gone:
         changes.append(f"missing features: {some(gone)}")
     if table.schema.target != previous.target:
-        changes = [f"the target was {previous.target!r}; give a pipeline with another target another name"]
+        changes = [f"the target was {previous.target!r}"]
     known = set(previous.features)
     added = [name for name in table.schema.features if name not in known and name not in declared]
     zones = table.schema.zones
@@ -79,7 +96,7 @@ def compare_schemas(table: AnyTable, previous: Schema, settings: TableSettings) 
     )
     shifts = [f"{what}: {some(names)}." for what, names in moves if names]
     return {
-        "changed_schema": f"Since the last accepted input: {'; '.join(changes)}." if changes else None,
+        "changed_schema": f"Since the last accepted input: {'; '.join(changes)}. {_ANOTHER_NAME}" if changes else None,
         "new_columns": " ".join(shifts) or None,
     }
 

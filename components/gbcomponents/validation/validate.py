@@ -7,7 +7,13 @@ from gbcomponents.settings.reading import TableSettings
 from gbcomponents.tables import AnyTable
 from gbcomponents.validation.drift import Profile
 from gbcomponents.validation.evidence import evaluate
-from gbcomponents.validation.problems import RARE_ROWS, compare_schemas, find_misleading_columns, find_problems
+from gbcomponents.validation.problems import (
+    RARE_ROWS,
+    compare_schemas,
+    find_misleading_columns,
+    find_problems,
+    measured_target,
+)
 from gbcomponents.validation.results import Check, Validation, some_counts
 from gbcomponents.validation.suites import Expectation, derive_suite, read_suite, required_expectations
 
@@ -16,6 +22,7 @@ _PASSED = {
     "few_rows": "There are enough labelled rows.",
     "one_class": "There are at least two classes.",
     "continuous_target": "The target holds classes.",
+    "tags": "Each label is a single class.",
     "missing_labels": "Every row has a label.",
     "rare_classes": f"Every class has at least {RARE_ROWS} rows.",
     "row_keys": "Every row has a key of its own.",
@@ -65,6 +72,10 @@ def validate_table(
         wanted = [name for name in actions if actions[name] != "off"]
         misleading = find_misleading_columns(table, reading, previous.table_schema if previous else None, wanted)
         problems |= {name: " ".join(dict.fromkeys(found.values())) or None for name, found in misleading.items()}
+        if measured := measured_target(table):
+            problems["continuous_target"], minor = measured, minor | {"continuous_target"}
+    elif problems.get("tags"):  # which explains why there are so many values
+        problems["continuous_target"] = problems.pop("tags")
     if previous:
         problems |= compare_schemas(table, previous.table_schema, reading)
     checks = [

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from gbcomponents.errors import DataRejected, InputError
+from gbcomponents.errors import DataRejected, InputError, some
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.columns.levels import appearance, truth_of
 from gbcomponents.tables.columns.numbers import parse_numbers, shown_decimal
@@ -24,6 +24,7 @@ from gbcomponents.tables.columns.text import (
     spell,
     unbox,
 )
+from gbcore.utils.targets import tags_in
 
 T = TypeVar("T")
 # A leading zero marks a code, and 1,000 may be one or a thousand: both stay text.
@@ -59,11 +60,12 @@ def read_labels(
     if isinstance(column.dtype, pd.CategoricalDtype):
         return read_labels(unbox(column.astype(object)), read, keep_text=keep_text, known=known, declared=True)
     keep_text = isinstance(known[0], str) if known else keep_text
+    column = as_text(column) if column.dtype == object else column  # lists of numbers cannot be counted
     if column.nunique() > read.max_classes and (quantities := _as_quantities(column)) is not None:
         return quantities, []  # validation refuses a continuous target, with its evidence
     text = as_text(column)
     counts = text.value_counts()
-    _check_class_count(column.name, len(counts), read, spellings=10)
+    _check_class_count(column.name, counts.index.tolist(), read, spellings=10)
     absent = _words_for_no_label(counts.index, read, known)
     codes_for_none = {meaning for meaning in map(_meaning, absent) if isinstance(meaning, Decimal)}  # -1.0 is -1
     present = (cell for cell in counts.index if cell.strip() not in absent and _meaning(cell) not in codes_for_none)
@@ -73,7 +75,7 @@ def read_labels(
     groups: dict[Decimal | str, list[str]] = defaultdict(list)
     for cell in reversed(spellings):
         groups[_meaning(cell, read.merge_labels)].append(cell)
-    _check_class_count(column.name, len(groups), read)
+    _check_class_count(column.name, list(groups), read)
 
     numeric = not keep_text and all(isinstance(meaning, Decimal) for meaning in groups)
     whole = all(isinstance(meaning, Decimal) and meaning == int(meaning) for meaning in groups)
@@ -154,10 +156,23 @@ def _as_quantities(column: pd.Series) -> pd.Series | None:
     return numbers.dropna() if numbers.count() == column.count() and (numbers % 1 > 0).any() else None
 
 
-def _check_class_count(target: object, count: int, read: ReadSettings, spellings: int = 1) -> None:
+def _check_class_count(target: object, classes: list[Any], read: ReadSettings, spellings: int = 1) -> None:
     """Refuse too many classes. Before labels are merged, each class may have several `spellings`."""
-    if count > spellings * read.max_classes:
-        raise DataRejected(
-            f"The target {target!r} has {count:,} classes, and the limit is {read.max_classes:,}. "
+    if len(classes) > spellings * read.max_classes:
+        fix = about_tags(target, classes[: 10 * read.max_classes]) or (
             "An id or a continuous quantity cannot be the target; if these are classes, raise read.max_classes."
         )
+        raise DataRejected(
+            f"The target {target!r} has {len(classes):,} classes, and the limit is {read.max_classes:,}. {fix}"
+        )
+
+
+def about_tags(target: object, classes: list[Any]) -> str | None:
+    """Say what to do if the labels are sets of tags."""
+    if not (tags := tags_in(classes)):
+        return None
+    return (
+        f"The labels in {target!r} look like sets of tags: {some(tags)}. Each combination is learned as a class of its "
+        "own, and a blank cell counts as unlabelled, not as a row without tags. Make a yes/no column for each tag, and "
+        "train one pipeline for each; see docs/how-to/tags-and-ratings.md."
+    )
