@@ -1,39 +1,34 @@
-"""A year of nights through a run's own steps: python benchmarks/nights.py DATA [TABLE ...]
+"""Histories replayed by the backtest, with and without faults: python benchmarks/nights.py DATA [TABLE ...]
 
-Each night a table gains a batch, loses its oldest one, and a column ages. On every sixth night it has a fault, which
-someone repairs after two nights. Each night's model is offered to three policies, and each policy's champion is scored
-on the next night's true labels. Only Prefect, MLflow and Great Expectations are left out.
+Each history is retrained monthly and weekly. The model in use is scored on the next period, beside the newest one.
+Before each run, some faults are put into its table in turn, and taken through the same checks against the same past.
+A table that has no times gets 240 rows a day.
 """
 
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import cycle, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from workloads import show
 
-from gbcomponents.auditing import Audit, audit_labels, encode_rows
-from gbcomponents.changes import Accepted, compare_with
-from gbcomponents.model.predicting import Model
-from gbcomponents.promotion.criteria import Criteria
-from gbcomponents.promotion.gate import Candidate, judge, training_hashes
-from gbcomponents.sampling import granulate_rows, sample_rows
-from gbcomponents.settings import Settings
-from gbcomponents.splitting.sides import split_table
-from gbcomponents.tables import AnyTable, table_from_frame
-from gbcomponents.training import TestSet, trainer_for
-from gbcomponents.validation import Validation
-from gbcomponents.validation.batches import Ledger
-from gbcomponents.validation.drift import profile_table
-from gbcomponents.validation.problems import find_misleading_columns
-from gbcomponents.versioning.run_input import correct_input
-from gbcore.utils.threads import thread_budget
+import gbcomponents as gb
+from gbcomponents.backtesting.periods import History
+from gbcomponents.backtesting.replay import ReplayedPast, replay
+from gbcomponents.backtesting.running import read_history
+from gbcomponents.backtesting.scoring import Replay, Scorer
+from gbcomponents.settings.backtesting import BacktestSettings
+from gbcomponents.stages.reading import settings_for
+from gbcomponents.stages.run_steps import RunSteps
 
-BATCH_ROWS, BATCHES_IN_TABLE, FAULT_EVERY, FAULTY_NIGHTS = 240, 6, 6, 2
-SETTINGS = Settings.model_validate({"data": "nights", "target": "label", "id": "key", "n_jobs": 1})
+READ = {"target": "label", "id": "key", "time": "time", "n_jobs": 1}
+ROWS_A_DAY, FAULTS_A_RUN, FAR_BEHIND = 240, 3, 0.05
+LEAST_CHANGED = 0.1  # of a batch's labels; shuffling a week that has one class spoils nothing
 Fault = Callable[[pd.DataFrame, np.ndarray, np.random.Generator], pd.DataFrame]  # given the flags of one batch
 
 
@@ -48,7 +43,7 @@ def relabel(labels_of: Callable[[pd.DataFrame, np.random.Generator], np.ndarray]
 
 def finest(rows: pd.DataFrame) -> str:
     """Return the numeric feature with the most values."""
-    return str(rows.drop(columns=["key", "label"]).select_dtypes("number").nunique().idxmax())
+    return str(rows.drop(columns=["key", "label", "time"]).select_dtypes("number").nunique().idxmax())
 
 
 def change_cells(factor: float) -> Fault:
@@ -80,83 +75,78 @@ FAULTS: dict[str, Fault] = {
 }
 
 
-def batches(frame: pd.DataFrame, nights: int) -> Iterator[pd.DataFrame]:
-    """Deal the rows in their order. A table too short for the year starts again, under new keys."""
-    for number in range(nights + BATCHES_IN_TABLE + 1):
-        keys = np.arange(number * BATCH_ROWS, (number + 1) * BATCH_ROWS)
-        yield frame.iloc[keys % len(frame)].assign(key=keys, days_open=-number)
+def load(data: Path, name: str, most_rows: int) -> pd.DataFrame:
+    """Return a history of two classes, 0 and 1, with a key for each row."""
+    frame = pd.read_parquet(next(data.glob(f"*/{name}.parquet")))
+    frame = frame.sample(min(most_rows, len(frame)), random_state=0).sort_index().reset_index(drop=True)
+    if "time" not in frame:
+        frame["time"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(frame.index // ROWS_A_DAY, "D")
+    return frame.assign(key=frame.index, label=pd.factorize(frame["label"], sort=True)[0])
 
 
-def learn(rows: AnyTable) -> tuple[Model, Audit]:
-    encoded = encode_rows(rows, 0, 1)
-    audit = audit_labels(rows, encoded, SETTINGS.sampling)
-    sample = sample_rows(encoded, audit, granulate_rows(encoded, audit, SETTINGS.sampling), SETTINGS.sampling)
-    return trainer_for(encoded, audit, SETTINGS).train("sample", sample.training_set), audit
+def is_stopped(rows: pd.DataFrame, past: ReplayedPast) -> bool:
+    """Whether a run on these rows would be held, or fail validation."""
+    steps = RunSteps(past)
+    try:
+        data = steps.validate(gb.read(rows, **READ))
+    except gb.DataRejected:
+        return True
+    return steps.changes(data, data.settings, past.profile.noise_rate).is_held
 
 
-def tables(frame: pd.DataFrame, nights: int) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
-    """Yield each night's fault, its table, and the next night's batch."""
-    sound = list(batches(frame.assign(label=pd.factorize(frame["label"], sort=True)[0]), nights))
-    for night in range(nights):
-        last, (turn, age) = night + BATCHES_IN_TABLE - 1, divmod(night, FAULT_EVERY)
-        rows, name = pd.concat(sound[night : last + 1], ignore_index=True), "sound"
-        rows["days_open"] += last
-        if turn and age < FAULTY_NIGHTS:
-            name = list(FAULTS)[turn % len(FAULTS)]
-            rows = FAULTS[name](rows, (rows["days_open"] == age).to_numpy(), np.random.default_rng(turn))
-        yield "waiting" if name != "sound" and age else name, rows, sound[last + 1].assign(days_open=0)
+def try_faults(
+    history: History, before: float, now: float, past: ReplayedPast, names: Iterator[str]
+) -> Iterator[dict[str, Any]]:
+    rows = history.as_of(now, None).frame
+    is_new = ~rows.index.isin(history.as_of(before, None).frame.index)
+    for name in islice(names, FAULTS_A_RUN):
+        faulty = FAULTS[name](rows, is_new, np.random.default_rng(len(rows)))
+        is_of_labels = faulty.drop(columns="label").equals(rows.drop(columns="label"))
+        if not is_of_labels or (faulty["label"] != rows["label"])[is_new].mean() >= LEAST_CHANGED:
+            yield {"fault": name, "held": is_stopped(faulty, past)}
 
 
-def replay(name: str, frame: pd.DataFrame, nights: int) -> pd.DataFrame:
+def measure(name: str, frame: pd.DataFrame, every: str, periods: int) -> tuple[dict[str, Any], pd.DataFrame]:
     warnings.simplefilter("ignore")
-    first = latest = champion = best = profile = accepted = None
-    held, records = np.empty(0, np.uint64), []
-    for night, (fault, rows, tomorrow) in enumerate(tables(frame, nights)):
-        table, is_held = table_from_frame(rows, SETTINGS.table), False
-        ledger, split = Ledger.of(table), split_table(table, SETTINGS.split, 0)
-        if table.labels.nunique() == 1:  # validation refuses it
-            records.append({"table": name, "fault": fault, "held": True})
-            continue
-        with thread_budget(1):
-            model, audit = learn(split.train)
-            previous = profile and profile.table_schema
-            validation = Validation(
-                (), {}, {}, find_misleading_columns(table, SETTINGS.table, previous, ["leakage", "repeated_key"])
-            )
-            if profile is not None:
-                memory, run_input = (
-                    Accepted(profile, accepted, held, lambda own=champion: own),
-                    correct_input(table),
-                )
-                drift = compare_with(memory, run_input, ledger, validation, audit.noise_rate, [], SETTINGS)
-                held, is_held = drift.held, drift.is_held
-        if not is_held:
-            accepted, profile = ledger, profile_table(table, validation, audit.noise_rate)
-            new, test_set = (
-                Candidate(model, training_hashes(split.train), night),
-                TestSet(split.test, audit.classes, audit.evidence.findings.identified),
-            )
-            gate = judge(new, champion, best, test_set, Criteria.of(SETTINGS.gate, SETTINGS.training))
-            if gate.passed:
-                champion, best = new, (best or champion) if gate.best else None
-        first, latest = first or model, model
-        policies = {"gbflow": champion.model, "always promote": latest, "never promote": first}
-        tomorrow = tomorrow.assign(closed_after=np.nan, customer_id="new")
-        hits = {policy: (each.predict(tomorrow) == tomorrow["label"]).mean() for policy, each in policies.items()}
-        records.append({"table": name, "fault": fault, "held": is_held, **hits})
-    return pd.DataFrame(records)
+    history = read_history(settings_for(frame, None, None, READ))
+    (schedule,) = history.schedules(BacktestSettings(every=every, window=None, periods=periods))
+    scorer, names, faults = Scorer(history, schedule), cycle(FAULTS), []
+    done = Replay.start(schedule, scorer)
+    for number, run in enumerate(replay(history, schedule, done.past)):
+        if done.past.champion:
+            faults += try_faults(history, *schedule.bounds[number - 1 : number + 1], done.past, names)
+        done.add(run, scorer)
+        if run.outcome != "promoted":
+            print(name, every, done.periods[-1]["start"], run.outcome, run.reason, flush=True)
+    scores = pd.DataFrame({policy: [each[policy]["accuracy"] for each in done.periods] for policy in done.answers})
+    is_far, outcomes = (
+        scores["always_promote"] - scores["in_use"] > FAR_BEHIND,
+        [each["outcome"] for each in done.periods],
+    )
+    counts = {outcome: outcomes.count(outcome) for outcome in ("promoted", "kept", "held")}
+    summary = {
+        "table": name,
+        "every": every,
+        **counts,
+        **scores.mean(),
+        "far behind twice": (is_far & is_far.shift()).sum(),
+    }
+    return summary, pd.DataFrame(faults).assign(table=name)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("tables", nargs="*", default=["electricity", "adult"], help="business tables of two classes")
-    parser.add_argument("--nights", type=int, default=365)
+    parser.add_argument("tables", nargs="*", default=["hotel_premium", "cancellations", "inspections"])
+    parser.add_argument("--every", nargs="+", default=["30d", "7d"])
+    parser.add_argument("--periods", type=int, default=12)
+    parser.add_argument("--max-rows", type=int, default=16_000)
     arguments = parser.parse_args()
-    frames = {name: pd.read_parquet(arguments.data / "business" / f"{name}.parquet") for name in arguments.tables}
-    year = pd.concat(Parallel(-1)(delayed(replay)(name, frame, arguments.nights) for name, frame in frames.items()))
-    show("nights held", year.groupby(["fault", "table"])["held"].agg(["sum", "count"]).unstack())
-    show("accuracy on the next night", year.drop(columns=["fault", "held"]).groupby("table").mean())
+    frames = {name: load(arguments.data, name, arguments.max_rows) for name in arguments.tables}
+    jobs = [(name, frame, every, arguments.periods) for every in arguments.every for name, frame in frames.items()]
+    summaries, faults = zip(*Parallel(-1)(delayed(measure)(*job) for job in jobs), strict=True)
+    show("sound runs, and accuracy on the next period", pd.DataFrame(summaries).set_index(["table", "every"]))
+    show("faults held", pd.concat(faults).groupby(["fault", "table"])["held"].agg(["sum", "count"]).unstack())
 
 
 if __name__ == "__main__":

@@ -1,20 +1,18 @@
 """What has changed since the last accepted input, and whether that holds the run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from gbcomponents import tracking
 from gbcomponents.promotion.gate import Candidate
 from gbcomponents.promotion.holding import champion_predictions
 from gbcomponents.settings import Settings
 from gbcomponents.splitting.segments import Segmenter
+from gbcomponents.splitting.times import times_of
 from gbcomponents.tables.hash_sets import among
-from gbcomponents.tracking import memory
-from gbcomponents.tracking.champion import champion_version
 from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger, judge_batch
 from gbcomponents.validation.drift import Drift, Profile, measure_drift
@@ -34,26 +32,6 @@ class Accepted:
     """None if there is no champion to keep."""
 
 
-def check_changes(
-    run: tracking.Run,
-    run_input: RunInput,
-    validation: Validation,
-    noise_rate: float,
-    previous: Profile | None,
-    segmenters: Sequence[Segmenter],
-    settings: Settings,
-) -> Drift:
-    """Compare the input with what the pipeline remembers, and store the result with the run."""
-    store, name, ledger, drift = run.store, run.name, Ledger.of(run_input.table), Drift()
-    if previous and settings.drift.action != "off":
-        load = None if champion_version(store, name) is None else lambda: memory.load_candidates(store, name)[0]
-        accepted = Accepted(previous, memory.last_ledger(store, name), memory.still_held(store, name), load)
-        drift = compare_with(accepted, run_input, ledger, validation, noise_rate, segmenters, settings)
-    memory.log_ledger(run, ledger, drift.held)
-    run.log_json("drift.json", {"format_version": 1, "checks": [asdict(check) for check in drift.checks]})
-    return drift
-
-
 def compare_with(
     accepted: Accepted,
     run_input: RunInput,
@@ -62,16 +40,21 @@ def compare_with(
     noise_rate: float,
     segmenters: Sequence[Segmenter],
     settings: Settings,
+    group_size: float = 1.0,
 ) -> Drift:
     """Look for a broken export, for drift, for spoilt or changed labels in the new rows, and for a new leak."""
     table, profile = run_input.table, accepted.profile
     action: Literal["warn", "fail"] = "fail" if settings.drift.action == "fail" else "warn"
     is_new = ~among(ledger.rows, accepted.ledger.rows) if accepted.ledger else np.ones(len(table), dtype=bool)
     histograms = {name: each for name, each in profile.features.items() if settings.read.roles.get(name) != "ignored"}
-    broken = broken_columns(table, is_new, histograms, profile.magnitudes)
-    faults = vanished(table, profile.class_counts) | ({"broken_columns": " ".join(broken.values())} if broken else {})
+    times = times_of(table, settings.split.time).values if settings.split.time else None
+    broken = broken_columns(table, is_new, histograms, profile.magnitudes, times)
+    faults = vanished(table, profile.class_counts, len(run_input.uncorrected.table))
+    faults |= {"broken_columns": " ".join(broken.values())} if broken else {}
     checked = run_input.labels_before_review
-    drift = measure_drift(table, noise_rate, profile, settings.drift, settings.split.time, len(checked), broken)
+    drift = measure_drift(
+        table, noise_rate, profile, settings.drift, settings.split.time, len(checked), broken, group_size
+    )
     drift = drift.with_faults(faults, action)
     if accepted.ledger and not broken:  # labels cannot be judged by broken features
         champion = cache(accepted.load_champion or (lambda: None))
@@ -83,6 +66,7 @@ def compare_with(
             lambda: champion_predictions(champion(), table, profile.noise_rate),
             seed=settings.seed,
             n_jobs=settings.n_jobs,
+            split=settings.split,
             is_checked=table.labels.index.isin(checked.index),
             name_rows=settings.report.row_values,
             segmenters=segmenters,

@@ -1,1 +1,1 @@
-"""Faults of a table that only a fitted model shows: `leaks` in its columns, and `batches` with unusual labels."""
+"""Faults of a table that only a fitted model shows: `leaks`, `batches` with unusual labels, and `fading` classes."""

@@ -2,6 +2,7 @@
 
 The measure is the slope of the labels on a model's probabilities (Cox's calibration slope, on the linear scale). It is
 1 for labels like the earlier ones, 0 for labels that belong to other rows, and negative for swapped classes.
+Its variance is multiplied by the design effect of the rows' groups (Kish, 1965).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +16,10 @@ from scipy.stats import poisson
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.columns.kinds import Kind
 from gbcore.data.rows import LocalRows
+from gbcore.groups.copies import find_groups
 from gbcore.groups.folds import assign_folds
+from gbcore.groups.joining import design_effect, first_positions
+from gbcore.groups.sketch import Sketcher
 from gbcore.utils.per_row import largest
 from gbcore.utils.seeding import random_keys
 
@@ -43,6 +47,16 @@ class OddSegment(NamedTuple):
     expected: float
 
 
+class Predicted(NamedTuple):
+    """Some rows' positions, features, labels and groups, and what the accepted rows suggest of them."""
+
+    rows: np.ndarray
+    X: np.ndarray
+    y: np.ndarray
+    groups: np.ndarray
+    proba: np.ndarray
+
+
 class Agreement(NamedTuple):
     """How well a batch's labels follow the features, as a share of what is usual."""
 
@@ -55,9 +69,9 @@ class Agreement(NamedTuple):
         return self.shift != 0 or (self.slope < _SPOILT_BELOW and 1 - self.slope > _CERTAINTY * self.error)
 
 
-def agreement(proba: np.ndarray, y: np.ndarray, usual: float) -> Agreement:
+def agreement(proba: np.ndarray, y: np.ndarray, usual: float, groups: np.ndarray | None = None) -> Agreement:
     """Measure labels, in table order, against predictions whose slope on sound labels is `usual`."""
-    slope, error = _slope(proba, y)
+    slope, error = _slope(proba, y, groups)
     shifts = [shift for shift in (-1, 1) if _gain_of_shift(proba, y, shift) > _CERTAINTY]
     shifts = [shift for shift in shifts if _slope(proba, np.roll(y, shift))[0] > _SPOILT_BELOW * usual]
     return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
@@ -85,7 +99,11 @@ def explain(
 
 
 class Reference:
-    """Trees that have learned from a table's accepted rows."""
+    """Trees that have learned from a table's accepted rows.
+
+    They do without the features that follow time. Those say nothing about later rows, and would let the trees learn
+    that the newest rows have one class, as they do while labels are not final.
+    """
 
     def __init__(
         self,
@@ -95,82 +113,110 @@ class Reference:
         accepted: np.ndarray,
         seed: int,
         n_jobs: int | None,
+        *,
+        group_keys: np.ndarray | None = None,
+        times: np.ndarray | None = None,
     ) -> None:
-        self._features_at, self._y, self._seed, self._n_jobs = features_at, y, seed, n_jobs
-        self._classes, old = int(y.max()) + 1, self._few(accepted)
-        rows = LocalRows.encode(features_at(old), kinds, y[old], self._classes, seed, n_jobs)
-        self._encoder, self._old = rows.encoder, rows.views.trees
-        self._trees, proba = self._cross_fit(self._old, y[old], self._classes, rows.groups.ids)
-        slope, error = _slope(proba, y[old])
+        """`group_keys` and `times` have an entry for each row. Without times, the table's order stands for them."""
+        self._features_at, self._kinds, self._y, self._seed, self._n_jobs = features_at, kinds, y, seed, n_jobs
+        self._classes, self._keys, old = int(y.max()) + 1, group_keys, self._few(accepted)
+        rows = LocalRows.encode(features_at(old), kinds, y[old], self._classes, seed, n_jobs, self._named(old))
+        self._encoder, self._old_groups = rows.encoder, rows.groups.ids
+        order = np.arange(len(old)) if times is None else times[old]
+        self._follows_time = _follow_time(rows.views.trees, order, rows.encoder.sources("trees"))
+        self._old = np.where(self._follows_time, 0, rows.views.trees)
+        self._trees, proba = self._cross_fit(self._old, y[old], self._classes, self._old_groups)
+        slope, error = _slope(proba, y[old], self._old_groups)
         self._usual = slope if slope > _CERTAINTY * error else 0.0  # features that predict nothing can hold nothing
-        self.skill = _skill(proba, y[old])
+        self.skill, self._shares = _skill(proba, y[old]), proba.mean(axis=0)
         self._lags = any(_gain_of_shift(proba, y[old], shift) > 0 for shift in (-1, 1))
 
-    def judge(self, batch: np.ndarray) -> tuple[Agreement, Verdict]:
-        """Return the agreement of the rows at these positions, and what explains it if it is poor."""
-        batch = batch[-_MOST_ROWS:]
-        X, y = self._encode(batch), self._y[batch]
-        proba = self._trees.proba(X, batch % FOLDS)
-        found = agreement(proba, y, self._usual)
+    def predict(self, batch: np.ndarray) -> Predicted:
+        """Return what the trees expect of the rows at these positions, or of the last ones if they are many."""
+        batch = np.asarray(batch[-_MOST_ROWS:])
+        features, y = self._features_at(batch), self._y[batch]
+        X = np.where(self._follows_time, 0, self._encoder.view(features, "trees"))
+        sketches = Sketcher.fit(features, self._kinds, len(batch))(features)
+        groups = find_groups(sketches, y, self._named(batch)).ids
+        return Predicted(batch, X, y, groups, self._trees.proba(X, batch % FOLDS))
+
+    def judge(self, batch: Predicted) -> tuple[Agreement, Verdict]:
+        """Return the agreement of some rows, and what explains it if it is poor."""
+        _, X, y, groups, proba = batch
+        found = agreement(proba, y, self._usual, groups)
         found = found._replace(shift=0) if self._lags else found
-        verdict = explain(
-            found, proba, y, self._usual, self.skill, lambda: _skill(self._cross_fit(X, y, self._classes)[1], y)
-        )
+
+        def own_skill() -> float:
+            return _skill(self._cross_fit(X, y, self._classes, groups)[1], y)
+
+        verdict = explain(found, proba, y, self._usual, self.skill, own_skill)
         if verdict != "changed":
             return found, verdict
-        is_new = np.repeat([0, 1], [len(self._old), len(X)])
-        timeless = np.where(_tells_time(self._old), 0, np.vstack([self._old, X]))
-        has_moved = _skill(self._cross_fit(timeless, is_new, 2)[1], is_new) > _MOVED_ABOVE
+        is_new, both = np.repeat([0, 1], [len(self._old), len(X)]), np.r_[self._old_groups, groups + len(self._old)]
+        has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2, both)[1], is_new) > _MOVED_ABOVE
         return found, "sound" if has_moved else "changed"
 
-    def odd_segment(self, batch: np.ndarray, segments: Sequence[np.ndarray]) -> OddSegment | None:
+    def are_borne_out(self, changed: Predicted) -> bool:
+        """Whether the features find some rows' labels at least as likely as they find those classes in any row.
+
+        Rows whose label has changed are no fair sample, so their slope misleads. Labels that were corrected, or have
+        become final, move towards what the features suggest. Labels that were overwritten move away from it.
+        """
+        y = changed.y
+        return bool((changed.proba[np.arange(len(y)), y] - self._shares[y]).mean() >= 0)
+
+    def odd_segment(self, batch: Predicted, segments: Sequence[np.ndarray]) -> OddSegment | None:
         """Find a segment in whose share of the batch a class is far rarer or commoner than the features say.
 
         What the whole batch has in common, such as a season, is allowed for by scaling the expectations to the rest.
         """
-        batch = batch[-_MOST_ROWS:]
-        proba, hits = self._trees.proba(self._encode(batch), batch % FOLDS), np.eye(self._classes)[self._y[batch]]
+        proba, hits = batch.proba, np.eye(self._classes)[batch.y]
+        effect = design_effect(hits - proba, batch.groups)
         for place, rows in enumerate(segments):
-            inside = np.isin(batch, rows)
+            inside = np.isin(batch.rows, rows)
             if inside.sum() < FEWEST_ROWS:
                 continue
             found, expected = hits[inside].sum(axis=0), proba[inside].sum(axis=0)
             expected *= (hits[~inside].sum(axis=0) + FEWEST_ROWS) / (proba[~inside].sum(axis=0) + FEWEST_ROWS)
-            chances = np.minimum(poisson.cdf(found, expected), poisson.sf(found - 1, expected))
+            draws, mean = np.round(found / effect), expected / effect
+            chances = np.minimum(poisson.cdf(draws, mean), poisson.sf(draws - 1, mean))
             chances[(found < _ODD_RATIO * expected) & (expected < _ODD_RATIO * found)] = 1
             if chances.min() < _ODD_CHANCE / len(segments) / self._classes:
                 code = int(chances.argmin())
-                return OddSegment(place, batch[inside], code, int(found[code]), float(expected[code]))
+                return OddSegment(place, batch.rows[inside], code, int(found[code]), float(expected[code]))
         return None
 
-    def _encode(self, batch: np.ndarray) -> np.ndarray:
-        return self._encoder.view(self._features_at(batch), "trees")
+    def _named(self, rows: np.ndarray) -> np.ndarray | None:
+        return None if self._keys is None else first_positions(np.asarray(self._keys[rows]))
 
     def _few(self, rows: np.ndarray) -> np.ndarray:
         return rows[largest(-random_keys(rows, self._seed), _MOST_ROWS)]
 
     def _cross_fit(
-        self, X: np.ndarray, y: np.ndarray, classes: int, groups: np.ndarray | None = None
+        self, X: np.ndarray, y: np.ndarray, classes: int, groups: np.ndarray
     ) -> tuple[FoldBoosters, np.ndarray]:
-        fold = assign_folds(y, np.arange(len(y)) if groups is None else groups, self._seed, FOLDS)
+        fold = assign_folds(y, groups, self._seed, FOLDS)
         trees = fit_fold_boosters(X, y, fold, self._encoder.categories, classes, self._seed, self._n_jobs)
         return trees, trees.proba(X, fold)
 
 
-def _tells_time(X: np.ndarray) -> np.ndarray:
-    """Flag the columns that follow the order of the rows, such as a date. Every new batch differs in those."""
+def _follow_time(X: np.ndarray, times: np.ndarray, sources: Sequence[tuple[str, ...]]) -> np.ndarray:
+    """Flag the features of each column that follows time, such as a date with its month, unless no others are left."""
     ranks = pd.DataFrame(X).rank()
     varied = ranks.loc[:, ranks.nunique() > 1]
-    correlations = varied.corrwith(pd.Series(varied.index)).reindex(ranks.columns)
-    return correlations.abs().to_numpy() > _TIME_CORRELATION
+    correlations = varied.corrwith(pd.Series(times).rank()).reindex(ranks.columns).abs()
+    columns = {name for place in np.flatnonzero(correlations > _TIME_CORRELATION).tolist() for name in sources[place]}
+    flags = np.array([not columns.isdisjoint(names) for names in sources])
+    return flags & ~flags.all()
 
 
-def _slope(proba: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+def _slope(proba: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> tuple[float, float]:
     """Return the slope, and its standard error if the probabilities were right."""
     claims = proba - proba.mean(axis=0)
-    spread = (claims**2).sum() + 1e-12
-    variance = ((proba * claims**2).sum(axis=1) - (proba * claims).sum(axis=1) ** 2).sum()
-    return float(claims[np.arange(len(y)), y].sum() / spread), float(np.sqrt(max(variance, 1e-12)) / spread)
+    spread, own, expected = (claims**2).sum() + 1e-12, claims[np.arange(len(y)), y], (proba * claims).sum(axis=1)
+    variance = ((proba * claims**2).sum(axis=1) - expected**2).sum()
+    variance *= 1 if groups is None else design_effect(own - expected, groups)
+    return float(own.sum() / spread), float(np.sqrt(max(variance, 1e-12)) / spread)
 
 
 def _gain_of_shift(proba: np.ndarray, y: np.ndarray, shift: int) -> float:

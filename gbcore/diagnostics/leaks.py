@@ -15,6 +15,7 @@ from gbcore.audit.boosting import FOLDS, fit_fold_boosters
 from gbcore.columns.kinds import Kind
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import assign_folds
+from gbcore.groups.joining import design_effect
 
 _CELLS = 64  # into which a column of numbers is cut
 _FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explain nothing
@@ -33,7 +34,8 @@ class Explainer:
         self, frame: pd.DataFrame, kinds: Mapping[str, Kind], y: np.ndarray, groups: np.ndarray | None
     ) -> None:
         self._frame, self._kinds, self._y, self._named = frame, kinds, y, groups
-        self._entropy, self._folds = mutual_info_score(y, y), assign_folds(y, np.arange(len(y)), 0, FOLDS)
+        self._groups = np.arange(len(y)) if groups is None else groups
+        self._entropy, self._folds = mutual_info_score(y, y), assign_folds(y, self._groups, 0, FOLDS)
 
     def leaks(self) -> dict[str, tuple[float, float, bool]]:
         """Return the columns from which a plain rule explains what all columns do, and far more than the others.
@@ -53,7 +55,8 @@ class Explainer:
         suspects = [name for name in known if known[name] >= _NEARLY_ALL * known[best] and self._is_discrete(name)]
         suspects = suspects if best in suspects else [best]
         (others, their_accuracy), accuracy = self._without(suspects), (rules[best] == self._y).mean()
-        is_clear = accuracy - their_accuracy > _STANDARD_ERRORS * np.sqrt(accuracy * (1 - accuracy) / len(self._y))
+        draws = len(self._y) / design_effect((rules[best] == self._y).astype(float), self._groups)
+        is_clear = accuracy - their_accuracy > _STANDARD_ERRORS * np.sqrt(accuracy * (1 - accuracy) / draws)
         is_only_feature = others < _LEAST_INFORMATION / 3 and not self._is_discrete(best)  # beside columns of noise
         return (
             self._describe(suspects, rules)

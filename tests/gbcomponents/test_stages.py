@@ -69,7 +69,9 @@ def test_any_labelled_table_can_be_the_test_rows(results):
     model, test = results["model"], results["test"].frame
     for rows in (test, gb.read(test, **READ)):
         assert gb.evaluate(model, rows).metrics["accuracy"] == results["scores"].metrics["accuracy"]
-    assert "also training rows" in " ".join(gb.evaluate(model, own_frame()).warnings)
+    assert "also training rows" in " ".join(gb.evaluate(model, pd.concat([test, own_frame()[:20]])).warnings)
+    with pytest.raises(gb.InputError, match="would say nothing"):
+        gb.evaluate(model, own_frame())
     with pytest.raises(gb.InputError, match="second result of split"):
         gb.evaluate(model, results["train"])
 

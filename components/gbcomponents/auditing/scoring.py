@@ -34,6 +34,8 @@ class Encoded:
     classes: list[Any]
     checked: Checked
     warnings: tuple[str, ...] = ()
+    validation_folds: np.ndarray | None = None
+    """Where rows are held out by time and not at random."""
 
 
 @dataclass(frozen=True, eq=False)

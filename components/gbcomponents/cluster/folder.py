@@ -99,6 +99,10 @@ class Folder(AnyTable):
                 codes[rows] = own[rows]
         return replace(self, classes_of_rows=pd.Categorical.from_codes(codes, dtype=self.classes_of_rows.dtype))
 
+    def without_labels(self, is_unlabelled: np.ndarray) -> Self:
+        more = self.rows_without_label + int(is_unlabelled.sum())
+        return replace(super().without_labels(is_unlabelled), rows_without_label=more)
+
     def changed(self, **fields: Any) -> Self:
         return replace(self, **fields)
 

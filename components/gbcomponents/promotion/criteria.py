@@ -8,9 +8,10 @@ import numpy as np
 
 from gbcomponents.settings.gate import GateSettings
 from gbcomponents.settings.training import TrainingSettings
-from gbcore.metrics import Comparison
+from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison
 
 CHANCE = 0.05  # with which one score of an equally good model counts as a loss
+_POWER_QUANTILE = 0.84  # of the normal distribution, for a loss that is noticed four times in five
 _RELEASED_DEFAULT = ["accuracy", "balanced_accuracy", "roc_auc", "log_loss"]  # which `gbflow init` wrote into files
 _BY_RULE = {
     "costs": ("cost",),
@@ -52,7 +53,58 @@ class Criteria:
 
     def losses(self, comparison: Comparison) -> list[str]:
         """Return the scores in which the model clearly loses, the worst first."""
-        lost = comparison.losses(self.names, self.gate.tolerance, self.chance)
+        return self._unexcused(comparison, comparison.losses(self.names, self.gate.tolerance, self.chance))
+
+    def unproven(self, comparison: Comparison) -> list[str]:
+        """Return the scores in which a loss beyond the tolerance is not ruled out, the least certain first.
+
+        This is a test of non-inferiority. Every score must pass it, so no correction for their number is needed
+        (Berger, 1982).
+        """
+        bounds = {name: self._lower_bound(comparison, name) for name in self._measured(comparison)}
+        doubtful = [name for name in sorted(bounds, key=bounds.__getitem__) if bounds[name] < -self.gate.tolerance]
+        return self._unexcused(comparison, doubtful)
+
+    def detectable_loss(self, comparison: Comparison, rows: int) -> tuple[str, float]:
+        """Return the first score, and the loss in it that the gate would notice four times in five.
+
+        That loss d is k = t + 0.84 standard errors. A model that is worse by d also differs from the champion in that
+        share of the n rows, so d = k * sqrt(error**2 + d / n).
+        """
+        name = next(iter(self._measured(comparison)), "accuracy")
+        gain = comparison.gain(name)
+        k, per_row = gain.quantile(self.chance) + _POWER_QUANTILE, len(gain.influence) / max(1, rows * gain.support)
+        loss = (k**2 * per_row + np.sqrt(k**4 * per_row**2 + 4 * k**2 * gain.error**2)) / 2
+        return name, float(max(loss, self.gate.tolerance + _POWER_QUANTILE * gain.error))
+
+    def describe_power(self, comparison: Comparison, rows: int) -> str:
+        name, loss = self.detectable_loss(comparison, rows)
+        return f"On these rows the gate would usually notice {_loss_in_words(name, loss)}; a smaller loss may pass."
+
+    def describe_doubt(self, comparison: Comparison) -> str:
+        name = self.unproven(comparison)[0]
+        ours, theirs, bound = (
+            comparison.ours[name].value,
+            comparison.theirs[name].value,
+            self._lower_bound(comparison, name),
+        )
+        doubt = (
+            f"do not rule out {_loss_in_words(name, -bound)}" if np.isfinite(bound) else "are too few to prove anything"
+        )
+        return (
+            f"its {_NAMES.get(name, name)} is {ours:.3f} against the champion's {theirs:.3f}. gate.require_proof is "
+            f"set, and these rows {doubt}. More test rows or a larger gate.tolerance would help."
+        )
+
+    def _measured(self, comparison: Comparison) -> list[str]:
+        return [name for name in self.names if np.isfinite(comparison.gain(name).value)]
+
+    def _lower_bound(self, comparison: Comparison, name: str) -> float:
+        gain = comparison.gain(name)
+        return -np.inf if gain.support < FEWEST_GROUPS else gain.value - gain.quantile(self.chance) * gain.error
+
+    def _unexcused(self, comparison: Comparison, lost: list[str]) -> list[str]:
+        """Under a rule for recall or precision, a loss may be the price of aiming at `at_least`."""
         if self.at_least is None or len(self.names) < 2:
             return lost
         required, other = self.names
@@ -82,3 +134,10 @@ class Criteria:
             ending = f". That is slightly worse, but within the tolerance of {tolerance:g}."
         ours, theirs = comparison.ours[name].value, comparison.theirs[name].value
         return f"its {_NAMES.get(name, name)} is {ours:.3f} against {whose} {theirs:.3f}{ending}"
+
+
+def _loss_in_words(name: str, loss: float) -> str:
+    """A gain in log-loss or cost is a fifth of the logarithm of its ratio."""
+    if "loss" in name or name == "cost":
+        return f"a rise of {np.expm1(5 * loss):.0%} in {name}"
+    return f"a loss of {100 * min(loss, 1):.1f} points of {_NAMES.get(name, name)}"

@@ -1,7 +1,7 @@
 """Decide whether a new model replaces the champion."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_keys
 from gbcomponents.training import TestSet
 from gbcomponents.training.held_out import withdrawn_features
-from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison
+from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison, Score
 
 _SEGMENT_CHANCE = 0.01  # of refusing an equally good model for any one of all its segments
 
@@ -38,6 +38,11 @@ class Gate:
     scores: dict[str, dict[str, float]]
     best: int | None = None
     """The earlier champion that is still better than this model, and that later ones are held to."""
+    detectable_loss: float | None = None
+    """The loss in the first compared score that these rows would show four times in five."""
+    champion_scores: Mapping[str, Score] = field(default_factory=dict, repr=False)
+    attention: str | None = None
+    """Set when the champion has decayed and the new model is refused too."""
 
 
 def training_hashes(train: AnyTable) -> np.ndarray:
@@ -79,11 +84,14 @@ def judge(
         reason += f" The champion was scored without {some(withdrawn)}, which this run ignores."
     sides = {"model": comparison.ours, "champion": comparison.theirs}
     scores = {side: {name: score.value for name, score in each.items()} for side, each in sides.items()}
-    gate = Gate(not criteria.losses(comparison), reason, scores)
-    if not gate.passed:
+    compared = int(rows.sum())
+    gate = Gate(False, reason, scores, None, criteria.detectable_loss(comparison, compared)[1], comparison.theirs)
+    if criteria.losses(comparison):
         return gate
+    if criteria.gate.require_proof and criteria.unproven(comparison):
+        return replace(gate, reason=_on_rows(rows, criteria.describe_doubt(comparison)))
     if lost := _segment_loss(new.model, champion.model, rows, test_set, criteria, segmenters):
-        return replace(gate, passed=False, reason=lost)
+        return replace(gate, reason=lost)
 
     try:
         rows = _comparable_rows(best, unseen, test_set, by_id) if best else rows
@@ -92,10 +100,10 @@ def judge(
     record = test_set.compare(new.model, best.model, rows) if best else comparison
     if best and criteria.losses(record) and criteria.is_behind(comparison):
         slide = _on_rows(rows, criteria.describe(record, f"model {best.version}'s"))
-        return replace(
-            gate, passed=False, reason=f"The models have been sliding: each was a little worse than the last. {slide}"
-        )
-    return replace(gate, best=(best or champion).version if criteria.is_behind(record) else None)
+        return replace(gate, reason=f"The models have been sliding: each was a little worse than the last. {slide}")
+    if not criteria.gate.require_proof:
+        gate = replace(gate, reason=f"{reason} {criteria.describe_power(comparison, compared)}")
+    return replace(gate, passed=True, best=(best or champion).version if criteria.is_behind(record) else None)
 
 
 def _comparable_rows(other: Candidate, unseen: np.ndarray, test_set: TestSet, by_id: bool) -> np.ndarray:

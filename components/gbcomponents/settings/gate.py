@@ -19,3 +19,5 @@ class GateSettings(Section):
     """The scores that are compared with the champion's. Costs or a decision rule replace this default."""
     tolerance: float = Field(0.01, ge=0, le=1)
     """The accepted loss against the champion, if chance explains no more; five times this share of log-loss or cost."""
+    require_proof: bool = False
+    """Promote only a model that is proven to be within `tolerance` of the champion; else any not proven worse."""

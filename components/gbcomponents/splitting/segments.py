@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
-from gbcomponents.splitting.sides import column_of
+from gbcomponents.splitting.times import column_of
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.columns.text import as_text
 

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import DataRejected, InputError, did_you_mean, some
+from gbcomponents.errors import DataRejected, InputError, some
 from gbcomponents.settings.splitting import SplitSettings
+from gbcomponents.splitting.times import column_of, times_of
 from gbcomponents.tables import AnyTable, Table, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features
-from gbcomponents.tables.schema import find_column
 from gbcore.utils.seeding import unit_draws
 
 MOST_SCORED_ROWS = 1_000_000  # these measure an accuracy to a tenth of a point, and scoring holds them in one process
@@ -53,10 +53,21 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
             f"{held.mean():.0%} of the rows are held out, not {settings.test_size:.0%}, "
             "because duplicates, groups and equal times each stay on one side."
         )
+    if settings.time and settings.group and (older := _older_test_rows(table, held, settings.time)) > held.sum() / 10:
+        warnings.append(
+            f"{older:,} of the {held.sum():,} test rows are older than the newest training row, because a group goes "
+            "to the side of its latest row. The scores are those on unseen groups, and only in part on later rows."
+        )
     if untested := [classes[code] for code in np.flatnonzero(~_has_rows(codes, held))]:
         warnings.append(f"The scores say nothing about classes without a test row: {some(untested)}.")
     train, test = (table.side(np.flatnonzero(side)) for side in (~held, held))
-    return Split(train, test, (*warnings, *(_shared_rows(train, test) if table.schema.id else ())))
+    # Rows go by their ids here, so equal ones can lie on both sides. Over time, that is simply what new rows are like.
+    if table.schema.id and not (settings.time or settings.group) and (shared := shared_rows(train, test)):
+        warnings.append(
+            f"{shared:,} of the test rows have the same features as a training row. If such rows are copies of one "
+            "case, the test scores are optimistic: name a column that they share with --group."
+        )
+    return Split(train, test, tuple(warnings))
 
 
 def rows_to_score(test: AnyTable, settings: SplitSettings, seed: int, checked: pd.Index) -> AnyTable:
@@ -107,19 +118,18 @@ def _units(group: str | None, table: Table) -> np.ndarray:
 
 def _places_in_time(table: AnyTable, units: np.ndarray, settings: SplitSettings) -> tuple[np.ndarray, float]:
     """Rank the rows in time, a group by its latest row and undated rows first, and find the first rank held out."""
-    name = str(settings.time)
-    given = times = pd.concat(table.map("Reading times", partial(column_of, name=name, setting="split.time")))
-    if not (pd.api.types.is_numeric_dtype(given) or pd.api.types.is_datetime64_any_dtype(given)):
-        times = pd.to_datetime(given.astype("str"), format="ISO8601", errors="coerce", utc=True)
-    if times.count() < given.count() or times.nunique() < 2:
-        raise InputError(f"split.time: the column {name!r} must hold numbers or dates, and at least two that differ.")
-    ranks = times.rank(method="dense").fillna(0)
+    ranks = pd.Series(times_of(table, str(settings.time)).values).rank(method="dense").fillna(0)
     if settings.group:
         ranks = ranks.groupby(units).transform("max")
     places = ranks.to_numpy(dtype=float)
     starts, counts = np.unique(places, return_counts=True)
     later_share = counts[::-1].cumsum()[::-1] / len(places)
     return places, starts[np.abs(later_share - settings.test_size).argmin()]
+
+
+def _older_test_rows(table: AnyTable, held: np.ndarray, time: str) -> int:
+    times, held = times_of(table, time).values, np.asarray(held)
+    return int((times[held] < np.nanmax(times[~held], initial=-np.inf)).sum())
 
 
 def _adjust(held: np.ndarray, places: np.ndarray, units: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -155,20 +165,13 @@ def _compare_sides(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
     if len(unknown) == test.labels.nunique():
         raise DataRejected(f"No label of {test.source} is a class of {train.source}: it has {some(unknown)}.")
     warnings = [f"No model can predict classes that only the test data has: {some(unknown)}."] if unknown else []
-    return (*warnings, *_shared_rows(train, test))
+    if shared := shared_rows(train, test):
+        warnings.append(
+            f"{shared:,} of the test rows are also training rows, so test scores are optimistic. Remove them."
+        )
+    return tuple(warnings)
 
 
-def _shared_rows(train: AnyTable, test: AnyTable) -> tuple[str, ...]:
-    shared = among(*(side.per_row("Comparing sides", hash_features) for side in (test, train))).sum()
-    return (
-        (f"{shared:,} of the test rows are also training rows, so test scores are optimistic. Remove them.",)
-        if shared
-        else ()
-    )
-
-
-def column_of(table: Table, name: str, setting: str) -> pd.Series:
-    found = find_column(name, table.frame.columns)
-    if found is None:
-        raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
-    return table.frame[found]
+def shared_rows(train: AnyTable, test: AnyTable) -> int:
+    """Count the test rows that have the features of a training row."""
+    return int(among(*(side.per_row("Comparing sides", hash_features) for side in (test, train))).sum())

@@ -1,1 +1,1 @@
-"""The public stages, one a file, each with its result. `pipeline_run` adds the steps that need a pipeline's past."""
+"""The public stages, one a file, each with its result. `run_steps` and `pipeline_run` add the rest of a run."""

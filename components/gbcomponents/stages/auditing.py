@@ -29,7 +29,9 @@ class AuditResult(Result):
 
     def __init__(self, data: Data, encoded: Encoded, audit: Audit) -> None:
         self.data, self.settings, self.encoded, self.audit = data, data.settings, encoded, audit
-        self.drift = Drift()  # a pipeline's run fills it in
+        # A pipeline's run fills these in: what has changed since its last input, and its champion's learner.
+        self.drift = Drift()
+        self.incumbent: str | None = None
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from gbcomponents.cluster.opening import open_table
 from gbcomponents.errors import InputError
 from gbcomponents.settings.loading import with_changes
-from gbcomponents.splitting.sides import rows_to_score, split_table
+from gbcomponents.splitting.sides import rows_to_score, shared_rows, split_table
 from gbcomponents.stages.arguments import require
 from gbcomponents.stages.reading import ArrowStream, Data
 from gbcomponents.stages.result import Result
@@ -20,6 +20,7 @@ from gbcomponents.training.expectation import with_expected_scores
 from gbcomponents.training.review_gain import with_review_gain
 
 _SHOWN_SCORES = ("accuracy", "balanced_accuracy", "g_mean", "roc_auc", "log_loss")
+_AIMED_SCORES = ("cost", "recall", "precision")  # come first under costs or a decision rule
 
 
 class EvaluationResult(Result):
@@ -51,12 +52,17 @@ class EvaluationResult(Result):
         return [*self.test.warnings, *self.evaluation.warnings]
 
     def _summary(self) -> str:
-        return f"Scores on {len(self.test_set.rows):,} test rows. {self.evaluation.true_accuracy_note}"
+        heading = (
+            f"Scores on {len(self.test_set.rows):,} test rows, where {self.evaluation.sought!r} is the class sought."
+        )
+        return f"{heading} {self.evaluation.true_accuracy_note}"
 
     def _details(self) -> pd.DataFrame:
         metrics, intervals = self.evaluation.metrics, self.evaluation.intervals
-        rows = [(metrics[name], *intervals[name], metrics[f"baseline_{name}"]) for name in _SHOWN_SCORES]
-        return pd.DataFrame(rows, _SHOWN_SCORES, ["model", "from", "to", "baseline"]).round(3)
+        training = self.settings.training
+        names = (*_AIMED_SCORES * bool(training.costs or training.rule != "most_probable"), *_SHOWN_SCORES)
+        rows = [(metrics[name], *intervals[name], metrics[f"baseline_{name}"]) for name in names]
+        return pd.DataFrame(rows, names, ["model", "from", "to", "baseline"]).round(3)
 
 
 def evaluate(model: TrainedModel, test: Data | ArrowStream | str | os.PathLike[str]) -> EvaluationResult:
@@ -89,6 +95,11 @@ def _test_side(model: TrainedModel, test: object) -> Data:
         return test.changed(settings=model.settings)
     settings = with_changes(model.settings, {"split.test_data": test.frame if isinstance(test, Data) else test})
     table = open_table(train.client, settings.table, settings.split.test_data, train.table.schema)
+    if (learned := shared_rows(train.table, table)) > len(table) / 2:
+        raise InputError(
+            f"The model has learned {learned:,} of these {len(table):,} rows, so their scores would say nothing about "
+            "new ones. Hold rows out with split, or give evaluate other rows."
+        )
     given = train.run_input
     run_input = replace(
         given,

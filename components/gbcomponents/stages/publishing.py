@@ -4,13 +4,11 @@ from collections.abc import Mapping
 
 from gbcomponents import tracking
 from gbcomponents.model.trust import trusting
-from gbcomponents.report.command import accepting_command
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import with_changes
 from gbcomponents.stages.arguments import require
 from gbcomponents.stages.evaluating import EvaluationResult
 from gbcomponents.stages.pipeline_run import PipelineRun, Publication, publish_sample
-from gbcomponents.stages.reading import Data
 from gbcomponents.stages.sampling import SampleResult
 from gbcomponents.tracking.outcomes import RUN_NAME
 from gbcomponents.tracking.runs import PUBLISH, RETRAIN
@@ -53,15 +51,7 @@ def _publish_sample(run: tracking.Run, sample: SampleResult, settings: Settings)
 
 
 def _publish_model(run: tracking.Run, scores: EvaluationResult, settings: Settings) -> Publication:
-    """Take the steps that a retraining run has between its stages. None of them changes what those stages give."""
-    trained, given = scores.trained, scores.test.run_input
-    pipeline = PipelineRun(run, given.uncorrected.fingerprint(settings))
-    validated = pipeline.validate(Data(settings, given, trained.data.client))
-    train = trained.data.changed(settings=settings, validation=validated.validation)
-    audited = pipeline.drift(trained.audited.changed(data=train, settings=settings))
-    audited.drift.raise_if_failed(accepting_command(settings))
-    trained = trained.changed(data=train, audited=audited, settings=settings)
-    decision = pipeline.gate(scores.changed(trained=trained, settings=settings))
-    published = pipeline.report(pipeline.publish(decision.refitted() if settings.split.withholds_newest else decision))
+    pipeline = PipelineRun(run, scores.test.run_input.uncorrected.fingerprint(settings))
+    published = pipeline.report(pipeline.publish(pipeline.all_after(scores, settings)))
     pipeline.commit(published, {})
     return published

@@ -1,8 +1,10 @@
 """`train`: fit a model to the sample, and a baseline to the labels as they were given."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gbcomponents import training
@@ -11,12 +13,13 @@ from gbcomponents.model.predictor import Predictor, Rows
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import with_changes
 from gbcomponents.stages.arguments import require, section_names, with_keywords
-from gbcomponents.stages.auditing import audit
+from gbcomponents.stages.auditing import AuditResult, audit
 from gbcomponents.stages.reading import Data
 from gbcomponents.stages.result import SHOWN_ROWS, Result
 from gbcomponents.stages.sampling import SampleResult, granulate, sample
 from gbcomponents.training import Guard, ModelTrainer
 from gbcomponents.training.guard import training_set_for
+from gbcomponents.training.recency import with_newest_fold, with_temperature
 
 _TRAINED_ON = {"sample": "the sample", "audited": "all audited rows", "all": "all rows with their labels as given"}
 
@@ -41,6 +44,7 @@ class TrainedModel(Result):
         self.model, self.baseline = models
         self.reliance = trainer.reliance(self.model)
         self.classes_, self.trained_on = list(self.model.classes), guard.trained_on
+        self.refits: dict[bytes, tuple[Model, SampleResult]] = {}
         self._predictor: Predictor | None = None
 
     def predict(self, rows: Rows | Data) -> pd.Series:
@@ -65,8 +69,8 @@ class TrainedModel(Result):
         return self._predictor
 
     def _summary(self) -> str:
-        rows, name = len(self.guard.training_set.positions), self.settings.training.name
-        return f"The model ({name}) has learned from {_TRAINED_ON[self.trained_on]}, {rows:,} rows. {self.guard.reason}"
+        name = self.model.learner_name or self.settings.training.name
+        return f"The model ({name}) has learned from {_TRAINED_ON[self.trained_on]}. {self.guard.reason}"
 
     def _details(self) -> pd.DataFrame | None:
         if not self.reliance:
@@ -90,9 +94,9 @@ def train(sample: SampleResult, *, guard: bool | None = None, **settings: Any) -
     with sample.data.working():
         if settings:  # a run checks its own before the long work
             check_training(chosen, sample.data)
-        trainer = training.trainer_for(audited.encoded, audited.audit, chosen)
+        trainer = _trainer(audited, chosen, audited.incumbent)
         choice = training.choose_training_set(trainer, sample.sample, audited.audit, chosen.sampling, chosen.guard)
-        return TrainedModel(sample, chosen, trainer, choice, _model_and_baseline(trainer, choice))
+        return TrainedModel(sample, chosen, trainer, choice, _model_and_baseline(trainer, choice, audited))
 
 
 def check_training(settings: Settings, data: Data) -> None:
@@ -101,23 +105,41 @@ def check_training(settings: Settings, data: Data) -> None:
     training.check_estimator(settings.training, data.table)
 
 
-def refit(model: TrainedModel) -> tuple[Model, SampleResult]:
-    """Repeat the stages on the whole table, test rows too, with the guard's choice. Return the model and its sample."""
-    settings, guard = model.settings, model.guard
-    sampled = sample(granulate(audit(Data(settings, model.data.run_input, model.data.client))))
-    with model.data.working():
-        trainer = training.trainer_for(sampled.audited.encoded, sampled.audited.audit, settings)
-        rows = training_set_for(guard.trained_on, trainer, sampled.sample, sampled.audited.audit, settings.sampling)
-        return trainer.train(guard.trained_on, rows, guard.reason), sampled
+def refit(model: TrainedModel, without: np.ndarray | None = None) -> tuple[Model, SampleResult]:
+    """Repeat the stages on the whole table, or `without` some flagged rows. Return the new model and its sample.
+
+    The guard is not asked again. The model remembers each fit, since a backtest makes them ahead on its workers.
+    """
+    key = b"" if without is None else np.packbits(without).tobytes()
+    if key not in model.refits:
+        settings, guard = model.settings, model.guard
+        data = Data(settings, model.data.run_input, model.data.client)
+        rows = data if without is None else data.changed(table=data.table.side(np.flatnonzero(~without)))
+        sampled = sample(granulate(audit(rows)))
+        audited = sampled.audited
+        with data.working():
+            trainer = _trainer(audited, settings, model.model.learner_name)
+            chosen = training_set_for(guard.trained_on, trainer, sampled.sample, audited.audit, settings.sampling)
+            model.refits[key] = _fit(trainer, replace(guard, training_set=chosen), audited), sampled
+    return model.refits[key]
 
 
-def _model_and_baseline(trainer: ModelTrainer, guard: Guard) -> tuple[Model, Model]:
+def _trainer(audited: AuditResult, settings: Settings, incumbent: str | None) -> ModelTrainer:
+    encoded = with_newest_fold(audited.encoded, audited.audit, settings)
+    return training.trainer_for(encoded, audited.audit, settings, incumbent)
+
+
+def _fit(trainer: ModelTrainer, guard: Guard, audited: AuditResult) -> Model:
+    model = trainer.train(guard.trained_on, guard.training_set, guard.reason)
+    return with_temperature(model, trainer, guard.training_set, audited.audit)
+
+
+def _model_and_baseline(trainer: ModelTrainer, guard: Guard, audited: AuditResult) -> tuple[Model, Model]:
     if guard.trained_on == "all":
-        model = trainer.train("all", guard.training_set, guard.reason)
+        model = _fit(trainer, guard, audited)
         return model, model
     return trainer.both(
-        lambda each: each.train(guard.trained_on, guard.training_set, guard.reason),
-        lambda each: each.train("all", each.as_given),
+        lambda each: _fit(each, guard, audited), lambda each: _fit(each, Guard("all", each.as_given, ""), audited)
     )
 
 

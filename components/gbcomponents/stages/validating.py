@@ -46,9 +46,9 @@ class ValidatedData(Data):
         return self
 
     def _summary(self) -> str:
-        failed = sum(check.status == "fail" for check in self.checks)
-        outcome = f"failed {failed} of" if failed else "passed"
-        return f"{len(self):,} labelled rows of {self.table.source} {outcome} {len(self.checks)} checks."
+        passed, warned, failed = ([each.status for each in self.checks].count(of) for of in ("pass", "warn", "fail"))
+        rows = f"{len(self):,} labelled rows of {self.table.source}"
+        return f"Of the checks of {rows}, {passed} passed, {warned} warned and {failed} failed."
 
     def _details(self) -> pd.DataFrame:
         return pd.DataFrame(map(asdict, self.checks)).set_index("name")[["status"]]

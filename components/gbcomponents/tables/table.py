@@ -69,6 +69,10 @@ class AnyTable(ABC):
         """Return what `at` does, to be kept for long."""
         return self.at(positions)
 
+    def without_labels(self, is_unlabelled: np.ndarray) -> Self:
+        """Return the table as if the flagged rows had no label."""
+        return self.at(np.flatnonzero(~is_unlabelled))
+
     def collect(self, label: str, work: Callable[["Table"], np.ndarray]) -> np.ndarray:
         """Join the arrays that the work gives for the parts."""
         return np.concatenate(list(self.map(label, work)))
@@ -145,6 +149,12 @@ class Table(AnyTable):
 
     def at(self, positions: np.ndarray) -> Self:
         return replace(self, frame=self.frame.iloc[positions])
+
+    def without_labels(self, is_unlabelled: np.ndarray) -> Self:
+        rows, target = self.frame[is_unlabelled], self.schema.target
+        rows = rows.assign(**{target: pd.Series(None, rows.index, self.labels.head(1).convert_dtypes().dtype)})
+        unlabelled = pd.concat([self.unlabelled, rows]).sort_index() if len(self.unlabelled) else rows
+        return replace(self, frame=self.frame[~is_unlabelled], unlabelled=unlabelled)
 
     def side(self, positions: np.ndarray) -> AnyTable:
         return _Side.of(self, positions) if len(self) > PART_ROWS else self.at(positions)

@@ -5,7 +5,6 @@ import math
 import platform
 import tempfile
 from collections.abc import Iterator, Mapping
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +20,7 @@ from gbcomponents.tracking.datasets import DATASET_VERSION, DIGEST, SOURCE
 from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.models import MODEL_VERSION, list_models
 from gbcomponents.tracking.runs import KIND, RETRAIN, Run
-from gbcomponents.tracking.store import Store, open_store
+from gbcomponents.tracking.store import Store
 from gbcomponents.versioning import flatten
 
 if TYPE_CHECKING:
@@ -102,14 +101,6 @@ def version_history(store: Store, name: str) -> dict[int, dict[str, float]]:
 def is_committed(run: MlflowRun) -> bool:
     """Tell whether `commit_run` completed a run."""
     return run.info.status == "FINISHED" and FINGERPRINT in run.data.tags
-
-
-def is_accepted(run: MlflowRun) -> bool:
-    """Tell whether a committed run's input counts as sound: it was not held, or a person has accepted it."""
-    read_history = import_module("gbcomponents.tracking.history").read_history
-    store = open_store()
-    name = run.data.tags.get(registry.PIPELINE) or store.client.get_experiment(run.info.experiment_id).name
-    return run.info.run_id in read_history(store, name).accepted_runs
 
 
 def retraining_runs(

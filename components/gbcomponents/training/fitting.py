@@ -78,7 +78,9 @@ class ModelTrainer:
             adopted.learner,
             features,
             y,
-            validation_folds(y, encoded_rows.groups.ids, seed),
+            validation_folds(y, encoded_rows.groups.ids, seed)
+            if encoded.validation_folds is None
+            else encoded.validation_folds,
             encoded_rows.encoder.categories,
             seed,
             rows.weights,

@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import some
+from gbcomponents.settings.splitting import SplitSettings
+from gbcomponents.splitting.groups import groups_of
 from gbcomponents.splitting.segments import Segmenter
+from gbcomponents.splitting.sides import group_keys
+from gbcomponents.splitting.times import times_of
 from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features, hash_keys
-from gbcore.diagnostics.batches import FEWEST_ROWS, Agreement, Reference, Verdict, agreement
+from gbcore.diagnostics.batches import FEWEST_ROWS, Agreement, Predicted, Reference, Verdict, agreement
 from gbcore.utils.per_row import look_up
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
 _NAMED_KEYS = 3
+_NO_SPLIT = SplitSettings()
 _LOST_SHARE = 0.3  # when more of the last input is gone, and replaced, its rows have probably changed in place
 
 
@@ -38,13 +43,16 @@ class Ledger:
     rows: np.ndarray
     labelled: np.ndarray
     """Of each row together with its label."""
+    newest: float = np.nan
+    """The time of the newest row, under a split by time."""
 
     @classmethod
-    def of(cls, table: AnyTable) -> Self:
+    def of(cls, table: AnyTable, time: str | None = None) -> Self:
         by_id = table.schema.id is not None
         rows = table.per_row("Hashing rows", hash_keys if by_id else hash_features)
         classes = table.labels.drop_duplicates()
-        return cls(by_id, rows, rows + look_up(_label_hashes(classes), table.codes(classes.tolist())))
+        labelled = rows + look_up(_label_hashes(classes), table.codes(classes.tolist()))
+        return cls(by_id, rows, labelled, float(np.nanmax(times_of(table, time).values)) if time else np.nan)
 
     @classmethod
     def of_keys(cls, keys: pd.Series, labels: pd.Series) -> Self:
@@ -78,6 +86,7 @@ def judge_batch(
     *,
     seed: int,
     n_jobs: int | None,
+    split: SplitSettings = _NO_SPLIT,
     is_checked: np.ndarray | bool = False,
     name_rows: bool = True,
     segmenters: Sequence[Segmenter] = (),
@@ -99,18 +108,22 @@ def judge_batch(
     verdicts: dict[str, tuple[Agreement, Verdict]] = {}
     findings: list[tuple[np.ndarray, str]] = []
     if batches and is_old.sum() >= _FEWEST_ACCEPTED:
-        classes, features = table.labels.drop_duplicates().tolist(), partial(_features_at, table)
+        classes = table.labels.drop_duplicates().tolist()
         y = table.codes(classes)
         old = np.flatnonzero(np.zeros_like(y, bool) | is_old)  # on a cluster, the positions then stay there too
-        reference = Reference(features, table.schema.roles, y, old, seed, n_jobs)
+        reference = reference_for(table, y, old, split=split, seed=seed, n_jobs=n_jobs)
         is_old_class = np.bincount(y[old], minlength=len(classes)) > 0  # a new class is news, which class drift tells
         batches = {name: rows[is_old_class[y[rows]]] for name, rows in batches.items()}
-        verdicts = {name: reference.judge(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
+        predicted = {name: reference.predict(rows) for name, rows in batches.items() if len(rows) >= FEWEST_ROWS}
+        verdicts = {name: reference.judge(each) for name, each in predicted.items()}
+        if "relabelled" in verdicts and reference.are_borne_out(predicted["relabelled"]):
+            verdicts["relabelled"] = verdicts["relabelled"][0], "sound"
         if segmenters and "new" in verdicts and verdicts["new"][1] == "sound":
-            findings += _odd_segments(table, reference, batches["new"], classes, segmenters)
+            findings += _odd_segments(table, reference, predicted["new"], classes, segmenters)
     elif batches and (champion := ask_champion()):
         for name, rows in batches.items():
-            found = agreement(champion.proba[rows], champion.y[rows], champion.usual_slope)
+            groups_of_rows = groups_of(table.at(rows), champion.y[rows], split.group)
+            found = agreement(champion.proba[rows], champion.y[rows], champion.usual_slope, groups_of_rows)
             verdicts[name] = found, "spoilt" if found.is_poor else "sound"
 
     for name, (found, verdict) in verdicts.items():
@@ -132,8 +145,18 @@ def judge_batch(
     )
 
 
+def reference_for(
+    table: AnyTable, y: np.ndarray, accepted: np.ndarray, *, split: SplitSettings, seed: int, n_jobs: int | None
+) -> Reference:
+    """Fit trees to the rows at some positions, with the table's own groups and times."""
+    keys = group_keys(table, split.group) if split.group else None
+    times = times_of(table, split.time).values if split.time else None
+    features = partial(_features_at, table)
+    return Reference(features, table.schema.roles, y, accepted, seed, n_jobs, group_keys=keys, times=times)
+
+
 def _odd_segments(
-    table: AnyTable, reference: Reference, new: np.ndarray, classes: list[object], segmenters: Sequence[Segmenter]
+    table: AnyTable, reference: Reference, new: Predicted, classes: list[object], segmenters: Sequence[Segmenter]
 ) -> list[tuple[np.ndarray, str]]:
     segments = [(each.column, *segment) for each in segmenters for segment in each.rows_by_segment(table).items()]
     odd = reference.odd_segment(new, [rows for _, _, rows in segments])

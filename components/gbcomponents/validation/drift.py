@@ -15,6 +15,7 @@ from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.batches import Batch
 from gbcomponents.validation.export_faults import magnitudes
+from gbcomponents.validation.fading import FadingClass
 from gbcomponents.validation.histograms import Histogram, count_cells, level_counts
 from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
 
@@ -53,6 +54,7 @@ class Drift:
     warnings: tuple[str, ...] = ()
     holds: tuple[str, ...] = ()
     """The findings for which the run waits for a person, and does not replace the champion."""
+    fading: FadingClass | None = None
 
     @property
     def is_held(self) -> bool:
@@ -71,6 +73,20 @@ class Drift:
         """Add what was found in the new rows."""
         check = Check("new_rows", action if batch.is_held else "pass", batch.message)
         return Drift((*self.checks, check), batch.held, batch.warnings, self.holds + (batch.message,) * batch.is_held)
+
+    def with_fading(self, fading: FadingClass | None) -> "Drift":
+        """Add a class that fades out. If the new rows look spoilt too, this is the likelier cause, and comes first."""
+        if fading is None:
+            return self
+        holds = (fading.message, *self.holds) if len(self.held) else self.holds
+        checks = (Check("fading_class", "warn", fading.message), *self.checks)
+        return replace(self, checks=checks, holds=holds, fading=fading)
+
+    def without(self, name: str) -> "Drift":
+        """Leave out a check, and the hold that it gave."""
+        gone = {check.message for check in self.checks if check.name == name}
+        checks = tuple(check for check in self.checks if check.name != name)
+        return replace(self, checks=checks, holds=tuple(hold for hold in self.holds if hold not in gone))
 
     def with_faults(self, problems: Mapping[str, str], action: Literal["warn", "fail"]) -> "Drift":
         """Add the faults of a broken export, by the name of their check."""
@@ -126,10 +142,12 @@ def measure_drift(
     time: str | None = None,
     checked: int = 0,
     explained: Collection[str] = (),
+    group_size: float = 1.0,
 ) -> Drift:
     """Report a change, since the last input or slowly, when it is both larger than its setting and than chance.
 
-    The `explained` columns are left out, since another check has said what happened to them.
+    The `explained` columns are left out, since another check has said what happened to them. Rows of one group are no
+    independent evidence, so the tests divide their counts by the mean `group_size`.
     """
     if previous is None or limits.action == "off":
         return Drift()
@@ -138,9 +156,11 @@ def measure_drift(
         # Another audit, or other checks, move the estimate without any change in the labels.
         is_comparable = before.format_version > 2 and before.checked == checked
         return {
-            "feature_drift": _feature_drift(table, before, limits.features, {time, *explained}),
-            "class_drift": _class_drift(table, before, limits.class_shares),
-            "noise_drift": _noise_drift(len(table), noise_rate, before, limits.noise_rate if is_comparable else 1),
+            "feature_drift": _feature_drift(table, before, limits.features, {time, *explained}, group_size),
+            "class_drift": _class_drift(table, before, limits.class_shares, group_size),
+            "noise_drift": _noise_drift(
+                len(table), noise_rate, before, limits.noise_rate if is_comparable else 1, group_size
+            ),
         }
 
     slow = findings(previous.origin) if previous.origin else {}
@@ -153,7 +173,9 @@ def measure_drift(
     return Drift(tuple(checks))
 
 
-def moved_features(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> dict[str, float]:
+def moved_features(
+    table: AnyTable, previous: Profile, limit: float, left_out: set[str | None], group_size: float = 1.0
+) -> dict[str, float]:
     """Return the stability index of each feature in which it exceeds the limit, beyond chance."""
     roles, left_out = previous.table_schema.roles, {find_column(name or "", table.schema.roles) for name in left_out}
     names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n not in left_out]
@@ -161,13 +183,15 @@ def moved_features(table: AnyTable, previous: Profile, limit: float, left_out: s
     for name, now in count_cells(table, {name: previous.features[name] for name in names}).items():
         before = np.array(previous.features[name].counts)
         index = _stability_index(before, now)
-        if index > limit and chance_of(before, now) < SIGNIFICANCE / len(names):
+        if index > limit and chance_of(before, now, group_size) < SIGNIFICANCE / len(names):
             moved[name] = index
     return moved
 
 
-def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: set[str | None]) -> tuple[bool, str]:
-    if not (moved := moved_features(table, previous, limit, left_out)):
+def _feature_drift(
+    table: AnyTable, previous: Profile, limit: float, left_out: set[str | None], group_size: float
+) -> tuple[bool, str]:
+    if not (moved := moved_features(table, previous, limit, left_out, group_size)):
         return False, "No feature drifted."
     ranked = sorted(moved, key=moved.__getitem__, reverse=True)
     return True, (
@@ -176,7 +200,7 @@ def _feature_drift(table: AnyTable, previous: Profile, limit: float, left_out: s
     )
 
 
-def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool, str]:
+def _class_drift(table: AnyTable, previous: Profile, limit: float, group_size: float) -> tuple[bool, str]:
     counts = pd.DataFrame({"before": previous.class_counts, "now": level_counts(table.labels)}).fillna(0)
     shares = counts / counts.sum()
     change = (shares["now"] - shares["before"]).abs()
@@ -185,15 +209,16 @@ def _class_drift(table: AnyTable, previous: Profile, limit: float) -> tuple[bool
     if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table) >= 5)].tolist():
         return True, f"{_GONE}: {some(gone)}."
     most = change.idxmax()
-    moved = change.sum() / 2 > limit and chance_of(counts["before"].to_numpy(), counts["now"].to_numpy()) < SIGNIFICANCE
+    chance = chance_of(counts["before"].to_numpy(), counts["now"].to_numpy(), group_size)
+    moved = change.sum() / 2 > limit and chance < SIGNIFICANCE
     before, now = shares.loc[most]
     return bool(moved), f"The class whose share changed most is {most!r}, from {before:.1%} to {now:.1%}."
 
 
-def _noise_drift(rows: int, rate: float, previous: Profile, limit: float) -> tuple[bool, str]:
+def _noise_drift(rows: int, rate: float, previous: Profile, limit: float, group_size: float) -> tuple[bool, str]:
     before = np.array([previous.noise_rate, 1 - previous.noise_rate]) * sum(previous.class_counts.values())
     now = np.array([rate, 1 - rate]) * rows
-    moved = abs(rate - previous.noise_rate) > limit and chance_of(before, now) < SIGNIFICANCE
+    moved = abs(rate - previous.noise_rate) > limit and chance_of(before, now, group_size) < SIGNIFICANCE
     return bool(
         moved
     ), f"The share of wrong labels that the audit can see went from {previous.noise_rate:.1%} to {rate:.1%}."
@@ -205,9 +230,9 @@ def _stability_index(before: np.ndarray, now: np.ndarray) -> float:
     return float(((new - old) * np.log(new / old)).sum())
 
 
-def chance_of(before: np.ndarray, now: np.ndarray) -> float:
+def chance_of(before: np.ndarray, now: np.ndarray, group_size: float = 1.0) -> float:
     """The p-value of Pearson's test that both sets of counts come from one distribution."""
-    observed = np.stack([before, now])[:, before + now > 0]
+    observed = np.stack([before, now])[:, before + now > 0] / group_size
     if observed.shape[1] < 2:
         return 1.0
     return float(chi2_contingency(observed, correction=False).pvalue)

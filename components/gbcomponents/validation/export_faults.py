@@ -18,6 +18,8 @@ _EXPECTED_ROWS = 10  # a class that would have fewer may be absent by chance
 _MORE_EMPTY = 0.5  # of the rows
 _LEAST_FACTOR = 2  # of a changed unit
 _SAME_SHAPE = 1.6  # under a changed unit, the factors of the three quartiles differ by less than this
+_FEWEST_STEPS, _MOST_STEPS = 6, 24  # stretches of rows, in whose medians a change is gradual or abrupt
+_ABRUPT_SHARE = 0.6  # of the whole movement; a change of unit makes nearly all of it in one step
 
 
 def magnitudes(cells: pd.Series) -> list[float]:
@@ -27,12 +29,12 @@ def magnitudes(cells: pd.Series) -> list[float]:
     return np.quantile(sizes, _QUANTILES).tolist() if len(sizes) >= FEWEST_ROWS else []
 
 
-def vanished(table: AnyTable, class_counts: Mapping[str, int]) -> dict[str, str]:
-    """Return the problems with the numbers of rows, by the name of their check."""
+def vanished(table: AnyTable, class_counts: Mapping[str, int], rows_read: int) -> dict[str, str]:
+    """Return the problems with the numbers of rows, by check. A window may use fewer than were read."""
     before, now, found = sum(class_counts.values()), level_counts(table.labels), {}
-    if len(table) < _LEAST_ROWS_LEFT * before:
+    if rows_read < _LEAST_ROWS_LEFT * before:
         found["lost_rows"] = (
-            f"The table has {len(table):,} labelled rows, and the last accepted one had {before:,}. Check whether the "
+            f"The table has {rows_read:,} labelled rows, and the last accepted one had {before:,}. Check whether the "
             "export was cut short."
         )
     expected = {name: rows * len(table) / before for name, rows in class_counts.items()}
@@ -51,7 +53,11 @@ def vanished(table: AnyTable, class_counts: Mapping[str, int]) -> dict[str, str]
 
 
 def broken_columns(
-    table: AnyTable, is_new: np.ndarray, histograms: Mapping[str, Histogram], sizes: Mapping[str, list[float]]
+    table: AnyTable,
+    is_new: np.ndarray,
+    histograms: Mapping[str, Histogram],
+    sizes: Mapping[str, list[float]],
+    times: np.ndarray | None = None,
 ) -> dict[str, str]:
     """Return a message for each earlier feature that is broken in all rows, or else in the new ones."""
     new, found = np.flatnonzero(is_new), dict[str, str]()
@@ -60,12 +66,30 @@ def broken_columns(
         sides["new rows"] = table.at(new[pilot_positions(len(new))]).load(), len(new)
     for which, (rows, total) in sides.items():
         for name in (name for name in histograms if name in rows.frame and len(rows) >= FEWEST_ROWS):
-            problem = _emptied(rows.frame[name], total, which, histograms[name]) or _rescaled(
-                rows, name, total, which, sizes
-            )
-            if problem:
+            rescaled = _rescaled(rows, name, total, which, sizes)
+            if rescaled and _moved_gradually(table, name, is_new, times):
+                rescaled = None
+            if problem := _emptied(rows.frame[name], total, which, histograms[name]) or rescaled:
                 found.setdefault(name, problem)
     return found
+
+
+def _moved_gradually(table: AnyTable, name: str, is_new: np.ndarray, times: np.ndarray | None) -> bool:
+    """A unit changes at one stroke. A season takes the size of the numbers just as far, but in many small steps."""
+    if is_new.all() or not is_new.any():
+        return False
+    order = np.lexsort((np.arange(len(is_new)) if times is None else times, is_new))
+    order = order[-2 * max(int(is_new.sum()), FEWEST_ROWS) :]  # the new rows, and as many before them
+    order = order[pilot_positions(len(order))]
+    ascending = np.sort(order)
+    cells = table.at(ascending).load().frame[name].to_numpy(dtype=float, na_value=np.nan)
+    sizes = np.abs(cells[np.searchsorted(ascending, order)])
+    logs = np.log(sizes[np.isfinite(sizes) & (sizes > 0)])
+    if len(logs) < _FEWEST_STEPS * FEWEST_ROWS:
+        return False
+    medians = np.array([np.median(each) for each in np.array_split(logs, min(_MOST_STEPS, len(logs) // FEWEST_ROWS))])
+    steps = np.abs(medians[2:] - medians[:-2])  # over two stretches, since a change may fall inside one
+    return bool(steps.max() < _ABRUPT_SHARE * np.ptp(medians) and np.ptp(medians) > np.log(_LEAST_FACTOR) / 2)
 
 
 def _emptied(cells: pd.Series, total: int, which: str, before: Histogram) -> str | None:

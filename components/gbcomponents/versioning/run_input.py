@@ -9,6 +9,8 @@ import pandas as pd
 
 from gbcomponents.cluster.opening import open_table
 from gbcomponents.settings import Settings
+from gbcomponents.settings.splitting import SplitSettings
+from gbcomponents.splitting.times import limit_history
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.corrections import apply_corrections
 from gbcomponents.tables.hash_sets import among
@@ -47,6 +49,10 @@ class RunInput:
     corrections: dict[str, Any]
     uncorrected: Uncorrected
 
+    def limited(self, split: SplitSettings, present: float | None = None) -> "RunInput":
+        """Return the input with only the history that the settings use, by default as of its newest row."""
+        return replace(self, table=limit_history(self.table, split, self.labels_before_review.index, present))
+
     def succeeding(self, previous: Schema) -> "RunInput":
         """Return the input as the successor of an earlier one of the same pipeline."""
         return replace(self, table=self.table.changed(schema=self.table.schema.succeeding(previous)))
@@ -56,7 +62,7 @@ def read_input(settings: Settings, client: "Client | None" = None) -> RunInput:
     """Read the table, the test table and the corrections. With a client, a Parquet folder stays on its workers."""
     table, test_data = open_table(client, settings.table), settings.split.test_data
     test = open_table(client, settings.table, test_data, table.schema) if test_data else None
-    return correct_input(table, test, settings.sampling.review_sources)
+    return correct_input(table, test, settings.sampling.review_sources).limited(settings.split)
 
 
 def correct_input(table: AnyTable, test: AnyTable | None = None, reviews: Sequence[str] = ()) -> RunInput:

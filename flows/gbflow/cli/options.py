@@ -121,6 +121,7 @@ training_options = _together(
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
     segment_option,
     setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
+    setting("--label-delay", "split.label_delay", "How long a label takes to become final.", metavar="30d"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),
     setting(

@@ -1,7 +1,10 @@
+import numpy as np
 import pandas as pd
+import pytest
 
 from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.promotion.gate import Candidate, judge, training_hashes
+from gbcore.metrics.comparison import Comparison, mean_score
 from tests.gbcomponents.made_tables import blobs, held_out, plain_model, settings_of, table_of
 
 TEST = blobs(spread=2, seed=1)
@@ -88,3 +91,26 @@ def test_with_an_id_the_gate_knows_rows_whose_cells_have_changed():
     by_heart = trained(keyed[::2].assign(a=keyed["a"] + 1e-3), "dt", id="key")
     new = trained(blobs(spread=2).assign(key=[f"n{n}" for n in TEST.index]), id="key")
     assert gate(new, by_heart, test=keyed, key="key").reason.startswith("On 100 test rows")
+
+
+def test_proof_needs_enough_rows_and_the_default_says_what_it_can_detect():
+    good, twin = tilted(0), tilted(0.1)
+    few, many = blobs((50, 50), spread=2, seed=3), blobs((3000, 3000), spread=2, seed=3)
+    assert "would usually notice a loss of" in gate(twin, good, test=few).reason
+    assert gate(twin, good, test=few).detectable_loss > 0.05 > 0.02 > gate(twin, good, test=many).detectable_loss
+    assert "require_proof" in gate(tilted(0.5), good, test=few, require_proof=True).reason
+    assert gate(twin, good, test=many, require_proof=True).passed
+
+
+@pytest.mark.parametrize(("rows", "disagreement"), [(100, 0.04), (100, 0.2), (1000, 0.1)])
+def test_a_loss_of_the_detectable_size_is_noticed_about_four_times_in_five(rows, disagreement):
+    rng, settings = np.random.default_rng(0), settings_of(gate={"compare": ["accuracy"]})
+    criteria = Criteria.of(settings.gate, settings.training)
+
+    def compared(loss):
+        shares = [disagreement / 2 + loss, 1 - disagreement - loss, disagreement / 2]
+        gains = rng.choice([-1.0, 0.0, 1.0], rows, p=shares)
+        return Comparison({"accuracy": mean_score(gains)}, {"accuracy": mean_score(0 * gains)})
+
+    losses = [criteria.detectable_loss(compared(0), rows)[1] for _ in range(400)]
+    assert 0.72 < np.mean([bool(criteria.losses(compared(loss))) for loss in losses]) < 0.92

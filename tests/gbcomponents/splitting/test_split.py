@@ -45,7 +45,7 @@ def test_with_an_id_a_row_keeps_its_side_while_its_cells_change():
     frame = blobs().assign(key=range(200))
     aged = frame.assign(a=frame["a"] + 1)
     assert split(frame, id="key").test.keys.equals(split(aged, id="key").test.keys)
-    assert "also training rows" in split(frame.assign(a=frame["a"].round(), b=frame["b"].round()), id="key").warnings[0]
+    assert "--group" in split(frame.assign(a=frame["a"].round(), b=frame["b"].round()), id="key").warnings[0]
 
 
 def test_duplicates_share_a_side_whatever_their_labels():

@@ -74,3 +74,20 @@ def test_cells_that_age_ask_for_an_id():
     aged = rows(OLD).assign(c=lambda frame: frame["c"] + 1)
     assert not judged(aged).warnings
     assert "--id" in judged(aged, key=None).warnings[0]
+
+
+@pytest.mark.parametrize("is_spoilt", [True, False])
+def test_a_batch_of_customers_with_five_rows_each_is_judged_by_customers(is_spoilt):
+    def visits(customers):
+        repeated = customers.loc[customers.index.repeat(5)].assign(customer=lambda each: each["key"])
+        noise = np.random.default_rng(1).normal(0, 0.05, (len(repeated), 3))
+        repeated[["a", "b", "c"]] += noise
+        return repeated.assign(key=repeated["key"] + "-" + (np.arange(len(repeated)) % 5).astype(str))
+
+    settings, new = settings_of(id="key", split={"group": "customer"}), rows(70, OLD)
+    new["label"] = np.random.default_rng(0).permutation(new["label"]) if is_spoilt else new["label"]
+    old = visits(rows(250))
+    before, table = (table_of(pd.concat(each, ignore_index=True), settings) for each in ([old], [old, visits(new)]))
+    ledgers, nothing = (Ledger.of(table), Ledger.of(before)), np.empty(0, np.uint64)
+    batch = judge_batch(table, *ledgers, nothing, lambda: None, seed=0, n_jobs=1, split=settings.split)
+    assert ("look spoilt" in batch.message) == batch.is_held == is_spoilt

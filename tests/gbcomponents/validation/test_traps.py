@@ -91,3 +91,10 @@ def test_a_leak_that_shows_only_in_empty_cells():
     frame.loc[TRUTH != 0, "closed_on"] = pd.NaT
     found = validated(table_of(frame, SETTINGS)).misleading["leakage"]
     assert list(found) == ["closed_on"] and "Whether 'closed_on' is empty" in found["closed_on"]
+
+
+def test_numbers_that_grow_gradually_are_no_change_of_unit():
+    steady = ROWS.assign(price=RNG.normal(100, 5, 1500))
+    season = steady.assign(price=steady["price"] * np.r_[np.ones(1000), np.geomspace(1, 9, 500)])
+    assert "unit" not in holds(season, steady[~IS_NEW])
+    assert "unit" in holds(steady.assign(price=steady["price"] * np.where(IS_NEW, 3, 1)), steady[~IS_NEW])

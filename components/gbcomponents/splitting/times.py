@@ -1,0 +1,100 @@
+"""The column `split.time` as numbers, and the rows that `split.label_delay` and `split.window` leave."""
+
+import time
+from datetime import timedelta
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gbcomponents.errors import DataRejected, InputError, did_you_mean
+from gbcomponents.settings.spans import length_of, spell
+from gbcomponents.settings.splitting import SplitSettings
+from gbcomponents.tables import AnyTable, Table
+from gbcomponents.tables.columns.originals import instants
+from gbcomponents.tables.schema import find_column
+
+_SECONDS_A_DAY = 86_400
+_EPOCH = pd.Timestamp(0, tz="UTC")
+
+
+class Times(NamedTuple):
+    """Each row's time: days since 1970 for dates, or else the column's own numbers. NaN where there is none."""
+
+    values: np.ndarray
+    is_dated: bool
+
+    def length(self, span: timedelta | float | None, setting: str) -> float:
+        """Return a span in the units of the values."""
+        if span and isinstance(span, timedelta) != self.is_dated:
+            fix = (
+                f"dates. Give it a unit, as in {length_of(span):g}d" if self.is_dated else "numbers. Leave its unit out"
+            )
+            raise InputError(f"{setting} is {spell(span)}, and the column of times holds {fix}.")
+        return length_of(span or 0.0)
+
+    def spell(self, value: float) -> str:
+        """Return a time as people read it."""
+        if not self.is_dated:
+            return f"{value:.10g}"
+        moment = (_EPOCH + pd.Timedelta(days=value)).round("s")
+        return f"{moment:%Y-%m-%d}" if moment == moment.normalize() else f"{moment:%Y-%m-%d %H:%M}"
+
+
+def times_of(table: AnyTable, name: str, *, unlabelled: bool = False) -> Times:
+    """Read the times of the labelled rows, or of all."""
+    parts = table.map("Reading times", partial(_cells, name, unlabelled), unlabelled=unlabelled)
+    given = cells = pd.concat(parts)
+    if pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given):
+        found = Times(given.to_numpy(dtype=float, na_value=np.nan), False)
+    else:
+        is_typed = pd.api.types.is_datetime64_any_dtype(given)
+        cells = pd.to_datetime(given if is_typed else given.astype("str"), format="ISO8601", errors="coerce", utc=True)
+        found = Times(((cells - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), True)
+    if cells.count() < given.count() or cells.nunique() < 2:
+        raise InputError(f"split.time: the column {name!r} must hold numbers or dates, and at least two that differ.")
+    return found
+
+
+def present_of(table: AnyTable, name: str) -> float:
+    """Return the time of the newest row, labelled or not. A date in the future counts as now."""
+    times = times_of(table, name, unlabelled=True)
+    newest = float(np.nanmax(times.values))
+    return min(newest, time.time() / _SECONDS_A_DAY) if times.is_dated else newest
+
+
+def limit_history(table: AnyTable, split: SplitSettings, checked: pd.Index, present: float | None = None) -> AnyTable:
+    """Set aside the labels that are not final yet, unless they are `checked`, and drop the rows before the window."""
+    if not (split.time and len(table) and (split.label_delay or split.window)):
+        return table
+    times = times_of(table, split.time)
+    end = present_of(table, split.time) if present is None else present
+    end -= times.length(split.label_delay, "split.label_delay")
+    is_young = (times.values > end) & ~table.labels.index.isin(checked) & bool(split.label_delay)
+    is_old = (times.values <= end - times.length(split.window, "split.window")) & bool(split.window)
+    if (is_young | is_old).all():
+        first, last = (times.spell(each) for each in (np.nanmin(times.values), np.nanmax(times.values)))
+        raise DataRejected(
+            f"split.label_delay and split.window leave no labelled row: those are from {first} to {last}. "
+            "Shorten the delay, or lengthen the window."
+        )
+    table = table.at(np.flatnonzero(~is_old)) if is_old.any() else table
+    if not is_young.any():
+        return table
+    note = f"Rows without a label include the {is_young.sum():,} after {times.spell(end)}, whose labels are not final."
+    return table.without_labels(is_young[~is_old]).changed(warnings=(*table.warnings, note))
+
+
+def column_of(table: Table, name: str, setting: str) -> pd.Series:
+    found = find_column(name, table.frame.columns)
+    if found is None:
+        raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
+    return table.frame[found]
+
+
+def _cells(name: str, unlabelled: bool, part: Table) -> pd.Series:
+    cells = column_of(part, name, "split.time")
+    if unlabelled and len(part.unlabelled):
+        cells = pd.concat([cells, part.unlabelled[cells.name]])
+    return instants(cells, part.written.get(str(cells.name)))
