@@ -18,14 +18,14 @@ from gbcore.data.rows import LocalRows
 from gbcore.estimators.base import encode_votes_for
 from gbcore.estimators.checked import among_labelled, checked_rows
 from gbcore.groups.folds import FEWEST_ROWS, validation_folds
-from gbcore.learning.auto import AUTO, TREES, AutoTrainer
+from gbcore.learning.auto import AUTO, TREES, Contest
 from gbcore.learning.choice import Choice
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
 from gbcore.learning.families import CLASSIFIERS, family_of
 from gbcore.learning.families.lightgbm import LightGBM
 from gbcore.learning.families.own import Own, resamples
 from gbcore.learning.families.xgboost import XGBoost
-from gbcore.learning.learner import Learner
+from gbcore.learning.learner import Fitted, Learner
 from gbcore.learning.trainer import Trainer
 from gbcore.learning.training_set import TrainingSet
 from gbcore.learning.user_estimator import Adopted, adopt
@@ -140,16 +140,14 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         trainer = Trainer(
             learner, features, labels, folds, categories, rows.seed, weights, adopted.class_weight, rows.groups.ids
         )
-        chooser = AutoTrainer.of(replace(trainer, X=rows.views.wide), transitions)
-        if self._name == ENSEMBLE:
-            self._fitted = fit_ensemble(chooser, training_set)[0]
-        elif self._name != AUTO:
-            self._fitted = trainer.finish(training_set)
-        elif is_tiny or self.budget is not None or len(confirmed.truth) or votes is not None:
-            self._fitted = chooser.finish(training_set)  # the given labels are no measure, or no choice
+        if self._name in (AUTO, ENSEMBLE):
+            # Checks and votes know better than the given labels, and those are more rows than a budget allows.
+            is_guarded = not (is_tiny or len(confirmed.truth)) and self.budget is None and votes is None
+            as_given = TrainingSet.as_given(labels, rows.classes)._replace(is_smooth=training_set.is_smooth)
+            contest = Contest(replace(trainer, X=rows.views.wide), as_given, transitions)
+            self._fitted, self.choice_ = self._fit_best(contest, training_set, is_guarded)
         else:
-            self._fitted = chooser.finish_guarded(training_set)
-        self.choice_ = self._fitted.choice
+            self._fitted, self.choice_ = trainer.finish(training_set), None
         self._encoder, self._columns = rows.encoder, frame.columns.tolist()
         self.estimator_ = self._fitted.learner.estimator
         return self
@@ -171,6 +169,16 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         """Return the most probable class of each row."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+    def _fit_best(self, contest: Contest, training_set: TrainingSet, is_guarded: bool) -> tuple[Fitted, Choice | None]:
+        chosen, plain = contest.choose()
+        if self._name == ENSEMBLE:
+            return fit_ensemble(chosen, training_set)[0], None
+        ours, choice = chosen.cross_val_predict(training_set), chosen.choice
+        if not (is_guarded and contest.is_harmful(ours, plain)):
+            return chosen.finish(training_set, ours), choice
+        reason = f"{choice.reason} It learned the labels as they were given, since the audited ones did clearly worse."
+        return chosen.finish(contest.as_given, plain), replace(choice, reason=reason)
 
     @property
     def _name(self) -> str | None:

@@ -11,7 +11,7 @@ class Choice:
     """`lightgbm`, `linear` or `blend`."""
     reason: str
     scores: dict[str, dict[str, float]] = field(default_factory=dict)
-    """For each candidate its `accuracy`, `roc_auc` and `adjusted_log_loss`, and on how many `rows`."""
+    """For each candidate, trained on the labels as given: its `accuracy`, `roc_auc`, `adjusted_log_loss` and `rows`."""
     weights: dict[str, float] = field(default_factory=dict)
     """Of a blend's members."""
     dropped: tuple[str, ...] = ()

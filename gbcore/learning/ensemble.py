@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from sklearn import clone
 
-from gbcore.learning.auto import LINEAR, TREES, AutoTrainer
+from gbcore.learning.auto import LINEAR, TREES, ChosenTrainer, member
 from gbcore.learning.families.blend import Blend, Members, log_shares
 from gbcore.learning.families.catboost import CatBoost
 from gbcore.learning.families.lightgbm import LightGBM
@@ -38,16 +38,14 @@ _OUTPUTS = re.compile(r"^(leaf_value|internal_value)=(.+)$", re.MULTILINE)
 
 
 def fit_ensemble(
-    trainer: AutoTrainer, training_set: TrainingSet, validation: CrossValidation | None = None
-) -> tuple[Fitted, CrossValidation]:
-    """Return the stack and its out-of-fold predictions, given those of the trainer if they are at hand.
+    trainer: ChosenTrainer, training_set: TrainingSet, validation: CrossValidation | None = None
+) -> tuple[Fitted, CrossValidation | None]:
+    """Return the stack and its out-of-fold predictions, given the trainer's own if they are at hand.
 
-    Where rows are too few, or trees are far behind, the result is what the trainer chooses.
+    Where rows are too few, or trees are far behind, the result is the trainer's own choice.
     """
-    validation = validation or trainer.cross_val_predict(training_set)
-    has_trees = validation.models and validation.choice and TREES not in validation.choice.dropped
-    members = _members(trainer, training_set.soft_labels.shape[1]) if has_trees else []
-    families = [member.cross_val_predict(training_set, thorough=True) for member in members]
+    members = [] if TREES in trainer.choice.dropped else _members(trainer, training_set.soft_labels.shape[1])
+    families = [each.cross_val_predict(training_set, thorough=True) for each in members]
     models = [model for family in families for model in family.models]
     if not models or not all(
         each.learner.can_explain and np.array_equal(each.codes, models[0].codes) for each in models
@@ -59,9 +57,9 @@ def fit_ensemble(
     weights, bias = stack_members(logs, trainer.validation_masses(training_set, at)[:, codes])
     weights[weights < min(_LEAST_WEIGHT, weights.max())] = 0
     weighted: list[tuple[Learner, float]] = []
-    for member, family, weight in zip(members, families, weights.tolist(), strict=True):
-        if weight and member.learner.family == LINEAR:  # bagging does nothing for it
-            weighted.append((member.finish(training_set, family).learner, weight))
+    for each, family, weight in zip(members, families, weights.tolist(), strict=True):
+        if weight and each.learner.family == LINEAR:  # bagging does nothing for it
+            weighted.append((each.finish(training_set, family).learner, weight))
         elif weight:
             weighted += [(model.learner, weight / len(family.models)) for model in family.models]
     proba = np.zeros(families[0].proba.shape)
@@ -69,13 +67,13 @@ def fit_ensemble(
     return Fitted(_blended(weighted, bias), codes), CrossValidation(at, proba, [])
 
 
-def _members(trainer: AutoTrainer, classes: int) -> list[Trainer]:
+def _members(trainer: Trainer, classes: int) -> list[Trainer]:
     booster, trees = trainer.learner.estimator, trainer.X.trees
     rate_factor = 1 if classes == 2 else min(classes, _MOST_RATE_FACTOR)
     learners: list[Learner] = [LightGBM(_family(booster, each, rate_factor), "trees") for each in _FAMILIES.values()]
     if find_spec("catboost") and len(trees) <= PILOT_ROWS:  # it trains in one process, and slowly
         learners.append(CatBoost.make("catboost", {}, trees.shape, trainer.seed, booster.n_jobs))
-    return [*(trainer.for_learner(each, trees) for each in learners), trainer.member(LINEAR)]
+    return [*(trainer.for_learner(each, trees) for each in learners), member(trainer, LINEAR)]
 
 
 def _blended(weighted: list[tuple[Learner, float]], bias: np.ndarray) -> Learner:
@@ -105,11 +103,11 @@ def merge_boosters(members: list[tuple[Any, float]], bias: np.ndarray) -> Any:
 
 
 def _family(booster: Any, params: dict[str, Any], rate_factor: int) -> Any:
-    member = clone(booster).set_params(**params)
-    return member.set_params(
+    own = clone(booster).set_params(**params)
+    return own.set_params(
         n_estimators=_MOST_ROUNDS // rate_factor,
         early_stopping_rounds=_PATIENCE // rate_factor,
-        learning_rate=min(member.learning_rate * rate_factor, max(member.learning_rate, _FASTEST_RATE)),
+        learning_rate=min(own.learning_rate * rate_factor, max(own.learning_rate, _FASTEST_RATE)),
     )
 
 

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from gbcore.columns.encoder import View
-from gbcore.learning.choice import Choice
 from gbcore.learning.objective import Examples
 
 LearnerView = Literal[View, "columns"]
@@ -138,7 +137,6 @@ class Fitted(NamedTuple):
     learner: Learner
     codes: np.ndarray
     rounds: int = 0
-    choice: Choice | None = None
 
     def proba(self, X: Any, classes: int) -> np.ndarray:
         """Return the probability of each of so many classes."""

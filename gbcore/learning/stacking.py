@@ -14,10 +14,10 @@ _LEAST_LOG = -27.0  # so that one sure mistake does not decide
 _ROUGH = {"maxiter": 60, "ftol": 1e-7}
 
 
-def stack_members(logs: np.ndarray, masses: np.ndarray, *, with_bias: bool = True) -> tuple[np.ndarray, np.ndarray]:
+def stack_members(logs: np.ndarray, masses: np.ndarray, *, biased: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Return a weight for each of several learners, given their held-out log-probabilities, and a bias a class."""
     equal, masses = np.full(len(logs), 1 / len(logs)), masses / masses.sum(axis=1).mean()
-    return fit_softmax(np.maximum(logs, _LEAST_LOG), masses, equal, (_PRIOR_ROWS, _PRIOR_ROWS if with_bias else None))
+    return fit_softmax(np.maximum(logs, _LEAST_LOG), masses, equal, (_PRIOR_ROWS, _PRIOR_ROWS if biased else None))
 
 
 def fit_softmax(

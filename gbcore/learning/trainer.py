@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gbcore.groups.folds import FOLDS, MOST_FOLD_ROWS
-from gbcore.learning.choice import Choice
 from gbcore.learning.families.boosting import BLIND_ROUNDS
 from gbcore.learning.families.sklearn import fit_shares
 from gbcore.learning.learner import Fitted, Learner, Task, rows_at
@@ -32,7 +31,6 @@ class CrossValidation(NamedTuple):
     positions: np.ndarray
     proba: np.ndarray
     models: list[Fitted]
-    choice: Choice | None = None
 
     @classmethod
     def joined(cls, folds: list["CrossValidation"], classes: int) -> "CrossValidation":

@@ -24,7 +24,8 @@ from gbcomponents.training.own_estimator import own_estimator
 from gbcore.columns.wide import Wide
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
-from gbcore.learning.auto import AUTO, AutoTrainer
+from gbcore.learning.auto import AUTO, ChosenTrainer, Contest
+from gbcore.learning.choice import Choice
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer
 from gbcore.learning.training_set import TrainingSet
@@ -60,13 +61,16 @@ class ModelTrainer:
         is_smooth: bool = False,
         transitions: np.ndarray | None = None,
         incumbent: str | None = None,
+        thorough: bool = False,
     ) -> Self:
-        """Prepare to train. The rows of a group are held out together. The last two are for `AutoTrainer`."""
+        """Prepare to train, and choose the learner if the settings leave it open: see `Contest` for the last three.
+
+        The rows of a group are held out together.
+        """
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         aim, seed = aim_of(training, encoded.classes, y), encoded_rows.seed
         adopted, own_columns = _learner_for(rows.schema, encoded, training, aim), None
-        chooses = training.estimator is None and training.classifier in (AUTO, ENSEMBLE)
-        if chooses or adopted.learner.view == "wide":
+        if _chooses(training) or adopted.learner.view == "wide":
             features: Any = _wide(rows, encoded)
         elif adopted.learner.view == "columns":
             frame = rows.load().frame
@@ -91,8 +95,17 @@ class ModelTrainer:
             from gbcomponents.cluster.boosting import boost_on_workers
 
             core = replace(core, boost=boost_on_workers)
-        core = AutoTrainer.of(core, transitions, incumbent) if chooses else core
-        return cls(core, encoded, rows.schema, training, aim, is_smooth, own_columns)
+        trainer = cls(core, encoded, rows.schema, training, aim, is_smooth, own_columns)
+        if not _chooses(training):
+            return trainer
+        with naming_params(training):
+            contest = Contest(core, trainer.as_given, transitions, incumbent)
+            chosen, plain = contest.choose(thorough=thorough or trainer._fits_answers)
+        return replace(trainer, core=chosen, _validations={"all": plain})
+
+    @property
+    def choice(self) -> Choice | None:
+        return self.core.choice if isinstance(self.core, ChosenTrainer) else None
 
     @property
     def as_given(self) -> TrainingSet:
@@ -124,16 +137,15 @@ class ModelTrainer:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
         validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
         with naming_params(self.training):
-            if isinstance(self.core, AutoTrainer) and self.training.classifier == ENSEMBLE:
+            if isinstance(self.core, ChosenTrainer) and self.training.classifier == ENSEMBLE:
                 fitted, validation = fit_ensemble(self.core, training_set, validation)
             else:
                 fitted = self.core.finish(training_set, validation)
         classes = [self.encoded.classes[code] for code in fitted.codes]
         encoder = self.encoded.rows.encoder
         learner = fitted.learner.for_storing(encoder.sources)
-        model = Model(
-            self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns, choice=fitted.choice
-        )
+        choice = self.choice if self.training.classifier == AUTO else None
+        model = Model(self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns, choice=choice)
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
         model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
@@ -181,6 +193,11 @@ class ModelTrainer:
     @property
     def _fits_answers(self) -> bool:
         return self.training.calibrate or self.training.decision != "most_probable"
+
+
+def _chooses(training: TrainingSettings) -> bool:
+    """The guard tries the choice in the place of the ensemble."""
+    return training.estimator is None and training.classifier in (AUTO, ENSEMBLE)
 
 
 def _wide(table: AnyTable, encoded: Encoded) -> Wide:

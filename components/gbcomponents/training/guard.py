@@ -55,7 +55,7 @@ def choose_training_set(
         return Guard("sample", training_set, "The guard is switched off.")
     if not is_audited and np.array_equal(training_set.positions, np.arange(len(evidence.y))):
         return Guard("all", trainer.as_given, "The sample holds every training row.")
-    if is_audited:  # the trainer keeps both for the calls below
+    if is_audited and trainer.choice is None:  # the trainer keeps both for the calls below; a choice has left the first
         trainer.both(
             lambda each: each.cross_val_predict("all", each.as_given),
             lambda each: each.cross_val_predict("sample", training_set),
@@ -96,14 +96,15 @@ def choose_training_set(
 
 def trainer_for(encoded: Encoded, audit: Audit, settings: Settings, incumbent: str | None = None) -> ModelTrainer:
     """Prepare to train the model and its baseline alike. `auto` keeps the `incumbent` unless it clearly loses."""
-    is_smooth = settings.sampling.sampler == "audited" and audit.evidence.model.is_smooth
+    is_audited, evidence = settings.sampling.sampler == "audited", audit.evidence
     return ModelTrainer.of(
         audit.table,
         encoded,
         settings.training,
-        is_smooth=is_smooth,
-        transitions=audit.evidence.findings.identified,
+        is_smooth=is_audited and evidence.model.is_smooth,
+        transitions=evidence.findings.identified,
         incumbent=incumbent,
+        thorough=not is_audited,
     )
 
 

@@ -4,7 +4,7 @@ Held-out rows choose its penalty, and two factors that calibrate it: one on the 
 classes' log-shares. Its reasons are exact, since the SHAP value of a feature x with the weight w is w * (x - mean x).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import islice, pairwise
 from pathlib import Path
@@ -25,7 +25,8 @@ _SCALING_ROWS = 10_000  # enough to find medians and spreads
 _BLIND_STEP = 3  # on the path of penalties, where no row can be held out
 _LEAST_GAIN = 0.001  # share of the held-out loss that a smaller penalty must remove
 _FACTOR_PRECISION = 0.25  # of the normal priors of the two factors, which are at 1
-_IMPORTANCE_ROWS = 300
+_LEAST_SPREAD = 0.01  # of scores that are worth magnifying
+_IMPORTANCE_ROWS = 300  # enough to rank the features by their mean effect
 
 
 class Tuning(NamedTuple):
@@ -205,18 +206,22 @@ def _quartiles(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.take_along_axis(np.sort(values, axis=0), places, axis=0)).astype(float)
 
 
-def _tune(path: Any, held_out: Design, masses: np.ndarray, prior: np.ndarray) -> tuple[Tuning, np.ndarray]:
+def _tune(
+    path: Iterator[np.ndarray], held_out: Design, masses: np.ndarray, prior: np.ndarray
+) -> tuple[Tuning, np.ndarray]:
     """Follow the path while the calibrated loss on the held-out rows falls."""
     from gbcore.learning.stacking import fit_softmax
 
     masses, best, least = masses / masses.sum(axis=1).mean(), (Tuning(), np.empty(0)), np.inf
     for step, weights in enumerate(path):
-        terms = np.array([held_out.times(weights), np.broadcast_to(prior, masses.shape)], dtype=float)
+        scores = held_out.times(weights)
+        unit = np.clip(scores.std(), _LEAST_SPREAD, 1)  # a strong penalty leaves tiny scores, which may yet rank well
+        terms = np.array([scores / unit, np.broadcast_to(prior, masses.shape)], dtype=float)
         factors, _ = fit_softmax(terms, masses, np.ones(2), (_FACTOR_PRECISION, None))
         loss = -(masses * np.log(softmax(np.tensordot(factors, terms, 1)) + 1e-12)).sum()
         if loss > least * (1 - _LEAST_GAIN):
             break
-        best, least = (Tuning(step, *factors.tolist()), weights), loss
+        best, least = (Tuning(step, float(factors[0] / unit), float(factors[1])), weights), loss
     return best
 
 
