@@ -3,8 +3,14 @@
 import lightgbm
 import numpy as np
 import pandas as pd
+from sklearn.compose import make_column_transformer
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import average_precision_score, log_loss, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 STOPPED = {
     "learning_rate": 0.05, "reg_lambda": 1, "subsample": 0.8, "subsample_freq": 1, "colsample_bynode": 0.7,
@@ -35,6 +41,32 @@ def stopped_lightgbm(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np
     trial.fit(seen, y_seen, eval_X=held, eval_y=y_held, callbacks=[lightgbm.early_stopping(30, verbose=False)])
     rounds = max(1, int(1.1 * trial.best_iteration_))
     return lightgbm.LGBMClassifier(n_estimators=rounds, **STOPPED).fit(X, y).predict_proba(X_test)
+
+
+def default_lightgbm(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:
+    X, X_test = native(X, X_test)
+    return lightgbm.LGBMClassifier(n_jobs=1, verbose=-1).fit(X, y).predict_proba(X_test)
+
+
+def text_columns(X: pd.DataFrame) -> list[str]:
+    """Those with three words a cell or more, and with mostly different cells."""
+    strings = X.select_dtypes(["str", "object"]).items()
+    return [name for name, cells in strings if cells.str.count(" ").mean() >= 2 and cells.nunique() > len(cells) / 2]
+
+
+def logistic(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame, strengths: tuple[float, ...]) -> list[np.ndarray]:
+    """Return the test probabilities for each C, on scaled numbers, levels, and TF-IDF of words and characters."""
+    texts, times = text_columns(X), dict.fromkeys(X.select_dtypes(["datetime", "datetimetz"]), "int64")
+    X, X_test = (frame.astype(times).fillna(dict.fromkeys(texts, "")) for frame in (X, X_test))
+    numbers = list(X.select_dtypes("number"))
+    grams = ({"ngram_range": (1, 2)}, {"analyzer": "char_wb", "ngram_range": (2, 5)})
+    columns = make_column_transformer(
+        (make_pipeline(SimpleImputer(strategy="median"), StandardScaler()), numbers),
+        (OneHotEncoder(handle_unknown="ignore"), [name for name in X if name not in (*numbers, *texts)]),
+        *((TfidfVectorizer(min_df=2, sublinear_tf=True, **kind), name) for name in texts for kind in grams),
+    )
+    seen, new = columns.fit_transform(X), columns.transform(X_test)
+    return [LogisticRegression(C=each, max_iter=300).fit(seen, y).predict_proba(new) for each in strengths]
 
 
 def after_skrub(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.datasets import make_classification
 from sklearn.model_selection import StratifiedKFold, train_test_split
 from workloads import mixed_rows
 
@@ -68,6 +69,27 @@ def sizes(data: Path) -> Iterator[Case]:
     y = flip_labels(truth[:, None], truth, 0.1)
     for rows in SIZES:
         yield Case(f"{rows:9,} rows", train[:rows], y[:rows], truth[:rows], test, y_test)
+
+
+def wide() -> Iterator[Case]:
+    """500 rows of 3,000 numbers, whose label follows the sum of a few columns, or shifts many of them a little."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(2500, 3000))).add_prefix("x")
+    by_few, by_many = (X.iloc[:, :3].sum(axis=1) > 0).to_numpy(int), rng.integers(2, size=len(X))
+    shifted = X + 0.25 * np.outer(by_many, np.arange(X.shape[1]) % 7 == 0)
+    for name, rows, y in (("3 strong columns", X, by_few), ("429 weak columns", shifted, by_many)):
+        yield Case(name, rows[:500], y[:500], y[:500], rows[500:], y[500:])
+
+
+def many_classes() -> Iterator[Case]:
+    """Sixty classes of numbers, each of two clusters, which a linear model cannot separate."""
+    X, y = make_classification(6000, 20, n_informative=12, n_classes=60, class_sep=2, random_state=0)
+    yield split("60 classes of numbers", pd.DataFrame(X).add_prefix("x").assign(label=y))
+
+
+def near_copies(data: Path) -> Iterator[Case]:
+    """Hotel bookings, in which the rows of one party are nearly equal."""
+    yield split("bookings", pd.read_parquet(data / "over-time" / "cancellations.parquet").head(MOST_ROWS))
 
 
 def real_noise(data: Path, folds: int = 3) -> Iterator[Case]:

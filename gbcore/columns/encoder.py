@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
+from itertools import chain
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gbcore.columns.base import Features, Transformer
 from gbcore.columns.grams import Grams
-from gbcore.columns.kinds import Kind, shares_words, typed
+from gbcore.columns.kinds import Kind, read_times, shares_words, typed
 from gbcore.columns.levels import MANY_LEVELS, Codes, Levels
 from gbcore.columns.numbers import Numbers
 from gbcore.columns.packed import Packed
@@ -20,6 +21,7 @@ from gbcore.columns.times import Calendar
 from gbcore.columns.vectors import Components, Sentences, Vectors
 from gbcore.columns.wide import Terms, Wide
 from gbcore.columns.words import Words
+from gbcore.columns.zones import zone_warnings
 from gbcore.text.files import DISTRIBUTIONS
 from gbcore.text.model import TextModel
 
@@ -65,11 +67,13 @@ class Encoder(BaseModel):
     columns: tuple[_AnyTransformer, ...]
     scores: tuple[Scores, ...] = ()
     pairs: Pairs | None = None
+    zones: dict[str, str | None] = {}
+    """The zone that each column of times came with. Without one, its times are read in UTC."""
     grams: tuple[Grams, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An encoder may have been pickled without `pairs` or `grams`."""
-        state["__dict__"] = {"pairs": None, "grams": (), **state["__dict__"]}
+        state["__dict__"] = {"pairs": None, "zones": {}, "grams": (), **state["__dict__"]}
         super().__setstate__(state)
 
     @classmethod
@@ -84,7 +88,8 @@ class Encoder(BaseModel):
     ) -> Self:
         """Learn from rows whose classes `y` are numbered from 0, given each row's group and fold."""
         used = {name: kind for name, kind in kinds.items() if kind != "ignored"}
-        cells = {name: typed(frame[name], kind) for name, kind in used.items()}
+        zones = {name: read_times(frame[name]).zone for name, kind in used.items() if kind == "datetime"}
+        cells = {name: typed(frame[name], kind, zones.get(name)) for name, kind in used.items()}
         columns = tuple(each for name, kind in used.items() for each in _fit_column(cells[name], kind, y, groups))
         if text_model:
             texts = (cells[name] for name, kind in used.items() if kind == "text" and cells[name].count())
@@ -92,13 +97,13 @@ class Encoder(BaseModel):
         wide = [place for place, each in enumerate(columns) if isinstance(each, Codes | Words | Components)]
         grams = tuple(Grams.fit(cells[each.column]) for each in columns if isinstance(each, Words))
         if len(y) < _SCORED_ROWS or folds.min() == folds.max():
-            return cls(kinds=used, columns=columns, grams=grams)
+            return cls(kinds=used, zones=zones, columns=columns, grams=grams)
         terms = {place: columns[place].encode(cells[columns[place].column]).terms for place in wide}
         scores = tuple(Scores.fit((place,), terms[place], y, folds) for place in wide)
         paired, pairs = tuple(place for place in wide if isinstance(columns[place], Codes))[:MOST_PAIRED], None
         if len(paired) > 1:
             pairs = Pairs.fit(paired, np.column_stack([terms[place].indices for place in paired]), y, groups, folds)
-        return cls(kinds=used, columns=columns, scores=scores, pairs=pairs, grams=grams)
+        return cls(kinds=used, zones=zones, columns=columns, scores=scores, pairs=pairs, grams=grams)
 
     @property
     def distributions(self) -> list[str]:
@@ -249,7 +254,7 @@ class Encoder(BaseModel):
         return found
 
     def blind_spots(self, frame: pd.DataFrame) -> list[str]:
-        """Name the columns in which far more cells are missing or unseen than in training."""
+        """Name the columns with far more missing or unseen cells than in training, or whose zone has changed."""
         few, found = frame.iloc[:: len(frame) // _BLOCK_ROWS + 1], {}
         for each in self.columns:
             cells = typed(few[each.column], self.kinds[each.column])
@@ -260,7 +265,8 @@ class Encoder(BaseModel):
                     f"{share:.0%} of column {each.column!r} is missing or was never seen in training, against "
                     f"{each.usual_gaps or 0:.0%} then. The model cannot use such cells; check how they are spelt."
                 )
-        return list(found.values())
+        rezoned = (zone_warnings(name, zone, read_times(few[name]).zone) for name, zone in self.zones.items())
+        return [*found.values(), *chain.from_iterable(rezoned)]
 
     def _encode(self, frame: pd.DataFrame, folds: np.ndarray | None, wanted: tuple[View, ...]) -> list[np.ndarray]:
         precision = {"space": np.float64, "trees": np.float32}
@@ -268,7 +274,9 @@ class Encoder(BaseModel):
         matrices = [np.empty((len(frame), widths[view]), precision[view]) for view in wanted]
         for start in range(0, len(frame), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            cells = {name: typed(frame[name].iloc[rows], kind) for name, kind in self.kinds.items()}
+            cells = {
+                name: typed(frame[name].iloc[rows], kind, self.zones.get(name)) for name, kind in self.kinds.items()
+            }
             features = [_features(each, cells[each.column], wanted) for each in self.columns]
             fold = None if folds is None else folds[rows]
             for view, matrix in zip(wanted, matrices, strict=True):

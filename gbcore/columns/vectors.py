@@ -90,6 +90,7 @@ def _components(vectors: np.ndarray) -> dict[str, Any]:
     centred, components = np.nan_to_num(vectors - mean), np.eye(vectors.shape[1], dtype=np.float32)
     if vectors.shape[1] > _MOST_COMPONENTS:
         components = np.linalg.eigh(centred.T @ centred).eigenvectors[:, ::-1][:, :_MOST_COMPONENTS]
+    components = components.astype(float)  # in single precision, a row would round differently alone and in a batch
     return {"mean": mean, "components": components, "scale": block_scale(centred @ components)}
 
 

@@ -5,6 +5,7 @@ Later rows come from files, dicts and JSON in other types. They are read as for 
 
 from typing import Self
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 from pydantic import BaseModel, ConfigDict
@@ -45,7 +46,7 @@ class OwnColumn(BaseModel):
             return cells.astype(pd.CategoricalDtype([*self.categories, *unseen], self.is_ordered))
         dtype = types.pandas_dtype(self.dtype)
         if isinstance(dtype, pd.DatetimeTZDtype) and cells.dt.tz is None:
-            cells = cells.dt.tz_localize("UTC")
+            cells = cells.dt.tz_localize(dtype.tz, ambiguous=np.ones(len(cells), bool), nonexistent="shift_forward")
         elif dtype.kind == "m":
             cells = pd.to_timedelta(cells, unit="s")
         elif dtype.kind in "biuf":

@@ -9,9 +9,10 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.errors import GbflowError, InputError, some
 from gbcomponents.model.decision import Calibration, Decision
 from gbcomponents.model.own_columns import OwnColumns
+from gbcomponents.model.reasons import annotated, as_columns
 from gbcomponents.model.trust import require_trust
 from gbcomponents.tables import Schema, conform
 from gbcomponents.tables.schema import conform_column
@@ -44,6 +45,8 @@ class Model:
     decision: Decision = field(default_factory=Decision)
     own_columns: OwnColumns | None = None
     """For a learner that takes the columns as they came."""
+    sought: int | None = None
+    """The place of the sought class. Models before format 4 do not know it."""
     choice: Choice | None = None
     """How `auto` chose the learner."""
 
@@ -78,7 +81,7 @@ class Model:
         """Return the `prediction` for rows with these `shares`, and a `probability_` or `contribution_` of each."""
         parts = [self.decide(shares).to_frame("prediction")]
         parts += [shares.add_prefix("probability_")] if probabilities else []
-        parts += [self.explain(frame).add_prefix("contribution_")] if explain else []
+        parts += [as_columns(self.explain(frame))] if explain else []
         return pd.concat(parts, axis=1)
 
     def proba_of(self, matrix: Any) -> np.ndarray:
@@ -88,7 +91,8 @@ class Model:
         except Exception as error:  # a user's estimator may raise anything, such as for a level that it has not seen
             if not self.learner.runs_stored_code or isinstance(error, MemoryError):
                 raise
-            raise InputError(f"The model's estimator cannot predict these rows: {cause_of(error)}") from error
+            cause = cause_of(error, matrix)
+            raise InputError(f"The model's estimator cannot predict these rows: {cause}") from error
         return self.calibration.apply(shares) if self.calibration else shares
 
     def proba_of_records(self, trees: np.ndarray, records: Sequence[Mapping[str, Any]]) -> np.ndarray:
@@ -112,10 +116,10 @@ class Model:
                 "auto."
             )
         matrix, sources = self._encode(frame), self.encoder.sources(self.view)
-        if label is not None or len(self.classes) == 2:
-            codes = np.full(len(matrix), 1 if label is None else self.classes.index(label))
-        else:
-            codes = self.decision.choose(self.proba_of(matrix))
+        code = None if label is None else self.classes.index(label)
+        if code is None and len(self.classes) == 2:
+            code = 1 if self.sought is None else self.sought
+        codes = self.decision.choose(self.proba_of(matrix)) if code is None else np.full(len(matrix), code)
         values = np.zeros((len(matrix), len(sources) + 1))
         for start in range(0, len(matrix), _EXPLAINED_ROWS):
             rows = slice(start, start + _EXPLAINED_ROWS)
@@ -129,8 +133,7 @@ class Model:
             values *= self.calibration.slope
             values[:, -1] += (shifts - shifts[::-1] if len(shifts) == 2 else shifts)[codes]
         explained = pd.DataFrame(by_column(values, sources, self.schema.features), frame.index, self.schema.features)
-        explained.attrs["base"] = values[:, -1].tolist()
-        return explained
+        return annotated(explained, values[:, -1], self.classes, codes if code is None else code)
 
     def blind_spots(self, frame: pd.DataFrame) -> list[str]:
         """Name the columns with far more missing or unseen cells than in training, or with values far out of range."""
@@ -169,6 +172,7 @@ class Model:
             "choice": asdict(self.choice) if self.choice else None,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "decision": asdict(self.decision),
+            "sought": self.sought,
             "schema": self.schema.model_dump(mode="json"),
             "encoder": self.encoder.model_dump(mode="json"),
             "own_columns": self.own_columns and self.own_columns.model_dump(mode="json"),
@@ -203,6 +207,7 @@ class Model:
                 reason=document["reason"],
                 calibration=Calibration(**document["calibration"]) if document["calibration"] else None,
                 decision=Decision(**document["decision"]),
+                sought=document.get("sought"),
                 choice=Choice(**choice) if (choice := document.get("choice")) else None,
                 own_columns=OwnColumns.model_validate(own) if (own := document.get("own_columns")) else None,
             )
@@ -216,9 +221,13 @@ class Model:
             raise GbflowError(f"The model in {folder} is damaged ({error}). Restore it, or retrain.") from error
 
 
-def cause_of(error: Exception) -> str:
-    """Return an error of a library or of a user's code in one line."""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_CAUSE]}"
+def cause_of(error: BaseException, rows: Any = None) -> str:
+    """Return an error of a library or of a user's code in one line. If it is about gaps, name the columns with any."""
+    text = " ".join(str(error).split())
+    if "NaN" in text and isinstance(rows, pd.DataFrame) and len(with_gaps := rows.columns[rows.isna().any()]):
+        first = text.partition(". ")[0][:_LONGEST_CAUSE]
+        return f"{first}. Cells are missing in {some(with_gaps)}: fill them, or add an imputer to the estimator."
+    return f"{type(error).__name__}: {text[:_LONGEST_CAUSE]}"
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:

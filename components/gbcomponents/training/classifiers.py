@@ -59,7 +59,7 @@ def check_params(training: TrainingSettings, classes: int = 2) -> None:
 
 
 @contextmanager
-def naming_params(training: TrainingSettings) -> Iterator[None]:
+def naming_params(training: TrainingSettings, rows: Any = None) -> Iterator[None]:
     """Blame the user's estimator or parameters, if there are any, for a fit that fails."""
     try:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -68,7 +68,8 @@ def naming_params(training: TrainingSettings) -> Iterator[None]:
         raise
     except Exception as error:  # each library has its own error for a bad value
         if training.estimator is not None:
-            raise InputError(f"The estimator {training.name} cannot train on these rows: {cause_of(error)}") from error
+            cause = cause_of(error, rows)
+            raise InputError(f"The estimator {training.name} cannot train on these rows: {cause}") from error
         cause = str(error).strip().partition("\n")[0]
         if training.params:
             raise InputError(

@@ -127,7 +127,7 @@ class ModelTrainer:
     ) -> CrossValidation:
         """Predict held-out rows after fitting the training set. Each name is cross-validated only once."""
         if name not in self._validations:
-            with naming_params(self.training):
+            with naming_params(self.training, self.core.X):
                 self._validations[name] = self.core.cross_val_predict(
                     training_set, thorough=thorough or self._fits_answers, redraw=redraw
                 )
@@ -136,7 +136,7 @@ class ModelTrainer:
     def train(self, name: TrainedOn, training_set: TrainingSet, reason: str = "") -> Model:
         """Fit the classifier, and then the calibration and the decision rule that the settings ask for."""
         validation = self.cross_val_predict(name, training_set) if self._fits_answers else self._validations.get(name)
-        with naming_params(self.training):
+        with naming_params(self.training, self.core.X):
             if isinstance(self.core, ChosenTrainer) and self.training.classifier == ENSEMBLE:
                 fitted, validation = fit_ensemble(self.core, training_set, validation)
             else:
@@ -147,7 +147,7 @@ class ModelTrainer:
         choice = self.choice if self.training.classifier == AUTO else None
         model = Model(self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns, choice=choice)
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
-        model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
+        model = replace(model, sought=sought, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
             return model
         if not len(validation.positions):

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from importlib import invalidate_caches
-from pkgutil import resolve_name
+from importlib import import_module, invalidate_caches
+from operator import attrgetter
 from typing import Any
 
 from sklearn.base import BaseEstimator, clone, is_regressor
@@ -51,13 +51,18 @@ def _imported(path: str) -> Any:
     if (folder := os.getcwd()) not in sys.path:
         sys.path.append(folder)  # it stays, for the worker processes of a search
     invalidate_caches()
+    module_name, _, name = path.partition(":")
     try:
-        return resolve_name(path)
+        module = import_module(module_name)
     except Exception as error:  # importing runs the user's code
-        raise InputError(
-            f"training.estimator {path} cannot be imported: {cause_of(error)}. The module must be installed, or lie in "
-            f"the working directory, which is {folder}."
-        ) from error
+        is_absent = isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}.")
+        hint = f" The module must be installed, or lie in the working directory, which is {folder}." * is_absent
+        raise InputError(f"training.estimator {path} cannot be imported: {cause_of(error)}.{hint}") from error
+    try:
+        return attrgetter(name)(module)
+    except AttributeError:
+        names = [each for each in dir(module) if not each.startswith("_")]
+        raise InputError(f"training.estimator: {module_name} has no {name!r}.{did_you_mean(name, names)}") from None
 
 
 def _is_regressor(estimator: Any) -> bool:

@@ -180,6 +180,14 @@ def test_an_estimators_error_on_later_rows_is_an_input_error():
         plain_model(table_of(frame), settings_of(training={"estimator": pipeline})).predict(frame.assign(town="Lima"))
 
 
+def test_the_columns_whose_gaps_an_estimator_refuses_are_named():
+    settings, with_gaps = settings_of(training={"estimator": numbers_only()}), blobs().assign(b=[None, 1, 2, 3] * 50)
+    with pytest.raises(InputError, match=r"cannot train.*missing in 'b'"):
+        check_estimator(settings.training, table_of(with_gaps))
+    with pytest.raises(InputError, match=r"cannot predict.*missing in 'b'"):
+        plain_model(table_of(blobs()), settings).predict(with_gaps)
+
+
 def holding(lock):
     return make_pipeline(FunctionTransformer(lambda X: X if lock else None), LogisticRegression())
 
@@ -188,7 +196,7 @@ def holding(lock):
     ("training", "message"),
     [
         ({"estimator": "no_such_module:model"}, "cannot be imported.*No module named"),
-        ({"estimator": "sklearn.linear_model:Logistic"}, "cannot be imported.*no attribute"),
+        ({"estimator": "sklearn.linear_model:LogisticRegresion"}, "Did you mean 'LogisticRegression'"),
         ({"estimator": "sklearn.pipeline:Pipeline"}, "without arguments failed"),
         ({"estimator": LinearRegression()}, "must be a scikit-learn classifier"),
         ({"estimator": LogisticRegression, "params": {"c": 1}}, "Did you mean 'C'"),
