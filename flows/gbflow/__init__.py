@@ -13,14 +13,16 @@ if TYPE_CHECKING:
     from gbcomponents.report.ball_plot import plot_balls
     from gbcomponents.tracking import load_version
     from gbflow import tasks
+    from gbflow.backtesting import backtest
     from gbflow.comparing import compare
     from gbflow.deciding import decide
     from gbflow.monitoring import monitor
     from gbflow.retraining import retrain
 
-__all__ = ["compare", "decide", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
+__all__ = ["backtest", "compare", "decide", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
 
 _MODULES = {
+    "backtest": "gbflow.backtesting",
     "compare": "gbflow.comparing",
     "decide": "gbflow.deciding",
     "load_model": "gbcomponents.loading",

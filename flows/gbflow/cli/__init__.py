@@ -19,6 +19,7 @@ _MODULES = {
     "review": "review",
     "sample": "table",
     "compare": "compare",
+    "backtest": "backtest",
     "status": "status",
     "history": "history",
     "versions": "versions",
