@@ -15,20 +15,23 @@ from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
 from gbcore.data.rows import Rows
+from gbcore.groups.joining import group_sizes
+from gbcore.learning.probabilities import softmax
 from gbcore.learning.training_set import TrainingSet
 from gbcore.selection.budget import Budget
 from gbcore.selection.drawing import Selection, draw_audited, draw_borderline
 from gbcore.selection.floor import floor_warning
 from gbcore.selection.limits import near_miss_warnings, unpredictable_warnings
 from gbcore.selection.reasons import Evidence, Reason
-from gbcore.utils.per_row import fetched, look_up, row_numbers
+from gbcore.utils.per_row import fetched, look_up, map_rows, row_numbers
 from gbcore.utils.seeding import pilot_positions, positions_of, random_keys
 
 # How much of a soft label is the stack's prediction (distillation) rather than the posterior. It grows with the stack's
-# gain over LightGBM alone, since without one it would only blur what a booster can learn itself.
+# gain over a learner alone, since without one it would only blur what that learner can learn itself.
 _LEAST_DISTILLED, _MOST_DISTILLED, _TELLING_GAIN = 0.15, 0.75, 0.12
 # A booster that sees more rows than the pilot's knows better than the audit, and relies on itself for their share.
 _MOST_SELF_TRAINING = 0.9  # the audit's last tenth holds it steady where the labels say little
+_COPY_EVIDENCE = 0.25  # of a label; the more copies a label has, the less likely it is one mistake
 _CHECKED_WEIGHT = 2.0  # a checked label is worth more than the audit's guess at another row
 
 
@@ -105,7 +108,7 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
     kept = positions_of(soft_weights)
     weights = soft_weights[kept]
     weights[evidence.confirmed[kept]] *= _CHECKED_WEIGHT
-    distilled = np.interp(evidence.model.stacking_gain, [0, _TELLING_GAIN], [_LEAST_DISTILLED, _MOST_DISTILLED])
+    distilled = float(np.interp(evidence.model.stacking_gain, [0, _TELLING_GAIN], [_LEAST_DISTILLED, _MOST_DISTILLED]))
     if selection:  # a sample that a budget has thinned relies further on what the stack learned from all rows
         distilled = 1 - (1 - distilled) * selection.thinning
     beyond_pilot = 1 - len(pilot_positions(len(y))) / len(kept)
@@ -117,10 +120,24 @@ def make_training_set(evidence: Evidence, selection: Selection | None = None, *,
         findings.with_overlap(findings.posterior),
         evidence.vouched_for,
     )
+    if evidence.learns_copies:
+        copies = group_sizes(evidence.groups.ids) - 1
+        posterior = map_rows(_with_recurring_labels, proba, y, copies, identified=findings.identified)
+        distilled = 0.0
     posterior[sure] = look_up(np.eye(posterior.shape[1]), y[sure])
     share = np.where(sure[kept], 0, np.float32(distilled))[:, None]
     soft_labels = (1 - share) * posterior[kept] + share * proba[kept]
     return TrainingSet(kept, soft_labels, weights, posterior, evidence.model.is_smooth, proba, self_training)
+
+
+def _with_recurring_labels(proba: np.ndarray, y: np.ndarray, copies: np.ndarray, identified: np.ndarray) -> np.ndarray:
+    """Return the posterior of rows whose copies will come to be predicted, so that their own labels are worth learning.
+
+    Only the identified noise is taken out, and each copy adds a little to the evidence of a row's label.
+    """
+
+    likelihood = np.log(identified.T + 1e-12).astype(np.float32)[y] * (1 + _COPY_EVIDENCE * copies[:, None])
+    return softmax(np.log(proba + 1e-12) + likelihood).astype(np.float32)
 
 
 def floor_warnings(found: np.ndarray, y: np.ndarray, classes: list[object]) -> tuple[str, ...]:

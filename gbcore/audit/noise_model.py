@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from gbcore.audit.annotators import fit_consensus
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
 from gbcore.audit.distances import Scaling
-from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes
+from gbcore.audit.learners import Subsample, out_of_fold_proba, predictable_classes, random_splits
 from gbcore.audit.stack import Stack, fit_stack
 from gbcore.audit.transition import Transitions, estimate_transitions
 from gbcore.data.rows import CHUNK_ROWS, Rows
@@ -26,6 +26,7 @@ from gbcore.utils.seeding import pilot_positions, random_keys
 # The costly learners see this many rows at most, and LightGBM alone scores the others. The more rows there are, the
 # less it needs those learners, so beyond `_AMPLE_ROWS` the subsample shrinks again. Neither time nor quality jumps.
 _SUBSAMPLE_ROWS, _AMPLE_ROWS, _LEAST_SUBSAMPLE = 16_000, 30_000, 6_000
+_NEARLY_ALL = 0.95
 _MOST_OF_A_GROUP = 200  # rows in the subsample; leaving a group out costs the cube of its size
 # The sum of the stack's weights before the labels are seen. True classes are sharper than noisy labels.
 _WEIGHT_FOR_LABELS, _WEIGHT_FOR_CLASSES = 0.5, 3.0
@@ -41,7 +42,7 @@ class NoiseModel(NamedTuple):
     scaling: Scaling
     boosters: FoldBoosters
     folds: np.ndarray  # for each row, the booster that has not seen it
-    stacking_gain: float  # how much more the stack knows of the labels than LightGBM, as a share of what it knows
+    stacking_gain: float  # how much more the stack knows of the labels than one learner, as a share of what it knows
     is_smooth: bool  # random splits predict as well as greedy ones
     is_underfitted: bool  # the learners err because they have not learned the borders, not because classes overlap
 
@@ -52,21 +53,30 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     folds = assign_folds(rows.y, rows.groups.ids, rows.seed + 1, FOLDS)
     y, groups, pilot_folds = rows.y[pilot], rows.groups.ids[pilot], folds[pilot]
     targets = np.eye(rows.classes)[y]
-    boosters = fit_fold_boosters(views.trees, y, pilot_folds, categories, rows.classes, rows.seed, rows.n_jobs)
+    few = _subsample(groups, rows.seed)
+    space = views.space[few]
+    scaling = Scaling.fit(space, rows.encoder.is_quantity)
+    trees, scored, terms = views.trees[few], rows.encoder.scored, views.terms and views.terms[few]
+    subsample = Subsample(
+        trees, categories, scored, scaling(space), targets[few], groups[few], pilot_folds[few], rows.seed, terms
+    )
+    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
+        named = out_of_fold_proba(subsample, rows.n_jobs)
+
+    # The trees alone score the rows outside the subsample, so they have a rival only if there are few such rows.
+    best = max(float((each.argmax(axis=1) == y[few]).mean()) for each in named.values())
+    rival = best if len(few) >= _NEARLY_ALL * len(rows.y) else 0.0
+    boosters = fit_fold_boosters(
+        views.trees, y, pilot_folds, categories, rows.classes, rows.seed, rows.n_jobs, rival=rival
+    )
     boosted = rows.apply("Scoring labels", "trees", boosters.proba, folds)
     of_all_rows = [boosted] if pred_probs is None else [boosted, pred_probs]
     of_pilot = np.array([each[pilot] for each in of_all_rows], dtype=float)
     effect = design_effect(targets - of_pilot[0], groups)
+    if not boosters.is_dropped:
+        named = random_splits(subsample, rows.n_jobs) | named
 
-    few = _subsample(groups, rows.seed)
-    space = views.space[few]
-    scaling = Scaling.fit(space, rows.encoder.is_quantity)
-    trees, scored = views.trees[few], rows.encoder.scored
-    subsample = Subsample(
-        trees, categories, scored, scaling(space), targets[few], groups[few], pilot_folds[few], rows.seed
-    )
-    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
-        named = out_of_fold_proba(subsample, rows.n_jobs)
+    with threadpool_limits(1):
         of_few = np.array([*of_pilot[:, few], *named.values()])
 
         def stacked(likelihood: np.ndarray, prior_weight: float) -> tuple[np.ndarray, Stack]:
@@ -89,12 +99,15 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
 
     proba = map_rows(_stacked_in_chunks, *of_all_rows, stack=outside)
     proba[pilot] = of_classes
-    stacking_gain = 1 - _information(boosted_alone, y) / max(_information(label_proba, y), 1e-9)
-    is_smooth = _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
+    stacking_gain = _gain(label_proba, boosted_alone, y)
+    if "terms" in named:  # a model can be that learner just as well
+        stacking_gain = min(stacking_gain, _gain(label_proba[few], named["terms"], y[few]))
+    is_smooth = not boosters.is_dropped and _information(named["random splits"], y[few]) >= _information(
+        of_few[0], y[few]
+    )
     is_underfitted = _is_underfitted(of_few[0], named, y[few], boosters.is_unfinished)
-    gain = float(np.clip(stacking_gain, 0, 1))
     return NoiseModel(
-        proba, transitions, is_predictable, effect, scaling, boosters, folds, gain, is_smooth, is_underfitted
+        proba, transitions, is_predictable, effect, scaling, boosters, folds, stacking_gain, is_smooth, is_underfitted
     )
 
 
@@ -117,6 +130,10 @@ def _subsample(groups: np.ndarray, seed: int) -> np.ndarray:
 def _information(proba: np.ndarray, y: np.ndarray) -> float:
     """Return how much lower the log-loss is than that of guessing by the classes' shares."""
     return float(np.log((proba[np.arange(len(y)), y] + 1e-9) * len(y) / np.bincount(y)[y]).mean())
+
+
+def _gain(stacked: np.ndarray, alone: np.ndarray, y: np.ndarray) -> float:
+    return float(np.clip(1 - _information(alone, y) / max(_information(stacked, y), 1e-9), 0, 1))
 
 
 def _is_underfitted(boosted: np.ndarray, named: dict[str, np.ndarray], y: np.ndarray, is_unfinished: bool) -> bool:

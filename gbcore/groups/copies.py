@@ -29,6 +29,8 @@ _GAP_GROWTH = 1.5  # twice the radius holds fewer than this many times the pairs
 # most `_BLURRED_RATIO` times as often as the next few, and by `_BLURRED_POINTS` less.
 _BLURRED_RATIO, _BLURRED_POINTS = 0.6, 0.05
 _CLUSTER_COPIES = 5  # sets of blurred copies in a cluster; fewer part too many of them
+_RECURRING_SHARE = 0.1  # of the rows; fewer copies do not change how a model is best trained
+_OVERDISPERSION = 1.3  # times as many fellow rows as Poisson's law would give
 _NEIGHBOURS = 32  # that are looked at around a row, which can have half as many near copies
 _PROBES = 2000  # rows around which the radius is chosen
 _BOX_ROWS, _CLUSTERED_ROWS = 100_000, 5000  # are searched and clustered at a time, which bounds time and memory
@@ -59,11 +61,28 @@ def find_groups(sketches: np.ndarray, y: np.ndarray, named: np.ndarray | None = 
     if radius := _near_radius(probed):
         copies = with_near_copies(boxes, partial(_pairs_within, radius=radius))
     count = int((copies != positions).sum())
+    is_sharp = True
     if not radius and (each := _blurred_copies(probed)):
         clustered = partial(_clustered_pairs, size=_CLUSTER_COPIES * (1 + each))
         copies = with_near_copies(_boxes(points, is_distinct, _CLUSTERED_ROWS), clustered)
-        count += round(is_distinct.sum() * each / (1 + each))
-    return Groups(copies if named is None else _united(named, copies), count)
+        count, is_sharp = count + round(is_distinct.sum() * each / (1 + each)), False
+    if named is not None:
+        return Groups(_united(named, copies), count)
+    return Groups(copies, count, is_sharp and _recur(copies[pilot_positions(len(y))]))
+
+
+def _recur(ids: np.ndarray) -> bool:
+    """Whether many rows are copies, and in groups of such uneven sizes as rows form that arrive one by one.
+
+    A join or an oversampler makes whole groups of about one size. Rows that arrive independently make sizes that vary
+    as Poisson's do, or far more if some sources are busier, such as the parties of a hotel. Under Poisson's law with
+    the rate r, a row has r others in its group, and the groups that are seen have the mean size r / (1 - exp(-r)).
+    """
+    sizes = np.bincount(pd.factorize(ids)[0])
+    if len(sizes) > (1 - _RECURRING_SHARE) * len(ids):
+        return False
+    rate = (sizes * (sizes - 1)).sum() / len(ids) / _OVERDISPERSION
+    return bool(rate / -np.expm1(-rate) > sizes.mean())
 
 
 def _united(ids: np.ndarray, others: np.ndarray) -> np.ndarray:

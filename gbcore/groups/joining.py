@@ -17,6 +17,7 @@ class Groups(NamedTuple):
 
     ids: np.ndarray  # for each row, the position of the first row of its group
     copies: int = 0  # rows that were found to repeat an earlier row, exactly or nearly
+    recur: bool = False  # the groups are copies that go on arriving, so new rows will often belong to a known one
 
     @property
     def total(self) -> int:
@@ -96,6 +97,16 @@ def design_effect(residuals: np.ndarray, ids: np.ndarray) -> float:
     codes = pd.factorize(ids)[0]
     by_group = sum((np.bincount(codes, column) ** 2).sum() for column in centred.T)
     return max(1.0, float(by_group / max((centred**2).sum(), 1e-12)))
+
+
+def group_sizes(ids: np.ndarray) -> np.ndarray:
+    """Return for each row the size of its group."""
+    return map_by_key(_group_sizes, ids)
+
+
+def _group_sizes(ids: np.ndarray) -> np.ndarray:
+    codes = pd.factorize(ids)[0]
+    return np.bincount(codes)[codes].astype(np.float32)
 
 
 def blocks_by_size(ids: np.ndarray) -> list[np.ndarray]:

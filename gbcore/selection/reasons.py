@@ -14,6 +14,8 @@ from gbcore.utils.seeding import random_keys
 RARE_BELOW = 0.5  # of the mean class size; such a class is the point of its table, and is never thinned
 SMALL_CLASS = 100  # rows; thinning a class below this saves nothing
 
+_COPIED_NOISE = 0.08  # about twice what a few large groups make a clean table show
+
 
 class Reason(IntEnum):
     """Why a row was kept (below `INTERIOR`) or left out."""
@@ -50,6 +52,22 @@ class Evidence(NamedTuple):
     def random_key(self) -> np.ndarray:
         """Each row's draw in [0, 1)."""
         return random_keys(row_numbers(self.y), self.seed)
+
+    @property
+    def learns_copies(self) -> bool:
+        """Whether a model should learn the labels of known groups, since more of their rows will come.
+
+        Where much noise is identified, those labels are too often a mistake that was copied.
+        """
+        if not self.groups.recur:
+            return False
+        sizes = np.bincount(self.y, minlength=len(self.findings.identified))
+        return bool(1 - np.average(np.diag(self.findings.identified), weights=sizes) < _COPIED_NOISE)
+
+    @property
+    def validation_groups(self) -> np.ndarray:
+        """The groups that a classifier's folds keep together. Held-out rows must be as new as the rows to come."""
+        return row_numbers(self.y) if self.learns_copies else self.groups.ids
 
     @property
     def vouched_for(self) -> np.ndarray:

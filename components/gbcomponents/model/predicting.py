@@ -118,7 +118,7 @@ class Model:
         matrix, sources = self._encode(frame), self.encoder.sources(self.view)
         code = None if label is None else self.classes.index(label)
         if code is None and len(self.classes) == 2:
-            code = 1 if self.sought is None else self.sought
+            code = 1
         codes = self.decision.choose(self.proba_of(matrix)) if code is None else np.full(len(matrix), code)
         values = np.zeros((len(matrix), len(sources) + 1))
         for start in range(0, len(matrix), _EXPLAINED_ROWS):

@@ -45,8 +45,9 @@ class Predictor:
     def explain(self, rows: Rows, label: Any = None) -> pd.DataFrame:
         """Return each feature column's contribution to each row's score for a label, as exact SHAP values.
 
-        The label is by default the second of two, or else the predicted one. With `attrs["base"]` a row adds up to that
-        label's log-odds, or with more classes to its score before the softmax.
+        The label is by default the second of two, or else the predicted one. `attrs["label"]` names it, with a list if
+        it is each row's predicted one. With `attrs["base"]` a row adds up to that label's log-odds, or with more
+        classes to its score before the softmax.
         """
         if label is not None and label not in self.classes_:
             raise InputError(f"The model has no class {label!r}.{did_you_mean(label, self.classes_)}")
@@ -60,9 +61,8 @@ class Predictor:
             except Unusual:
                 pass
             else:
-                return self._model.proba_of_records(matrix, records), rows.index if isinstance(
-                    rows, pd.DataFrame
-                ) else None
+                index = rows.index if isinstance(rows, pd.DataFrame) else None
+                return self._model.proba_of_records(matrix, records), index
         proba = self._model.predict_proba(self._as_frame(rows))
         return proba.to_numpy(copy=True), proba.index
 
