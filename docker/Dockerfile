@@ -9,7 +9,7 @@ COPY gbcore gbcore
 COPY components components
 COPY flows flows
 RUN uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --constraint constraints.txt \
-    '.[dask,delta,team,text]'
+    '.[catboost,dask,delta,team,text]'
 # XGBoost asks for 400 MB of NVIDIA libraries, which it loads only to train on several GPUs.
 RUN uv pip uninstall --python /opt/venv/bin/python nvidia-nccl-cu12
 

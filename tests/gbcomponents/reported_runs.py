@@ -55,7 +55,6 @@ def run_steps(frame, **overrides):
         sample=steps.sample,
         guard=steps.guard,
         model=steps.model,
-        baseline_choice=steps.baseline.choice,
         reliance=steps.trainer.reliance(steps.model),
         evaluation=evaluate_models(steps.model, steps.baseline, test_set, steps.audit.evidence.findings.transitions),
         gate=judge(

@@ -46,6 +46,8 @@ def _headline(facts: RunFacts) -> str:
     model, metrics = f"Model {facts.model_version}", facts.evaluation.metrics
     if facts.drift.is_held:
         return state_hold(facts)
+    if facts.gate.attention:
+        return facts.gate.attention
     if not facts.gate.passed:
         return f"{model} was not promoted: {as_clause(split_first_sentence(facts.gate.reason)[0])}"
     if names := _misleading_columns(facts):

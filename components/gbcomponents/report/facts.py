@@ -74,9 +74,7 @@ class RunFacts:
 
     @property
     def learner_choice(self) -> LearnerChoice | None:
-        if self.model.choice is None:
-            return None
-        return LearnerChoice.of(self.model.choice, self.baseline_choice, is_plain=self.guard.trained_on == "all")
+        return LearnerChoice.of(self.model.choice) if self.model.choice else None
 
     @property
     def detailed_metrics(self) -> dict[str, float]:

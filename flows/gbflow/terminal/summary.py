@@ -21,6 +21,8 @@ _SCORES = {
     "recall": "recall",
     "f1": "F1",
     "cost": "cost a row (lower is better)",
+    "mean_distance": "mean distance (lower is better)",
+    "weighted_kappa": "weighted kappa",
     "log_loss": "log-loss (lower is better)",
 }
 _TRAINED_ON = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}
@@ -243,7 +245,7 @@ def _repeats_accuracy(key: str, metrics: Document) -> bool:
 
 
 def _learners(tried: list[Document]) -> list[RenderableType]:
-    table = Table("On held-out training rows", "rows", "accuracy", "AUC", "log-loss", "", box=None, pad_edge=False)
+    table = Table("Learners tried", "held-out rows", "accuracy", "AUC", "log-loss", "", box=None, pad_edge=False)
     for column in table.columns[1:-1]:
         column.justify = "right"
     for each in tried:

@@ -74,6 +74,11 @@ def test_a_frame_is_saved_before_the_repair_and_an_estimator_is_asked_for():
     assert "MODULE:NAME" in repair.why and "MODULE:NAME" in repair.command
 
 
+def test_a_decayed_champion_that_stays_is_told_first():
+    gate = Gate(False, "AUC fell.", {}, attention="The champion has decayed, and the new model was refused too.")
+    assert answer_questions(replace(two_classes(), gate=gate)).headline == gate.attention
+
+
 @pytest.mark.parametrize("passed", [True, False])
 def test_a_report_has_its_date_and_says_nothing_that_time_makes_false(passed):
     time, gate = datetime.fromisoformat("2025-03-04T07:06+02:00"), Gate(passed, "AUC fell. By much.", {})

@@ -106,19 +106,28 @@ def test_with_costs_the_answer_starts_with_the_cost_and_the_recall():
     assert answer_questions(two_classes()).quality[0].startswith("It agrees with")
 
 
-def test_the_learners_that_auto_tried_are_shown_with_the_plain_ones():
+def test_the_learners_that_auto_tried_are_shown():
     facts = run_steps(moons(400), training={"classifier": "auto"}, guard={"enabled": False})
     choice, result = facts.model.choice, describe_run(facts, "")
     tried = {each["learner"]: each for each in result["learner_choice"]["tried"]}
-    assert tried.keys() >= {"lightgbm", "linear", "plain lightgbm", "plain linear"}
+    assert tried.keys() >= {"lightgbm", "linear"}
     assert result["classifier"] == choice.chosen and tried[choice.chosen]["outcome"] == "chosen"
-    assert tried[f"plain {facts.baseline_choice.chosen}"]["outcome"] == "baseline"
-    accuracy = facts.baseline_choice.scores["linear"]["accuracy"]
-    assert tried["plain linear"]["accuracy"] == facts.detailed_metrics["learner.plain_linear.accuracy"] == accuracy
+    accuracy = choice.scores["linear"]["accuracy"]
+    assert tried["linear"]["accuracy"] == facts.detailed_metrics["learner.linear.accuracy"] == accuracy
     assert facts.detailed_metrics[f"learner.{choice.chosen}.chosen"] == 1
-    assert re.search(rf"plain linear[a-z ]* {accuracy:.1%}", section(render_run(facts), "scores"))
+    assert re.search(rf"linear[a-z ]* {accuracy:.1%}", section(render_run(facts), "scores"))
     assert choice.reason in section(render_run(facts), "scores")
     assert describe_run(two_classes(), "")["learner_choice"] is None
+
+
+def test_ratings_are_also_scored_by_distance():
+    frame = moons(800, noise=0)
+    stars = pd.qcut(frame["width"] + np.random.default_rng(0).normal(0, 0.3, len(frame)), 5, labels=False) + 1
+    facts = run_steps(frame.assign(label=stars), guard={"enabled": False})
+    text, metrics = section(render_run(facts), "scores"), facts.evaluation.metrics
+    assert f"Mean distance in steps lower is better {metrics['mean_distance']:.3f}" in text
+    assert f"Weighted kappa higher is better {metrics['weighted_kappa']:.3f}" in text
+    assert "kappa" not in render_run(two_classes())
 
 
 def test_a_fallback_is_named_with_its_reason_everywhere():
