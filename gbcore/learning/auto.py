@@ -18,7 +18,7 @@ from gbcore.learning.families.linear import Linear
 from gbcore.learning.learner import Fitted
 from gbcore.learning.probabilities import softmax
 from gbcore.learning.stacking import stack_members
-from gbcore.learning.trainer import CrossValidation, Trainer
+from gbcore.learning.trainer import MANY_CLASSES, CrossValidation, Trainer
 from gbcore.learning.training_set import TrainingSet
 from gbcore.metrics import Comparison, Score, measure
 from gbcore.utils.seeding import PILOT_ROWS
@@ -29,12 +29,13 @@ _COMPARED = ("accuracy", "roc_auc", "adjusted_log_loss")
 _GUARDED = ("accuracy", "balanced_accuracy", "roc_auc", "adjusted_log_loss")  # as a run's guard has them
 _TOLERANCE = 0.01  # the accepted loss in those, against the labels as they were given
 _CHANCE = 0.025
-_FAR_BEHIND = 0.03  # a learner that is clearly further behind neither catches up nor adds to a blend
+_FAR_BEHIND = 0.03  # a learner that is clearly further behind does not catch up on more folds
 _LEAST_GAIN = 0.001  # for which anything but the trees is worth having
 _LEAST_GAIN_ON_INCUMBENT = 0.003  # and it must be beyond chance too
-_LEAST_MEMBER = 0.1  # share of a blend's weight
+_LEAST_MEMBER = 0.1  # share of a blend's weight, up to which a member is not worth storing
 # Each class takes a tree in every round, so with many the trees first get a short trial, in long steps.
-_MANY_CLASSES, _TRIAL_TREES, _FEWEST_TRIAL_ROUNDS, _TRIAL_RATE = 10, 800, 10, 0.25
+_TRIAL_TREES, _FEWEST_TRIAL_ROUNDS, _TRIAL_RATE = 800, 10, 0.25
+_MANY_CLASSES_RATE = 0.2  # at which they go on if they keep up
 _FAR_BEHIND_IN_TRIAL = 0.06  # since more and shorter steps would gain a few points
 
 Scores = dict[str, Score]
@@ -67,7 +68,10 @@ def member(trainer: Trainer, name: str) -> Trainer:
     """Return the trainer of the linear model or of the trees, given one of the trees with the wide view."""
     if name == LINEAR:
         return trainer.for_learner(Linear(None, "wide", most_rows=PILOT_ROWS), trainer.X)
-    return trainer.for_learner(trainer.learner, trainer.X.trees)
+    trees = trainer.learner
+    if trainer.classes > MANY_CLASSES and isinstance(trees, LightGBM):
+        trees = trees.in_longer_steps(_MANY_CLASSES_RATE)
+    return trainer.for_learner(trees, trainer.X.trees)
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,8 @@ class Contest:
         tried = {name: self._joined(parts) for name, parts in folds.items()}
         if not folds[TREES]:
             return self._trainer_of(Choice(TREES, "No row could be held out to compare learners.")), tried[TREES]
-        if weights := {} if dropped else self._weights(tried):
+        weights = {} if dropped else self._shares(tried)
+        if weights and (min(weights.values()) > _LEAST_MEMBER or self.incumbent == BLEND):
             by_fold = zip(*folds.values(), strict=True)
             tried[BLEND] = self._joined([_blended(list(fold), list(weights.values())) for fold in by_fold])
         scores = {name: self.scores(each) for name, each in tried.items()}
@@ -131,17 +136,23 @@ class Contest:
         for rest, held in self.trainer.splits(self.as_given, thorough):
             if LINEAR not in dropped:
                 folds[LINEAR].append(members[LINEAR].hold_out(rest, held))
-            if self._classes > _MANY_CLASSES and not folds[TREES]:
+            if self._classes > MANY_CLASSES and not folds[TREES]:
                 trial = self._short_trial(members[TREES]).hold_out(rest, held)
                 if _gain(self.scores(trial), self.scores(folds[LINEAR][0])).is_loss(_FAR_BEHIND_IN_TRIAL, _CHANCE):
                     folds[TREES], dropped = [trial], [TREES]
             if TREES not in dropped:
                 folds[TREES].append(members[TREES].hold_out(rest, held))
-            if not dropped:
-                trees, linear = (self.scores(self._joined(each)) for each in folds.values())
-                gains = {TREES: _gain(trees, linear), LINEAR: _gain(linear, trees)}
-                dropped = [name for name, gain in gains.items() if gain.is_loss(_FAR_BEHIND, _CHANCE)]
+            dropped = dropped or self._hopeless({name: self._joined(each) for name, each in folds.items()})
         return folds, tuple(dropped)
+
+    def _hopeless(self, tried: dict[str, CrossValidation]) -> list[str]:
+        """Return the learner that is far behind the other and adds nothing to it in a blend, if one is."""
+        scores = {name: self.scores(each) for name, each in tried.items()}
+        for name, other in ((TREES, LINEAR), (LINEAR, TREES)):
+            if _gain(scores[name], scores[other]).is_loss(_FAR_BEHIND, _CHANCE):
+                blend = _mixed(list(tried.values()), list(self._shares(tried).values()))
+                return [name] if _gain(self.scores(blend), scores[other]).value < _LEAST_GAIN else []
+        return []
 
     def _short_trial(self, trees: Trainer) -> Trainer:
         rounds = max(_FEWEST_TRIAL_ROUNDS, _TRIAL_TREES // self._classes)
@@ -149,16 +160,15 @@ class Contest:
         threads = trees.learner.estimator.n_jobs
         return replace(trees, learner=LightGBM.make(TREES, params, trees.X.shape, trees.seed, threads))
 
-    def _weights(self, tried: dict[str, CrossValidation]) -> dict[str, float]:
-        """Return the members' shares in a blend, if both take a real part or a blend is in use."""
-        masses = self.trainer.validation_masses(self.as_given, tried[TREES].positions)
-        if not masses.any():
-            return {}
-        weights, _ = stack_members(log_shares(np.array([each.proba for each in tried.values()])), masses, biased=False)
-        if weights.min() <= _LEAST_MEMBER * weights.sum() and self.incumbent != BLEND:
-            return {}
-        shares = np.clip(weights / max(weights.sum(), 1e-9), _LEAST_MEMBER, 1 - _LEAST_MEMBER)
-        return dict(zip(tried, (shares / shares.sum()).tolist(), strict=True))
+    def _shares(self, tried: dict[str, CrossValidation]) -> dict[str, float]:
+        """Return the learners' shares in their best blend. A very small one is raised to `_LEAST_MEMBER`."""
+        masses, share = self.trainer.validation_masses(self.as_given, tried[TREES].positions), 0.5
+        if masses.any():
+            logs = log_shares(np.array([tried[TREES].proba, tried[LINEAR].proba]))
+            weights, _ = stack_members(logs, masses, biased=False)
+            share = float((weights[0] + 1e-9) / (weights.sum() + 2e-9))
+        shares = np.clip([share, 1 - share], _LEAST_MEMBER, 1 - _LEAST_MEMBER)
+        return dict(zip((TREES, LINEAR), shares.tolist(), strict=True))
 
     def _best(self, scores: dict[str, Scores]) -> tuple[str, str]:
         """Return the candidate to train, and why."""
@@ -175,12 +185,12 @@ class Contest:
 def _blended(members: list[CrossValidation], weights: list[float]) -> CrossValidation:
     """Blend the members' predictions for one fold."""
     model = _blend_of([each.models[0] for each in members], weights)
-    if not isinstance(model.learner, Blend):
-        return members[0]
-    proba = np.zeros(members[0].proba.shape)
-    logs = log_shares(np.array([each.proba[:, model.codes] for each in members]))
-    proba[:, model.codes] = softmax(np.tensordot(weights, logs, 1))
-    return CrossValidation(members[0].positions, proba, [model])
+    return _mixed(members, weights)._replace(models=[model]) if isinstance(model.learner, Blend) else members[0]
+
+
+def _mixed(members: list[CrossValidation], weights: list[float]) -> CrossValidation:
+    logs = log_shares(np.array([each.proba for each in members]))
+    return CrossValidation(members[0].positions, softmax(np.tensordot(weights, logs, 1)), [])
 
 
 def _blend_of(members: list[Fitted], weights: list[float]) -> Fitted:

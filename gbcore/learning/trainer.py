@@ -20,6 +20,7 @@ _MORE_ROUNDS = 1.1  # all rows bear somewhat more rounds than the folds need
 _LEAST_PRIOR = 1e-6  # so that it can be divided by
 # Cross-validation takes further folds, up to `_MOST_FOLDS`, until it has held out this many rows, and of each class.
 _ENOUGH_ROWS, _ENOUGH_OF_A_CLASS, _MOST_FOLDS = 1000, 30, 3
+MANY_CLASSES = 10  # of more, no one class decides, and each fold costs a tree for every class in every round
 
 ClassWeight = Literal["balanced"] | np.ndarray | None
 Redraw = Callable[[np.ndarray], TrainingSet]
@@ -114,9 +115,13 @@ class Trainer:
             folds.append(fold)
             counts = np.bincount(labels[of_held <= fold], minlength=len(self._class_sizes))
             enough = MOST_FOLD_ROWS if thorough else _ENOUGH_ROWS
-            if counts.sum() >= enough and counts.min() >= _ENOUGH_OF_A_CLASS:
+            if counts.sum() >= enough and (counts.min() >= _ENOUGH_OF_A_CLASS or len(counts) > MANY_CLASSES):
                 break
         return folds
+
+    @property
+    def classes(self) -> int:
+        return len(self._class_sizes)
 
     @cached_property
     def _class_sizes(self) -> np.ndarray:

@@ -93,6 +93,16 @@ class LightGBM(boosting.Booster):
         threads = min(own, threads) if own and own > 0 else threads
         return replace(self, estimator=clone(self.estimator).set_params(n_jobs=threads))
 
+    def in_longer_steps(self, rate: float) -> Self:
+        """Return it with this learning rate, if that is faster, and with as many fewer rounds and less patience."""
+        from sklearn import clone
+
+        given = self.estimator.get_params()
+        factor = min(1, given["learning_rate"] / rate)
+        fewer = {name: round(given[name] * factor) for name in ("n_estimators", "early_stopping_rounds")}
+        faster = clone(self.estimator).set_params(learning_rate=max(rate, given["learning_rate"]), **fewer)
+        return replace(self, estimator=faster)
+
     def suit_to(self, task: Task) -> None:
         """Split at random where that learns smooth borders better, and let few rows make small leaves."""
         rows, given = len(task.positions), self.estimator.get_params()
