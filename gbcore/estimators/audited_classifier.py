@@ -130,13 +130,15 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         if sample_weight is not None and resamples(learner.estimator):
             raise ValueError("sample_weight cannot pass through a sampler step. Remove one of the two.")
         training_set, labels, transitions = TrainingSet.as_given(rows.y, rows.classes), rows.y, None
+        held_together = rows.groups.ids
         if not is_tiny:
             options, evidence = steps.SamplingOptions(budget=self.budget), steps.audit(rows, checked=confirmed)
             selection = steps.select(evidence, steps.granulate(rows, evidence, options), options)
             training_set = steps.make_training_set(evidence, selection, soft=learner.takes_soft_labels)
             labels, transitions = evidence.y, evidence.findings.identified
+            held_together = evidence.validation_groups
         features = self._named(frame) if learner.view == "columns" else adopted.usable(rows.matrix(learner.view))
-        folds, categories = validation_folds(labels, rows.groups.ids, rows.seed), rows.encoder.categories
+        folds, categories = validation_folds(labels, held_together, rows.seed), rows.encoder.categories
         trainer = Trainer(
             learner, features, labels, folds, categories, rows.seed, weights, adopted.class_weight, rows.groups.ids
         )

@@ -32,7 +32,7 @@ _CHANCE = 0.025
 _FAR_BEHIND = 0.03  # a learner that is clearly further behind does not catch up on more folds
 _LEAST_GAIN = 0.001  # for which anything but the trees is worth having
 _LEAST_GAIN_ON_INCUMBENT = 0.003  # and it must be beyond chance too
-_LEAST_MEMBER = 0.1  # share of a blend's weight, up to which a member is not worth storing
+_LEAST_MEMBER = 0.1  # weight in a blend, up to which a member is not worth storing
 # Each class takes a tree in every round, so with many the trees first get a short trial, in long steps.
 _TRIAL_TREES, _FEWEST_TRIAL_ROUNDS, _TRIAL_RATE = 800, 10, 0.25
 _MANY_CLASSES_RATE = 0.2  # at which they go on if they keep up
@@ -92,7 +92,7 @@ class Contest:
         tried = {name: self._joined(parts) for name, parts in folds.items()}
         if not folds[TREES]:
             return self._trainer_of(Choice(TREES, "No row could be held out to compare learners.")), tried[TREES]
-        weights = {} if dropped else self._shares(tried)
+        weights = {} if dropped else self._weights(tried)
         if weights and (min(weights.values()) > _LEAST_MEMBER or self.incumbent == BLEND):
             by_fold = zip(*folds.values(), strict=True)
             tried[BLEND] = self._joined([_blended(list(fold), list(weights.values())) for fold in by_fold])
@@ -149,8 +149,9 @@ class Contest:
         """Return the learner that is far behind the other and adds nothing to it in a blend, if one is."""
         scores = {name: self.scores(each) for name, each in tried.items()}
         for name, other in ((TREES, LINEAR), (LINEAR, TREES)):
-            if _gain(scores[name], scores[other]).is_loss(_FAR_BEHIND, _CHANCE):
-                blend = _mixed(list(tried.values()), list(self._shares(tried).values()))
+            is_in_use = self.incumbent in (name, BLEND)  # which is not given up on the few rows of a first fold
+            if not is_in_use and _gain(scores[name], scores[other]).is_loss(_FAR_BEHIND, _CHANCE):
+                blend = _mixed(list(tried.values()), list(self._weights(tried).values()))
                 return [name] if _gain(self.scores(blend), scores[other]).value < _LEAST_GAIN else []
         return []
 
@@ -160,15 +161,18 @@ class Contest:
         threads = trees.learner.estimator.n_jobs
         return replace(trees, learner=LightGBM.make(TREES, params, trees.X.shape, trees.seed, threads))
 
-    def _shares(self, tried: dict[str, CrossValidation]) -> dict[str, float]:
-        """Return the learners' shares in their best blend. A very small one is raised to `_LEAST_MEMBER`."""
-        masses, share = self.trainer.validation_masses(self.as_given, tried[TREES].positions), 0.5
+    def _weights(self, tried: dict[str, CrossValidation]) -> dict[str, float]:
+        """Return the learners' weights in their best blend. They add up to more than 1 if they know different things.
+
+        They are divided by the weight that the heavier would get alone, so that a blend gains nothing by calibrating.
+        """
+        masses, weights = self.trainer.validation_masses(self.as_given, tried[TREES].positions), np.full(2, 0.5)
         if masses.any():
             logs = log_shares(np.array([tried[TREES].proba, tried[LINEAR].proba]))
-            weights, _ = stack_members(logs, masses, biased=False)
-            share = float((weights[0] + 1e-9) / (weights.sum() + 2e-9))
-        shares = np.clip([share, 1 - share], _LEAST_MEMBER, 1 - _LEAST_MEMBER)
-        return dict(zip((TREES, LINEAR), shares.tolist(), strict=True))
+            together = stack_members(logs, masses, biased=False)[0]
+            alone = stack_members(logs[[together.argmax()]], masses, biased=False)[0]
+            weights = np.maximum(together / max(alone[0], _LEAST_MEMBER), _LEAST_MEMBER)
+        return dict(zip((TREES, LINEAR), weights.tolist(), strict=True))
 
     def _best(self, scores: dict[str, Scores]) -> tuple[str, str]:
         """Return the candidate to train, and why."""

@@ -45,8 +45,6 @@ class Model:
     decision: Decision = field(default_factory=Decision)
     own_columns: OwnColumns | None = None
     """For a learner that takes the columns as they came."""
-    sought: int | None = None
-    """The place of the sought class. Models before format 4 do not know it."""
     choice: Choice | None = None
     """How `auto` chose the learner."""
 
@@ -172,7 +170,6 @@ class Model:
             "choice": asdict(self.choice) if self.choice else None,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "decision": asdict(self.decision),
-            "sought": self.sought,
             "schema": self.schema.model_dump(mode="json"),
             "encoder": self.encoder.model_dump(mode="json"),
             "own_columns": self.own_columns and self.own_columns.model_dump(mode="json"),
@@ -207,7 +204,6 @@ class Model:
                 reason=document["reason"],
                 calibration=Calibration(**document["calibration"]) if document["calibration"] else None,
                 decision=Decision(**document["decision"]),
-                sought=document.get("sought"),
                 choice=Choice(**choice) if (choice := document.get("choice")) else None,
                 own_columns=OwnColumns.model_validate(own) if (own := document.get("own_columns")) else None,
             )

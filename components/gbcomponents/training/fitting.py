@@ -59,13 +59,14 @@ class ModelTrainer:
         training: TrainingSettings,
         *,
         is_smooth: bool = False,
+        held_together: np.ndarray | None = None,
         transitions: np.ndarray | None = None,
         incumbent: str | None = None,
         thorough: bool = False,
     ) -> Self:
         """Prepare to train, and choose the learner if the settings leave it open: see `Contest` for the last three.
 
-        The rows of a group are held out together.
+        By default each group is `held_together`.
         """
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         aim, seed = aim_of(training, encoded.classes, y), encoded_rows.seed
@@ -82,7 +83,7 @@ class ModelTrainer:
             adopted.learner,
             features,
             y,
-            validation_folds(y, encoded_rows.groups.ids, seed)
+            validation_folds(y, encoded_rows.groups.ids if held_together is None else held_together, seed)
             if encoded.validation_folds is None
             else encoded.validation_folds,
             encoded_rows.encoder.categories,
@@ -147,7 +148,7 @@ class ModelTrainer:
         choice = self.choice if self.training.classifier == AUTO else None
         model = Model(self.schema, encoder, classes, learner, name, reason, own_columns=self.own_columns, choice=choice)
         sought = int(np.abs(fitted.codes - self.aim.sought).argmin())
-        model = replace(model, sought=sought, decision=self._set_decision(training_set, fitted.codes, sought))
+        model = replace(model, decision=self._set_decision(training_set, fitted.codes, sought))
         if not self._fits_answers or validation is None or len(classes) < 2:
             return model
         if not len(validation.positions):

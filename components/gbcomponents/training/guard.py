@@ -102,6 +102,7 @@ def trainer_for(encoded: Encoded, audit: Audit, settings: Settings, incumbent: s
         encoded,
         settings.training,
         is_smooth=is_audited and evidence.model.is_smooth,
+        held_together=evidence.validation_groups,
         transitions=evidence.findings.identified,
         incumbent=incumbent,
         thorough=not is_audited,

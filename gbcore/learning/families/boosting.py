@@ -22,6 +22,7 @@ LEAST_GAIN = 0.004  # in `Examples.progress`; soft labels hardly overfit, so tin
 SLOWEST_RATE, _FASTEST_RATE = 0.05, 0.2
 SLOW_ROWS = 25_000  # beyond this the rate grows with the root of the rows, which average its coarser steps out
 WIDE = 30  # features; of more, each tree sees a part, in coarser bins
+_SCREENED_ROWS = 2000  # enough to tell whether only a few features matter
 _STOPPING = ("early_stopping_rounds", "early_stopping_round", "early_stopping", "n_iter_no_change")
 _ROUNDS = ("num_iterations", "num_iteration", "num_boost_round", "num_rounds", "num_trees")  # LightGBM's other names
 _UNSTOPPED_ROUNDS = 200  # for DART, whose earlier trees keep changing
@@ -64,6 +65,8 @@ class Booster(Learner):
             return fit_shares(task)
         copy = replace(self, estimator=clone(self.estimator))
         copy.suit_to(task)
+        if self.estimator.get_params()["colsample_bytree"] is None and task.X.shape[1] > WIDE:
+            copy.estimator.set_params(colsample_bytree=_feature_share(task))
         if not self.self_trains:
             estimator, rounds = copy._boost_on_copies(task)
         else:
@@ -111,7 +114,7 @@ def default_params(params: Mapping[str, Any], shape: tuple[int, ...], seed: int,
         "n_jobs": threads if rows * width > _THREADED_CELLS else 1,
     }
     if width > WIDE:
-        defaults |= {"max_bin": 63, "colsample_bytree": max(0.2, (WIDE / width) ** 0.5)}
+        defaults |= {"max_bin": 63, "colsample_bytree": None}  # which is set when it is fitted
     if "n_estimators" not in params and not is_dart(params):
         defaults["early_stopping_rounds"] = _PATIENCE
     return defaults
@@ -144,6 +147,16 @@ def feature_names(sources: list[tuple[str, ...]]) -> list[str]:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}__{seen[name]}")
     return names
+
+
+def _feature_share(task: Task) -> float:
+    """Return the share of a wide table's features that each tree sees."""
+    from gbcore.utils.relevance import least_feature_share
+    from gbcore.utils.seeding import fixed_draw
+
+    few = fixed_draw(len(task.positions), _SCREENED_ROWS)
+    least = least_feature_share(task.X[task.positions[few]], np.asarray(task.masses[few]))
+    return max(0.2, (WIDE / task.X.shape[1]) ** 0.5, least)
 
 
 def varies(task: Task) -> bool:

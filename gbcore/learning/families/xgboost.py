@@ -43,7 +43,10 @@ class XGBoost(boosting.Booster):
     def adopt(cls, estimator: Any, shape: tuple[int, ...], seed: int, threads: int) -> Self | None:
         """Without a number of trees, it gets gbflow's parameters beside its own."""
         adopted = super().adopt(estimator, shape, seed, threads)
-        if adopted is None or type(estimator).__name__ != "XGBClassifier" or estimator.n_estimators is not None:
+        if adopted is None:
+            return None
+        if type(estimator).__name__ != "XGBClassifier" or estimator.n_estimators is not None:
+            adopted.estimator.set_params(colsample_bytree=estimator.colsample_bytree or 1.0)  # None leaves it to gbflow
             return adopted
         given = {name: value for name, value in estimator.get_params(deep=False).items() if value is not None}
         return cls.make("xgboost", given, shape, seed, threads)
