@@ -11,7 +11,7 @@ from gbcomponents.errors import InputError
 from gbcomponents.monitoring.champion import Champion
 from gbcomponents.promotion.criteria import Criteria
 from gbcomponents.splitting.segments import Segmenter
-from gbcomponents.splitting.sides import column_of
+from gbcomponents.splitting.times import column_of
 from gbcomponents.tables import Table, conform, match_label
 from gbcomponents.training import TestSet
 from gbcomponents.training.aims import aim_of

@@ -25,4 +25,7 @@ def skip_if_unchanged(store: Store, name: str, fingerprint: str) -> dict[str, An
         result |= {"held": False, "gate_reason": "The run was held, and a person has accepted its input since."}
     elif rejection := history.rejection:
         result["gate_reason"] = rejection.as_refusal()
+    if "answers" in earlier:
+        in_use = f"Model {history.champion} is the champion." if history.champion else "There is no champion."
+        result["answers"] = earlier["answers"] | {"in_use": [f"No new model was trained. {in_use}"]}
     return result | {"attention": history.decay.message if earlier.get("attention") and history.decay else None}

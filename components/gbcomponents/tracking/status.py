@@ -8,8 +8,9 @@ from typing import cast
 from gbcomponents.errors import GbflowError, did_you_mean
 from gbcomponents.tracking import liveness, registry
 from gbcomponents.tracking.experiments import pipeline_names
-from gbcomponents.tracking.faults import NotFound
+from gbcomponents.tracking.faults import NotFound, Unreachable
 from gbcomponents.tracking.history import Attention, Event, History, read_history
+from gbcomponents.tracking.history.events import as_reason
 from gbcomponents.tracking.models import get_model
 from gbcomponents.tracking.monitor_runs import MONITOR, MonitorStatus
 from gbcomponents.tracking.outcomes import MAIN_SCORE, Outcome
@@ -55,8 +56,17 @@ class PipelineStatus:
 
 
 def all_statuses(store: Store, runs: int) -> list[PipelineStatus]:
-    """Return the state of every pipeline, by name."""
-    return [_status(store, name, runs) for name in _pipelines(store)]
+    """Return the state of every pipeline, by name. One that cannot be read has that as its open failure."""
+    statuses = []
+    for name in pipeline_names(store):
+        try:
+            statuses += [_status(store, name, runs)] if _has_runs(store, name) else []
+        except Unreachable:
+            raise
+        except GbflowError as error:
+            history = History(name, [Event(event="failed", source="status", reason=as_reason(error))])
+            statuses.append(PipelineStatus(name, None, [], None, history.attention, history))
+    return statuses
 
 
 def pipeline_status(store: Store, name: str, runs: int) -> PipelineStatus:
@@ -65,12 +75,13 @@ def pipeline_status(store: Store, name: str, runs: int) -> PipelineStatus:
     status = _status(store, name, runs)
     if status.runs:
         return status
-    hint = did_you_mean(name, _pipelines(store)) or " `gbflow status` lists those that have."
+    known = (each for each in pipeline_names(store) if _has_runs(store, each))
+    hint = did_you_mean(name, known) or " `gbflow status` lists those that have."
     raise NotFound(f"No pipeline named {name!r} has run.{hint}")
 
 
-def _pipelines(store: Store) -> list[str]:
-    return [name for name in pipeline_names(store) if next(retraining_runs(store, name, page_size=1), None)]
+def _has_runs(store: Store, name: str) -> bool:
+    return next(retraining_runs(store, name, page_size=1), None) is not None
 
 
 def _status(store: Store, name: str, count: int) -> PipelineStatus:

@@ -23,7 +23,7 @@ from gbcomponents.secrets import redact, redact_all
 from gbflow.environment import debugging
 from gbflow.plumbing.endings import with_ending
 from gbflow.plumbing.killed_runs import calling_flow, mark_alive, settle_killed_runs
-from gbflow.plumbing.parameters import storable
+from gbflow.plumbing.parameters import check_arguments, storable
 from gbflow.plumbing.run_marks import abandoned_marks
 from gbflow.servers.temporary import TemporaryServer
 
@@ -40,6 +40,7 @@ class _ProductFlow(Flow[Parameters, Result]):
         return redact_all(super().serialize_parameters(storable(parameters)))
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        check_arguments(self.fn, args, kwargs)
         with connected(), calling_flow():
             return super().__call__(*args, **kwargs)
 

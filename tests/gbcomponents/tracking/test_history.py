@@ -6,7 +6,7 @@ from itertools import count
 import pytest
 
 from gbcomponents import tracking
-from gbcomponents.errors import InputError
+from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.tracking.history import Event, History, StaleDecision
 from gbcomponents.tracking.history.journal import read_journal
 from gbcomponents.tracking.history.reading import record
@@ -88,6 +88,17 @@ def test_a_decision_that_is_repeated_stale_or_impossible_changes_nothing(life):
     assert [event.event for event in life.history.events] == ["promoted", "held", "promoted", "rolled_back"]
     life.decide("reject", 2, reason='"\\' * 1000, user="\x1b[31m\n" + '"' * 500)
     assert life.history.events[-1].reason == '"\\' * 1000 and life.history.events[-1].user.isprintable()
+
+
+def test_a_run_that_was_at_work_during_a_rollback_does_not_undo_it(life, monkeypatch):
+    life.decide("accept", 2)
+    commit = tracking.commit_run
+    monkeypatch.setattr(
+        tracking, "commit_run", lambda *args, **given: (life.decide("rollback"), commit(*args, **given))
+    )
+    with pytest.raises(GbflowError, match="rolled back while"):
+        life.run()
+    assert (life.history.champion, life.reference, life.kinds) == (1, 1, ["held", "failed"])
 
 
 def test_writers_who_start_together_share_one_history_and_lose_nothing():

@@ -1,9 +1,11 @@
 """The store under kills, races, outages and a full disk: real processes, real SQLite and a real server."""
 
 import multiprocessing
+import os
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -13,6 +15,7 @@ import pytest
 from gbcomponents import tracking
 from gbcomponents.errors import GbflowError
 from gbcomponents.home import gbflow_home
+from gbcomponents.tracking.history import StaleDecision
 from tests.gbcomponents.local_server import LocalServer
 from tests.gbcomponents.publishing import (
     compute,
@@ -79,6 +82,7 @@ def test_a_kill_before_any_call_leaves_nothing_half_published(outcome):
         assert tracking.verify_version(store, tracking.get_version(store, "kills")) == []
         latest = tracking.list_models(store, "kills")[-1]
         assert tracking.load_model(store, "kills", latest.version).model.classes == outcome.model.classes
+        assert "alias_moved" not in [event.event for event in tracking.read_history(store, "kills").events]
         if tracking.champion_version(store, "kills") != champion:
             champion = latest.version
             assert store.client.get_run(latest.run_id).info.status == "FINISHED"
@@ -112,12 +116,37 @@ def race(environments, name, outcomes):
     assert {model.dataset_version for model in models} == {version.number for version in versions}
     assert [tracking.verify_version(store, version) for version in versions] == [[]] * len(versions)
     assert tracking.load_champion(store, name)
+    assert [event.event for event in tracking.read_history(store, name).events] == ["promoted"] * len(racers)
     return len(versions), len(models)
 
 
 def test_four_first_runs_on_an_empty_home_share_versions(home, outcome):
     outcomes = [outcome, outcome, outcome, compute(tiny_frame(seed=1))]
     assert race([{"GBFLOW_HOME": str(home)}] * 4, "race", outcomes) == (2, 4)
+
+
+def decide_in_process(environment, barrier, action, seen):
+    os.environ.update(environment)
+    store = tracking.open_store()
+    barrier.wait()
+    with suppress(StaleDecision):
+        tracking.decide(store, "decided", action, 2, seen=seen)
+
+
+def test_of_four_people_who_decide_at_once_on_a_server_one_counts(remote, outcome, tmp_path):
+    store, barrier = tracking.open_store(), processes.Barrier(4)
+    publish(store, "decided", outcome)
+    publish(store, "decided", outcome, promote=False, held=True)
+    people = []
+    for number, action in enumerate(["accept", "reject"] * 2):
+        machine = {"GBFLOW_HOME": str(tmp_path / str(number)), "MLFLOW_TRACKING_URI": remote.url}
+        people.append(processes.Process(target=decide_in_process, args=(machine, barrier, action, 1)))
+        people[-1].start()
+    assert [exit_code(person) for person in people] == [0] * 4
+    _, held, decision = tracking.read_history(store, "decided").events
+    assert tracking.champion_version(store, "decided") == {"promoted": 2, "rejected": 1}[decision.event]
+    source = mlflow.data.get_source(store.client.get_run(held.run_id).inputs.dataset_inputs[0])
+    assert source.load(str(tmp_path)).endswith("sample.parquet")
 
 
 def test_four_machines_share_one_version_on_a_server(remote, outcome, tmp_path, capfd):

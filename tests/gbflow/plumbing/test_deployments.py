@@ -1,8 +1,11 @@
 from datetime import timedelta
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
+from sklearn.dummy import DummyClassifier
 
+from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import merge, nest
 from gbflow import retrain
@@ -25,6 +28,19 @@ def test_each_setting_is_in_one_field_of_the_form():
 
 def test_the_form_fields_are_the_parameters_of_the_flow():
     assert retrain.parameters.properties.keys() == {*FORM_FIELDS, "config", "force", "settings"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keywords", "message"),
+    [
+        ([pd.Series([1, 2])], {}, "name of the label column"),
+        (["label", DummyClassifier()], {}, "name cannot be a DummyClassifier. Pass a model of your own as estimator="),
+        (["label"], {"group": "customer"}, "'group'. Other settings go in settings="),
+    ],
+)
+def test_a_misplaced_argument_is_named_before_prefect_sees_it(arguments, keywords, message):
+    with pytest.raises(InputError, match=message):
+        retrain(pd.DataFrame({"label": [1, 2]}), *arguments, **keywords)
 
 
 def test_cron_keeps_its_time_zone():

@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from gbcomponents.errors import GbflowError
@@ -11,7 +12,7 @@ from gbcomponents.tracking import registry, unrecorded
 from gbcomponents.tracking.experiments import experiments_of
 from gbcomponents.tracking.faults import Unreachable
 from gbcomponents.tracking.history.events import Event, Name, as_reason, scores_of
-from gbcomponents.tracking.history.reading import record
+from gbcomponents.tracking.history.reading import add_event, record
 from gbcomponents.tracking.history.state import History
 from gbcomponents.tracking.monitor_runs import MONITOR
 from gbcomponents.tracking.outcomes import outcome_of, outcome_tags
@@ -47,7 +48,9 @@ def commit_run(
     result = {**result, "promoted": champion is not None}
     causes = sorted({_cause(finding) for finding in holds})[:_MOST_CAUSES]
     facts = {"run_id": run.id, "fingerprint": fingerprint, "best": best, "causes": causes}
-    history = record(run.store, run.name, _run_event(result, result.get("gate_reason", ""), **facts))
+    event = _run_event(result, result.get("gate_reason", ""), **facts)
+    started = datetime.fromtimestamp(run.store.client.get_run(run.id).info.start_time / 1000, UTC)
+    history = add_event(run.store, run.name, lambda before: _unless_rolled_back(event, before, started))[1]
     if message := result.get("attention"):
         facts = {"model_version": history.champion, "run_id": run.id, "reason": as_reason(message)}
         history = record(run.store, run.name, Event.model_validate({"event": "decayed", "source": RETRAIN, **facts}))
@@ -96,6 +99,16 @@ def _record_failure(name: str, source: str, error: Exception) -> bool:
     except GbflowError:
         return False
     return True
+
+
+def _unless_rolled_back(event: Event, history: History, started: datetime) -> Event:
+    """A run that was checked against an input which a person has taken back meanwhile would bring that input back."""
+    if event.event != "held" and any(each.event == "rolled_back" and each.time > started for each in history.events):
+        raise GbflowError(
+            f"{history.name!r} was rolled back while this run was at work, so model {event.model_version} is not "
+            "promoted and its input is not accepted. Run again, to compare both with the present champion."
+        )
+    return event
 
 
 def _run_event(result: Mapping[str, Any], reason: str, **facts: Any) -> Event:
