@@ -62,7 +62,7 @@ def add_key(rows: pd.DataFrame, *_: object) -> pd.DataFrame:
 
 FAULTS: dict[str, Fault] = {
     "shifted": relabel(lambda rows, _: np.roll(rows["label"], 1)),
-    "shuffled": relabel(lambda rows, rng: rng.permutation(rows["label"])),
+    "shuffled": relabel(lambda rows, rng: rng.permutation(rows["label"].tolist())),
     "swapped": relabel(lambda rows, _: 1 - rows["label"]),
     "half flipped": relabel(lambda rows, rng: rows["label"] ^ rng.integers(2, size=len(rows))),
     "changed world": relabel(lambda rows, _: rows[finest(rows)].rank(pct=True).between(0.3, 0.7)),

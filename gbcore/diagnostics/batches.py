@@ -2,7 +2,8 @@
 
 The measure is the slope of the labels on a model's probabilities (Cox's calibration slope, on the linear scale). It is
 1 for labels like the earlier ones, 0 for labels that belong to other rows, and negative for swapped classes.
-Its variance is multiplied by the design effect of the rows' groups (Kish, 1965).
+The probabilities are first shifted to the batch's class shares, which a season may have moved.
+The slope's variance is multiplied by the design effect of the rows' groups (Kish, 1965).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,7 +29,10 @@ _MOST_ROWS = 10_000  # that a model learns from
 _SPOILT_BELOW = 0.5  # of the usual slope, as when a quarter of two classes' labels is flipped
 _LEAST_SKILL = 0.05  # a share of the log-loss that a model may save by chance
 _CERTAINTY = 3.0  # standard errors, since a year has many nights
-_MOVED_ABOVE = 0.3  # share of its log-loss that a model saves in telling the batch from the earlier rows
+_MOVED_ABOVE = 0.75  # probability of being new, for a batch's median row: few earlier rows are then like it
+_MOST_ODDS_SHIFT = 8  # of a class, by a season; beyond that, a batch of one class must still count as poor
+_FEWEST_OTHERS = 10  # rows expected outside the largest class; with fewer, the slope is far from normal
+_MOST_SHARE_MOVED = 0.3  # of a batch's rows, from the classes that the features suggest to others
 _TIME_CORRELATION = 0.9  # Spearman's, with the rows' order; a column of three days has 0.94
 _ODD_RATIO, _ODD_CHANCE = 2, 0.002  # by which a class's count in a segment must be off, and how rarely by chance
 
@@ -71,7 +75,9 @@ class Agreement(NamedTuple):
 
 def agreement(proba: np.ndarray, y: np.ndarray, usual: float, groups: np.ndarray | None = None) -> Agreement:
     """Measure labels, in table order, against predictions whose slope on sound labels is `usual`."""
-    slope, error = _slope(proba, y, groups)
+    shifted = _with_shares_of(y, proba)
+    slope, error = _slope(shifted, y, groups)
+    error = error if len(y) - shifted.sum(axis=0).max() >= _FEWEST_OTHERS else np.inf
     shifts = [shift for shift in (-1, 1) if _gain_of_shift(proba, y, shift) > _CERTAINTY]
     shifts = [shift for shift in shifts if _slope(proba, np.roll(y, shift))[0] > _SPOILT_BELOW * usual]
     return Agreement(slope / usual, error / usual, shifts[0] if shifts else 0) if usual > 0 else Agreement(1, np.inf, 0)
@@ -150,11 +156,20 @@ class Reference:
             return _skill(self._cross_fit(X, y, self._classes, groups)[1], y)
 
         verdict = explain(found, proba, y, self._usual, self.skill, own_skill)
-        if verdict != "changed":
+        if verdict != "changed" or found.slope < -_CERTAINTY * found.error:
             return found, verdict
         is_new, both = np.repeat([0, 1], [len(self._old), len(X)]), np.r_[self._old_groups, groups + len(self._old)]
-        has_moved = _skill(self._cross_fit(np.vstack([self._old, X]), is_new, 2, both)[1], is_new) > _MOVED_ABOVE
-        return found, "sound" if has_moved else "changed"
+        of_being_new = self._cross_fit(np.vstack([self._old, X]), is_new, 2, both)[1][len(self._old) :, 1]
+        return found, "sound" if np.median(of_being_new) > _MOVED_ABOVE else "changed"
+
+    def odd_shares(self, batch: Predicted, found: Agreement) -> OddSegment | None:
+        """Where the features are too weak for the slope to tell anything, find a class that is far too common."""
+        errors = np.eye(self._classes)[batch.y] - batch.proba
+        by_chance = _CERTAINTY * np.sqrt(design_effect(errors, batch.groups) / 4 / len(batch.y))
+        code = int(errors.mean(axis=0).argmax())
+        if _CERTAINTY * found.error < _SPOILT_BELOW or errors[:, code].mean() < max(_MOST_SHARE_MOVED, by_chance):
+            return None
+        return OddSegment(0, batch.rows, code, int((batch.y == code).sum()), float(batch.proba[:, code].sum()))
 
     def are_borne_out(self, changed: Predicted) -> bool:
         """Whether the features find some rows' labels at least as likely as they find those classes in any row.
@@ -208,6 +223,16 @@ def _follow_time(X: np.ndarray, times: np.ndarray, sources: Sequence[tuple[str, 
     columns = {name for place in np.flatnonzero(correlations > _TIME_CORRELATION).tolist() for name in sources[place]}
     flags = np.array([not columns.isdisjoint(names) for names in sources])
     return flags & ~flags.all()
+
+
+def _with_shares_of(y: np.ndarray, proba: np.ndarray) -> np.ndarray:
+    """Multiply each class's odds so that the probabilities add up to the labels' counts (iterative scaling)."""
+    counts, factors = np.bincount(y, minlength=proba.shape[1]) + 0.5, np.ones(proba.shape[1])
+    shifted, limit = proba, np.sqrt(_MOST_ODDS_SHIFT)
+    for _ in range(10):
+        factors = np.clip(factors * counts / (shifted.sum(axis=0) + 0.5), 1 / limit, limit)
+        shifted = proba * factors / (proba @ factors + 1e-12)[:, None]
+    return shifted
 
 
 def _slope(proba: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None) -> tuple[float, float]:

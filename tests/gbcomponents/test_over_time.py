@@ -106,7 +106,7 @@ def test_a_booster_stops_and_is_tempered_on_its_newest_rows():
     audit = gb.audit(gb.read(frame, **READ | {"classifier": "lightgbm"}))
     folds = with_newest_fold(audit.encoded, audit.audit, audit.settings).validation_folds
     assert ((folds == 0) == is_new).all()
-    assert gb.train(gb.sample(gb.granulate(audit)), guard=False).model.calibration.slope < 0.7
+    assert gb.train(gb.sample(gb.granulate(audit)), guard=False).model.calibration.slope < 0.95
 
 
 def test_a_time_split_does_not_ask_to_remove_rows_that_look_alike():

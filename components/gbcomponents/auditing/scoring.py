@@ -52,7 +52,7 @@ class Audit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return steps.blind_warnings(self.evidence, self.classes)
+        return steps.blind_warnings(self.evidence, self.classes, self.table.schema.order)
 
     @cached_property
     def rows(self) -> pd.DataFrame:

@@ -18,7 +18,6 @@ from gbcomponents.training import Evaluation, Guard
 from gbcomponents.training.by_segment import Segment, Slice
 from gbcomponents.validation import Validation
 from gbcomponents.validation.drift import Drift
-from gbcore.learning.choice import Choice
 
 _LOGGED_ANNOTATORS = 50  # the version has them all
 
@@ -41,8 +40,6 @@ class RunFacts:
     slices: Sequence[Slice] = ()
     """Where suspect labels concentrate."""
     model: Model
-    baseline_choice: Choice | None = None
-    """How `auto` chose the baseline's learner."""
     reliance: Mapping[str, float] | None = None
     """Each feature's share in the model."""
     directions: Mapping[str, str] = field(default_factory=dict)

@@ -161,7 +161,6 @@ class PipelineRun(RunSteps):
             segments=score_segments(self.segmenters, audited.audit, trained.model, scores.test_set),
             slices=suspect_slices(audited.audit) if shows_rows else [],
             model=trained.model,
-            baseline_choice=trained.baseline.choice,
             reliance=trained.reliance,
             directions=directions(trained.model, trained.data.table, scores.evaluation.sought, name_levels=shows_rows),
             training_warnings=tuple(trained.warnings),

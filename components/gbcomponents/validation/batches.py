@@ -17,7 +17,7 @@ from gbcomponents.splitting.times import times_of
 from gbcomponents.tables import AnyTable, conform, key_hashes, row_hashes
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.tables.hashing import hash_features, hash_keys
-from gbcore.diagnostics.batches import FEWEST_ROWS, Agreement, Predicted, Reference, Verdict, agreement
+from gbcore.diagnostics.batches import FEWEST_ROWS, Agreement, OddSegment, Predicted, Reference, Verdict, agreement
 from gbcore.utils.per_row import look_up
 
 _FEWEST_ACCEPTED = 100  # rows from which to learn what sound labels look like
@@ -118,6 +118,9 @@ def judge_batch(
         verdicts = {name: reference.judge(each) for name, each in predicted.items()}
         if "relabelled" in verdicts and reference.are_borne_out(predicted["relabelled"]):
             verdicts["relabelled"] = verdicts["relabelled"][0], "sound"
+        for name in sorted(verdicts.keys() - {"relabelled"}):
+            if verdicts[name][1] == "sound" and (odd := reference.odd_shares(predicted[name], verdicts[name][0])):
+                findings.append((batches[name], _about_odd_class(odd, classes, f"{name} rows")))
         if segmenters and "new" in verdicts and verdicts["new"][1] == "sound":
             findings += _odd_segments(table, reference, predicted["new"], classes, segmenters)
     elif batches and (champion := ask_champion()):
@@ -163,11 +166,14 @@ def _odd_segments(
     if odd is None:
         return []
     column, value, _ = segments[odd.place]
-    sentence = (
-        f"Where {column!r} is {value!r}, {odd.found:,} of the {len(odd.rows):,} new rows are labelled "
-        f"{classes[odd.code]!r}, and their features suggest about {odd.expected:,.0f}. Check how they were labelled."
+    return [(odd.rows, f"Where {column!r} is {value!r}, {_about_odd_class(odd, classes, 'new rows')}")]
+
+
+def _about_odd_class(odd: OddSegment, classes: list[object], which: str) -> str:
+    return (
+        f"{odd.found:,} of the {len(odd.rows):,} {which} are labelled {classes[odd.code]!r}, and their features "
+        f"suggest about {odd.expected:,.0f}. Check how they were labelled."
     )
-    return [(odd.rows, sentence)]
 
 
 def _features_at(table: AnyTable, positions: np.ndarray) -> pd.DataFrame:

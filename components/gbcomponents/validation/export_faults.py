@@ -19,7 +19,7 @@ _MORE_EMPTY = 0.5  # of the rows
 _LEAST_FACTOR = 2  # of a changed unit
 _SAME_SHAPE = 1.6  # under a changed unit, the factors of the three quartiles differ by less than this
 _FEWEST_STEPS, _MOST_STEPS = 6, 24  # stretches of rows, in whose medians a change is gradual or abrupt
-_ABRUPT_SHARE = 0.6  # of the whole movement; a change of unit makes nearly all of it in one step
+_ABRUPT_SHARE = 0.6  # of the whole change; a change of unit makes nearly all of it in one step
 
 
 def magnitudes(cells: pd.Series) -> list[float]:
@@ -66,20 +66,21 @@ def broken_columns(
         sides["new rows"] = table.at(new[pilot_positions(len(new))]).load(), len(new)
     for which, (rows, total) in sides.items():
         for name in (name for name in histograms if name in rows.frame and len(rows) >= FEWEST_ROWS):
-            rescaled = _rescaled(rows, name, total, which, sizes)
-            if rescaled and _moved_gradually(table, name, is_new, times):
-                rescaled = None
-            if problem := _emptied(rows.frame[name], total, which, histograms[name]) or rescaled:
+            problem = _emptied(rows.frame[name], total, which, histograms[name])
+            factor = None if problem else _factor(rows, name, sizes)
+            if factor and not (which == "new rows" and _moved_gradually(table, name, factor, is_new, times)):
+                problem = _rescaled(name, factor, sizes[name][2], total, which)
+            if problem:
                 found.setdefault(name, problem)
     return found
 
 
-def _moved_gradually(table: AnyTable, name: str, is_new: np.ndarray, times: np.ndarray | None) -> bool:
+def _moved_gradually(table: AnyTable, name: str, factor: float, is_new: np.ndarray, times: np.ndarray | None) -> bool:
     """A unit changes at one stroke. A season takes the size of the numbers just as far, but in many small steps."""
-    if is_new.all() or not is_new.any():
-        return False
     order = np.lexsort((np.arange(len(is_new)) if times is None else times, is_new))
-    order = order[-2 * max(int(is_new.sum()), FEWEST_ROWS) :]  # the new rows, and as many before them
+    order = order[
+        -2 * max(int(is_new.sum()), _FEWEST_STEPS * FEWEST_ROWS // 2) :
+    ]  # the new rows, and as many before them
     order = order[pilot_positions(len(order))]
     ascending = np.sort(order)
     cells = table.at(ascending).load().frame[name].to_numpy(dtype=float, na_value=np.nan)
@@ -89,7 +90,7 @@ def _moved_gradually(table: AnyTable, name: str, is_new: np.ndarray, times: np.n
         return False
     medians = np.array([np.median(each) for each in np.array_split(logs, min(_MOST_STEPS, len(logs) // FEWEST_ROWS))])
     steps = np.abs(medians[2:] - medians[:-2])  # over two stretches, since a change may fall inside one
-    return bool(steps.max() < _ABRUPT_SHARE * np.ptp(medians) and np.ptp(medians) > np.log(_LEAST_FACTOR) / 2)
+    return bool(steps.max() < _ABRUPT_SHARE * abs(np.log(factor)))
 
 
 def _emptied(cells: pd.Series, total: int, which: str, before: Histogram) -> str | None:
@@ -107,7 +108,7 @@ def _spelt(size: float) -> str:
     return f"{size:,.0f}" if size >= 1000 else f"{size:.3g}"
 
 
-def _rescaled(rows: Table, name: str, total: int, which: str, sizes: Mapping[str, list[float]]) -> str | None:
+def _factor(rows: Table, name: str, sizes: Mapping[str, list[float]]) -> float | None:
     """A unit has changed if the numbers keep their distribution's shape, but most lie outside its earlier range."""
     before = sizes.get(name)
     now = magnitudes(rows.frame[name]) if before and rows.schema.roles[name] == "numeric" else None
@@ -117,8 +118,12 @@ def _rescaled(rows: Table, name: str, total: int, which: str, sizes: Mapping[str
     factor, is_outside = factors[1], not before[0] <= now[2] <= before[-1]
     if not is_outside or max(factor, 1 / factor) < _LEAST_FACTOR or factors.max() > _SAME_SHAPE * factors.min():
         return None
+    return float(factor)
+
+
+def _rescaled(name: str, factor: float, typical: float, total: int, which: str) -> str:
     change = f"{factor:,.0f} times as large as" if factor > 1 else f"{1 / factor:,.0f} times smaller than"
     return (
-        f"In the {total:,} {which}, {name!r} is about {change} before: a typical value is {_spelt(now[2])}, against "
-        f"{_spelt(before[2])}. If its unit has changed, convert it."
+        f"In the {total:,} {which}, {name!r} is about {change} before: a typical value is "
+        f"{_spelt(factor * typical)}, against {_spelt(typical)}. If its unit has changed, convert it."
     )
