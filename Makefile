@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-EVERYTHING := --editable '.[dask,delta,team,text,bench,dev]'
+EVERYTHING := --editable '.[catboost,dask,delta,team,text,bench,dev]'
 LOWEST ?= $(HOME)/.cache/gbflow/lowest
 
 .PHONY: install demo test test-slow test-team test-lowest fuzz lint docs pins

@@ -27,7 +27,7 @@ AUTO = "auto"
 TREES, LINEAR, BLEND = "lightgbm", "linear", "blend"
 _COMPARED = ("accuracy", "roc_auc", "adjusted_log_loss")
 _GUARDED = ("accuracy", "balanced_accuracy", "roc_auc", "adjusted_log_loss")  # as a run's guard has them
-_TOLERANCE = 0.01  # the accepted loss in those, against the labels as they were given
+_TOLERANCE = 0.01  # the accepted loss: against the labels as they were given, or by dropping a learner
 _CHANCE = 0.025
 _FAR_BEHIND = 0.03  # a learner that is clearly further behind does not catch up on more folds
 _LEAST_GAIN = 0.001  # for which anything but the trees is worth having
@@ -146,13 +146,14 @@ class Contest:
         return folds, tuple(dropped)
 
     def _hopeless(self, tried: dict[str, CrossValidation]) -> list[str]:
-        """Return the learner that is far behind the other and adds nothing to it in a blend, if one is."""
+        """Return the learner that is far behind the other and clearly adds little to it in a blend, if one is."""
         scores = {name: self.scores(each) for name, each in tried.items()}
         for name, other in ((TREES, LINEAR), (LINEAR, TREES)):
             is_in_use = self.incumbent in (name, BLEND)  # which is not given up on the few rows of a first fold
             if not is_in_use and _gain(scores[name], scores[other]).is_loss(_FAR_BEHIND, _CHANCE):
                 blend = _mixed(list(tried.values()), list(self._weights(tried).values()))
-                return [name] if _gain(self.scores(blend), scores[other]).value < _LEAST_GAIN else []
+                added = _gain(self.scores(blend), scores[other])
+                return [name] if added.value + added.quantile(_CHANCE) * added.error < _TOLERANCE else []
         return []
 
     def _short_trial(self, trees: Trainer) -> Trainer:
