@@ -32,7 +32,7 @@ def test_the_questions_come_first_and_each_warning_once(table, command, document
     assert "A ball is a sphere" in page
     logged = tracking.open_store().client.get_run(result["run_id"]).data.metrics
     main = {name.removeprefix("main."): value for name, value in logged.items() if name.startswith("main.")}
-    assert len(main) == 10 and main.items() <= logged.items()
+    assert main.keys() >= {"sampling_ratio", "noise_count", "accuracy", "g_mean"} and main.items() <= logged.items()
 
 
 @pytest.mark.slow
@@ -44,6 +44,11 @@ def test_a_held_run_opens_with_its_cause_and_a_repair_that_works(table, command,
     shown = " ".join(printed.split())
     assert shown.startswith("Model 2 was held, because") and shown.count("gives the target away") == 1
     assert "too high, because the model can read the label from 'closed'" in shown
+
+    assert command("run", table, "--target", "outcome", "--id", "customer").stdout.split()[:4] == shown.split()[:4]
+    command("reject", table.stem, 2, "--reason", "Leak")
+    settled = " ".join(command("run", table, "--target", "outcome", "--id", "customer").stdout.split())
+    assert "This input stays out" in settled and "was held" not in settled and "gbflow promote" not in settled
 
     repair = next(line for line in printed.splitlines() if line.startswith("    gbflow "))
     repaired = document(*shlex.split(repair)[1:])

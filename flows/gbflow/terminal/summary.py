@@ -135,25 +135,30 @@ def init_summary(result: Document, command: str) -> RenderableType:
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
 
 
-def _opening_holds(result: Document) -> list[str]:
-    """A skipped run is no longer held once a person has accepted it. An earlier release stored no `holds`."""
-    return result.get("answers", {}).get("holds", []) if result.get("held") else []
+def _is_decided(result: Document) -> bool:
+    """Whether a person has accepted or rejected the held run that a skip repeats. That replaces the gate's reason."""
+    holds = result.get("answers", {}).get("holds")  # which an earlier release did not store
+    return bool(holds) and result["skipped"] and holds[0] not in result["gate_reason"]
 
 
 def _hold(result: Document) -> Iterator[RenderableType]:
     answers = result.get("answers", {})
-    if _opening_holds(result):
+    if answers.get("holds") and not _is_decided(result):
         yield Text(f"\n{answers['headline']}", "bold yellow")
         yield from _steps(answers["next_steps"][: answers["leading_steps"]])
 
 
 def _answers(result: Document) -> Iterator[RenderableType]:
     answers, warnings = dict(result["answers"]), len(warnings_beside_answers(result))
-    if holds := _opening_holds(result):  # the first cause and the repair have been told
+    if _is_decided(result):
+        decisions = ("gbflow promote ", "gbflow reject ")
+        answers["next_steps"] = [step for step in answers["next_steps"] if not step["command"].startswith(decisions)]
+    elif holds := answers.get("holds"):  # the first cause and the repair have been told
         answers["data"] = [paragraph for paragraph in answers["data"] if paragraph != holds[0]]
         answers["next_steps"] = answers["next_steps"][answers["leading_steps"] :]
     if result["skipped"]:
         answers["in_use"] = [f"No new model was trained. `gbflow status {result['name']}` shows which one is in use."]
+        answers["in_use"] += [result["gate_reason"]] * _is_decided(result)
     if warnings:
         answers["data"] = [
             *answers["data"],
