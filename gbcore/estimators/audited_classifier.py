@@ -142,9 +142,10 @@ class AuditedClassifier(ClassifierMixin, BaseEstimator):
         trainer = Trainer(
             learner, features, labels, folds, categories, rows.seed, weights, adopted.class_weight, rows.groups.ids
         )
+        trainer = replace(trainer, has_outside_evidence=bool(len(confirmed.truth)) or votes is not None)
         if self._name in (AUTO, ENSEMBLE):
             # Checks and votes know better than the given labels, and those are more rows than a budget allows.
-            is_guarded = not (is_tiny or len(confirmed.truth)) and self.budget is None and votes is None
+            is_guarded = not (is_tiny or trainer.has_outside_evidence) and self.budget is None
             as_given = TrainingSet.as_given(labels, rows.classes)._replace(is_smooth=training_set.is_smooth)
             contest = Contest(replace(trainer, X=rows.views.wide), as_given, transitions)
             self._fitted, self.choice_ = self._fit_best(contest, training_set, is_guarded)

@@ -33,9 +33,11 @@ _FAR_BEHIND = 0.03  # a learner that is clearly further behind does not catch up
 _LEAST_GAIN = 0.001  # for which anything but the trees is worth having
 _LEAST_GAIN_ON_INCUMBENT = 0.003  # and it must be beyond chance too
 _LEAST_MEMBER = 0.1  # weight in a blend, up to which a member is not worth storing
-# Each class takes a tree in every round, so with many the trees first get a short trial, in long steps.
-_TRIAL_TREES, _FEWEST_TRIAL_ROUNDS, _TRIAL_RATE = 800, 10, 0.25
-_MANY_CLASSES_RATE = 0.2  # at which they go on if they keep up
+# With many classes, each of which takes a tree in every round, or with many features, the trees are slow. So they first
+# get a short trial, in long steps.
+_MANY_FEATURES = 500
+_TRIAL_TREES, _TRIAL_ROUNDS, _TRIAL_RATE = 800, (10, 40), 0.25
+_MANY_CLASSES_RATE = 0.2  # at which the trees go on if they keep up
 _FAR_BEHIND_IN_TRIAL = 0.06  # since more and shorter steps would gain a few points
 
 Scores = dict[str, Score]
@@ -133,10 +135,11 @@ class Contest:
         """Return each learner's predictions fold by fold, and the learner that fell far behind, if one did."""
         members, dropped = {name: member(self.trainer, name) for name in (TREES, LINEAR)}, list[str]()
         folds: dict[str, list[CrossValidation]] = {name: [] for name in members}
+        is_costly = self._classes > MANY_CLASSES or self.trainer.X.shape[1] > _MANY_FEATURES
         for rest, held in self.trainer.splits(self.as_given, thorough):
             if LINEAR not in dropped:
                 folds[LINEAR].append(members[LINEAR].hold_out(rest, held))
-            if self._classes > MANY_CLASSES and not folds[TREES]:
+            if is_costly and not folds[TREES]:
                 trial = self._short_trial(members[TREES]).hold_out(rest, held)
                 if _gain(self.scores(trial), self.scores(folds[LINEAR][0])).is_loss(_FAR_BEHIND_IN_TRIAL, _CHANCE):
                     folds[TREES], dropped = [trial], [TREES]
@@ -157,7 +160,7 @@ class Contest:
         return []
 
     def _short_trial(self, trees: Trainer) -> Trainer:
-        rounds = max(_FEWEST_TRIAL_ROUNDS, _TRIAL_TREES // self._classes)
+        rounds = int(np.clip(_TRIAL_TREES // self._classes, *_TRIAL_ROUNDS))
         params = {"n_estimators": rounds, "learning_rate": _TRIAL_RATE, "early_stopping_rounds": rounds}
         threads = trees.learner.estimator.n_jobs
         return replace(trees, learner=LightGBM.make(TREES, params, trees.X.shape, trees.seed, threads))

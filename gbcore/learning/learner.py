@@ -86,6 +86,10 @@ class Learner(ABC):
         """The limit of a learner that stops early, which cross-validation then tells how long to go on."""
         return None
 
+    def own_label_share(self, X: Any) -> float:
+        """Return how much of a row's label it should keep as given, in the place of the audit's soft label."""
+        return 0.0
+
     def sharing_threads(self, threads: int) -> Self | None:
         """Return it with so many threads at most, if two fits side by side are quicker than one after the other."""
         return None

@@ -54,6 +54,7 @@ class Trainer:
     class_weight: ClassWeight = None
     groups: np.ndarray | None = None  # for a learner that makes folds of its own
     boost: Callable[[Any, Task], tuple[Any, int]] | None = None  # a cluster brings its own
+    has_outside_evidence: bool = False  # checks or votes, by which soft labels know more than the features tell
 
     def cross_val_predict(
         self, training_set: TrainingSet, *, thorough: bool = False, redraw: Redraw | None = None
@@ -155,7 +156,7 @@ class Trainer:
         rounds: int | None = None,
         models: tuple[Fitted, ...] = (),
     ) -> Fitted:
-        positions, masses = training_set.positions, self._masses(training_set)
+        positions, masses = training_set.positions, self._masses(self._with_own_labels(training_set))
         counts, codes = masses.any(axis=1), np.flatnonzero(masses.any(axis=0))
         if not counts.any():
             raise ValueError("No row with a weight above zero is left to train on. Check the sample weights.")
@@ -183,6 +184,12 @@ class Trainer:
         )
         fitted = self.learner.fit(task) if len(codes) > 1 else fit_shares(task)
         return fitted._replace(codes=codes[fitted.codes])
+
+    def _with_own_labels(self, training_set: TrainingSet) -> TrainingSet:
+        if self.has_outside_evidence or not (share := self.learner.own_label_share(self.X)):
+            return training_set
+        own = look_up(np.eye(training_set.soft_labels.shape[1], dtype=np.float32), self.y[training_set.positions])
+        return training_set._replace(soft_labels=share * own + (1 - share) * training_set.soft_labels)
 
     def _validation_examples(self, training_set: TrainingSet, held: np.ndarray, codes: np.ndarray) -> Examples | None:
         """Return the held-out rows by which a booster stops, unless none of them has a weight."""

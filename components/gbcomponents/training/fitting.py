@@ -91,6 +91,7 @@ class ModelTrainer:
             rows.weights,
             adopted.class_weight,
             encoded_rows.groups.ids,
+            has_outside_evidence=bool(len(encoded.checked.positions) or encoded_rows.votes),
         )
         if isinstance(rows, Folder):
             from gbcomponents.cluster.boosting import boost_on_workers

@@ -25,6 +25,7 @@ _SCALING_ROWS = 10_000  # enough to find medians and spreads
 _BLIND_STEP = 3  # on the path of penalties, where no row can be held out
 _LEAST_GAIN = 0.001  # share of the held-out loss that a smaller penalty must remove
 _FACTOR_PRECISION = 0.25  # of the normal priors of the two factors, which are at 1
+_OWN_LABEL_SHARE = 0.75  # with terms; the audit's soft labels alone cost two points of AUC on some texts
 _LEAST_SPREAD = 0.01  # of scores that are worth magnifying
 _IMPORTANCE_ROWS = 300  # enough to rank the features by their mean effect
 
@@ -131,6 +132,10 @@ class Linear(Learner):
     @property
     def most_rounds(self) -> int:
         return len(PENALTIES)
+
+    def own_label_share(self, X: Any) -> float:
+        """A row's own label is all that is known of its rare terms, and the penalty already discounts wrong ones."""
+        return _OWN_LABEL_SHARE if Wide.of(X).terms else 0.0
 
     def fit(self, task: Task) -> Fitted:
         from threadpoolctl import threadpool_limits
