@@ -105,6 +105,24 @@ def test_contributions_add_up_to_the_log_odds(classifier, calibrate):
     )
 
 
+def test_reasons_name_their_class_and_share_their_base_with_each_row():
+    model, of_three = Predictor(trained()), Predictor(trained(classes=3))
+    explained = model.explain(NEW)
+    assert explained.attrs["label"] == "b" and model.explain(ROW, "a").attrs["label"] == "a"
+    assert of_three.explain(NEW).attrs["label"] == of_three.predict(NEW).tolist()
+    assert explained.iloc[0].attrs["base"] is explained.attrs["base"]  # a copy for each row would take quadratic time
+    answers = trained().answers(NEW, model.predict_proba(NEW), probabilities=False, explain=True)
+    assert set(answers["explained_label"]) == {"b"}
+
+
+def test_an_embedding_is_encoded_alone_exactly_as_in_a_batch():
+    vectors = np.random.default_rng(0).normal(size=(200, 100))
+    frame, settings = pd.DataFrame({"vector": list(vectors), "label": vectors[:, 0] > 0}), settings_of()
+    model = plain_model(table_of(frame, settings), settings_of(training={"params": {"n_estimators": 2}}))
+    one_by_one = list(map(RecordEncoder(model.schema, model.encoder), frame[:20].to_dict("records")))
+    np.testing.assert_array_equal(one_by_one, model.encoder.view(conform(frame, model.schema), "trees")[:20])
+
+
 def test_contributions_to_each_of_three_classes_give_the_probabilities():
     model = Predictor(trained(classes=3))
     scores = [(each := model.explain(NEW, label)).sum(axis=1) + each.attrs["base"] for label in "abc"]

@@ -12,6 +12,7 @@ from gbcomponents.errors import InputError
 from gbcomponents.model.predictor import Predictor
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables import read_new_rows
+from gbcore import AuditedClassifier
 from tests.gbcomponents.made_tables import held_out, plain_model, settings_of, table_of
 
 CLOCKS = pd.Series(pd.date_range("2025-01-01 00:10", periods=400, freq="97min"))
@@ -77,3 +78,10 @@ def test_a_model_that_recorded_no_zone_still_reads_utc():
 def test_an_epoch_number_is_refused_alone_as_in_a_batch(epoch, count):
     with pytest.raises(InputError, match="since 1970"):
         Predictor(trained("plain")).predict([{"sent": epoch}] * count)
+
+
+def test_the_estimator_keeps_the_local_hour_too():
+    model = AuditedClassifier("lightgbm", n_jobs=1).fit(rows("mixed")[["sent"]], LABELS)
+    assert model.score(rows("tokyo")[["sent"]], LABELS) > 0.97
+    with pytest.warns(UserWarning, match="have no time zone"):
+        assert model.score(rows("plain")[["sent"]], LABELS) > 0.97

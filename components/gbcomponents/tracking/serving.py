@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 
+from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.predictor import Predictor
 from gbcomponents.model.trust import trusting
+from gbcomponents.tracking.whole_records import require_whole_records
 
 _TELLING_ROWS = 10  # gaps in fewer are no news
+
+
+class BadRequest(MlflowException, InputError):
+    """MLflow's server tells a caller the cause only of its own exceptions."""
 
 
 class RawRowModel:
@@ -22,7 +30,13 @@ class RawRowModel:
 
     def predict(self, rows: pd.DataFrame, params: dict[str, Any] | None = None) -> np.ndarray | pd.DataFrame:
         """Return one answer a row."""
-        shares, params = self._predictor.predict_proba(rows), params or {}
+        try:
+            return self._answer(rows, params or {})
+        except InputError as error:
+            raise BadRequest(str(error), INVALID_PARAMETER_VALUE) from None
+
+    def _answer(self, rows: pd.DataFrame, params: dict[str, Any]) -> np.ndarray | pd.DataFrame:
+        shares = self._predictor.predict_proba(rows)
         if len(rows) >= _TELLING_ROWS:
             for message in self.model.blind_spots(rows):
                 warnings.warn(message, stacklevel=2)
@@ -56,4 +70,6 @@ _ONCE = _Once()
 def _load_pyfunc(path: str) -> RawRowModel:
     logging.getLogger("mlflow.models.utils").addFilter(_ONCE)
     with trusting(True):  # MLflow is already running the code that is stored with the model, this file included
-        return RawRowModel(Model.load(path))
+        model = Model.load(path)
+    require_whole_records(model.schema.features)
+    return RawRowModel(model)

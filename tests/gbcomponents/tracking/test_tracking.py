@@ -1,3 +1,4 @@
+import json
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -239,3 +240,26 @@ def test_mlflow_loads_the_model_for_raw_rows_without_hiding_gbflow(store, name, 
     assert set(loaded.predict(rows)) == {3, 70}
     assert list(loaded.predict(rows, params={"probabilities": True})) == ["3", "70"]
     assert not (folder / "code" / "gbcomponents").exists()
+
+
+def test_mlflow_refuses_an_incomplete_record_and_says_why(store, name, first):
+    import mlflow.pyfunc
+    from mlflow.exceptions import MlflowException
+    from mlflow.pyfunc.scoring_server import invocations
+
+    loaded = mlflow.pyfunc.load_model(str(stored_file(store, publish(store, name, first)["run_id"], "model")))
+    whole = {"size, km": 1.5, "age<30": None, "city": "Oslo", "member": True}
+    partial = {key: cell for key, cell in whole.items() if key != "age<30"}
+
+    def post(key, records):
+        return invocations(json.dumps({key: records}), "application/json", loaded, loaded.metadata.get_input_schema())
+
+    assert len(loaded.predict([whole, whole])) == 2 and post("dataframe_records", [whole, whole]).status == 200
+    with pytest.raises(MlflowException, match=r"Record 2 lacks.*age<30"):
+        loaded.predict([whole, partial])
+    for key in ("dataframe_records", "inputs"):
+        with pytest.raises(MlflowException, match="age<30"):
+            post(key, [whole, partial])
+    with pytest.raises(MlflowException, match="not numbers") as refused:
+        post("dataframe_records", [whole | {"size, km": "far"}] * 3)
+    assert refused.value.get_http_status_code() == 400
