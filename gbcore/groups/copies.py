@@ -28,6 +28,8 @@ _GAP_GROWTH = 1.5  # twice the radius holds fewer than this many times the pairs
 # Copies that lie about as far apart as other rows leave no such gap. Their sign is that the nearest row disagrees at
 # most `_BLURRED_RATIO` times as often as the next few, and by `_BLURRED_POINTS` less.
 _BLURRED_RATIO, _BLURRED_POINTS = 0.6, 0.05
+# Among how many nearest rows the copies may lie, and by what share of its first rise disagreement may rise further.
+_BLURRED_REACHES = ((2, 0.5), (4, 0.5), (8, 0.125))
 _CLUSTER_COPIES = 5  # sets of blurred copies in a cluster; fewer part too many of them
 _RECURRING_SHARE = 0.1  # of the rows; fewer copies do not change how a model is best trained
 _OVERDISPERSION = 1.3  # times as many fellow rows as Poisson's law would give
@@ -171,11 +173,11 @@ def _blurred_copies(probed: _Neighbourhoods) -> float:
     disagrees = probed.disagrees
     if disagrees.shape[1] < _NEIGHBOURS:
         return 0.0
-    for most in (2, 4):
+    for most, later_rise in _BLURRED_REACHES:
         following = disagrees[:, most : 2 * most].mean(axis=1)
         rises, level = following - disagrees[:, 0], following.mean()
         least = max(_BLURRED_POINTS, (1 - _BLURRED_RATIO) * level, _STANDARD_ERRORS * rises.std() / len(rises) ** 0.5)
-        if rises.mean() > least and disagrees[:, _NEIGHBOURS // 2 :].mean() - level < rises.mean() / 2:
+        if rises.mean() > least and disagrees[:, _NEIGHBOURS // 2 :].mean() - level < later_rise * rises.mean():
             return float((1 - disagrees[:, :most].mean(axis=0) / level).clip(0).sum())
     return 0.0
 

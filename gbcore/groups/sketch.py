@@ -16,6 +16,9 @@ SKETCH = np.dtype([("hash", np.uint64), ("log_chance", np.float32), ("point", np
 """Equal rows share the hash, and similar rows have close points. `log_chance` is the logarithm of the number of rows
 that would equal this one if the columns were independent."""
 
+# A column with a long tail spans more standard deviations than this. Its errors go by that range too, so at its full
+# weight they would part copies that agree in every other column.
+_SPREADS_A_RANGE = 8
 _FITTED_ROWS = 20_000  # enough to tell how common a value is
 
 
@@ -46,7 +49,7 @@ class Sketcher:
         centres, projections = {}, {}
         for name, values in numbers.items():
             known = pd.DataFrame(values)
-            spread = np.sqrt(known.var(ddof=0).sum()) or 1.0
+            spread = max(np.sqrt(known.var(ddof=0).sum()), (known.max() - known.min()).max() / _SPREADS_A_RANGE) or 1.0
             own, directions = np.split(directions, [widths[name]])
             centres[name], projections[name] = known.mean().to_numpy(), own / spread
         log_shares = {name: np.log(hashes[name].value_counts() / distinct) for name in used}

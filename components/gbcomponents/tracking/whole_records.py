@@ -19,7 +19,8 @@ _GUARDED: set[tuple[str, ...]] = set()  # the columns of each signature that is 
 def require_whole_records(features: list[str]) -> None:
     """From now on, check the records that are sent to a model with these columns."""
     if not _GUARDED:
-        mlflow.pyfunc._enforce_schema = _checking(mlflow.pyfunc._enforce_schema)
+        pyfunc: Any = mlflow.pyfunc
+        pyfunc._enforce_schema = _checking(pyfunc._enforce_schema)
         scoring_server.infer_and_parse_data = _checking(scoring_server.infer_and_parse_data)
     _GUARDED.add(tuple(features))
 
