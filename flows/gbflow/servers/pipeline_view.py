@@ -23,6 +23,7 @@ class PipelineView:
     def __init__(self, store: Store, status: PipelineStatus) -> None:
         self._store = store
         self.name, self.champion, self.history = status.name, status.champion, status.history
+        self.is_readable = bool(status.runs)
         self.is_running = any(run.outcome == "running" for run in status.runs)
         self.path = f"/pipelines/{quote(status.name, safe='')}"
 

@@ -9,6 +9,7 @@ from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 
 from gbcomponents import tracking
+from gbcomponents.tracking import registry
 from gbcomponents.tracking.history import Event, read_history
 from gbcomponents.tracking.history.reading import record
 from gbflow.servers.page_server import page_server
@@ -71,6 +72,12 @@ def test_what_needs_attention_comes_first_and_text_stays_text(store, outcomes, u
     own_page = client.get(re.search(r'href="(/pipelines/%3C[^"/]*)"', page)[1])
     assert own_page.status_code == 200 and "0 calm" not in own_page.text
     assert client.get("/pipelines/absent").status_code == 404
+
+
+def test_a_pipeline_that_cannot_be_read_does_not_hide_the_others(store, outcomes, untouched, client):
+    store.client.set_tag(publish(store, "too new", outcomes[0])["run_id"], registry.FORMAT, 999)
+    attention, _, sections = client.get("/").text.partition("<section")
+    assert "too new" in attention and "too new" not in sections and "held #" in sections
 
 
 def test_decisions_are_recorded_once_and_a_stale_page_changes_nothing(store, outcomes, client):

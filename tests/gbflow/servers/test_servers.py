@@ -72,14 +72,14 @@ def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_re
     def wait_until_told(words, process):
         wait_for(lambda: words in (folder / "new.log").read_text(), words, process)
 
-    with started(folder, env, *serve, name="old") as (old, (first,)):
+    with started(folder, env, *serve, name="old") as (old, (first, _)):
         deployment = f"/deployments/{first['id']}"
         wait_for(lambda: "prefect.deployment.ready" in events(prefect), "polling", old)
         assert "prefect.deployment.updated" not in events(prefect)  # a second registration would undo a user's edit
         prefect.post("/work_pools/", name="earlier", type="process")
         prefect.call("PATCH", deployment, json={"work_pool_name": "earlier", "paused": True})
 
-        with started(folder, env, *serve, name="new") as (new, (second,)):
+        with started(folder, env, *serve, name="new") as (new, (second, _)):
             assert second["id"] == first["id"]
             assert prefect.get(deployment)["work_pool_name"] is None
             old.send_signal(signal.SIGTERM)
