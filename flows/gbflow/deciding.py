@@ -26,9 +26,9 @@ def decide(
     name: str,
     action: Action,
     model_version: int | None = None,
-    reason: str | None = None,
+    reason: str = "",
     *,
-    user: str | None = None,
+    user: str = "",
     seen: int | None = None,
 ) -> dict[str, Any]:
     """Carry out a person's decision, and record it in the pipeline's history.
@@ -48,7 +48,7 @@ def decide(
             user = user or (run.created_by and run.created_by.display_value) or "someone in Prefect"
             if seen is None and run.created:  # the run may have waited behind another decision, or be a retry
                 seen = tracking.read_history(store, name).revision_at(run.created)
-        decision = tracking.decide(store, name, action, model_version, reason=reason or "", user=user, seen=seen)
+        decision = tracking.decide(store, name, action, model_version, reason=reason, user=user, seen=seen)
     outcome, event = _OUTCOMES[action]
     name_run(f"{name} model {decision.model_version} {outcome}{'' if decision.changed else ' already'}")
     message = f"{decision.message} Reason: {reason}" if reason else decision.message

@@ -129,10 +129,10 @@ def prune(store: tracking.Store, settings: Settings) -> list[str]:
 
 
 def _summarise(history: History, summary: str, mlflow_url: str) -> str | None:
-    """Show a run's summary below what a person has to know. Return the link to the form, if a hold is open."""
+    """Show a run's summary with what is open. Return the link to the form, if there is a hold."""
     form = decide_url(history, history.hold.model_version) if history.hold else None
-    first = [f"**[Accept or reject this run]({form})**"] if form else []
-    first += [markdown_text(history.rejection.as_refusal())] if history.rejection else []
+    first = [markdown_text(history.rejection.as_refusal())] if history.rejection else []
     first += [f"**Decayed.** {markdown_text(history.decay.message)}"] if history.decay else []
-    show_summary(history.name, "\n\n".join([*first, summary]), mlflow_url)
+    last = [f"**[Accept or reject this run]({form})**"] if form else []
+    show_summary(history.name, "\n\n".join([*first, summary, *last]), mlflow_url)
     return form

@@ -6,11 +6,15 @@ from urllib.parse import unquote
 
 import numpy as np
 import pytest
-from prefect import flow
+from prefect import flow, get_client
+from prefect.events.actions import DoNothing
+from prefect.events.schemas.automations import AutomationCore, EventTrigger
+from prefect.runtime import deployment
 
 import gbflow
 from gbcomponents.errors import InputError
 from gbcomponents.settings.loading import load_settings
+from gbflow.plumbing import notifications
 from gbflow.plumbing.deployments import build_deployments, register
 from gbflow.plumbing.orchestration import connected
 from tests.gbflow import prefect_records as prefect
@@ -65,6 +69,17 @@ def test_a_hold_is_shown_decided_and_taken_back(command, document):
     ]  # fmt: skip
     assert "[b]known[/b]" in command("history", name).stdout
     assert len(prefect.events(name, "gbflow.drift.detected")) == 2
+
+
+def test_the_automation_of_an_earlier_release_learns_of_decays(monkeypatch):
+    earlier = {"gbflow.run.failed", "gbflow.drift.detected", "gbflow.model.promoted", "prefect.flow-run.Crashed"}
+    automation = AutomationCore(name=notifications.NAME, trigger=EventTrigger(expect=earlier), actions=[DoNothing()])
+    with connected(), get_client(sync_client=True) as client:
+        identifier = client.create_automation(automation)
+        monkeypatch.setitem(deployment.FIELDS, "id", lambda: str(identifier))
+        notifications.keep_hearing_of_decay()
+        assert client.read_automation(identifier).trigger.expect > earlier | {"gbflow.model.decayed"}
+        client.delete_automation(identifier)
 
 
 def test_a_decay_outlives_rows_without_labels_and_a_failure(document):

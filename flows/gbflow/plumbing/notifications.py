@@ -5,11 +5,11 @@ from typing import get_args
 
 import httpx
 from prefect import get_client
-from prefect.context import FlowRunContext
 from prefect.events.actions import SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger
 from prefect.events.schemas.events import ResourceSpecification
 from prefect.exceptions import ObjectNotFound
+from prefect.runtime import deployment
 
 from gbcomponents.errors import InputError
 from gbflow.plumbing.events import Event
@@ -59,8 +59,7 @@ def notify_through(block: str) -> None:
 
 def keep_hearing_of_decay() -> None:
     """Extend the automation of an earlier release, which was told of a decay by the event for drift."""
-    context = FlowRunContext.get()
-    if not (context and context.flow_run and context.flow_run.deployment_id):
+    if not deployment.id:
         return
     with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         for automation in client.read_automations_by_name(NAME):

@@ -4,6 +4,7 @@ import pytest
 
 import gbcomponents as gb
 from gbcomponents import tracking
+from gbcomponents.versioning.kept_input import read_kept_input, write_input
 from tests.gbcomponents.publishing import stored_file
 from tests.gbflow.customers import customers
 
@@ -38,6 +39,21 @@ def test_the_source_must_be_as_it_was_but_its_review_file_may_grow(table, comman
     settings = stored_file(tracking.open_store(), published.run_id, "settings.json")
     settings.write_text(settings.read_text().replace('"seed": 0', '"seed": 1'))
     assert "do not match" in command("reproduce", table.stem, 1, copy, status=1).stdout
+
+
+def test_a_kept_input_comes_back_with_its_votes_decisions_test_table_and_spelling(table, tmp_path):
+    frame = customers().assign(zip=[f"{n % 50:04d}" for n in range(240)], note=["1.5", "n/k"] * 120, annotator="a")
+    frame.loc[::20, "outcome"] = None
+    pd.concat([frame, frame[:50].assign(annotator="b")]).to_csv(table, index=False)
+    frame[1:20].assign(customer=lambda rows: "9" + rows["customer"]).to_csv(tmp_path / "test.csv", index=False)
+    (tmp_path / "review.csv").write_text("key,decision\n00002,left\n00003,stayed\n")
+    more = {"annotator": "annotator", "corrections": tmp_path / "review.csv", "test_data": tmp_path / "test.csv"}
+    given = gb.read(table, "outcome", id="customer", **more).run_input
+    write_input(tmp_path / "input", given)
+    kept = read_kept_input(tmp_path / "input")
+    pd.testing.assert_frame_equal(kept.table.own_rows, given.table.own_rows)
+    pd.testing.assert_frame_equal(kept.table.votes, given.table.votes)
+    assert (len(kept.test), kept.table.unlabelled_rows, len(kept.labels_before_review)) == (19, 12, 2)
 
 
 @pytest.mark.slow
