@@ -66,4 +66,5 @@ def keep_hearing_of_decay() -> None:
             trigger = automation.trigger
             if isinstance(trigger, EventTrigger) and trigger.expect == _EVENTS_OF_EARLIER_RELEASES:
                 trigger.expect = _EVENTS
-                client.update_automation(automation.id, AutomationCore.model_validate(automation.model_dump()))
+                fields = automation.model_dump(exclude={"owner_resource"})  # which the server refuses in an update
+                client.update_automation(automation.id, AutomationCore.model_validate(fields))
