@@ -1,5 +1,7 @@
 """Runs under a split by time, with their past held in memory."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,17 @@ def test_a_booster_stops_and_is_tempered_on_its_newest_rows():
 def test_a_time_split_does_not_ask_to_remove_rows_that_look_alike():
     frame = history().assign(a=lambda rows: rows["a"].round(), b=lambda rows: rows["b"].round())
     assert gb.split(gb.read(frame, **READ, roles={"at": "ignored"}))[1].warnings == []
+
+
+def test_a_delay_that_is_too_short_is_noticed():
+    held = night(unripe(history(), 30), label_delay="15d", classifier="lightgbm")
+    assert held.outcome == "held" and int(re.search(r"about (\d+)d", held.reason)[1]) >= 30
+
+
+def test_neither_a_mistyped_year_nor_dates_written_as_numbers_undo_a_delay():
+    frame = history()
+    assert (
+        len(gb.read(frame.assign(at=frame["at"].dt.strftime("%Y%m%d").astype(int)), **READ, label_delay="20d")) == 800
+    )
+    frame.loc[3, "at"] = pd.Timestamp("2025-01-01")
+    assert len(gb.read(frame, **READ, label_delay="20d")) == 799

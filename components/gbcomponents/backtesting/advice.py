@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from gbcomponents.backtesting.scoring import Answered, Replay, Scorer
+from gbcomponents.promotion.criteria import is_loss_score
 from gbcomponents.settings.spans import length_of
 
 _MOST_BLOCKS = 6  # more would be too short to be independent, and fewer make the interval needlessly wide
@@ -47,7 +48,7 @@ def advise(replays: Sequence[Replay], scorer: Scorer) -> Advice:
     """Pick the schedule whose models in use scored best, and compare it with never retraining and with the others."""
     bounds, fewest = replays[0].schedule.bounds, min(each.schedule.periods for each in replays)
     edges = np.linspace(bounds[0], bounds[-1], min(_MOST_BLOCKS, fewest) + 1)
-    blocks, sign = [scorer.between(*pair) for pair in pairwise(edges)], -1 if _is_loss(scorer.main) else 1
+    blocks, sign = [scorer.between(*pair) for pair in pairwise(edges)], -1 if is_loss_score(scorer.main) else 1
 
     def by_block(answers: Answered) -> np.ndarray:
         return sign * np.array([scorer.scores(answers, rows)[scorer.main] for rows in blocks])
@@ -57,11 +58,12 @@ def advise(replays: Sequence[Replay], scorer: Scorer) -> Advice:
     gain = mean_of_blocks(in_use[best] - by_block(best.answers["never_retrain"]), len(replays))
     if not np.isfinite(gain.low):
         return Advice(best, gain, "Too few periods had a model in use and rows to score, so there is no advice.")
-    over_never = f"{_spell(gain, scorer.main)} over never retraining"
+    over_never = f"{'saved' if sign < 0 else 'gained'} {_spell(gain, scorer.main)} against never retraining"
     if gain.low > 0:
-        text = f"Retrain {best.schedule}: that gained {over_never}."
+        text = f"Retrain {best.schedule}: that {over_never}."
     else:
-        text = f"This history does not show that retraining pays: retraining {best.schedule} gained {over_never}."
+        text = f"This history does not show that retraining pays: retraining {best.schedule} {over_never}."
+        text += f" With only {fewest} periods the interval is wide." if fewest < _MOST_BLOCKS else ""
     others = [each for each in replays if each is not best]
     leads = {each: mean_of_blocks(in_use[best] - in_use[each], len(replays)) for each in others}
     return Advice(best, gain, f"{text} {_about_others(leads, scorer.main)}")
@@ -78,12 +80,8 @@ def _about_others(leads: dict[Replay, Gain], score: str) -> str:
     return f"Retraining {rarest.schedule} may do as well: it is behind by {_spell(leads[rarest], score)}."
 
 
-def _is_loss(score: str) -> bool:
-    return score == "cost" or score.endswith("loss")
-
-
 def _spell(gain: Gain, score: str) -> str:
-    if _is_loss(score):
+    if is_loss_score(score):
         return f"{gain.value:.3f} in {score} (95% interval {gain.low:.3f} to {gain.high:.3f})"
     value, low, high = (100 * each for each in gain)
     return f"{value:.1f} points of {score.replace('_', ' ')} (95% interval {low:.1f} to {high:.1f})"

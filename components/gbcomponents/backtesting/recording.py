@@ -8,6 +8,7 @@ from gbcomponents import tracking
 from gbcomponents.backtesting.running import Backtest
 from gbcomponents.backtesting.scoring import POLICIES
 from gbcomponents.home import report_path
+from gbcomponents.promotion.criteria import is_loss_score
 from gbcomponents.report.documents import write_document
 from gbcomponents.report.page import markdown_text, render_page
 from gbcomponents.tracking.outcomes import RUN_NAME
@@ -39,7 +40,7 @@ def render_backtest(result: dict[str, Any], *, is_dated: bool) -> str:
     charts = {
         score: {label: {each[place]: each[policy][score] for each in periods} for policy, label in POLICIES.items()}
         for score in result["in_use"]
-        if score != "cost" and not score.endswith("loss")
+        if not is_loss_score(score)
     }
     events = [(each["start"], each["outcome"]) for each in periods if each["outcome"] != "promoted"]
     values = {"result": result, "series": charts, "events": events, "is_dated": is_dated, "policies": POLICIES}

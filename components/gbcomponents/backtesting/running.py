@@ -5,6 +5,7 @@ import shutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from gbcomponents.settings.backtesting import BacktestSettings
 from gbcomponents.settings.loading import with_changes
 from gbcomponents.settings.spans import spell
 from gbcomponents.stages.training import check_training
+from gbcomponents.validation.fading import find_fading_class
 from gbcomponents.versioning.identity import document_digest
 
 Progress = Callable[[int, int, float | None], None]
@@ -102,7 +104,12 @@ def run_backtest(history: History, wanted: BacktestSettings, scheduler: str | No
                 _save(each, _path(folder, each.schedule))
                 done += 1
                 progress(done, total, (time.monotonic() - start) * (total - done) / (done - resumed))
-    return Backtest(history, scorer, replays, advise(replays, scorer), resumed, folder)
+    advice = advise(replays, scorer)
+    scored = history.whole.table.at(history.rows_between(-inf, schedules[0].bounds[-1]))
+    if fading := find_fading_class(scored, history.settings):
+        caution = "The last periods were scored on labels that do not look final, so do not rely on this."
+        advice = advice._replace(text=f"{advice.text} {caution} {fading.message}")
+    return Backtest(history, scorer, replays, advice, resumed, folder)
 
 
 def _path(folder: Path, schedule: Schedule) -> Path:

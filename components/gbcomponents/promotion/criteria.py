@@ -75,7 +75,7 @@ class Criteria:
         gain = comparison.gain(name)
         k, per_row = gain.quantile(self.chance) + _POWER_QUANTILE, len(gain.influence) / max(1, rows * gain.support)
         loss = (k**2 * per_row + np.sqrt(k**4 * per_row**2 + 4 * k**2 * gain.error**2)) / 2
-        return name, float(max(loss, self.gate.tolerance + _POWER_QUANTILE * gain.error))
+        return name, _in_own_unit(name, max(loss, self.gate.tolerance + _POWER_QUANTILE * gain.error))
 
     def describe_power(self, comparison: Comparison, rows: int) -> str:
         name, loss = self.detectable_loss(comparison, rows)
@@ -89,11 +89,14 @@ class Criteria:
             self._lower_bound(comparison, name),
         )
         doubt = (
-            f"do not rule out {_loss_in_words(name, -bound)}" if np.isfinite(bound) else "are too few to prove anything"
+            f"do not rule out {_loss_in_words(name, _in_own_unit(name, -bound))}"
+            if np.isfinite(bound)
+            else "are too few to prove anything"
         )
         return (
-            f"its {_NAMES.get(name, name)} is {ours:.3f} against the champion's {theirs:.3f}. gate.require_proof is "
-            f"set, and these rows {doubt}. More test rows or a larger gate.tolerance would help."
+            f"it is not proven as good, which gate.require_proof demands. Its {_NAMES.get(name, name)} is {ours:.3f} "
+            f"against the champion's {theirs:.3f}, and these rows {doubt}. More test rows or a larger gate.tolerance "
+            "would help."
         )
 
     def _measured(self, comparison: Comparison) -> list[str]:
@@ -136,8 +139,20 @@ class Criteria:
         return f"its {_NAMES.get(name, name)} is {ours:.3f} against {whose} {theirs:.3f}{ending}"
 
 
+def _in_own_unit(name: str, loss: float) -> float:
+    """Return a loss as a difference in a share, or as the share by which a log-loss or a cost rises.
+
+    `Comparison.gain` takes a fifth of the logarithm of such a ratio.
+    """
+    return float(np.expm1(5 * loss) if is_loss_score(name) else min(loss, 1))
+
+
 def _loss_in_words(name: str, loss: float) -> str:
-    """A gain in log-loss or cost is a fifth of the logarithm of its ratio."""
-    if "loss" in name or name == "cost":
-        return f"a rise of {np.expm1(5 * loss):.0%} in {name}"
-    return f"a loss of {100 * min(loss, 1):.1f} points of {_NAMES.get(name, name)}"
+    if is_loss_score(name):
+        return f"a rise of {loss:.0%} in {name}"
+    return f"a loss of {100 * loss:.1f} points of {_NAMES.get(name, name)}"
+
+
+def is_loss_score(name: str) -> bool:
+    """Whether lower is better."""
+    return name == "cost" or name.endswith("loss")

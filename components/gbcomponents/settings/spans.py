@@ -3,15 +3,13 @@
 from datetime import timedelta
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from gbcomponents.settings.retention import parse_age
 
 
 def read_span(value: Any) -> Any:
     """Read `36h`, `30d` or `8w`; or a plain number, which is in the units of a column of numbers."""
-    if isinstance(value, str) and value.startswith("P"):  # stored settings hold ISO 8601 durations
-        return value
     if isinstance(value, timedelta):
         span: timedelta | float = value
     else:
@@ -36,6 +34,10 @@ def spell(span: timedelta | float) -> str:
     return f"{span / timedelta(hours=1):g}h" if span.seconds else f"{span.days}d"
 
 
+def _as_written(span: timedelta | float) -> str | float:
+    return spell(span) if isinstance(span, timedelta) else span
+
+
 def _read_age(text: str) -> timedelta:
     try:
         return parse_age(text)
@@ -43,4 +45,4 @@ def _read_age(text: str) -> timedelta:
         raise ValueError(f"{text!r} is not a length of time. Give hours, days or weeks: 36h, 30d, 8w") from None
 
 
-Span = Annotated[timedelta | float, BeforeValidator(read_span)]
+Span = Annotated[timedelta | float, BeforeValidator(read_span), PlainSerializer(_as_written, when_used="json")]

@@ -13,9 +13,12 @@ from gbcomponents.settings.spans import length_of, spell
 from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.columns.originals import instants
+from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import find_column
 
 _SECONDS_A_DAY = 86_400
+_MOST_STRAY, _STRAY_GAP = 0.005, 0.1  # of the rows, and of the others' range by which those lie beyond them
+_COMPACT_DATES = 19000101, 29991231
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -46,11 +49,12 @@ def times_of(table: AnyTable, name: str, *, unlabelled: bool = False) -> Times:
     """Read the times of the labelled rows, or of all."""
     parts = table.map("Reading times", partial(_cells, name, unlabelled), unlabelled=unlabelled)
     given = cells = pd.concat(parts)
-    if pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given):
+    is_number = pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given)
+    if is_number and not _are_compact_dates(given):
         found = Times(given.to_numpy(dtype=float, na_value=np.nan), False)
     else:
         is_typed = pd.api.types.is_datetime64_any_dtype(given)
-        cells = pd.to_datetime(given if is_typed else given.astype("str"), format="ISO8601", errors="coerce", utc=True)
+        cells = pd.to_datetime(given if is_typed else as_text(given), format="ISO8601", errors="coerce", utc=True)
         found = Times(((cells - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), True)
     if cells.count() < given.count() or cells.nunique() < 2:
         raise InputError(f"split.time: the column {name!r} must hold numbers or dates, and at least two that differ.")
@@ -58,9 +62,15 @@ def times_of(table: AnyTable, name: str, *, unlabelled: bool = False) -> Times:
 
 
 def present_of(table: AnyTable, name: str) -> float:
-    """Return the time of the newest row, labelled or not. A date in the future counts as now."""
+    """Return the time of the newest row, labelled or not. A date in the future counts as now.
+
+    A few rows that lie far beyond all others are passed over, since one mistyped year would undo a delay.
+    """
     times = times_of(table, name, unlabelled=True)
-    newest = float(np.nanmax(times.values))
+    ascending = np.sort(times.values[np.isfinite(times.values)])
+    last = ascending[-1 - max(1, int(_MOST_STRAY * len(ascending))) :]
+    gaps = np.flatnonzero(np.diff(last) > _STRAY_GAP * (last[0] - ascending[0]))
+    newest = float(last[gaps[0]] if len(gaps) and len(ascending) * _MOST_STRAY >= 1 else last[-1])
     return min(newest, time.time() / _SECONDS_A_DAY) if times.is_dated else newest
 
 
@@ -91,6 +101,14 @@ def column_of(table: Table, name: str, setting: str) -> pd.Series:
     if found is None:
         raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
     return table.frame[found]
+
+
+def _are_compact_dates(numbers: pd.Series) -> bool:
+    """Whether every number is a date such as 20240131, of which a difference is no count of days."""
+    distinct = numbers.dropna().drop_duplicates()
+    if not distinct.between(*_COMPACT_DATES).all():
+        return False
+    return bool(pd.to_datetime(as_text(distinct), format="%Y%m%d", errors="coerce").notna().all())
 
 
 def _cells(name: str, unlabelled: bool, part: Table) -> pd.Series:

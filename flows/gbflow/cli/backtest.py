@@ -55,6 +55,7 @@ def _for_people(result: dict[str, Any]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     reasons = [f"{each['start']}: {each['reason']}" for each in result["periods"] if each["outcome"] != "promoted"]
-    title = f"The {result['score']} on the period after each run, retraining every {result['every']}:"
+    history = f"the last {result['window']}" if result["window"] else "all history"
+    title = f"The {result['score']} on the period after each run, retraining every {result['every']} on {history}:"
     links = f"Report  {result['report']}\nMLflow  {result['mlflow_url']}"
     return "\n\n".join([f"{title}\n{table}", *reasons, result["advice"], links])
