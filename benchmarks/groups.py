@@ -15,12 +15,13 @@ from workloads import Data, load, show
 
 from gbcore import AuditedClassifier, NoiseAuditor
 
-SETS = ("banana", "dry_bean", "htru2", "magic", "page_blocks", "pumpkin_seeds")
-# The rows for each subject, their jitter in standard deviations, and whether the subjects are named as `groups`.
+SETS = ("banana", "dry_bean", "htru2", "magic", "page_blocks", "pumpkin_seeds", "shuttle")
+# The rows for each subject, their jitter in standard deviations or ranges, and whether they are named as `groups`.
 FORMS = {
     "single rows": (1, 0, False),
     "2 exact copies": (2, 0, False),
     "3 near copies": (3, 0.01, False),
+    "3 rows, jitter 0.2% of the range": (3, 0.002, False),
     "3 rows, jitter 0.1": (3, 0.1, False),
     "3 rows, jitter 0.1, named": (3, 0.1, True),
 }
@@ -31,7 +32,8 @@ def measure(name: str, data: Data, form: str) -> dict[str, object]:
     trial, (rows, jitter, is_named) = make_trial(data, "uniform", 0.15, 0), FORMS[form]
     subject = np.repeat(np.arange(1500), rows)
     X, y, wrong = trial.X[subject], trial.y[subject], trial.flipped[subject]
-    X = X + jitter * X.std(axis=0) * np.random.default_rng(0).normal(size=X.shape)
+    spread = np.ptp(X, axis=0) if "range" in form else X.std(axis=0)
+    X = X + jitter * spread * np.random.default_rng(0).normal(size=X.shape)
     groups = subject if is_named else None
     audit = NoiseAuditor(n_jobs=1).fit(X, y, groups=groups)
     low, high = audit.noise_rate_interval_

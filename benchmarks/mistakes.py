@@ -1,4 +1,7 @@
-"""Finding real mistakes, and learning from checks, beside cleanlab: python benchmarks/mistakes.py DATA"""
+"""Finding real mistakes, and learning from checks, beside cleanlab: python benchmarks/mistakes.py DATA [--parts ...]
+
+cleanlab gets out-of-fold probabilities from LightGBM, and for "linear AP" from logistic regression, on TF-IDF for text.
+"""
 
 import argparse
 import warnings
@@ -10,10 +13,14 @@ import peers
 import suites
 from joblib import Parallel, delayed
 from sklearn.metrics import average_precision_score, f1_score
+from sklearn.model_selection import StratifiedKFold
 from suites import Case
 from workloads import show
 
 from gbcore import AuditedClassifier, NoiseAuditor
+
+STRENGTHS = (1, 10)  # of the logistic regression
+PARTS = ("finding", "checking", "flagging")
 
 
 def audited(case: Case, rows: list[int] | np.ndarray = ()) -> NoiseAuditor:
@@ -26,6 +33,18 @@ def holds(audit: NoiseAuditor, case: Case) -> float:
     return float(low <= (case.y != case.truth).mean() <= high)
 
 
+def linear_ranking(case: Case) -> np.ndarray:
+    """Return cleanlab's ranking over five folds, the most suspect highest, for the C that predicts the labels best."""
+    from cleanlab.rank import get_label_quality_scores
+
+    proba = np.zeros((len(STRENGTHS), len(case.y), case.y.max() + 1))
+    for seen, held in StratifiedKFold(5, shuffle=True, random_state=0).split(case.X, case.y):
+        found = peers.logistic(case.X.iloc[seen], case.y[seen], case.X.iloc[held], STRENGTHS)
+        proba[np.ix_(range(len(STRENGTHS)), held, np.unique(case.y[seen]))] = found
+    best = max(proba, key=lambda each: np.log(each[np.arange(len(each)), case.y] + 1e-6).mean())
+    return 1 - get_label_quality_scores(case.y, best)
+
+
 def finding(case: Case) -> dict[str, object]:
     audit, (flags, ranking), wrong = audited(case), peers.cleanlab_view(case.X, case.y), case.y != case.truth
     return {
@@ -33,6 +52,7 @@ def finding(case: Case) -> dict[str, object]:
         "cleanlab F1": f1_score(wrong, flags),
         "AP": average_precision_score(wrong, audit.noise_score_),
         "cleanlab AP": average_precision_score(wrong, ranking),
+        "linear AP": average_precision_score(wrong, linear_ranking(case)),
         "interval holds": holds(audit, case),
     }
 
@@ -65,12 +85,16 @@ def flagging(case: Case) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    arguments = parser.parse_args()
+    data = arguments.data
     for part, cases in (
         (finding, suites.real_noise(data, 1)),
         (checking, suites.real_noise(data)),
         (flagging, suites.business(data)),
     ):
+        if part.__name__ not in arguments.parts:
+            continue
         cases = list(cases)
         records = Parallel(-1, batch_size=1)(map(delayed(part), cases))
         table = pd.DataFrame(records, index=[case.table for case in cases]).groupby(level=0).mean()
