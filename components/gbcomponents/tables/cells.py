@@ -16,6 +16,10 @@ class NoRows(InputError):
     """The source is empty, which one part of a table may be."""
 
 
+class SeveralSheets(InputError):
+    """The expected columns do not tell which sheet of a workbook is meant."""
+
+
 @dataclass
 class Notes:
     """What a reader decided, and which of that the user should be told."""

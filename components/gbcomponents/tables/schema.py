@@ -77,8 +77,9 @@ class Schema(BaseModel):
 
 
 def find_column(name: str, columns: Iterable[str]) -> str | None:
-    """Return the column called `name`, or else the only one that differs by letter case or surrounding space."""
-    alike = [column for column in columns if column.strip().casefold() == name.strip().casefold()]
+    """Return the column called `name`, or else the only one that differs by letter case or spacing."""
+    words = name.casefold().split()
+    alike = [column for column in columns if column.casefold().split() == words]
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 

@@ -23,7 +23,7 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables.cells import Notes
+from gbcomponents.tables.cells import Notes, SeveralSheets
 from gbcomponents.tables.formats.layout import Grid, frame_of_grid, layout_of_grid
 from gbcomponents.tables.schema import find_column
 
@@ -141,7 +141,7 @@ def _choose_sheet(sheets: list[_Sheet], wanted: str | int | None, expected: Sequ
     used = [sheet for sheet in visible if words[sheet]] or visible[:1]
     fitting = [sheet for sheet in used if expected and expected[0].casefold() in words[sheet]] or used
     if len(fitting) > 1 and expected:
-        raise InputError(
+        raise SeveralSheets(
             f"The table could be on any of the sheets {[sheet.title for sheet in fitting]}. Set read.sheet to one."
         )
     if len(used) > 1:
