@@ -51,7 +51,7 @@ def measure(case: suites.Case, seed: int, text_model: str | None) -> dict[str, o
         "table": case.table,
         "text model": bool(text_model),
         "unchecked": score(y),
-        "checked": score(y, checked=dict(zip(*checked, strict=True))),
+        "checked": score(y, checked=dict(zip(checked.positions, checked.truth, strict=True))),
         "true labels": score(truth),
         "forecast of doubling": gain_of_doubling(rows, evidence.model, checked),
         "gain of doubling": after - before,

@@ -95,7 +95,8 @@ def _read_again(settings: Settings, manifest: Manifest, version: int) -> Data:
         raise InputError(f"Model {version} learned from a table in memory. Give that table as a file. {_KEEP_IT}")
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         decisions, review = manifest.corrections.get("decisions", {}), Path(scratch, "decisions.parquet")
-        pd.DataFrame({"key": list(decisions), "decision": list(decisions.values())}).to_parquet(review)
+        drawn = [manifest.corrections.get("drawn", {}).get(key, "") for key in decisions]
+        pd.DataFrame({"key": list(decisions), "decision": list(decisions.values()), "drawn": drawn}).to_parquet(review)
         try:
             data = read(with_changes(settings, {"sampling.corrections": str(review) if decisions else None}))
         except GbflowError as error:

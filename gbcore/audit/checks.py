@@ -12,6 +12,7 @@ from scipy.special import softmax
 from sklearn.metrics.pairwise import euclidean_distances
 
 from gbcore.audit.distances import Scaling
+from gbcore.data.origin import Origin
 from gbcore.groups.joining import blocks_by_size
 
 # The prior's mean and spread for the weight of each term in `_terms`. Trust in the label is left wide open, and so is
@@ -31,6 +32,16 @@ class Checked(NamedTuple):
 
     positions: np.ndarray  # ascending
     truth: np.ndarray
+    origins: np.ndarray | None = None  # each row's `Origin`, as text
+
+    def came_from(self, *origins: Origin) -> np.ndarray:
+        """Flag the checked rows that have one of these origins."""
+        return np.isin(
+            np.full(len(self.positions), Origin.UNKNOWN.value) if self.origins is None else self.origins, origins
+        )
+
+    def only(self, kept: np.ndarray) -> "Checked":
+        return Checked(self.positions[kept], self.truth[kept], None if self.origins is None else self.origins[kept])
 
     def applied_to(self, y: np.ndarray) -> np.ndarray:
         """Return the labels with the checked ones in the place of the given ones."""

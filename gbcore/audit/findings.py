@@ -54,7 +54,7 @@ def conclude(
     model: NoiseModel, y: np.ndarray, checked: Checked, checked_scores: np.ndarray | None, seed: int
 ) -> Findings:
     """Judge the labels `y`. If rows were checked, `checked_scores` are those of the model that learned from them."""
-    proba, (matrix, identified), (at, truth) = model.proba, model.transitions, checked
+    proba, (matrix, identified), (at, truth, _) = model.proba, model.transitions, checked
     classes, is_wrong = len(matrix), truth != y[at]
     is_disputed = map_rows(_of_own, proba, y) < _SUSPECT_BELOW * map_rows(_without_own, proba, y).max(axis=1)
 

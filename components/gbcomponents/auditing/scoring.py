@@ -18,6 +18,7 @@ from gbcore.audit.check_value import FEWEST_TO_FORECAST, PAYING_GAIN, gain_of_do
 from gbcore.audit.checks import Checked
 from gbcore.audit.findings import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
+from gbcore.data.origin import Origin
 from gbcore.data.rows import LocalRows, Rows
 from gbcore.data.votes import Votes
 from gbcore.groups.joining import groups_by_key
@@ -90,10 +91,12 @@ def encode_rows(
     labels_before_review: pd.Series | None = None,
     group: str | None = None,
     text_model: str | None = None,
+    origins: pd.Series | None = None,
 ) -> Encoded:
     """Find the rows' groups, learn an encoding from the rows, and apply it.
 
-    `labels_before_review` has an entry for each checked row, and `group` is the column of the user's own groups.
+    `labels_before_review` has an entry for each decided row, and `origins` says how those were drawn. `group` is the
+    column of the user's own groups.
     """
     if not rows.schema.features:
         raise DataRejected("No column can be a feature: all are ids or constants. To use one, add --role COLUMN=ROLE.")
@@ -102,7 +105,7 @@ def encode_rows(
     earlier = labels_before_review.loc[rows.labels.index[positions]].tolist()
     classes = sorted({*rows.labels.drop_duplicates().tolist(), *earlier})
     y = rows.codes(classes)
-    checked = Checked(positions, y[positions])
+    checked = Checked(positions, y[positions], origins_at(rows, positions, origins))
     y[positions] = [classes.index(label) for label in earlier]
     try:
         named = None if group is None else groups_by_key(group_keys(rows, group))
@@ -110,6 +113,13 @@ def encode_rows(
         return Encoded(encoded, classes, checked, tuple(text_notes(text_model, rows.schema, encoded.encoder)))
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def origins_at(rows: AnyTable, positions: np.ndarray, origins: pd.Series | None) -> np.ndarray | None:
+    """Return the `Origin` of the rows at these positions."""
+    if origins is None:
+        return None
+    return origins.reindex(rows.labels.index[positions]).fillna(Origin.UNKNOWN.value).to_numpy(str)
 
 
 def _encode(

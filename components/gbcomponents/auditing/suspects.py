@@ -12,6 +12,7 @@ from gbcomponents.tables import Table, read_text_cells, write_table
 from gbcomponents.tables.sources.files import open_filesystem
 from gbcore import steps
 from gbcore.audit.objections import columns_against
+from gbcore.data.origin import Origin
 
 NEIGHBOURS = 3
 EXPLAINED_ROWS = 10_000
@@ -29,11 +30,13 @@ def list_to_check(rows: Table, encoded: Encoded, audit: Audit, is_test: np.ndarr
     Given the flags of a run's test rows, return instead those of them that measure the model's true accuracy.
     """
     evidence = audit.evidence
-    order = steps.to_check(evidence, encoded.rows.seed)[0]
+    order, is_random = steps.to_check(evidence, encoded.rows.seed)
     last_suspect = np.flatnonzero(evidence.is_suspect[order]).max(initial=-1)
     positions = order[: max(last_suspect + 1, evidence.findings.rate.checks_wanted)]
+    drawn = np.where(is_random[: len(positions)], Origin.RANDOM.value, Origin.SUSPECT.value)
     if is_test is not None:
         positions = steps.to_check_for_testing(evidence, encoded.rows.y, is_test, encoded.rows.seed)[:_TEST_CHECKS]
+        drawn = np.full(len(positions), Origin.TEST.value)
     listed = audit.rows.iloc[positions]
     nearest = _nearest_disagreeing(rows, encoded, evidence.y, positions[:EXPLAINED_ROWS])
     against = ["; ".join(names) for names in columns_against(encoded.rows, evidence.model, positions[:EXPLAINED_ROWS])]
@@ -43,6 +46,7 @@ def list_to_check(rows: Table, encoded: Encoded, audit: Audit, is_test: np.ndarr
         nearest_disagreeing=pd.Series(nearest, index=listed.index[:EXPLAINED_ROWS], dtype="str"),
         speaks_against=pd.Series(against, index=listed.index[:EXPLAINED_ROWS], dtype="str"),
         tier=tier_of(evidence.is_noise[positions], evidence.is_suspect[positions]),
+        drawn=drawn,
     )
     lines.insert(0, "rank", np.arange(1, len(lines) + 1))
     return lines.join(rows.own_rows[shown_features(rows)], suffixes=("", " (feature)")).reset_index(drop=True)

@@ -54,7 +54,9 @@ class History:
         settings, given = with_changes(self.settings, {"split.window": window}), self.whole.run_input
         table = given.table.at(np.flatnonzero(~(self.times.values > time)))
         checked = given.labels_before_review[given.labels_before_review.index.isin(table.labels.index)]
-        then = RunInput(table, None, checked, checked, given.corrections, Uncorrected(table, None))
+        then = RunInput(
+            table, None, checked, checked, given.corrections, Uncorrected(table, None), given.origins, given.origins
+        )
         return Data(settings, then.limited(settings.split, time))
 
     def rows_between(self, start: float, end: float) -> np.ndarray:

@@ -78,8 +78,8 @@ def audit(data: Data, **settings: Any) -> AuditResult:
         fault = "looks continuous. gbflow classifies: put it in bins" if len(table) else "has no labels. Check its name"
         raise DataRejected(f"The target {table.schema.target!r} {fault}.")
     with data.working():
-        before = data.run_input.labels_before_review
+        before, origins = data.run_input.labels_before_review, data.run_input.origins
         encoded = data.encoded or encode_rows(
-            table, chosen.seed, chosen.n_jobs, before, chosen.split.group, chosen.text_model
+            table, chosen.seed, chosen.n_jobs, before, chosen.split.group, chosen.text_model, origins
         )
         return AuditResult(data.changed(settings=chosen), encoded, audit_labels(table, encoded, chosen.sampling))

@@ -17,6 +17,7 @@ from gbcomponents.tables.columns.labels import match_label
 from gbcomponents.tables.formats.label_studio import as_decisions, is_export
 from gbcomponents.tables.reading import read_text_cells
 from gbcomponents.tables.table import AnyTable, Table
+from gbcore.data.origin import Origin
 
 _KEEP, _ACCEPT = ("keep", "confirm"), ("accept", "suggested")
 _ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")
@@ -32,6 +33,8 @@ class Corrected:
     record: dict[str, Any] = field(default_factory=dict)
     """For the manifest."""
     warnings: tuple[str, ...] = ()
+    origins: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
+    """The `Origin` of each decided row for which it is known."""
 
 
 def review_files(sources: Sequence[str]) -> list[str]:
@@ -68,6 +71,15 @@ def latest_decisions(lines: pd.DataFrame) -> pd.DataFrame:
     return lines[lines["decision"] != ""]
 
 
+def origin_of(line: dict[Any, str]) -> Origin:
+    """Return how a line's row was drawn.
+
+    Earlier releases wrote only the tier. That of a suspect does not tell whether it came up at random.
+    """
+    words = (line.get("drawn") or line.get("tier") or "").strip().casefold()
+    return next((origin for origin in Origin if origin == words), Origin.UNKNOWN)
+
+
 def majority(labels: Sequence[Any]) -> Any:
     """Return the label that most reviewers chose, or None after a tie."""
     (label, count), *others = Counter(labels).most_common(2)
@@ -75,7 +87,7 @@ def majority(labels: Sequence[Any]) -> Any:
 
 
 def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable | None = None) -> Corrected:
-    """Apply the decisions of review files. A decided row counts as checked, relabelled or not.
+    """Apply the decisions of review files. A decided row that had a label counts as checked, relabelled or not.
 
     Where reviewers disagree the majority decides, and a tie leaves the row undecided. Decisions about the `other`
     table's rows are passed over.
@@ -85,6 +97,7 @@ def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable |
         files["the export's ground truth"] = whole.ground_truth
     if not sources and not files:
         return Corrected(whole, whole.labels.head(0))
+    unlabelled = whole.unlabelled.index if isinstance(whole, Table) else pd.Index([])
     whole = _with_new_labels(whole, files) if isinstance(whole, Table) and whole.unlabelled_rows else whole
     named = {key for lines in files.values() for key in lines["key"]}
     table = _rows_named(whole, named)
@@ -117,13 +130,27 @@ def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable |
     agreed = {row: label for row, label in chosen.items() if label is not None}
     given = table.labels.loc[list(agreed)]
     changed = {row: label for row, label in agreed.items() if label != given[row]}
+    origins = _origins(files, keys[list(agreed)], unlabelled)
+    newly_labelled = int((origins == Origin.NEW).sum())
     record = {
         "source": ", ".join(map(redact, sources)),
-        "confirmed": len(agreed),
+        "confirmed": len(agreed) - newly_labelled,
+        "newly_labelled": newly_labelled,
         "relabelled": len(changed),
         "decisions": {keys[row]: str(label) for row, label in agreed.items()},
+        "drawn": dict(zip(keys[origins.index], origins, strict=True)),
     }
-    return Corrected(whole.relabelled(pd.Series(changed, dtype=object)), given, record, tuple(warnings))
+    return Corrected(whole.relabelled(pd.Series(changed, dtype=object)), given, record, tuple(warnings), origins)
+
+
+def _origins(files: dict[str, pd.DataFrame], keys: pd.Series, unlabelled: pd.Index) -> pd.Series:
+    """Return how these rows were drawn, going by the first decided line on each."""
+    first: dict[str, str] = {}
+    for lines in files.values():
+        for line in lines[lines["decision"] != ""].filter(["key", "drawn", "tier"]).to_dict("records"):
+            first.setdefault(line["key"], origin_of(line).value)
+    origins = keys.map(first).astype("str").mask(keys.index.isin(unlabelled), Origin.NEW.value)
+    return origins[origins != Origin.UNKNOWN]
 
 
 def _with_new_labels(table: Table, files: dict[str, pd.DataFrame]) -> Table:

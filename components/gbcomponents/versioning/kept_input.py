@@ -22,7 +22,7 @@ class _Side(BaseModel):
 
 
 class _Record(BaseModel):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2  # 2 added the origins of reviewed rows
     digest: str
     sides: dict[str, _Side]
     corrections: dict[str, Any]
@@ -53,13 +53,13 @@ def read_kept_input(folder: Path) -> RunInput:
     try:
         record = _read_record(folder)
         tables = {side: _read_table(folder / side, facts) for side, facts in record.sides.items()}
-        before, test_before = (
-            pd.read_parquet(folder / f"{name}.parquet")["label"] for name in ("reviewed", "test_reviewed")
-        )
+        reviewed = [pd.read_parquet(folder / f"{name}.parquet") for name in ("reviewed", "test_reviewed")]
+        before, test_before = (each["label"] for each in reviewed)
     except (OSError, ValueError, KeyError) as error:
         raise GbflowError("The stored input is damaged, or from a later gbflow.") from error
     table, test = tables["table"], tables.get("test")
-    run_input = RunInput(table, test, before, test_before, record.corrections, Uncorrected(table, test))
+    origins = (each.get("origin", pd.Series(dtype="str")).dropna() for each in reviewed)
+    run_input = RunInput(table, test, before, test_before, record.corrections, Uncorrected(table, test), *origins)
     if _digest(run_input) != record.digest:
         raise GbflowError("The stored input has changed since it was published.")
     return run_input
@@ -77,8 +77,16 @@ def _digest(run_input: RunInput) -> str:
 
 
 def _reviewed(run_input: RunInput) -> dict[str, pd.DataFrame]:
-    labels = {"reviewed": run_input.labels_before_review, "test_reviewed": run_input.test_labels_before_review}
-    return {name: each.to_frame("label") for name, each in labels.items()}
+    return {
+        "reviewed": _with_origins(run_input.labels_before_review, run_input.origins),
+        "test_reviewed": _with_origins(run_input.test_labels_before_review, run_input.test_origins),
+    }
+
+
+def _with_origins(labels: pd.Series, origins: pd.Series) -> pd.DataFrame:
+    """Without any origin there is no such column, so that an input of format 1 keeps its hash."""
+    frame, origins = labels.to_frame("label"), origins.reindex(labels.index)
+    return frame.assign(origin=origins) if origins.notna().any() else frame
 
 
 def _read_record(folder: Path) -> _Record:

@@ -1,7 +1,7 @@
 """Everything that a run is given, and its fingerprint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +48,9 @@ class RunInput:
     """The same for the table that the test rows come from."""
     corrections: dict[str, Any]
     uncorrected: Uncorrected
+    origins: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
+    """How each decided row was drawn, where that is known."""
+    test_origins: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
 
     def limited(self, split: SplitSettings, present: float | None = None) -> "RunInput":
         """Return the input with only the history that the settings use, by default as of its newest row."""
@@ -69,12 +72,13 @@ def correct_input(table: AnyTable, test: AnyTable | None = None, reviews: Sequen
     """Apply the decisions in the review files. A test table takes them too, if it has keys of its own."""
     uncorrected, corrected = Uncorrected(table, test), apply_corrections(table, reviews, test)
     before, warnings = corrected.labels_before_review, corrected.warnings
-    test_before = before if test is None else before.head(0)
+    test_before, test_origins = before if test is None else before.head(0), corrected.origins
     if test is not None and test.schema.id is not None and reviews and not _share_keys(test, table):
         of_test = apply_corrections(test, reviews, table)
         test, test_before, warnings = of_test.table, of_test.labels_before_review, (*warnings, *of_test.warnings)
+        test_origins = of_test.origins
     table = corrected.table.changed(warnings=(*table.warnings, *dict.fromkeys(warnings)))
-    return RunInput(table, test, before, test_before, corrected.record, uncorrected)
+    return RunInput(table, test, before, test_before, corrected.record, uncorrected, corrected.origins, test_origins)
 
 
 def _share_keys(one: AnyTable, other: AnyTable) -> bool:
