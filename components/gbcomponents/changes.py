@@ -15,8 +15,8 @@ from gbcomponents.splitting.times import times_of
 from gbcomponents.tables.hash_sets import among
 from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger, judge_batch
-from gbcomponents.validation.drift import Drift, Profile, measure_drift
-from gbcomponents.validation.export_faults import broken_columns, vanished
+from gbcomponents.validation.drift import Drift, Profile, find_broken, measure_drift
+from gbcomponents.validation.export_faults import vanished
 from gbcomponents.versioning.run_input import RunInput
 
 
@@ -46,9 +46,8 @@ def compare_with(
     table, profile = run_input.table, accepted.profile
     action: Literal["warn", "fail"] = "fail" if settings.drift.action == "fail" else "warn"
     is_new = ~among(ledger.rows, accepted.ledger.rows) if accepted.ledger else np.ones(len(table), dtype=bool)
-    histograms = {name: each for name, each in profile.features.items() if settings.read.roles.get(name) != "ignored"}
     times = times_of(table, settings.split.time).values if settings.split.time else None
-    broken = broken_columns(table, is_new, histograms, profile.magnitudes, times)
+    broken = find_broken(table, profile, settings, is_new, times)
     faults = vanished(table, profile.class_counts, len(run_input.uncorrected.table))
     faults |= {"broken_columns": " ".join(broken.values())} if broken else {}
     checked = run_input.labels_before_review

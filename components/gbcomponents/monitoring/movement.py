@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from gbcomponents.monitoring.champion import Champion
 from gbcomponents.tables import Table
-from gbcomponents.validation.drift import chance_of, moved_features
-from gbcomponents.validation.export_faults import broken_columns
+from gbcomponents.validation.drift import find_broken, moved_features
 from gbcomponents.validation.histograms import level_counts
+from gbcomponents.validation.shifts import chance_of
 
 _CHANCE = 0.002  # of a false alarm about the predictions, since a monitor runs every day
 _TELLING_RELIANCE = 0.02  # a column with a smaller share in the model may move without an alarm
@@ -31,17 +30,10 @@ class Movement(NamedTuple):
 def find_movements(champion: Champion, rows: Table) -> list[Movement]:
     """Return the predictions' movement, if any, and then the columns', by how much the model relies on them."""
     profile, reliance, limits = champion.profile, champion.result.get("reliance") or {}, champion.settings.drift
-    broken = broken_columns(rows, np.zeros(len(rows), dtype=bool), profile.features, profile.magnitudes)
-    moved = moved_features(rows, profile, limits.features, {champion.settings.split.time, *broken})
+    broken = find_broken(rows, profile, champion.settings)
+    moved = moved_features(rows, profile, limits, {champion.settings.split.time, *broken})
     found = [Movement(name, reliance.get(name), message, True) for name, message in broken.items()]
-    found += [
-        Movement(
-            name,
-            reliance.get(name),
-            f"{name!r} has another distribution than in training (stability index {index:.2f}).",
-        )
-        for name, index in moved.items()
-    ]
+    found += [Movement(shift.column, reliance.get(shift.column), shift.message) for shift in moved]
     return [*_moved_predictions(champion, rows), *sorted(found, key=lambda each: -(each.reliance or 0))]
 
 

@@ -29,7 +29,7 @@ def state_hold(facts: RunFacts) -> str:
 def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
     """Return the advice and the settings for a run without the faults of this one, if it has any.
 
-    Settings can take a leak or a repeated key out. Every other hold needs a change to the input itself.
+    Settings can take a leak or a repeated key out, and wait for labels. Other holds need a change to the input.
     """
     holds, settings = facts.drift.holds, facts.settings
     keys, leaks = (_columns_to_repair(facts, check) for check in ("repeated_key", "leakage"))
@@ -37,8 +37,11 @@ def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
         return None
     of_input = [hold for hold in holds if hold not in (*keys.values(), *leaks.values())]
     advice = [split_first_sentence(holds[0])[1]] if holds and holds[0] in of_input else []
-    advice += ["Repair the input."] * bool(of_input)
     changes: dict[str, object] = {}
+    if (fading := facts.drift.fading) and fading.message in holds:  # the other holds then follow from it
+        changes |= {"split.time": fading.time, "split.label_delay": fading.suggested_delay}
+    elif of_input:
+        advice.append("Repair the input.")
     ignored = [*keys, *leaks]
     if keys and settings.split.group is None:  # a run has one group column
         changes["split.group"] = group = ignored.pop(0)

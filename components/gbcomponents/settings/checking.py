@@ -75,8 +75,10 @@ class DriftSettings(Section):
     features: float = Field(0.2, ge=0)
     """The largest accepted population stability index of a feature."""
     class_shares: float = Field(0.05, ge=0, le=1)
-    """The largest accepted share of rows that moved between classes."""
+    """The largest accepted share of rows that moved between classes. A class that doubles or halves counts as 0.05."""
     noise_rate: float = Field(0.05, ge=0, le=1)
     """The largest accepted change in the share of wrong labels that the audit can see."""
+    ignore: list[str] = []
+    """Columns that are meant to move, such as a counter. They stay features. Calendar columns need not be named."""
 
     _off = field_validator("action", mode="before")(_read_off)

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import pandas as pd
 
+from gbcomponents.splitting.times import column_of
 from gbcomponents.stages.arguments import require, section_names, with_keywords
 from gbcomponents.stages.reading import Data
 from gbcomponents.validation import Check, Validation, validate_table
-from gbcomponents.validation.drift import Profile
+from gbcomponents.validation.drift import Profile, expected_to_move
 
 
 class ValidatedData(Data):
@@ -70,7 +71,11 @@ def validate_against(data: Data, previous: Profile | None) -> ValidatedData:
     """Check the rows, also against the last input that a pipeline accepted."""
     settings = data.settings
     with data.working():
+        for name in settings.drift.ignore if len(data.table) else ():
+            column_of(data.table.pilot, name, "drift.ignore")
+        moving = expected_to_move(data.table, previous, settings.drift) if previous and len(data.table) else ()
+        shows_rows = settings.report.row_values
         found = validate_table(
-            data.table, settings.validation, settings.table, previous, row_values=settings.report.row_values
+            data.table, settings.validation, settings.table, previous, row_values=shows_rows, moving=moving
         )
     return ValidatedData(data, found)

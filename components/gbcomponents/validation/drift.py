@@ -5,21 +5,24 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel, ConfigDict
-from scipy.stats import chi2_contingency
 
 from gbcomponents.errors import DataRejected, some
+from gbcomponents.settings import Settings
 from gbcomponents.settings.checking import DriftSettings
 from gbcomponents.tables import AnyTable, Schema
 from gbcomponents.tables.schema import find_column
 from gbcomponents.validation.batches import Batch
-from gbcomponents.validation.export_faults import magnitudes
+from gbcomponents.validation.calendar_columns import named_calendar_columns, parts_of_dates
+from gbcomponents.validation.export_faults import broken_columns, magnitudes
 from gbcomponents.validation.fading import FadingClass
 from gbcomponents.validation.histograms import Histogram, count_cells, level_counts
 from gbcomponents.validation.results import Check, Validation, as_lines, some_counts
+from gbcomponents.validation.shifts import ColumnShift, chance_of, class_shift, column_shift
 
 SIGNIFICANCE = 0.01
+_EXPECTED_ROWS = 5  # a class that would have fewer may be absent by chance
+_DESCRIBED = 3  # of the features that drifted
 _GONE = "Classes that are gone"  # which the check `lost_classes` may have said better
 
 
@@ -28,7 +31,7 @@ class Profile(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    format_version: Literal[1, 2, 3] = 3
+    format_version: Literal[1, 2, 3, 4] = 4
     table_schema: Schema
     suite: dict[str, Any]
     features: dict[str, Histogram]
@@ -40,6 +43,8 @@ class Profile(BaseModel):
     """Quantiles of the size of each numeric feature, by which a changed unit shows."""
     misleading: list[str] = []
     """The leaks and repeated keys that this input is known to have."""
+    parts_of_dates: list[str] = []
+    """The features that repeat a part of a date in the table, such as its month."""
     origin: "Profile | None" = None
     """The profile of the last input that drifted, or of the first, against which a slow drift shows."""
 
@@ -125,6 +130,7 @@ def profile_table(
         checked=checked,
         magnitudes={name: magnitudes(pilot[name]) for name in names if roles[name] == "numeric"},
         misleading=[name for columns in validation.misleading.values() for name in columns],
+        parts_of_dates=parts_of_dates(table.pilot),
         origin=origin,
     )
 
@@ -156,7 +162,7 @@ def measure_drift(
         # Another audit, or other checks, move the estimate without any change in the labels.
         is_comparable = before.format_version > 2 and before.checked == checked
         return {
-            "feature_drift": _feature_drift(table, before, limits.features, {time, *explained}, group_size),
+            "feature_drift": _feature_drift(table, before, limits, {time, *explained}, group_size),
             "class_drift": _class_drift(table, before, limits.class_shares, group_size),
             "noise_drift": _noise_drift(
                 len(table), noise_rate, before, limits.noise_rate if is_comparable else 1, group_size
@@ -173,46 +179,69 @@ def measure_drift(
     return Drift(tuple(checks))
 
 
+def expected_to_move(table: AnyTable, previous: Profile, limits: DriftSettings) -> set[str]:
+    """Return the calendar columns, and those of `drift.ignore`."""
+    ignored = {find_column(name, previous.table_schema.roles) or name for name in limits.ignore}
+    return {*ignored, *previous.parts_of_dates, *named_calendar_columns(table.pilot)}
+
+
+def find_broken(
+    table: AnyTable,
+    previous: Profile,
+    settings: Settings,
+    is_new: np.ndarray | None = None,
+    times: np.ndarray | None = None,
+) -> dict[str, str]:
+    """Return a message for each feature that is empty or in another unit, in all rows or in the new ones."""
+    histograms = {name: each for name, each in previous.features.items() if settings.read.roles.get(name) != "ignored"}
+    moving = expected_to_move(table, previous, settings.drift)
+    sizes = {name: each for name, each in previous.magnitudes.items() if name not in moving}
+    return broken_columns(table, np.ones(len(table), bool) if is_new is None else is_new, histograms, sizes, times)
+
+
 def moved_features(
-    table: AnyTable, previous: Profile, limit: float, left_out: set[str | None], group_size: float = 1.0
-) -> dict[str, float]:
-    """Return the stability index of each feature in which it exceeds the limit, beyond chance."""
-    roles, left_out = previous.table_schema.roles, {find_column(name or "", table.schema.roles) for name in left_out}
+    table: AnyTable,
+    previous: Profile,
+    limits: DriftSettings,
+    left_out: Collection[str | None] = (),
+    group_size: float = 1.0,
+) -> list[ColumnShift]:
+    """Return the features whose stability index exceeds the limit beyond chance, the largest first."""
+    roles = previous.table_schema.roles
+    left_out = {find_column(name or "", table.schema.roles) for name in left_out}
+    left_out |= expected_to_move(table, previous, limits)
     names = [n for n in previous.features if table.schema.roles.get(n) == roles[n] and n not in left_out]
-    moved = {}
-    for name, now in count_cells(table, {name: previous.features[name] for name in names}).items():
-        before = np.array(previous.features[name].counts)
-        index = _stability_index(before, now)
-        if index > limit and chance_of(before, now, group_size) < SIGNIFICANCE / len(names):
-            moved[name] = index
-    return moved
+    frame, significance = table.pilot.frame, SIGNIFICANCE / max(1, len(names))
+    shifts = (
+        column_shift(frame[name], counts, previous.features[name], limits.features, significance, group_size)
+        for name, counts in count_cells(table, {name: previous.features[name] for name in names}).items()
+    )
+    return sorted(filter(None, shifts), key=lambda shift: -shift.stability_index)
 
 
 def _feature_drift(
-    table: AnyTable, previous: Profile, limit: float, left_out: set[str | None], group_size: float
+    table: AnyTable, previous: Profile, limits: DriftSettings, left_out: set[str | None], group_size: float
 ) -> tuple[bool, str]:
-    if not (moved := moved_features(table, previous, limit, left_out, group_size)):
-        return False, "No feature drifted."
-    ranked = sorted(moved, key=moved.__getitem__, reverse=True)
+    if not (moved := moved_features(table, previous, limits, left_out, group_size)):
+        skipped = sorted(expected_to_move(table, previous, limits) & set(previous.features))
+        return False, "No feature drifted." + f" These are expected to move: {some(skipped)}." * bool(skipped)
+    described = " ".join(shift.message for shift in moved[:_DESCRIBED])
     return True, (
-        f"Features drifted: {some(ranked)}. The largest population stability index is {moved[ranked[0]]:.2f}, and the "
-        f"limit is {limit:g}. Check whether their source has changed."
+        f"Features drifted: {some([shift.column for shift in moved])}. {described} Check whether their source has "
+        "changed. If a column is meant to move, name it in `drift.ignore`."
     )
 
 
 def _class_drift(table: AnyTable, previous: Profile, limit: float, group_size: float) -> tuple[bool, str]:
-    counts = pd.DataFrame({"before": previous.class_counts, "now": level_counts(table.labels)}).fillna(0)
-    shares = counts / counts.sum()
-    change = (shares["now"] - shares["before"]).abs()
-    if new := counts.index[counts["before"] == 0].tolist():
-        return True, f"New classes: {some_counts(counts.loc[new, 'now'].astype(int).to_dict())}."
-    if gone := counts.index[(counts["now"] == 0) & (shares["before"] * len(table) >= 5)].tolist():
+    before, now = previous.class_counts, level_counts(table.labels)
+    if new := {name: rows for name, rows in now.items() if not before.get(name)}:
+        return True, f"New classes: {some_counts(new)}."
+    growth = len(table) / sum(before.values())
+    if gone := [name for name, rows in before.items() if name not in now and rows * growth >= _EXPECTED_ROWS]:
         return True, f"{_GONE}: {some(gone)}."
-    most = change.idxmax()
-    chance = chance_of(counts["before"].to_numpy(), counts["now"].to_numpy(), group_size)
-    moved = change.sum() / 2 > limit and chance < SIGNIFICANCE
-    before, now = shares.loc[most]
-    return bool(moved), f"The class whose share changed most is {most!r}, from {before:.1%} to {now:.1%}."
+    shift = class_shift(before, now, limit, SIGNIFICANCE, group_size)
+    text = f"The class whose share changed most is {shift.label!r}, from {shift.before:.1%} to {shift.now:.1%}."
+    return shift.has_moved, text
 
 
 def _noise_drift(rows: int, rate: float, previous: Profile, limit: float, group_size: float) -> tuple[bool, str]:
@@ -222,17 +251,3 @@ def _noise_drift(rows: int, rate: float, previous: Profile, limit: float, group_
     return bool(
         moved
     ), f"The share of wrong labels that the audit can see went from {previous.noise_rate:.1%} to {rate:.1%}."
-
-
-def _stability_index(before: np.ndarray, now: np.ndarray) -> float:
-    """The population stability index, with a floor on shares so that an empty bin stays finite."""
-    old, new = (np.maximum(counts / counts.sum(), 1e-4) for counts in (before, now))
-    return float(((new - old) * np.log(new / old)).sum())
-
-
-def chance_of(before: np.ndarray, now: np.ndarray, group_size: float = 1.0) -> float:
-    """The p-value of Pearson's test that both sets of counts come from one distribution."""
-    observed = np.stack([before, now])[:, before + now > 0] / group_size
-    if observed.shape[1] < 2:
-        return 1.0
-    return float(chi2_contingency(observed, correction=False).pvalue)

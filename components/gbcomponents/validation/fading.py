@@ -23,6 +23,7 @@ class FadingClass:
     rows: Table
     expected: float
     message: str
+    time: str
     suggested_delay: str
 
 
@@ -54,4 +55,4 @@ def find_fading_class(table: AnyTable, settings: Settings) -> FadingClass | None
         f"{fade.expected:,.0f}. Set split.label_delay{with_time} to the time that a label takes, which may be about "
         f"{suggested}; or to 0 if labels are final at once."
     )
-    return FadingClass(label, rows.at(fade.rows), fade.expected, message, suggested)
+    return FadingClass(label, rows.at(fade.rows), fade.expected, message, column, suggested)

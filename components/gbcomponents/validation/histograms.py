@@ -12,17 +12,27 @@ from gbcomponents.tables import AnyTable, Table
 from gbcore.columns.kinds import UNSPACED
 
 _LEVELS = 20
+_OTHER_BINS = 10  # for the levels beyond those, so that a change among them shows too
+_KNOWN_LEVELS = 2000  # keeps a profile small; rarer levels count as unseen, and are expected to
+_COMMON_VALUE = 0.05  # a number with half a decile's rows gets a bin of its own
 _BUCKETS = 32
 _BUCKETED_ROWS = 2000  # enough to fill the buckets
 
 
 class Histogram(BaseModel):
-    """Rows between `edges`, or at each of `levels` and at any other level. The last count is of missing cells."""
+    """Rows between `edges`, or at each of `levels` and at other levels. The last count is of missing cells."""
 
     model_config = ConfigDict(frozen=True)
 
     edges: list[float] | None = None
+    """A bin includes its upper edge. An edge that stands twice encloses a bin for that one value."""
     levels: list[str] | None = None
+    other_bins: int = 1
+    """The other levels are spread over this many bins by their hash."""
+    known: list[int] | None = None
+    """The hashes of the levels that were seen."""
+    expected_unseen: float = 0.0
+    """The share of later cells that will have another level, if nothing changes."""
     hashed: Literal["text", "embedding"] | None = None
     """Instead, words by their hash, or vectors by the nearest of some fixed directions. Neither shows a cell."""
     counts: list[int] = []
@@ -31,13 +41,16 @@ class Histogram(BaseModel):
     def bins_for(cls, column: pd.Series, role: str) -> "Histogram":
         """Bin numbers at their deciles, and text by its most frequent levels. The bins have no counts yet."""
         if role == "numeric":
-            values = _numbers(column)
-            values = values[np.isfinite(values)]
-            deciles = np.quantile(values, np.linspace(0.1, 0.9, 9), method="lower") if len(values) else []
-            return cls(edges=np.unique(deciles).tolist())
+            return cls(edges=_edges(_numbers(column)))
         if role in ("text", "embedding"):
             return cls.model_validate({"hashed": role})
-        return cls(levels=list(level_counts(column))[:_LEVELS])
+        counts = level_counts(column)
+        return cls(
+            levels=list(counts)[:_LEVELS],
+            other_bins=_OTHER_BINS if len(counts) > _LEVELS else 1,
+            known=_hashes(list(counts)[:_KNOWN_LEVELS]).tolist(),
+            expected_unseen=_expected_unseen(np.array(list(counts.values()))),
+        )
 
     def count(self, column: pd.Series) -> np.ndarray:
         """Count a column's cells in these bins."""
@@ -47,11 +60,40 @@ class Histogram(BaseModel):
         missing = int(column.isna().sum())
         if self.edges is not None:
             values = _numbers(column)
-            counts = np.bincount(np.searchsorted(self.edges, values[~np.isnan(values)]), minlength=len(self.edges) + 1)
-            return np.append(counts, missing)
+            values = values[~np.isnan(values)]
+            bins = (np.searchsorted(self.edges, values, "left") + np.searchsorted(self.edges, values, "right")) // 2
+            return np.append(np.bincount(bins, minlength=len(self.edges) + 1), missing)
         found = level_counts(column)
-        known = [found.get(level, 0) for level in self.levels or []]
-        return np.array([*known, len(column) - missing - sum(known), missing])
+        frequent = [found.pop(level, 0) for level in self.levels or []]
+        others = np.bincount(_hashes(list(found)) % self.other_bins, list(found.values()), self.other_bins)
+        return np.array([*frequent, *others, missing], dtype=int)
+
+    def unseen(self, column: pd.Series) -> dict[str, int]:
+        """Count the levels that were not seen before, the most frequent first."""
+        if self.known is None:
+            return {}
+        found = level_counts(column)
+        is_known = np.isin(_hashes(list(found)), self.known)
+        return {level: rows for (level, rows), known in zip(found.items(), is_known, strict=True) if not known}
+
+
+def _edges(values: np.ndarray) -> list[float]:
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return []
+    deciles = np.unique(np.quantile(values, np.linspace(0.1, 0.9, 9), method="lower"))
+    common = [value for value in deciles if np.mean(values == value) >= _COMMON_VALUE]
+    return np.sort([*deciles, *common]).tolist()
+
+
+def _expected_unseen(counts: np.ndarray) -> float:
+    """The share of the rows whose level would be unknown without them (Good, Biometrika 40, 1953)."""
+    rarest_known = counts[_KNOWN_LEVELS] + 1 if len(counts) > _KNOWN_LEVELS else 1
+    return float(counts[counts <= rarest_known].sum() / max(1, counts.sum()))
+
+
+def _hashes(levels: list[str]) -> np.ndarray:
+    return (pd.util.hash_array(np.array(levels, dtype=object)) >> 32).astype(np.int64)
 
 
 def count_cells(table: AnyTable, histograms: Mapping[str, Histogram]) -> dict[str, np.ndarray]:

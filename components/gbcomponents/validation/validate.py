@@ -1,5 +1,6 @@
 """Run every check on a table and give each its status."""
 
+from collections.abc import Collection
 from typing import Any
 
 from gbcomponents.settings.checking import ValidationSettings
@@ -46,8 +47,12 @@ def validate_table(
     previous: Profile | None = None,
     *,
     row_values: bool = True,
+    moving: Collection[str] = (),
 ) -> Validation:
-    """Check the table, also against the user's suite or the last accepted input. Failures are returned, not raised."""
+    """Check the table, also against the user's suite or the last accepted input. Failures are returned, not raised.
+
+    The `moving` columns may leave their earlier ranges and levels.
+    """
     own = read_suite(rules.suite) if rules.suite else None
     if not len(table) + table.unlabelled_rows:
         return Validation((Check("few_rows", "fail", "The table has no rows."),), derive_suite(table), {})
@@ -56,7 +61,7 @@ def validate_table(
     if own:
         expectations += _tagged(own["expectations"], "suite")
     elif previous:
-        expectations += _tagged(_still_apply(previous, table), "previous_suite")
+        expectations += _tagged(_still_apply(previous, table, moving), "previous_suite")
     actions = rules.checks.model_dump()
     evidence = evaluate(
         table,
@@ -92,13 +97,13 @@ def _tagged(expectations: list[Expectation], check: str) -> list[Expectation]:
     return [{**each, "meta": {"check": check}} for each in expectations]
 
 
-def _still_apply(previous: Profile, table: AnyTable) -> list[Expectation]:
+def _still_apply(previous: Profile, table: AnyTable, moving: Collection[str]) -> list[Expectation]:
     """Leave out columns that are gone or changed role, which the schema checks report, and a suite no longer set."""
     if previous.suite.get("name") != "gbflow":
         return []
     before, now = previous.table_schema, table.schema
     same = {name for name in before.features if now.roles.get(name) == before.roles[name]}
-    same |= {before.target} & {now.target}
+    same = (same - set(moving)) | ({before.target} & {now.target})
     return [each for each in previous.suite["expectations"] if each["kwargs"].get("column") in same]
 
 

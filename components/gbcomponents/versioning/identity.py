@@ -33,7 +33,7 @@ _INCIDENTAL = {
     "validation.suite",
 }
 # These count only when they are set, so that a sample made before they existed keeps its version.
-_ADDED_LATER = ("text_model", "keep_input", "split.label_delay", "split.window")
+_ADDED_LATER = ("text_model", "keep_input", "split.label_delay", "split.window", "drift.ignore")
 _SHAPES_THE_SAMPLE = ("id", "sample_weight", "text_model", "seed", "split", "sampling")
 
 
