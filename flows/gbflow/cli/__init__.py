@@ -56,7 +56,10 @@ class _Commands(click.Group):
 @click.version_option(package_name="gbflow")
 @click.pass_context
 def main(ctx: click.Context) -> None:
-    """Turn a labelled table into a smaller, cleaner, versioned training set and a model trained on it.
+    """Retrain classifiers on tables whose labels are partly wrong.
+
+    gbflow finds the labels that look wrong, trains your model or its own on every row's probable class, and compares
+    the result with the model in use before it replaces that. MLflow keeps every training set and model as a version.
 
     Start with `gbflow demo`, then `gbflow run DATA --target COLUMN`.
     """
