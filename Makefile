@@ -4,7 +4,7 @@ READY := .venv/.ready
 EVERYTHING := --editable '.[catboost,dask,delta,team,text,bench,dev]'
 LOWEST ?= $(HOME)/.cache/gbflow/lowest
 
-.PHONY: install demo test test-slow test-team test-lowest fuzz lint docs pins
+.PHONY: install demo test test-slow test-team test-image test-lowest fuzz lint docs pins
 
 install: $(READY)
 
@@ -25,6 +25,9 @@ test-slow: $(READY)
 
 test-team: $(READY)
 	$(BIN)/pytest -m team
+
+test-image: $(READY)
+	$(BIN)/pytest -m image
 
 test-lowest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)

@@ -10,8 +10,12 @@ COPY components components
 COPY flows flows
 RUN uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --constraint constraints.txt \
     '.[catboost,dask,delta,team,text]'
-# XGBoost asks for 400 MB of NVIDIA libraries, which it loads only to train on several GPUs.
-RUN uv pip uninstall --python /opt/venv/bin/python nvidia-nccl-cu12
+# XGBoost's build for GPUs takes 600 MB with its NVIDIA libraries. CatBoost needs Plotly only to draw in a notebook.
+RUN uv pip uninstall --python /opt/venv/bin/python xgboost nvidia-nccl-cu12 plotly \
+    && uv pip install --python /opt/venv/bin/python --no-cache --compile-bytecode --no-deps \
+        "$(sed -n 's/^xgboost\(==[^ ]*\).*/xgboost-cpu\1/p' constraints.txt | head -n 1)" \
+    && cd /opt/venv/lib/python3.11/site-packages \
+    && find numba numpy pandas pyarrow scipy sklearn -type d -name tests -prune -exec rm -rf {} +
 
 FROM python:3.11-slim-bookworm
 
@@ -30,6 +34,8 @@ ENV PATH=/opt/venv/bin:/opt/gbflow:$PATH \
     OMP_WAIT_POLICY=PASSIVE \
     GBFLOW_HOME=/state/gbflow \
     PREFECT_HOME=/state/prefect \
+    GBFLOW_CACHE=/state/cache \
+    HF_HOME=/state/huggingface \
     NUMBA_CACHE_DIR=/state/numba
 USER 10001
 WORKDIR /home/gbflow

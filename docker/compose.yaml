@@ -16,6 +16,16 @@ x-health: &health
 
 x-pipelines: &pipelines ${PIPELINES_DIR:-../configs}:/pipelines:ro
 
+# What opens tables in S3 and private text models. Each is passed on only when set.
+x-sources: &sources
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_SESSION_TOKEN:
+  AWS_DEFAULT_REGION:
+  AWS_ENDPOINT_URL:
+  HF_TOKEN:
+  HF_ENDPOINT:
+
 services:
   postgres:
     image: postgres:15-bookworm
@@ -96,6 +106,7 @@ services:
       MLFLOW_TRACKING_PASSWORD: ${MLFLOW_PASSWORD:?run make-env.sh}
       GBFLOW_MLFLOW_UI_URL: ${MLFLOW_PUBLIC_URL:-http://127.0.0.1:5000}
       WORKER_LIMIT: ${WORKER_LIMIT:-1}
+      <<: *sources
     volumes: ["worker:/state", *pipelines]
     depends_on:
       prefect: {condition: service_healthy}
@@ -146,6 +157,7 @@ services:
       - --nthreads=${DASK_THREADS:-2}
       - --memory-limit=${DASK_MEMORY:-4gb}
     mem_limit: ${DASK_MEMORY:-4gb}
+    environment: *sources
     volumes: [*pipelines]
     depends_on:
       dask-scheduler: {condition: service_healthy}

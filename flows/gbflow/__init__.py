@@ -17,9 +17,21 @@ if TYPE_CHECKING:
     from gbflow.comparing import compare
     from gbflow.deciding import decide
     from gbflow.monitoring import monitor
+    from gbflow.predicting import predict
     from gbflow.retraining import retrain
 
-__all__ = ["backtest", "compare", "decide", "load_model", "load_version", "monitor", "plot_balls", "retrain", "tasks"]
+__all__ = [
+    "backtest",
+    "compare",
+    "decide",
+    "load_model",
+    "load_version",
+    "monitor",
+    "plot_balls",
+    "predict",
+    "retrain",
+    "tasks",
+]
 
 _MODULES = {
     "backtest": "gbflow.backtesting",
@@ -29,6 +41,7 @@ _MODULES = {
     "monitor": "gbflow.monitoring",
     "load_version": "gbcomponents.tracking",
     "plot_balls": "gbcomponents.report.ball_plot",
+    "predict": "gbflow.predicting",
     "retrain": "gbflow.retraining",
 }
 

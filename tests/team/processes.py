@@ -106,3 +106,9 @@ def write_pipeline(folder, name, **settings):
     config = folder / f"{name}.yaml"
     config.write_text(yaml.safe_dump({**quick, **settings}))
     return config
+
+
+def create_block(prefect, kind, name, /, **data):
+    block_type = prefect.get(f"/block_types/slug/{kind}")["id"]
+    schema = prefect.post("/block_schemas/filter", block_schemas={"block_type_id": {"any_": [block_type]}})[0]["id"]
+    prefect.post("/block_documents/", name=name, data=data, block_type_id=block_type, block_schema_id=schema)

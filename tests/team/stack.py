@@ -5,12 +5,19 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from tests.team.compose import DOCKER, services
 from tests.team.processes import Api, answers, environment, free_port, running, wait_for
+
+
+def on_this_machine(command, env):
+    """Return the arguments and the environment with which to start a service's command as a local process."""
+    program, *arguments = map(str, command)
+    return [str(DOCKER / program) if program.endswith(".sh") else program, *arguments], env
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Stack:
     mlflow_url: str
     ui_url: str
     postgres: dict  # the environment in which PostgreSQL's programs reach the server as its owner
+    launch: Callable
 
     @property
     def prefect(self):
@@ -33,8 +41,8 @@ class Stack:
 
     def gbflow(self, *arguments, **changes):
         """Run a command as `docker compose exec worker gbflow` does."""
-        env = {**self.environments["worker"], **changes}
-        return subprocess.run(["gbflow", *map(str, arguments)], env=env, capture_output=True, text=True, timeout=600)
+        command, env = self.launch(["gbflow", *arguments], {**self.environments["worker"], **changes})
+        return subprocess.run(command, env=env, capture_output=True, text=True, timeout=600)
 
     def deploy(self, config, *flags):
         """Deploy a pipeline, and return its deployment's id."""
@@ -71,7 +79,7 @@ def postgres(port, settings, log):
 
 
 @contextmanager
-def running_stack(folder, passwords, restore=lambda postgres: None):
+def running_stack(folder, passwords, restore=lambda postgres: None, launch=on_this_machine):
     """Start the stack from `folder/.env`. `restore` is called while PostgreSQL alone is running."""
     ports = {name: free_port() for name in ("postgres", "prefect", "mlflow", "worker", "ui")}
     urls = {name: f"http://127.0.0.1:{port}" for name, port in ports.items()}
@@ -103,12 +111,10 @@ def running_stack(folder, passwords, restore=lambda postgres: None):
     with ExitStack() as cleanup:
 
         def start(*names):
-            started = {
-                name: cleanup.enter_context(
-                    running([DOCKER / compose[name]["command"][0]], folder / f"{name}.log", env=environments[name])
-                )
-                for name in names
-            }
+            started = {}
+            for name in names:
+                command, env = launch(compose[name]["command"], environments[name])
+                started[name] = cleanup.enter_context(running(command, folder / f"{name}.log", env=env))
             for name, process in started.items():
                 health = urls[name] + "/" + compose[name]["healthcheck"]["test"][-1].split("/", 3)[3]
                 wait_for(lambda health=health: answers(health), f"a healthy {name}", process)
@@ -118,4 +124,4 @@ def running_stack(folder, passwords, restore=lambda postgres: None):
         restore(owner)
         start("prefect", "mlflow")
         start("worker", "ui")
-        yield Stack(folder, passwords, environments, urls["prefect"], urls["mlflow"], urls["ui"], owner)
+        yield Stack(folder, passwords, environments, urls["prefect"], urls["mlflow"], urls["ui"], owner, launch)

@@ -77,3 +77,14 @@ def test_the_image_reads_every_source_and_its_threads_do_not_spin():
     offered = tomllib.loads((DOCKER.parent / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     assert set(re.search(r"'\.\[(.*)\]'", recipe)[1].split(",")) == offered.keys() - {"bench", "dev"}
     assert "OMP_WAIT_POLICY=PASSIVE" in recipe.rpartition("\nENV ")[2]
+
+
+def test_the_workers_get_the_keys_to_their_sources_and_the_servers_do_not(tmp_path):
+    make_env(tmp_path / ".env")
+    found = services(tmp_path / ".env", HF_TOKEN="hub", AWS_SECRET_ACCESS_KEY="bucket")
+    holders = {
+        key: {name for name, service in found.items() if service.get("environment", {}).get(key)}
+        for key in ("HF_TOKEN", "AWS_SECRET_ACCESS_KEY")
+    }
+    assert holders["HF_TOKEN"] == {"worker", "dask-worker"}
+    assert holders["AWS_SECRET_ACCESS_KEY"] == {"worker", "dask-worker", "mlflow"}

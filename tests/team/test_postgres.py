@@ -7,7 +7,7 @@ import subprocess
 import pandas as pd
 import pytest
 
-from tests.team.processes import finished, write_pipeline
+from tests.team.processes import create_block, finished, write_pipeline
 from tests.team.stack import running_stack
 
 pytestmark = pytest.mark.team
@@ -62,3 +62,17 @@ def test_a_restored_back_up_has_the_versions_the_champion_and_the_deployments(st
             assert result.returncode == 0, result.stderr
         assert run_once(restored) == "COMPLETED"
         assert len(restored.mlflow.get("/model-versions/search", filter="name='kept'")["model_versions"]) == 1
+
+
+def test_a_deployment_predicts_into_a_table_and_a_second_run_writes_no_row_twice(stack):
+    url = f"postgresql://postgres:${{SCORES_PASSWORD}}@127.0.0.1:{stack.postgres['PGPORT']}/postgres"
+    create_block(stack.prefect, "secret", "scores-password", value=f"{stack.postgres['PGPASSWORD']}")
+    predict = {"data": "tumours.csv", "out": url, "table": "public.scores", "probabilities": True}
+    deployed = stack.gbflow("deploy", write_pipeline(stack.folder, "scoring", predict=predict), "--json")
+    retraining, predicting, _ = (each["id"] for each in json.loads(deployed.stdout))
+    for deployment in (retraining, predicting, predicting):
+        run = stack.prefect.post(f"/deployments/{deployment}/create_flow_run")
+        assert finished(stack.prefect, run["id"])["state_type"] == "COMPLETED"
+    query = "SELECT count(*), max(model_version), pg_typeof(max(predicted_at)) FROM scores GROUP BY prediction_batch"
+    rows = subprocess.check_output(["psql", "-XAtU", "postgres", "-c", query], env=stack.postgres, text=True)
+    assert set(rows.splitlines()) == {"569|1|timestamp with time zone"}

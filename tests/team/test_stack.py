@@ -10,7 +10,16 @@ import pandas as pd
 import pytest
 
 from tests.team.compose import DOCKER
-from tests.team.processes import answers, finished, flow_runs, free_port, running, wait_for, write_pipeline
+from tests.team.processes import (
+    answers,
+    create_block,
+    finished,
+    flow_runs,
+    free_port,
+    running,
+    wait_for,
+    write_pipeline,
+)
 
 pytestmark = pytest.mark.team
 
@@ -93,12 +102,6 @@ def web(stack):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}", posted
         server.shutdown()
-
-
-def create_block(prefect, kind, name, /, **data):
-    block_type = prefect.get(f"/block_types/slug/{kind}")["id"]
-    schema = prefect.post("/block_schemas/filter", block_schemas={"block_type_id": {"any_": [block_type]}})[0]["id"]
-    prefect.post("/block_documents/", name=name, data=data, block_type_id=block_type, block_schema_id=schema)
 
 
 def test_a_secret_block_opens_the_source_and_the_automation_notifies(stack, web):

@@ -87,9 +87,8 @@ def _files_for_frames(settings: Settings) -> dict[str, str]:
 
 
 def _changes(settings: Settings) -> Iterator[tuple[str, object]]:
-    changed = settings.model_dump(
-        mode="json", exclude_defaults=True, exclude={"data", "target", "name", "schedule", "retention", "monitor"}
-    )
+    unattended = {"schedule", "deployment", "predict", "monitor", "retention"}
+    changed = settings.model_dump(mode="json", exclude_defaults=True, exclude={"data", "target", "name", *unattended})
     for name, value in changed.items():
         if isinstance(value, dict):
             yield from ((f"{name}.{key}", each) for key, each in value.items())

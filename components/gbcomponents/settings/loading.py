@@ -22,6 +22,8 @@ PATH_SETTINGS = (
     "validation.suite",
     "votes",
     "split.test_data",
+    "predict.data",
+    "predict.out",
     "monitor.data",
     "monitor.labels",
     "sampling.corrections",

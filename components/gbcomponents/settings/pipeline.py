@@ -7,8 +7,10 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from gbcomponents.settings.base import Section
 from gbcomponents.settings.checking import DriftSettings, ValidationSettings
+from gbcomponents.settings.deployment import DeploymentSettings
 from gbcomponents.settings.gate import GateSettings
 from gbcomponents.settings.monitoring import MonitorSettings
+from gbcomponents.settings.predicting import PredictSettings
 from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.settings.retention import RetentionSettings
 from gbcomponents.settings.sampling import SamplingSettings
@@ -68,6 +70,8 @@ class Settings(Section):
     gate: GateSettings = GateSettings()
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    deployment: DeploymentSettings = DeploymentSettings()
+    predict: PredictSettings = PredictSettings()
     monitor: MonitorSettings = MonitorSettings()
     retention: RetentionSettings = RetentionSettings()
 
@@ -84,6 +88,13 @@ class Settings(Section):
             self.read,
             self.annotator,
             self.votes,
+        )
+
+    @property
+    def prediction(self) -> PredictSettings:
+        """The `predict` section with its `read` filled in. The pipeline's own query selects the training rows."""
+        return self.predict.model_copy(
+            update={"read": self.predict.read or self.read.model_copy(update={"query": None})}
         )
 
     @model_validator(mode="before")

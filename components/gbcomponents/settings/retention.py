@@ -1,4 +1,4 @@
-"""Settings for deleting old versions and models."""
+"""Settings for deleting old versions, models and recorded predictions."""
 
 import re
 from datetime import timedelta
@@ -12,10 +12,10 @@ _UNITS = {"s": timedelta(seconds=1), "h": timedelta(hours=1), "d": timedelta(day
 
 
 class RetentionSettings(Section):
-    """Which old versions and models a run deletes when it ends. With neither setting, all of them stay."""
+    """Which old versions, models and recorded predictions a run deletes when it ends. With neither, all stay."""
 
     keep: int | None = Field(None, ge=1)
-    """Keep this many of the newest versions and models, and delete the others."""
+    """Keep this many of the newest versions, models and batches of predictions, and delete the others."""
     older_than: timedelta | None = Field(None, ge=timedelta(0))
     """Delete only what is older than this, such as `36h`, `90d` or `8w`."""
 

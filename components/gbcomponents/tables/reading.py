@@ -63,11 +63,17 @@ def table_from_frame(frame: pd.DataFrame, settings: TableSettings, schema: Schem
     return assemble(cells_of_frame(frame, settings.read), settings, redact(settings.data), schema)
 
 
-def read_new_rows(source: str | Path, schema: Schema, read: ReadSettings, piece: Piece | None = None) -> NewRows:
+def read_new_rows(
+    source: str | Path, schema: Schema, read: ReadSettings, piece: Piece | None = None, *, allow_empty: bool = False
+) -> NewRows:
     """Return every row and column of the source, or of a piece of it, with the features typed as in training."""
     with naming_source(str(source)):
         keys = [schema.id, schema.target]
-        cells = _cells_of(piece, read) if piece else read_cells(str(source), read, schema.features, keys=keys)
+        cells = (
+            _cells_of(piece, read)
+            if piece
+            else read_cells(str(source), read, schema.features, keys=keys, allow_empty=allow_empty)
+        )
         _name_by_position(cells, schema)
         frame = align_columns(cells.frame, schema)
         notation = schema.notation(frame, read, cells.notes.guesses.get("delimiter"))

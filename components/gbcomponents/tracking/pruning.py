@@ -1,4 +1,4 @@
-"""Deletes old versions and models with their files. The runs stay in MLflow, with their settings and scores.
+"""Deletes old versions, models and recorded predictions. The runs stay in MLflow, with their settings and scores.
 
 Runs are marked first, then models leave the registry, then versions, and files go last. So whatever is registered is
 whole at every moment, and the marks lead the next prune to the files that an interrupted one left.
@@ -21,7 +21,7 @@ from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import champion_lock
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.records import PRUNED
-from gbcomponents.tracking.retention import choose
+from gbcomponents.tracking.retention import choose, choose_predictions
 from gbcomponents.tracking.store import Store
 
 _PARTLY, _WHOLLY = "partly", "wholly"
@@ -94,6 +94,15 @@ def prune(store: Store, plan: Pruning) -> Pruning:
         protected_versions=plan.protected_versions | choice.protected_versions,
         protected_models=plan.protected_models | choice.protected_models,
     )
+
+
+def prune_predictions(store: Store, name: str, rule: RetentionSettings) -> None:
+    """Delete only the recorded predictions that a rule lets go. No retraining reads them, so this needs no lock."""
+    for run in choose_predictions(store, name, rule)[0].values():
+        if run.data.tags.get(PRUNED) != _WHOLLY:
+            _mark(store, run, _PARTLY)
+            if left := _delete_files(store, name, run, set()):
+                raise GbflowError(f"{redact(left[0])} was not deleted. Get the right to delete there.")
 
 
 def _delete_files(store: Store, name: str, run: MlflowRun, shared: set[str]) -> list[str]:

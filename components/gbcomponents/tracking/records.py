@@ -44,7 +44,7 @@ _PACKAGES = (
 
 def log_settings(run: Run, settings: Settings) -> None:
     """Record the settings, free of passwords, and the versions of Python and the main packages."""
-    document = redact_all(settings.model_dump(mode="json"))
+    document = redact_all(settings.model_dump(mode="json", exclude={"deployment"}))  # job variables may hold secrets
     run.log(params=flatten(document), tags=flatten({"package": _packages()}) | {SOURCE: document["data"]})
     run.log_json("settings.json", document)
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
 from mlflow.entities import Run as MlflowRun
@@ -12,6 +13,7 @@ from mlflow.entities import ViewType
 from mlflow.entities.model_registry import ModelVersion
 
 from gbcomponents.settings.retention import RetentionSettings
+from gbcomponents.settings.spans import read_span
 from gbcomponents.tracking import registry
 from gbcomponents.tracking.champion import ALIAS
 from gbcomponents.tracking.datasets import DATASET_VERSION, VERSION_FOLDER
@@ -19,13 +21,15 @@ from gbcomponents.tracking.experiments import search_runs
 from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.history import History, read_history
 from gbcomponents.tracking.inputs import INPUT_HOLDER
-from gbcomponents.tracking.records import PRUNED, is_committed, retraining_runs
+from gbcomponents.tracking.predictions import Batch, batches_in, predicting_runs
+from gbcomponents.tracking.records import PRUNED, committed_runs, is_committed, retraining_runs
 from gbcomponents.tracking.runs import KIND, PUBLISH
 from gbcomponents.tracking.store import Store
 from gbcomponents.versioning.files import INPUT_FOLDER
 
 Key = TypeVar("Key")
 
+_LABEL_DELAYS = 2  # a batch waits one delay for its labels, and the monitor gets as long again to score it
 _STAGES_IN_USE = ("Production", "Staging")
 _LOGGED_MODEL = re.compile(r"models:/m-[0-9a-f]{32}")  # its files are in no run, so asking for them is a wasted call
 
@@ -68,6 +72,8 @@ def choose(
     history = read_history(store, name)
     needed_runs = _registered_elsewhere(store, name, runs.keys()) | _needed_runs(list(runs.values()), history)
     needed_models = {number: needed_runs[each.run_id] for number, each in models.items() if each.run_id in needed_runs}
+    spare_predictions, kept_batches = choose_predictions(store, name, rule)
+    needed_models |= {batch.model_version: "made recorded predictions" for batch in kept_batches}
     needed_models |= _staged(models) | _named_models(store, history)
     going_models = {number: models[number] for number in sorted(old_models - needed_models.keys())}
     kept_models = {number: model for number, model in models.items() if number not in going_models}
@@ -92,11 +98,34 @@ def choose(
     return Choice(
         versions=going_versions,
         models=going_models,
-        runs={run_id: run for run_id, run in runs.items() if run_id in going_runs},
-        shared_folders={key: {folder for folder, ids in holders.items() if key in ids} for key in runs},
+        runs={run_id: run for run_id, run in runs.items() if run_id in going_runs} | spare_predictions,
+        shared_folders={
+            key: {folder for folder, ids in holders.items() if key in ids} for key in runs | spare_predictions
+        },
         protected_versions={number: needed_versions[number] for number in sorted(old_versions - going_versions.keys())},
         protected_models={number: needed_models[number] for number in sorted(old_models - going_models.keys())},
     )
+
+
+def choose_predictions(store: Store, name: str, rule: RetentionSettings) -> tuple[dict[str, MlflowRun], list[Batch]]:
+    """Return the predicting runs whose files may go, failed and replaced ones too, and the batches that stay."""
+    runs = predicting_runs(store, name)
+    if not runs:
+        return {}, []
+    batches, awaited_since = batches_in(runs), datetime.now(UTC) - _LABEL_DELAYS * _label_delay(store, name)
+    old = _past(rule, {batch.id: int(batch.time.timestamp() * 1000) for batch in batches})
+    kept = [batch for batch in batches if batch.id not in old or batch.time > awaited_since]
+    staying = {batch.run_id for batch in kept} | {run.info.run_id for run in runs if run.info.status == "RUNNING"}
+    return {run.info.run_id: run for run in runs if rule.is_set and run.info.run_id not in staying}, kept
+
+
+def _label_delay(store: Store, name: str) -> timedelta:
+    """Return the `split.label_delay` of the latest run, if it is a length of time."""
+    latest = next(committed_runs(store, name, page_size=1), None)
+    with suppress(ValueError):
+        if latest and isinstance(delay := read_span(latest.data.params.get("split.label_delay")), timedelta):
+            return delay
+    return timedelta(0)
 
 
 def _numbered(store: Store, entry: str) -> dict[int, ModelVersion]:

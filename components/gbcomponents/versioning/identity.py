@@ -25,6 +25,8 @@ _INCIDENTAL = {
     "n_jobs",
     "schedule",
     "retention",
+    "deployment",
+    "predict",
     "monitor",
     "training.estimator",
     "sampling.scheduler",

@@ -39,7 +39,7 @@ def init(data: str, out: str | None, force: bool) -> None:
         if has_password(source):
             warn("The settings file holds ${DB_PASSWORD} for the password. Set that environment variable.")
             return redact(source).replace("***", "${DB_PASSWORD}")
-        if os.path.isabs(source) and not _may_exist(source):
+        if os.path.isabs(source) and source != settings.predict.out and not _may_exist(source):
             warn(f"{source} does not exist yet. A run that needs it fails until it does.")
         near = os.path.isabs(source) and Path(source).is_relative_to(path.absolute().parent.parent)
         return os.path.relpath(source, path.parent) if near else source

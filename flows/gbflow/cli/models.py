@@ -1,6 +1,6 @@
 """`gbflow predict`: use the champion model."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -8,17 +8,25 @@ from gbcomponents.errors import InputError
 from gbcomponents.model.trust import trusting
 from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.versions import PATIENCE
+from gbflow.terminal.predicted import describe_predictions
 
 if TYPE_CHECKING:
-    from gbcomponents.settings.reading import ReadSettings
+    from gbcomponents.settings.predicting import PredictSettings
 
 trust_option = click.option("--trust-code", is_flag=True, help="Let a model run the code of its own estimator.")
 
 
 @click.command()
-@click.argument("name")
-@click.argument("data")
-@click.option("--out", required=True, metavar="FILE", help="Where to write; the extension picks the format.")
+@click.argument("name", required=False)
+@click.argument("data", required=False)
+@click.option(
+    "--out",
+    metavar="FILE",
+    help="Where to write; the extension picks the format. With --record, also a folder or a database URL.",
+)
+@click.option("--table", metavar="NAME", help="The table, when --out is a database URL; by default predictions.")
+@click.option("--record", is_flag=True, help="Add the model version and the time, and keep the rows for the monitor.")
+@click.option("--config", metavar="FILE", help="A settings file, whose `predict` section gives what is not given here.")
 @click.option("--model-version", type=int, metavar="V", help="Use this model rather than the champion.")
 @click.option("--probabilities", is_flag=True, help="Add one column of probabilities a class.")
 @click.option("--explain", is_flag=True, help="Add each feature column's contribution to the prediction.")
@@ -29,52 +37,36 @@ trust_option = click.option("--trust-code", is_flag=True, help="Let a model run 
 @trust_option
 @json_option
 def predict(
-    name: str,
-    data: str,
-    out: str,
-    model_version: int | None,
-    probabilities: bool,
-    explain: bool,
-    scheduler: str | None,
-    assignments: tuple[str, ...],
-    trust_code: bool,
+    name: str | None, record: bool, config: str | None, assignments: tuple[str, ...], trust_code: bool, **flags: Any
 ) -> None:
     """Label the rows of DATA with the champion of NAME. The output is DATA with a `prediction` column."""
     from gbcomponents import tracking
-    from gbcomponents.cluster.predicting import write_predictions
-    from gbcomponents.tables import check_output
+    from gbcomponents.predicting.batches import predict_batch, predict_plainly
 
-    read = _read_settings(assignments)
-    check_output(out, [data])
-    store = tracking.open_store(PATIENCE)
-    version = tracking.require_champion(store, name) if model_version is None else model_version
+    name, job = _job(name, config, assignments, flags)
     with trusting(trust_code):
-        loaded = tracking.load_model(store, name, version)
-    written = write_predictions(loaded.model, data, out, read, probabilities, scheduler, explain=explain)
-    warn(*written.warnings)
-    summary = f"Wrote {written.rows:,} predictions to {out}, from {name} model version {version}."
-    if scores := written.metrics:
-        summary += (
-            f"\nOn the {written.labelled_rows:,} rows that have a label, accuracy is {scores['accuracy']:.3f} and "
-            f"balanced accuracy {scores['balanced_accuracy']:.3f}. Rows that the model trained on count too; "
-            "gbflow monitor leaves those out."
-        )
-    emit(
-        {
-            "model_version": version,
-            "dataset_version": loaded.dataset_version,
-            "out": out,
-            **written._asdict(),
-        },
-        summary,
-    )
+        result = (predict_batch if record else predict_plainly)(tracking.open_store(PATIENCE), name, job)
+    warn(*result["warnings"])
+    emit(result, describe_predictions(name, result))
 
 
-def _read_settings(assignments: tuple[str, ...]) -> "ReadSettings":
-    from gbcomponents.settings.loading import parse, parse_assignments
+def _job(
+    name: str | None, config: str | None, assignments: tuple[str, ...], flags: dict[str, Any]
+) -> tuple[str, "PredictSettings"]:
+    """Return the pipeline's name, and any file's `predict` section with the flags on top."""
+    from gbcomponents.settings.loading import load_settings, merge, parse, parse_assignments
+    from gbcomponents.settings.predicting import PredictSettings
     from gbcomponents.settings.reading import ReadSettings
 
     given = parse_assignments(assignments)
     if others := sorted(given.keys() - {"read"}):
         raise InputError(f"predict takes only `read.` settings, and got {others[0]!r}. The model holds the rest.")
-    return parse(ReadSettings, given.get("read", {}))
+    stored = load_settings(config, {}) if config else None
+    name, job = name or (stored.name if stored else None), stored.prediction if stored else PredictSettings()
+    if not name:
+        raise click.UsageError("Give NAME and DATA, or a settings file with --config.")
+    read = parse(ReadSettings, merge({"read": job.reading.model_dump()}, given)["read"])
+    chosen = {key: value for key, value in flags.items() if value is not None and value is not False}
+    job = job.model_copy(update={**chosen, "read": read, "query": None})
+    job.check_complete()
+    return name, job

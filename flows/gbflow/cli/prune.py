@@ -31,7 +31,7 @@ def _age(_ctx: click.Context, _param: click.Parameter, text: str | None) -> time
 @click.option("--yes", "-y", is_flag=True, help="Delete without asking.")
 @json_option
 def prune(name: str, keep: int | None, older_than: timedelta | None, dry_run: bool, yes: bool) -> None:
-    """Delete old versions and models of NAME, after showing what would go.
+    """Delete old versions, models and recorded predictions of NAME, after showing what would go.
 
     The champion, the rollback trail, the latest run, anything with an alias, in Production or Staging, or registered
     under another name, and what they need always stay.

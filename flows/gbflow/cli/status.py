@@ -106,7 +106,9 @@ def _last_word(pipeline: "PipelineStatus", told: set[str]) -> list[str]:
     if rejection := pipeline.history.rejection:
         return [f"\n{rejection.as_refusal()}"]
     events = reversed(pipeline.history.events)
-    event = next((each for each in events if each.source != "monitor" and each.event != "skipped"), None)
+    event = next(
+        (each for each in events if each.source != "monitor" and each.event not in ("skipped", "predicted")), None
+    )
     if event is None or event.reason in told:
         return []
     what = f"{event.title}, model {event.model_version}, by {event.user}" if event.source == "person" else event.title

@@ -25,7 +25,8 @@ import gbflow
 from gbcomponents.errors import InputError, did_you_mean
 from gbcomponents.secrets import has_password, redact
 from gbcomponents.settings import Settings
-from gbcomponents.settings.loading import nest
+from gbcomponents.settings.loading import merge, nest
+from gbcomponents.settings.predicting import PredictSettings
 from gbcomponents.settings.schedule import ScheduleSettings
 from gbflow.plumbing.killed_runs import read_all
 
@@ -47,6 +48,7 @@ FORM_FIELDS = {
     "scheduler": "sampling.scheduler",
     "experiment": "experiment",
 }
+_PREDICT_FIELDS = ("data", "out", "table", "model_version", "probabilities")
 _STARTING_SECONDS = 0.1  # between looks at whether the runner has polled yet
 _ACTIVE = "is active again."
 _PAUSED = "is paused in Prefect, and gets no scheduled runs. Resume it there, or start this command again."
@@ -56,35 +58,55 @@ _DELETED = "was deleted in Prefect, and gets no runs. Start this command again t
 def build_deployment(settings: Settings, pool: str | None = None) -> RunnerDeployment:
     """Describe the deployment that retrains one pipeline, without calling a server."""
     description = f"Retrains `{settings.name}` to predict `{settings.target}` from `{settings.data}`."
-    return _deployment(gbflow.retrain, settings.name, description, _parameters(settings), settings.schedule, pool)
+    return _deployment(gbflow.retrain, settings, description, _parameters(settings), settings.schedule, pool)
 
 
 def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple[RunnerDeployment, ScheduleSettings]]:
-    """Return a pipeline's deployments with their schedules: retraining, the monitor if it has data, and `decide`."""
-    found, watched = [(build_deployment(settings, pool), settings.schedule)], settings.monitor
-    if watched.data:
-        rest = {
-            "monitor": watched.model_dump(mode="json", exclude_defaults=True, exclude={"data", "labels", "schedule"})
-        }
-        parameters = _given({"name": settings.name, "data": watched.data, "labels": watched.labels, "settings": rest})
-        parameters |= {"trust_code": True} if settings.training.estimator else {}
-        description = f"Watches the champion of `{settings.name}` on `{watched.data}`."
-        found.append(
-            (
-                _deployment(gbflow.monitor, settings.name, description, parameters, watched.schedule, pool),
-                watched.schedule,
-            )
-        )
+    """Return a pipeline's deployments with their schedules: retrain, any predict and monitor, and decide."""
+    found = [(build_deployment(settings, pool), settings.schedule)]
+    if settings.predict != PredictSettings():
+        found.append((_predicting(settings, pool), settings.predict.schedule))
+    if settings.monitor.data:
+        found.append((_monitoring(settings, pool), settings.monitor.schedule))
     description = f"Accepts or rejects a model of `{settings.name}`, or rolls its champion back. Start a custom run."
     on_request = ScheduleSettings()
-    form = _deployment(gbflow.decide, settings.name, description, {"name": settings.name}, on_request, pool)
+    form = _deployment(gbflow.decide, settings, description, {"name": settings.name}, on_request, pool)
     return [*found, (form, on_request)]
 
 
+def _monitoring(settings: Settings, pool: str | None) -> RunnerDeployment:
+    watched = settings.monitor
+    rest = {"monitor": watched.model_dump(mode="json", exclude_defaults=True, exclude={"data", "labels", "schedule"})}
+    parameters = _given({"name": settings.name, "data": watched.data, "labels": watched.labels, "settings": rest})
+    parameters |= {"trust_code": True} if settings.training.estimator else {}
+    rows = f"`{watched.data}`" if watched.data else "its recorded predictions"
+    description = f"Watches the champion of `{settings.name}` on {rows}."
+    return _deployment(gbflow.monitor, settings, description, parameters, watched.schedule, pool)
+
+
+def _predicting(settings: Settings, pool: str | None) -> RunnerDeployment:
+    job = settings.prediction
+    if not (job.data and job.out):
+        raise InputError(f"The `predict` section of {settings.name!r} needs both `data` and `out` to be deployed.")
+    section = job.model_dump(mode="json", exclude_defaults=True, exclude={"schedule"})
+    fields = {key: section.pop(key) for key in _PREDICT_FIELDS if key in section}
+    rest = settings.model_dump(mode="json", exclude_defaults=True, include={"experiment", "retention"})
+    parameters = {"name": settings.name, **fields, "settings": {"predict": section, **rest}}
+    parameters |= {"trust_code": True} if settings.training.estimator else {}
+    description = f"Labels `{job.data}` with the champion of `{settings.name}`, and writes to `{job.out}`."
+    return _deployment(gbflow.predict, settings, description, parameters, job.schedule, pool)
+
+
 def _deployment(
-    flow: Any, name: str, description: str, parameters: dict[str, Any], schedule: ScheduleSettings, pool: str | None
+    flow: Any,
+    settings: Settings,
+    description: str,
+    parameters: dict[str, Any],
+    schedule: ScheduleSettings,
+    pool: str | None,
 ) -> RunnerDeployment:
-    _refuse_passwords(parameters)
+    name, wanted = settings.name, settings.deployment
+    _refuse_passwords([parameters, wanted.job_variables])
     deployment = RunnerDeployment.from_flow(
         flow,
         name=name,
@@ -93,10 +115,12 @@ def _deployment(
         schedules=_schedules(schedule),
         concurrency_limit=1,
         paused=False,
-        tags=["gbflow"],
+        tags=["gbflow", *wanted.tags],
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     deployment.work_pool_name = pool  # only an assigned None takes a served pipeline out of its earlier pool
+    if pool:
+        deployment.job_variables, deployment.work_queue_name = wanted.job_variables, wanted.work_queue
     # Prefect's validation takes a name that ends in .py for a file's, and cuts that off. A copy is not validated.
     return deployment.model_copy(update={"name": name})
 
@@ -104,7 +128,7 @@ def _deployment(
 def _parameters(settings: Settings) -> dict[str, Any]:
     """Fill each field of the form with its setting, and `settings` with the other changes from the defaults."""
     fields = {field: attrgetter(setting)(settings) for field, setting in FORM_FIELDS.items()}
-    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule", "monitor"], True))
+    elsewhere = nest(dict.fromkeys([*FORM_FIELDS.values(), "schedule", "deployment", "predict", "monitor"], True))
     rest = settings.model_dump(mode="json", exclude_defaults=True, exclude=elsewhere)
     return {**_given(fields), "settings": {key: value for key, value in rest.items() if value != {}}}
 
@@ -149,7 +173,22 @@ def check_pool(pool: str) -> None:
 
 def register(deployment: RunnerDeployment) -> UUID:
     """Create the deployment, or update the one of that name and keep its history."""
-    return cast(UUID, deployment.apply())
+    return cast(UUID, _with_stored_values(deployment).apply())
+
+
+def _with_stored_values(deployment: RunnerDeployment) -> RunnerDeployment:
+    """Add the tags, job variables and work queue that a team has set in Prefect, which registering would overwrite."""
+    try:
+        with get_client(sync_client=True) as client:
+            stored = client.read_deployment_by_name(deployment.full_name)
+        tags, variables, pool, queue = stored.tags, stored.job_variables, stored.work_pool_name, stored.work_queue_name
+    except ObjectNotFound:
+        tags, variables, pool, queue = [], {}, None, None
+    values: dict[str, Any] = {"tags": sorted({*deployment.tags, *tags})}
+    if deployment.work_pool_name:
+        values["job_variables"] = _given(merge(variables, deployment.job_variables))
+        values["work_queue_name"] = deployment.work_queue_name or (queue if pool == deployment.work_pool_name else None)
+    return deployment.model_copy(update=values)
 
 
 def serve_until_stopped(
@@ -165,7 +204,7 @@ def serve_until_stopped(
     Stopping leaves the schedules active, since another process or a work pool may have taken the deployments over.
     """
     runner = Runner(name="gbflow", limit=limit, pause_on_shutdown=False)
-    names = {cast(UUID, runner.add_deployment(deployment)): deployment.full_name for deployment in deployments}
+    names = {cast(UUID, runner.add_deployment(_with_stored_values(each))): each.full_name for each in deployments}
 
     async def report() -> None:
         while runner.last_polled is None:

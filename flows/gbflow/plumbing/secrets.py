@@ -5,7 +5,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from prefect.blocks.system import Secret
 
@@ -15,8 +15,7 @@ from gbcomponents.settings import Settings
 log = logging.getLogger("gbcomponents.secrets")  # the logger that commands show
 
 
-@contextmanager
-def with_secrets(settings: Settings) -> Iterator[None]:
+def with_secrets(settings: Settings) -> AbstractContextManager[None]:
     """Fill each variable that a source names and the environment lacks from a Secret block, while reading lasts.
 
     `${DB_PASSWORD}` comes from the block `db-password`. The settings keep the reference, so no run records the value.
@@ -28,6 +27,12 @@ def with_secrets(settings: Settings) -> Iterator[None]:
         settings.monitor.labels,
         *settings.sampling.review_sources,
     )
+    return secrets_of(*sources)
+
+
+@contextmanager
+def secrets_of(*sources: str | None) -> Iterator[None]:
+    """Do the same for the variables of these sources alone."""
     names = {name for source in sources for name in re.findall(r"\$\{(\w+)\}", source or "")}
     secrets = {name: _load(name) for name in sorted(names - os.environ.keys())}
     os.environ.update(secrets)

@@ -24,7 +24,7 @@ _DATABASE = re.compile(r"(sqlite|postgres|postgresql|mysql|mariadb|mssql|oracle|
 
 def read_cells(source: str, read: ReadSettings, expected: Sequence[str], *, allow_empty: bool = False) -> Cells:
     """Return the source's data rows. `expected` are column names that help to find the header and the sheet."""
-    if _is_database(expand(source), read):
+    if is_database(expand(source), read):
         from gbcomponents.tables.formats.sql import read_query
 
         notes = Notes()
@@ -49,7 +49,7 @@ def _read_one(source: str, read: ReadSettings, expected: Sequence[str]) -> Cells
         return read_file(path, Path(folder), read, expected)
 
 
-def _is_database(url: str, read: ReadSettings) -> bool:
+def is_database(url: str, read: ReadSettings) -> bool:
     """Dialects that others add to SQLAlchemy are recognised by having a query and being no filesystem."""
     scheme, is_url, _ = url.partition("://")
     return bool(_DATABASE.match(url) or (is_url and read.query and scheme not in fsspec.available_protocols()))

@@ -38,14 +38,19 @@ def read_query(source: str, read: ReadSettings, notes: Notes) -> pd.DataFrame:
     return frame.set_axis(name_columns(frame.columns, notes, trim=False), axis=1)
 
 
-def _fetch(engine: sqlalchemy.Engine, source: str, read: ReadSettings) -> pd.DataFrame:
+def connect(engine: sqlalchemy.Engine, source: str) -> sqlalchemy.Connection:
+    """Return a connection, or raise a `Hiccup` if a later try may get one."""
     try:
-        connection = engine.connect()
+        return engine.connect()
     except exc.SQLAlchemyError as error:
         cause = _cause(error, source)
         if _WRONG_LOGIN.search(str(error)):
             raise InputError(f"Cannot connect: {cause}. Check the URL and the credentials.") from None
         raise Hiccup(f"Cannot connect: {cause}") from None
+
+
+def _fetch(engine: sqlalchemy.Engine, source: str, read: ReadSettings) -> pd.DataFrame:
+    connection = connect(engine, source)
     try:
         with connection:
             if engine.dialect.name == "sqlite":  # its driver commits some statements by itself
@@ -61,18 +66,19 @@ def _fetch(engine: sqlalchemy.Engine, source: str, read: ReadSettings) -> pd.Dat
                 size += blocks[-1].memory_usage(deep=True).sum()
                 check_size(size, read.max_megabytes, "read.max_megabytes")
     except exc.SQLAlchemyError as error:
-        raise _query_error(error, source) from None
+        raise statement_error(error, source, "read.query") from None
     return pd.concat(blocks, ignore_index=True).set_axis(names, axis=1) if blocks else pd.DataFrame(columns=names)
 
 
-def _query_error(error: exc.SQLAlchemyError, source: str) -> GbflowError:
+def statement_error(error: exc.SQLAlchemyError, source: str, what: str) -> GbflowError:
+    """Return a `Hiccup` for a failure that may pass, and else an error that says `what` failed."""
     cause, original = _cause(error, source), getattr(error, "orig", None)
     state = getattr(original, "pgcode", None) or getattr(original, "sqlstate", None) or ""
     if getattr(error, "connection_invalidated", False):
         return Hiccup(f"the connection was lost: {cause}")
     if state.startswith(_PASSING_STATES) or "database is locked" in cause:
         return Hiccup(cause)
-    return InputError(f"read.query failed: {cause}")
+    return InputError(f"{what} failed: {cause}")
 
 
 def _with_bytes(block: pd.DataFrame) -> pd.DataFrame:
@@ -90,13 +96,19 @@ def _bytes_of(cell: Any) -> Any:
     return bytes(cell) if isinstance(cell, memoryview) else cell
 
 
-def _url(source: str) -> sqlalchemy.URL:
+def database_url(source: str) -> sqlalchemy.URL:
+    """Return the URL with its variables filled in, and with the driver that gbflow installs."""
     url = sqlalchemy.make_url(expand(source))
     if url.drivername in ("postgres", "postgresql"):
         require_extra("psycopg2", "team", "PostgreSQL")
         url = url.set(drivername="postgresql+psycopg2")
     if url.host and "@" in url.host:
         raise InputError("An @ in a password must be written as %40. Better, give the password as ${VARIABLE}.")
+    return url
+
+
+def _url(source: str) -> sqlalchemy.URL:
+    url = database_url(source)
     if url.get_backend_name() == "sqlite" and "uri" not in url.query and not Path(url.database or "").is_file():
         raise InputError("There is no such database file.")  # connecting would create one
     return url

@@ -35,7 +35,7 @@ def join_parquet(tables: Iterator[pa.Table], path: Path) -> None:
     """The types are known only once every table has been seen, so several tables wait in files of their own."""
     first = list(islice(tables, 2))
     if len(first) == 1:
-        pq.write_table(first[0], path, **_parquet_options(first[0].schema))
+        pq.write_table(first[0], path, **parquet_options(first[0].schema))
         return
     with tempfile.TemporaryDirectory(prefix=".gbflow-", dir=path.parent) as scratch:
         schemas: dict[str, pa.Schema] = {}
@@ -43,7 +43,7 @@ def join_parquet(tables: Iterator[pa.Table], path: Path) -> None:
             feather.write_feather(table, part := f"{scratch}/{number}", compression="lz4")
             schemas[part] = table.schema
         columns = _unify(list(schemas.values()))
-        with pq.ParquetWriter(path, columns, **_parquet_options(columns)) as writer:
+        with pq.ParquetWriter(path, columns, **parquet_options(columns)) as writer:
             for part in schemas:
                 writer.write_table(feather.read_table(part, memory_map=False).cast(columns))
                 Path(part).unlink()
@@ -60,7 +60,7 @@ def _with_rows(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
         yield table
 
 
-def _parquet_options(columns: pa.Schema) -> dict[str, object]:
+def parquet_options(columns: pa.Schema) -> dict[str, object]:
     """Numbers seldom repeat enough for a dictionary, and trying one takes as long as all the rest."""
     texts = [field.name for field in columns if not pa.types.is_primitive(field.type)]
     return {"compression": "zstd", "use_dictionary": texts}
@@ -82,6 +82,16 @@ def _text_wins(schemas: list[pa.Schema]) -> list[pa.Schema]:
     """A column is text in every part if it is in one, as when only that part has a stray word among its numbers."""
     text = {field.name: field for schema in schemas for field in schema if pa.types.is_large_string(field.type)}
     return [pa.schema([text.get(field.name, field) for field in schema]) for schema in schemas]
+
+
+def fits(cells: pa.ChunkedArray, wanted: pa.DataType) -> bool:
+    """Whether the cells keep their values in another type. The text 007 does not, as a number."""
+    if cells.null_count == len(cells):
+        return True
+    try:
+        return bool(cells.cast(wanted).cast(cells.type).equals(cells))
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return False
 
 
 def write_csv(frames: Iterable[pd.DataFrame], path: Path, name: str, for_people: bool) -> tuple[str, ...]:

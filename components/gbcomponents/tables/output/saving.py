@@ -17,16 +17,16 @@ from gbcomponents.tables.columns.text import unbox
 from gbcomponents.tables.output import file_types
 from gbcomponents.tables.sources.files import local_path, open_filesystem
 
-_ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".jsonl", ".ndjson")
+ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".parquet", ".pq", ".xlsx", ".jsonl", ".ndjson")
 
 
 def check_output(out: str | Path, inputs: Sequence[str | Path] = ()) -> None:
     """Refuse an output that has no known format, cannot be written, or is one of the `inputs` or inside one."""
     shown = redact(str(out))
-    if not str(out).lower().endswith(_ENDINGS):
-        raise InputError(f"Cannot tell which format to write from {shown}. End the name with {', '.join(_ENDINGS)}.")
+    if not str(out).lower().endswith(ENDINGS):
+        raise InputError(f"Cannot tell which format to write from {shown}. End the name with {', '.join(ENDINGS)}.")
     for source in inputs:
-        if _overlaps(str(out), str(source)):
+        if overlaps(str(out), str(source)):
             raise InputError(f"Writing {shown} would overwrite the input {redact(str(source))}. Choose another name.")
     if (path := _local_path(str(out))) is None:
         return
@@ -54,7 +54,7 @@ def write_parts(
     check_output(out, inputs)
     typed = (pd.DataFrame({str(name): unbox(cells) for name, cells in part.items()}, copy=False) for part in frames)
     name = str(out).lower()
-    with _published(str(out)) as draft:
+    with published(str(out)) as draft:
         if name.endswith((".parquet", ".pq")):
             file_types.write_parquet(typed, draft)
         elif name.endswith(".xlsx"):
@@ -71,7 +71,8 @@ def _local_path(location: str) -> Path | None:
     return path and path.resolve()
 
 
-def _overlaps(out: str, source: str) -> bool:
+def overlaps(out: str, source: str) -> bool:
+    """Whether a reader of `source` would read `out`."""
     if "://" in out and f"{out}/".startswith(f"{source.rstrip('/')}/"):
         return True
     if "${" in source and "://" in source:  # remote, and its secrets may not be at hand yet
@@ -86,7 +87,7 @@ def _overlaps(out: str, source: str) -> bool:
 
 
 @contextmanager
-def _published(out: str) -> Iterator[Path]:
+def published(out: str) -> Iterator[Path]:
     """Yield a temporary file, which is then moved or uploaded in one step."""
     target = _local_path(out)
     try:

@@ -13,7 +13,7 @@ from gbcomponents.tracking.store import current_user
 
 Name = Literal[
     "promoted", "kept", "held", "skipped", "failed",
-    "decayed", "drifted", "monitored",
+    "decayed", "drifted", "monitored", "predicted",
     "rejected", "rolled_back", "alias_moved",
 ]  # fmt: skip
 
