@@ -1,4 +1,4 @@
-"""The `monitor` flow: how a pipeline's champion is doing on recent rows."""
+"""The `monitor` flow: how a pipeline's champion is doing on its recorded predictions, or on recent rows."""
 
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,11 @@ from prefect.exceptions import ObjectNotFound
 
 from gbcomponents import tracking
 from gbcomponents.model.trust import trusting
-from gbcomponents.monitoring import watching
+from gbcomponents.monitoring import page, watching
 from gbcomponents.monitoring.champion import Champion, load_champion
-from gbcomponents.monitoring.recent import Recent, read_recent
+from gbcomponents.monitoring.labels import with_labels
+from gbcomponents.monitoring.observations import Observations
+from gbcomponents.monitoring.sources import RECORDED, read_recent, read_recorded
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import load_settings, merge
 from gbcomponents.tracking.history.recording import noting_failure
@@ -28,10 +30,10 @@ from gbflow.plumbing.secrets import with_secrets
 from gbflow.plumbing.timed_task import stage
 
 
-@product_flow(name="monitor", description="Compare recent rows with a champion's training rows, and score it on them.")
+@product_flow(name="monitor", description="Score a champion's predictions as labels arrive, and say what has moved.")
 def monitor(
     name: str,
-    data: str | Path | OwnTable,
+    data: str | Path | OwnTable | None = None,
     labels: str | Path | OwnTable | None = None,
     *,
     trust_code: bool = False,
@@ -42,9 +44,10 @@ def monitor(
     Args:
         name: The pipeline whose champion is watched.
         data: Recent rows, with or without labels: a path, a URL or a database URL. In Python, also a frame.
+            Without it, the recorded predictions are watched.
         labels: A table of labels that arrived later, which is joined by the pipeline's id.
         trust_code: Run the code that is stored with a champion that is a team's own estimator.
-        settings: Settings under `monitor`, `read` and `segments`, nested as in a settings file.
+        settings: Settings under `monitor`, `read`, `drift` and `segments`, nested as in a settings file.
     """
     with (
         announcing_failure(name),
@@ -53,13 +56,12 @@ def monitor(
         trusting(trust_code),
     ):
         name_start(f"{name} monitor")
-        given = {"name": name, "data": data, "target": "", "monitor": given_fields({"labels": labels})}
-        chosen = load_settings(None, merge(settings or {}, given))
+        chosen = _settings(name, data, labels, settings or {})
         cancel_missed_runs()
         keep_hearing_of_decay()
         store, champion = connect(name)
-        result = compare(champion, read(champion, chosen), chosen)
-        if result["decayed"] and chosen.monitor.retrain_on_decay:
+        result = compare(read(store, champion, chosen), chosen)
+        if result["decayed"] and result["judged_model"] == champion.version and chosen.monitor.retrain_on_decay:
             result["warnings"].append(_start_retraining(name))
         result = record(store, name, chosen.experiment or champion.settings.experiment, result)
     _tell(name, result)
@@ -74,31 +76,47 @@ def connect(name: str) -> tuple[tracking.Store, Champion]:
 
 
 @stage()
-def read(champion: Champion, settings: Settings) -> Recent:
-    """Read the rows, and join the late labels."""
+def read(store: tracking.Store, champion: Champion, settings: Settings) -> Observations:
+    """Fetch the recorded predictions, or predict the recent rows, and join the late labels."""
     watched = settings.monitor
-    read = settings.read.model_copy(update={"query": watched.query}) if watched.query else settings.read
     with with_secrets(settings):
-        return read_recent(champion, settings.data, read, watched.labels, watched.labels_query)
+        if settings.data == RECORDED:
+            seen = read_recorded(store, champion, watched)
+        else:
+            read = settings.read.model_copy(update={"query": watched.query}) if watched.query else settings.read
+            seen = read_recent(champion, settings.data, read, watched.time)
+        return with_labels(seen, watched, settings.read.missing_labels)
 
 
 @stage()
-def compare(champion: Champion, recent: Recent, settings: Settings) -> dict[str, Any]:
-    """Find what has moved, and score the champion."""
-    return watching.watch(champion, recent, settings.monitor, settings.segments)
+def compare(seen: Observations, settings: Settings) -> dict[str, Any]:
+    """Find what has moved, and score the predictions."""
+    return watching.watch(seen, settings)
 
 
 @stage()
 def record(store: tracking.Store, name: str, experiment: str | None, result: dict[str, Any]) -> dict[str, Any]:
     """Write the page, and log the run in MLflow."""
     with tracking.start_run(store, name, experiment=experiment, kind=MONITOR, tags=prefect_links()) as run:
-        return watching.record(run, result)
+        return page.record(run, result)
+
+
+def _settings(name: str, data: Any, labels: Any, settings: dict[str, Any]) -> Settings:
+    """A time and a delay under `split` count as the monitor's own, where a delay needs no column of times."""
+    split, watched = settings.get("split") or {}, settings.get("monitor") or {}
+    inherited = given_fields({key: split.get(key) for key in ("time", "label_delay")})
+    source = {"data": RECORDED} | given_fields({"data": watched.get("data")}) | given_fields({"data": data})
+    given = {"name": name, "target": "", "monitor": given_fields({"labels": labels})} | source
+    return load_settings(None, merge(settings | {"split": {}, "monitor": inherited | given_fields(watched)}, given))
 
 
 def _tell(name: str, result: dict[str, Any]) -> None:
-    finding, details = result["finding"], {key: result[key] for key in ("run_id", "model_version", "decayed")}
+    finding, details = (
+        result["finding"],
+        {key: result[key] for key in ("run_id", "model_version", "judged_model", "decayed")},
+    )
     name_finding(name, result)
-    show_summary(f"{name} monitor", watching.summary_markdown(result), result["mlflow_url"])
+    show_summary(f"{name} monitor", page.summary_markdown(result), result["mlflow_url"])
     if result["decayed"]:
         announce("gbflow.model.decayed", name, finding, **details)
     if result["drifted"]:

@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
 from gbcomponents.comparison.cells import Labelled
 from gbcomponents.comparison.datasets import Dataset
+from gbcomponents.libraries import installed_versions
 from gbcomponents.settings.comparison import ComparisonSettings, Encoding
 from gbcomponents.tables import conform
 from gbcore.columns.encoder import Views
@@ -51,7 +51,7 @@ class FoldRows:
 
 def list_folds(datasets: list[Dataset], settings: ComparisonSettings) -> Iterator[Fold]:
     """Yield every fold. The data sets take turns, so that the pace so far foretells the time left."""
-    shared = [settings.folds, settings.seed, settings.encoding, [version(library) for library in _LIBRARIES]]
+    shared = [settings.folds, settings.seed, settings.encoding, list(installed_versions(_LIBRARIES).values())]
     for repeat, number in np.ndindex(settings.repeats, settings.folds):
         for noise in settings.noise:
             flips = [noise, settings.noise_kind, settings.test_labels] if noise else None

@@ -1,106 +1,158 @@
-"""One look at a champion: its result as a JSON document, its page, and its record in MLflow."""
+"""One look at a champion's predictions, as the document that `gbflow monitor --json` prints."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic_core import to_jsonable_python
 
-from gbcomponents import tracking
-from gbcomponents.home import report_path
-from gbcomponents.monitoring.champion import Champion
-from gbcomponents.monitoring.decay import measure_decay
-from gbcomponents.monitoring.movement import find_movements
-from gbcomponents.monitoring.recent import Recent
-from gbcomponents.report.documents import write_document
-from gbcomponents.report.page import SCORE_NAMES, markdown_text, render_page
-from gbcomponents.settings.monitoring import MonitorSettings
+from gbcomponents.errors import some
+from gbcomponents.monitoring.coverage import coverage_warnings, label_coverage
+from gbcomponents.monitoring.movement import Movement, Outlook, find_movements, look_ahead
+from gbcomponents.monitoring.observations import Observations
+from gbcomponents.monitoring.parts import score_periods, score_segments
+from gbcomponents.monitoring.verdict import Judgement, judge, level_on, scores_on
+from gbcomponents.report.command import run_command
+from gbcomponents.secrets import redact
+from gbcomponents.settings import Settings
+from gbcomponents.settings.sources import IN_MEMORY
 from gbcomponents.tables.schema import find_column
-from gbcomponents.tracking import monitor_runs
-from gbcomponents.tracking.history.recording import record_finding
-from gbcomponents.tracking.monitor_runs import MONITOR
+from gbcore.metrics import Score
+from gbcore.metrics.comparison import interval
 
 _QUOTED_MOVEMENTS = 3
-_CHARTED_SCORES = ("accuracy", "roc_auc")
-_CHARTED_EVENTS = 120  # more marks than these cannot be told apart
+_ASSUMPTION = (
+    "The estimate assumes that a row's chance of each label is what it was for such a row among the test rows. It "
+    "follows a change in the mix of rows. It cannot see a change in the world that the columns do not show."
+)
+_NO_REFERENCE = (
+    " This model's test rows were not kept, so its probabilities are not calibrated. A retraining keeps them."
+)
 
 
-def watch(
-    champion: Champion, recent: Recent, settings: MonitorSettings, segments: Sequence[str] = ()
-) -> dict[str, Any]:
-    """Return the findings. The pipeline's own time column and segments are used where the rows have them."""
-    movements, trained = find_movements(champion, recent.rows), champion.settings
-    telling = [each.message for each in movements if each.matters]
-    document: dict[str, Any] = {
+def watch(seen: Observations, settings: Settings) -> dict[str, Any]:
+    """Return the findings. The pipeline's own segments and limits of drift are used, unless the settings have some."""
+    champion, outlook, scored = seen.champion, look_ahead(seen), seen.scored
+    judgement, movements = _judge_and_compare(seen, outlook, settings)
+    alarms = [each.message for each in movements if each.matters]
+    scores = scores_on(seen, scored) if len(scored) else {}
+    columns = seen.table.frame.columns
+    segments = settings.segments or [name for name in champion.settings.segments if find_column(name, columns)]
+    periods, moved = score_periods(seen), [_described(each) for each in movements]
+    finding = [judgement.finding]
+    if seen.unknown_labels:
+        finding.append(f"Rows labelled {some(seen.unknown_labels)} are left out, since the model has no such class.")
+    if not _labels_speak_for(outlook, judgement) and not any(each.is_broken for each in movements):
+        finding.append(outlook.describe())
+    next_step, next_command = _advice(seen, judgement, movements, settings)
+    document = {
         "format_version": 1,
-        "name": trained.name,
+        "name": champion.settings.name,
         "model_version": champion.version,
-        "source": recent.rows.source,
-        "rows": recent.total,
-        "labelled_rows": recent.labelled_total,
-        "scored_rows": len(recent.labelled or ()),
-        "drifted": bool(telling),
-        "moved": [each._asdict() for each in movements],
-        "decayed": False,
-        "verdict": "cannot tell",
-        "cause": None,
-        **{key: {} for key in ("metrics", "intervals")},
-        **{key: [] for key in ("periods", "segments")},
+        "source": seen.table.source,
+        "rows": len(seen),
+        "labelled_rows": int((seen.y >= 0).sum()) + sum(seen.unknown_labels.values()),
+        "scored_rows": len(scored),
+        "verdict": judgement.verdict,
+        "decayed": judgement.verdict == "decayed",
+        "cause": judgement.cause,
+        "judged_by": champion.judged_scores[0],
+        "judged_model": judgement.version,
+        "drifted": bool(alarms),
+        "moved": moved,
+        "finding": " ".join(filter(None, [*finding, describe_movements(moved)])),
+        "next_step": next_step,
+        "next_command": next_command,
+        **_with_intervals("", scores),
+        **_with_intervals("estimated_", outlook.estimates),
+        "estimated_rows": len(outlook.rows),
+        "estimate_note": _ASSUMPTION + _NO_REFERENCE * (outlook.maker.reference is None),
         "test_metrics": champion.result["metrics"],
-        "warnings": [*recent.warnings, *telling],
+        "expected_metrics": {
+            name: level_on(seen, scored if len(scored) else outlook.rows, name).value
+            for name in scores | outlook.estimates
+        },
+        "label_coverage": label_coverage(seen),
+        "periods": [each for each in periods if each["rows"]],
+        "unlabelled_periods": [each for each in periods if not each["rows"]],
+        "segments": score_segments(seen, segments),
+        "models": [_of_model(seen, version) for version in seen.makers],
+        "warnings": [*seen.warnings, *coverage_warnings(seen), *alarms],
     }
-    finding = "No new row has a label yet, so the champion's scores are unknown."
-    if recent.labelled:
-        columns = recent.labelled.frame.columns
-        time = settings.time or find_column(trained.split.time or "", columns)
-        segments = segments or [name for name in trained.segments if find_column(name, columns)]
-        is_broken = any(each.is_broken for each in movements)
-        decay = measure_decay(champion, recent.labelled, settings.tolerance, time, segments, is_broken=is_broken)
-        finding = decay.finding
-        document |= {"decayed": decay.verdict == "decayed", "verdict": decay.verdict, "cause": decay.cause}
-        document["metrics"] = decay.metrics
-        document |= {"intervals": decay.intervals, "periods": [each._asdict() for each in decay.periods]}
-        document["segments"] = [each._asdict() for each in decay.segments]
-    document["finding"] = f"{finding} {describe_movements(document['moved'])}"
     return to_jsonable_python(document, inf_nan_mode="null", fallback=lambda number: number.item())
 
 
 def describe_movements(moved: Sequence[Mapping[str, Any]]) -> str:
-    """Quote the first movements that matter."""
-    telling = [each["message"] for each in moved if each["matters"]]
-    return " ".join(telling[:_QUOTED_MOVEMENTS]) or "Nothing that the model relies on has moved."
+    """Quote the first movements that matter, or else name what has moved."""
+    if alarms := [each["message"] for each in moved if each["matters"]]:
+        return " ".join(alarms[:_QUOTED_MOVEMENTS])
+    if not moved:
+        return "Nothing that the model relies on has moved."
+    columns = [each["column"] for each in moved if each["column"]]
+    return f"There is drift in {some(columns, _QUOTED_MOVEMENTS) or 'the predictions'}, but no sign that it does harm."
 
 
-def record(run: tracking.Run, result: dict[str, Any]) -> dict[str, Any]:
-    """Enter the findings in the history, and write the page. Return the result with its places and any open decay."""
-    page, history = report_path(run.name, run.id), record_finding(run, result)
-    decay = history.decay if history.champion == result["model_version"] else None
-    result = {**result, "run_id": run.id, "mlflow_url": run.url, "report": str(page)}
-    result["attention"] = decay.message if decay else None
-    if decay and not result["decayed"]:
-        result["finding"] = (
-            f"The champion was found decayed on {decay.since:%Y-%m-%d}, and nothing has resolved that. "
-            f"{result['finding']}"
-        )
-    trend = {
-        name: {
-            each.time: each.metrics[name]
-            for each in history.scores(name)[-_CHARTED_EVENTS:]
-            if each.source == MONITOR and each.model_version == result["model_version"]
-        }
-        for name in _CHARTED_SCORES
+def _judge_and_compare(seen: Observations, outlook: Outlook, given: Settings) -> tuple[Judgement, list[Movement]]:
+    """Where the latest rows have labels, those say what their drift costs. Elsewhere the estimate does."""
+    trained, tolerance = seen.champion.settings, given.monitor.tolerance
+    drift = trained.drift.model_copy(update=given.drift.model_dump(exclude_defaults=True))
+    settings, estimated = trained.model_copy(update={"drift": drift}), outlook.is_costly(tolerance)
+    movements = find_movements(seen, outlook, settings, estimated)
+    judgement = judge(seen, tolerance, is_broken=any(each.is_broken for each in movements))
+    if _labels_speak_for(outlook, judgement):
+        movements = find_movements(seen, outlook, settings, judgement.verdict == "decayed")
+    elif estimated and not any(each.matters for each in movements):
+        movements.insert(0, Movement(None, None, "The model is less sure of these rows than of its test rows.", True))
+    return judgement, movements
+
+
+def _labels_speak_for(outlook: Outlook, judgement: Judgement) -> bool:
+    """Labels that give a verdict do, unless they are all for earlier batches."""
+    return judgement.verdict != "cannot tell" and bool(np.isin(judgement.rows, outlook.rows).any())
+
+
+def _advice(
+    seen: Observations, judgement: Judgement, movements: Sequence[Movement], settings: Settings
+) -> tuple[str, str | None]:
+    trained, labels = seen.champion.settings, settings.monitor.labels
+
+    def monitor(labels: str | None) -> str:
+        data = [] if seen.is_recorded else [seen.table.source.replace(IN_MEMORY, "recent.parquet")]
+        late = ["--labels", redact(labels).replace(IN_MEMORY, "labels.parquet")] if labels else []
+        trust = ["--trust-code"] if trained.training.estimator else []
+        return shlex.join(["gbflow", "monitor", trained.name, *data, *late, *trust])
+
+    if broken := [each.column for each in movements if each.is_broken]:
+        again = "predict the rows again" if seen.is_recorded else "export the rows again"
+        return f"Repair {some(broken)} at its source, {again}, and then check them.", monitor(labels)
+    if seen.unknown_labels and judgement.verdict != "decayed":
+        return f"Find out what the labels {some(seen.unknown_labels)} stand for, and then check again.", monitor(labels)
+    if judgement.verdict == "decayed" and judgement.version == seen.champion.version:
+        if judgement.cause in ("spoilt", "swapped or changed"):
+            return "Check how the labels were exported and joined. If they are right, retrain.", monitor(labels)
+        return "Add the newly labelled rows to the pipeline's table, and retrain.", run_command(trained)
+    is_drifting = any(each.matters for each in movements)
+    if judgement.verdict == "fine" and not is_drifting:
+        return "Nothing needs to be done.", None
+    step = "Get labels for a random sample of the latest rows" if is_drifting else "Wait for more labels"
+    can_join = trained.id is not None or seen.keys is not None
+    return f"{step}, and then check again.", monitor(labels or ("LABELS.csv" if can_join else None))
+
+
+def _with_intervals(prefix: str, scores: Mapping[str, Score]) -> dict[str, Any]:
+    return {
+        f"{prefix}metrics": {name: score.value for name, score in scores.items()},
+        f"{prefix}intervals": {name: interval(name, score) for name, score in scores.items()},
     }
-    write_document(render_page("gbcomponents.monitoring", "monitor.html", result=result, trend=trend), page)
-    run.log_file(page)
-    monitor_runs.log_result(run, result)
-    return result
 
 
-def summary_markdown(result: Mapping[str, Any]) -> str:
-    """Return the finding, and the scores beside those on the champion's test rows."""
-    lines = [markdown_text(result["finding"]), ""]
-    lines += [f"Model {result['model_version']}, {result['rows']:,} rows, {result['scored_rows']:,} new and labelled."]
-    sides = result["metrics"], result["test_metrics"]
-    if names := [name for name in _CHARTED_SCORES if all(side.get(name) is not None for side in sides)]:
-        lines += ["", "| Score | Recent rows | Its test rows |", "| --- | --- | --- |"]
-        lines += [f"| {SCORE_NAMES[name]} | {sides[0][name]:.1%} | {sides[1][name]:.1%} |" for name in names]
-    return "\n".join(lines)
+def _described(movement: Movement) -> dict[str, Any]:
+    return movement._asdict() | {"shares": [share._asdict() for share in movement.shares]}
+
+
+def _of_model(seen: Observations, version: int) -> dict[str, Any]:
+    is_own = seen.versions == version
+    scored = seen.scored[is_own[seen.scored]]
+    counts = {"model_version": version, "rows": int(is_own.sum()), "scored_rows": len(scored)}
+    return counts | _with_intervals("", scores_on(seen, scored) if len(scored) else {})

@@ -47,6 +47,8 @@ class Lines:
     """For each line, its points: left, top, step and value."""
     events: Sequence[tuple[float, str, str]] = ()
     """The marked times: left, time and what happened."""
+    whiskers: Sequence[tuple[float, float, float]] = ()
+    """The intervals: left, top and bottom."""
 
 
 def lay_out_lines(series: Mapping[str, Mapping[object, float]]) -> Lines:
@@ -57,8 +59,12 @@ def lay_out_lines(series: Mapping[str, Mapping[object, float]]) -> Lines:
     return _lay_out(points, [(left[step], step) for step in steps[:: -max(math.ceil(len(steps) / 7), 1)]])
 
 
-def lay_out_dates(series: Mapping[str, Mapping[Time, float | None]], events: Sequence[tuple[Time, str]] = ()) -> Lines:
-    """Lay out lines of shares, and events, on an axis of time. A time without a zone counts as UTC."""
+def lay_out_dates(
+    series: Mapping[str, Mapping[Time, float | None]],
+    events: Sequence[tuple[Time, str]] = (),
+    intervals: Mapping[Time, Sequence[float | None] | None] | None = None,
+) -> Lines:
+    """Lay out lines of shares, events and intervals on an axis of time. A time without a zone counts as UTC."""
     times = [*(time for line in series.values() for time in line), *(time for time, _ in events)]
     if not times:
         return _lay_out({}, [])
@@ -78,18 +84,24 @@ def lay_out_dates(series: Mapping[str, Mapping[Time, float | None]], events: Seq
     for tick in ticks:
         labels.setdefault(f"{tick:%d %b %H:%M}" if has_hours else f"{tick:%Y-%m-%d}", left(tick))
     points = {name: [(left(time), spelt(time), y) for time, y in line.items()] for name, line in series.items()}
-    lines = _lay_out(points, sorted((place, label) for label, place in labels.items()))
-    return replace(lines, events=sorted((left(time), spelt(time), what) for time, what in events))
+    ends = {time: [end for end in pair or () if end is not None] for time, pair in (intervals or {}).items()}
+    steps = sorted((place, label) for label, place in labels.items())
+    lines = _lay_out(points, steps, [end for pair in ends.values() for end in pair])
+    tops = {left(time): [round(100 - lines.axis.place(end), 2) for end in pair] for time, pair in ends.items() if pair}
+    whiskers = [(place, min(pair), max(pair)) for place, pair in tops.items()]
+    return replace(lines, events=sorted((left(time), spelt(time), what) for time, what in events), whiskers=whiskers)
 
 
 def _lay_out(
-    points: Mapping[str, Sequence[tuple[float, object, float | None]]], steps: list[tuple[float, object]]
+    points: Mapping[str, Sequence[tuple[float, object, float | None]]],
+    steps: list[tuple[float, object]],
+    also_covered: Sequence[float] = (),
 ) -> Lines:
     known = {
         name: [(left, step, y) for left, step, y in line if y is not None and math.isfinite(y)]
         for name, line in points.items()
     }
-    values = [y for line in known.values() for _, _, y in line]
+    values = [y for line in known.values() for _, _, y in line] + list(also_covered)
     axis = Axis.covering(min(values, default=0.0), max(values, default=1.0))
     series = {
         name: sorted(((left, round(100 - axis.place(y), 2), step, y) for left, step, y in line), key=itemgetter(0))

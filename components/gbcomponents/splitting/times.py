@@ -48,25 +48,34 @@ class Times(NamedTuple):
 def times_of(table: AnyTable, name: str, *, unlabelled: bool = False) -> Times:
     """Read the times of the labelled rows, or of all."""
     parts = table.map("Reading times", partial(_cells, name, unlabelled), unlabelled=unlabelled)
-    given = cells = pd.concat(parts)
-    is_number = pd.api.types.is_numeric_dtype(given) and not pd.api.types.is_bool_dtype(given)
-    if is_number and not _are_compact_dates(given):
-        found = Times(given.to_numpy(dtype=float, na_value=np.nan), False)
-    else:
-        is_typed = pd.api.types.is_datetime64_any_dtype(given)
-        cells = pd.to_datetime(given if is_typed else as_text(given), format="ISO8601", errors="coerce", utc=True)
-        found = Times(((cells - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), True)
-    if cells.count() < given.count() or cells.nunique() < 2:
+    cells = pd.concat(parts)
+    found = as_times(cells)
+    known = found.values[~np.isnan(found.values)]
+    if len(known) < cells.count() or not len(known) or known.min() == known.max():
         raise InputError(f"split.time: the column {name!r} must hold numbers or dates, and at least two that differ.")
     return found
 
 
+def as_times(cells: pd.Series) -> Times:
+    """Read numbers, typed dates or ISO 8601. Any other cell gives NaN."""
+    is_number = pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells)
+    if is_number and not _are_compact_dates(cells):
+        return Times(cells.to_numpy(dtype=float, na_value=np.nan), False)
+    is_typed = pd.api.types.is_datetime64_any_dtype(cells)
+    dates = pd.to_datetime(cells if is_typed else as_text(cells), format="ISO8601", errors="coerce", utc=True)
+    return Times(((dates - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan), True)
+
+
 def present_of(table: AnyTable, name: str) -> float:
-    """Return the time of the newest row, labelled or not. A date in the future counts as now.
+    """Return the time of the newest row, labelled or not."""
+    return newest_time(times_of(table, name, unlabelled=True))
+
+
+def newest_time(times: Times) -> float:
+    """Return the latest of some times. A date in the future counts as now.
 
     A few rows that lie far beyond all others are passed over, since one mistyped year would undo a delay.
     """
-    times = times_of(table, name, unlabelled=True)
     ascending = np.sort(times.values[np.isfinite(times.values)])
     last = ascending[-1 - max(1, int(_MOST_STRAY * len(ascending))) :]
     gaps = np.flatnonzero(np.diff(last) > _STRAY_GAP * (last[0] - ascending[0]))

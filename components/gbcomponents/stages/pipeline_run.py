@@ -23,6 +23,7 @@ from gbcomponents.tracking import memory
 from gbcomponents.tracking.models import champion_learner
 from gbcomponents.training.by_segment import score_segments, suspect_slices
 from gbcomponents.training.directions import directions
+from gbcomponents.training.expectation import reference_of
 from gbcomponents.validation import Validation
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import Profile
@@ -100,6 +101,7 @@ class PipelineRun(RunSteps):
         twin = None if decision.shipped is scored.model else scored.model
         model_version = tracking.register_model(self.run, decision.shipped, version, scored.seen, twin)
         with decision.scores.test.working():
+            memory.log_reference(self.run, reference_of(scored.model, decision.scores.test_set))
             published = Publication(self.run, version, self._facts(decision, version, model_version))
         return published.changed(profile=self.profile(decision.scores.trained.audited))
 

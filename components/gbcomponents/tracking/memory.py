@@ -1,4 +1,4 @@
-"""What earlier runs left for the checks and the gate of the next one."""
+"""What earlier runs left for the checks and the gate of the next one, and for the monitor."""
 
 import json
 import tempfile
@@ -24,11 +24,14 @@ from gbcomponents.tracking.models import get_model, load_model
 from gbcomponents.tracking.records import PROFILE, RESULT, committed_runs, read_text
 from gbcomponents.tracking.runs import Run
 from gbcomponents.tracking.store import Store
+from gbcomponents.training.expectation import Reference
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import Profile
 
 _LEDGER = "ledger.npz"
 _LEDGER_FORMAT = 1
+_REFERENCE = "reference.npz"
+_REFERENCE_FORMAT = 1
 _OF_EACH_ROW = ("rows", "labelled")
 
 
@@ -119,6 +122,24 @@ def ledger_of(store: Store, name: str, run: MlflowRun) -> Ledger | None:
         return Ledger(bool(stored["by_id"]), stored["rows"], stored["labelled"], float(stored.get("newest", np.nan)))
     fates = _keyed_fates(store, name, int(run.data.tags[DATASET_VERSION]))
     return None if fates is None else Ledger.of_keys(fates["key"], fates["label"])
+
+
+def log_reference(run: Run, reference: Reference) -> None:
+    with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
+        np.savez(Path(scratch, _REFERENCE), format_version=_REFERENCE_FORMAT, **reference._asdict())
+        run.log_file(Path(scratch, _REFERENCE))
+
+
+def stored_reference(store: Store, run: MlflowRun) -> Reference | None:
+    """Return a model's answers for its test rows, unless an earlier or a later release has trained it."""
+    if _REFERENCE not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
+        return None
+    with (
+        tempfile.TemporaryDirectory(prefix="gbflow-") as scratch,
+        np.load(store.download(run.info.run_id, _REFERENCE, Path(scratch))) as file,
+    ):
+        is_readable = file["format_version"] <= _REFERENCE_FORMAT
+        return Reference(*(file[name] for name in Reference._fields)) if is_readable else None
 
 
 def still_held(store: Store, name: str) -> np.ndarray:

@@ -39,6 +39,7 @@ def state_of(result: Mapping[str, Any]) -> str:
 def log_result(run: Run, result: Mapping[str, Any]) -> None:
     counts = {key: int(result[key]) for key in ("rows", "labelled_rows", "scored_rows", "drifted", "decayed")}
     scores = {name: value for name, value in result["metrics"].items() if value is not None}
+    scores |= {f"estimated_{name}": value for name, value in result["estimated_metrics"].items() if value is not None}
     name = f"monitor {state_of(result)} · model {result['model_version']} · {run.name}"
     run.log_json(RESULT, result)
     run.log(

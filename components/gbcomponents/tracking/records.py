@@ -5,7 +5,6 @@ import math
 import platform
 import tempfile
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from mlflow.entities import Run as MlflowRun
 from mlflow.entities import ViewType
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.libraries import installed_versions
 from gbcomponents.secrets import redact_all
 from gbcomponents.settings import Settings
 from gbcomponents.tracking import registry
@@ -38,7 +38,7 @@ _MAIN_METRICS = (
 )  # fmt: skip
 _PACKAGES = (
     "gbflow", "great-expectations", "imbalanced-learn", "lightgbm", "mlflow", "numba", "numpy", "pandas", "prefect",
-    "pyarrow", "scikit-learn", "scipy", "xgboost",
+    "pyarrow", "scikit-learn", "scipy", "xgboost", "xgboost-cpu", "catboost",
 )  # fmt: skip
 
 
@@ -56,7 +56,7 @@ def changed_packages(run: MlflowRun) -> dict[str, list[str]]:
 
 
 def _packages() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | installed_versions(_PACKAGES)
 
 
 def log_scores(

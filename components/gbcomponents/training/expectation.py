@@ -1,25 +1,61 @@
-"""The scores to expect on new rows: the test scores, corrected for how easy the test rows happen to be.
+"""What to expect of a model on new rows: its answers for the test rows, and its test scores, corrected.
 
-The monitor compares every day with these, so their error would be repeated day after day. The audit's boosters have
-scored the test rows and the training rows without learning either, and so show which side is the easier one.
+The monitor compares every day with these scores, so their error would be repeated day after day. The audit's boosters
+have scored the test rows and the training rows without learning either, and so show which side is the easier one.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.model.predicting import Model
+from gbcomponents.promotion.gate import training_hashes
 from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import conform
-from gbcomponents.training.evaluation import Evaluation
+from gbcomponents.tables.columns.text import spell
+from gbcomponents.training.evaluation import Evaluation, confusion_matrix
 from gbcomponents.training.held_out import TestSet
 from gbcore.audit.boosting import FOLDS
 from gbcore.metrics import Aim, measure
 from gbcore.metrics.comparison import Score, interval, with_control_variate
-from gbcore.utils.seeding import pilot_positions
+from gbcore.utils.seeding import fixed_draw, pilot_positions
 
 _AMPLE_TEST_ROWS = 10_000  # these measure an accuracy to half a point, a quarter of the monitor's tolerance
+_MOST_PROBABILITIES = 100_000  # of the test rows that are kept; enough for a calibration, and quick to fit one to
+_FEWEST_KEPT_ROWS = 2000  # however many classes there are
+
+
+class Reference(NamedTuple):
+    """A model's answers for its test rows, without any of their cells. Classes are places in `classes`."""
+
+    classes: np.ndarray
+    """As text."""
+    confusion: np.ndarray
+    rows: np.ndarray
+    """Their `training_hashes`."""
+    proba: np.ndarray
+    """This, `y` and `groups` are of a random sample, if the rows are many."""
+    y: np.ndarray
+    groups: np.ndarray
+
+
+def reference_of(model: Model, test_set: TestSet) -> Reference:
+    """Rows of a class that the model lacks are left out."""
+    proba = test_set.answers(model)[0][:, [test_set.classes.index(label) for label in model.classes]]
+    codes = [model.classes.index(label) if label in model.classes else -1 for label in test_set.classes]
+    y, size = np.array(codes)[test_set.truth], len(model.classes)
+    known = np.flatnonzero(y >= 0)
+    kept = known[fixed_draw(len(known), max(_FEWEST_KEPT_ROWS, _MOST_PROBABILITIES // size))]
+    return Reference(
+        classes=np.array([spell(label) for label in model.classes]),
+        confusion=confusion_matrix(y[known], model.decision.choose(proba[known]), size),
+        rows=np.asarray(training_hashes(test_set.rows)),
+        proba=proba[kept].astype(np.float32),
+        y=y[kept],
+        groups=test_set.groups[kept],
+    )
 
 
 def with_expected_scores(

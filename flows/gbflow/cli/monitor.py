@@ -13,7 +13,7 @@ from gbflow.terminal.summary import monitor_summary
 
 @click.command()
 @click.argument("name")
-@click.argument("data")
+@click.argument("data", required=False)
 @setting("--labels", "monitor.labels", "A table of labels that arrived later; it is joined by id.", metavar="DATA")
 @setting("--time", "monitor.time", "A column of dates by which scores are given for each period.", metavar="COL")
 @segment_option
@@ -21,10 +21,11 @@ from gbflow.terminal.summary import monitor_summary
 @reader_options
 @trust_option
 @json_option
-def monitor(name: str, data: str, trust_code: bool) -> None:
-    """Say what has moved in recent rows, and whether the champion of NAME has decayed on them.
+def monitor(name: str, data: str | None, trust_code: bool) -> None:
+    """Say whether the champion of NAME has decayed, what has moved in its rows, and what to do.
 
-    DATA may have labels, or none. The champion is never changed.
+    It watches the predictions that were recorded, or the recent rows in DATA, which may have labels or none. The
+    champion is never changed.
     """
     with show_stage("start"):
         from gbflow.plumbing.orchestration import await_temporary_server, start_temporary_server
@@ -33,7 +34,7 @@ def monitor(name: str, data: str, trust_code: bool) -> None:
         from gbflow.monitoring import monitor as flow
 
         await_temporary_server()
-    source = os.path.abspath(data) if os.path.exists(data) else data
+    source = os.path.abspath(data) if data and os.path.exists(data) else data
     result = flow(name, source, trust_code=trust_code, settings=given_overrides())
     warn(*(warning for warning in result["warnings"] if warning not in result["finding"]))
     emit(result, monitor_summary(result))

@@ -66,7 +66,7 @@ def build_deployments(settings: Settings, pool: str | None = None) -> list[tuple
     found = [(build_deployment(settings, pool), settings.schedule)]
     if settings.predict != PredictSettings():
         found.append((_predicting(settings, pool), settings.predict.schedule))
-    if settings.monitor.data:
+    if settings.monitor.data or settings.monitor.labels or settings.monitor.schedule != ScheduleSettings():
         found.append((_monitoring(settings, pool), settings.monitor.schedule))
     description = f"Accepts or rejects a model of `{settings.name}`, or rolls its champion back. Start a custom run."
     on_request = ScheduleSettings()

@@ -78,24 +78,27 @@ def warnings_beside_answers(result: Document) -> list[str]:
 
 
 def monitor_summary(result: Document) -> RenderableType:
-    """Return what the monitor found, with the champion's scores beside those on its test rows."""
+    """Return what the monitor found, with the scores on labels beside the estimated and the expected ones."""
     counts = (
         f"{result['rows']:,} rows, {result['labelled_rows']:,} with a label, {result['scored_rows']:,} of those new"
     )
-    table = Table("Score", "recent rows", "95% interval", "test rows", box=None, pad_edge=False)
+    table = Table("Score", "on labels", "95% interval", "estimated", "expected", box=None, pad_edge=False)
     for column in table.columns[1:]:
         column.justify = "right"
+    shown = result["metrics"] or result["estimated_metrics"]
     for key, label in _SCORES.items():
-        now, then = result["metrics"].get(key), result["test_metrics"].get(key)
-        if None not in (now, then) and not _repeats_accuracy(key, result["metrics"]):
-            ends = result["intervals"][key]
+        if shown.get(key) is not None and not _repeats_accuracy(key, shown):
+            ends = result["intervals"].get(key, ())
             interval = "too few rows" if None in ends else " to ".join(f"{end:.3f}" for end in ends)
-            table.add_row(label, f"{now:.3f}", interval, f"{then:.3f}")
+            values = (result[side].get(key) for side in ("metrics", "estimated_metrics", "expected_metrics"))
+            now, estimated, expected = ("" if value is None else f"{value:.3f}" for value in values)
+            table.add_row(label, now, interval, estimated, expected)
     return Group(
         Text(f"\n{result['name']}: model version {result['model_version']}", "bold"),
-        _listing({"Input": counts, "Finding": result["finding"]}),
+        _listing({"Input": counts, "Finding": result["finding"], "Next": result["next_step"]}),
         Group("", table) if table.rows else Group(),
         "",
+        _unbroken("Command", result["next_command"]) if result["next_command"] else Group(),
         _unbroken("Report", result["report"]),
         _unbroken("MLflow", result["mlflow_url"]),
     )

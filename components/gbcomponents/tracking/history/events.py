@@ -40,6 +40,8 @@ class Event(BaseModel):
     """The MLflow run. For a skip or a decision, it is the run that trained the model."""
     metrics: dict[str, float] = {}
     intervals: dict[str, tuple[float, float]] = {}
+    estimates: dict[str, float] = {}
+    """The scores that the monitor has estimated without labels."""
 
     fingerprint: str | None = None
     causes: list[str] = []

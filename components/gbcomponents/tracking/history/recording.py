@@ -74,6 +74,7 @@ def record_finding(run: Run, result: Mapping[str, Any]) -> History:
         model_version=result["model_version"],
         run_id=run.id,
         drifted=result["drifted"],
+        estimates=result.get("estimated_metrics", {}),
         clears_decay=result["verdict"] == "fine",
         **scores_of(result),
     )
