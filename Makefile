@@ -4,7 +4,7 @@ READY := .venv/.ready
 EVERYTHING := --editable '.[catboost,dask,delta,team,text,bench,dev]'
 LOWEST ?= $(HOME)/.cache/gbflow/lowest
 
-.PHONY: install demo test test-slow test-team test-image test-lowest fuzz lint docs pins
+.PHONY: install demo test test-slow test-team test-image test-old-servers test-lowest fuzz lint docs pins
 
 install: $(READY)
 
@@ -28,6 +28,9 @@ test-team: $(READY)
 
 test-image: $(READY)
 	$(BIN)/pytest -m image
+
+test-old-servers: $(READY)
+	$(BIN)/pytest -m old_servers
 
 test-lowest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)

@@ -22,7 +22,7 @@ jobs:
         python: ["3.11", "3.13"]
         targets: [lint test, test-slow, test-team]
         include:
-          - {python: "3.11", targets: test-lowest}
+          - {python: "3.11", targets: test-lowest test-old-servers}
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory '*'

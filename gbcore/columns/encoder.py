@@ -107,10 +107,8 @@ class Encoder(BaseModel):
 
     @property
     def distributions(self) -> list[str]:
-        """What must be installed to encode rows."""
-        is_wide = any(isinstance(each, Codes | Words | Components) for each in self.columns)
-        for_text = DISTRIBUTIONS if self.text_model else ()
-        return ["numpy", "pandas", "pydantic", *(["scikit-learn", "scipy"] if is_wide else []), *for_text]
+        """What encoding rows needs beside the libraries that this package imports for every table."""
+        return list(DISTRIBUTIONS) if self.text_model else []
 
     @property
     def text_model(self) -> TextModel | None:

@@ -1,4 +1,4 @@
-"""Pretrained text models: their `files`, the `runtime` that runs them, a `cache` of results, and the `model` itself.
+"""Pretrained text models: their `files`, the `recipe` in those, a `runtime`, a `cache` of results, and the `model`.
 
 This folder ships inside saved models.
 """

@@ -11,11 +11,26 @@ SUGGESTED_MODEL = "Xenova/all-MiniLM-L6-v2"
 DISTRIBUTIONS = ("onnxruntime", "tokenizers")
 # The first that exists is used. A quantised network is a quarter of the size, and every saved model holds a copy.
 _NETWORKS = ("onnx/model_quantized.onnx", "model_quantized.onnx", "onnx/model.onnx", "model.onnx")
-_TOKENIZER, _POOLING = "tokenizer.json", "1_Pooling/config.json"
+_TOKENIZER, POOLING, MODULES = "tokenizer.json", "1_Pooling/config.json", "modules.json"
+DENSE_WEIGHTS = "model.safetensors"
+# Patterns of the files from which sentence-transformers learns how to embed. It numbers the folders of its modules.
+_SETTINGS = (
+    MODULES,
+    "config.json",
+    "tokenizer_config.json",
+    "sentence_bert_config.json",
+    "config_sentence_transformers.json",
+    "[0-9]*/config.json",
+    f"[0-9]*Dense/{DENSE_WEIGHTS}",
+)
 
 
 class TextModelError(ValueError):
     """A text model cannot be used. The message names the cause and the fix."""
+
+
+class UnsupportedSetting(Exception):
+    """The message names what a model's files ask for."""
 
 
 class Files(NamedTuple):
@@ -23,19 +38,23 @@ class Files(NamedTuple):
 
     network: bytes
     tokenizer: bytes
-    pooling: bytes  # as sentence-transformers stores it; empty for the mean of the tokens
+    pooling: bytes  # as sentence-transformers stores it, or empty
+    settings: dict[str, bytes] | None
+    """By path. None for a model that was trained without them, and so must go on embedding without them."""
 
     @property
     def sha256(self) -> str:
-        return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in self)).hexdigest()
-
-    @property
-    def pools_first_token(self) -> bool:
-        return bool(self.pooling and json.loads(self.pooling).get("pooling_mode_cls_token"))
+        """The same files have another hash with their settings than without, so the cache keeps the two apart."""
+        contents = [self.network, self.tokenizer, self.pooling]
+        if self.settings is not None:
+            paths = sorted(self.settings)
+            contents += [json.dumps(paths).encode(), *(self.settings[path] for path in paths)]
+        return hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in contents)).hexdigest()
 
     def write(self, folder: Path) -> None:
         """Write a folder that `read_files` accepts."""
-        for name, content in zip(("onnx/model.onnx", _TOKENIZER, _POOLING), self, strict=True):
+        contents = {"onnx/model.onnx": self.network, _TOKENIZER: self.tokenizer, POOLING: self.pooling}
+        for name, content in (contents | (self.settings or {})).items():
             if content:
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(content)
@@ -46,34 +65,37 @@ def is_folder(name: str) -> bool:
     return Path(name).expanduser().is_dir() or name.startswith((".", "~", os.sep)) or name.count("/") > 1
 
 
-def read_files(name: str, revision: str | None = None) -> tuple[Files, str | None]:
+def read_files(name: str, revision: str | None = None, with_settings: bool = True) -> tuple[Files, str | None]:
     """Return the files of a folder or a hub model, and the hub's commit. `owner/model@commit` names a revision."""
     _require(DISTRIBUTIONS)
     if is_folder(name):
         folder = Path(name).expanduser()
         if not folder.is_dir():
             raise TextModelError(f"The text model's folder {folder} does not exist. Check the path.")
-        return _read_folder(name, folder), None
+        return _read_folder(name, folder, with_settings), None
     _require(("huggingface_hub",))
     repository, _, named_revision = name.partition("@")
     revision = revision or named_revision or None
     for network in _NETWORKS:
-        folder = _download(repository, [network, _TOKENIZER, _POOLING], revision)
+        folder = _download(repository, [network, _TOKENIZER, POOLING, *(_SETTINGS if with_settings else ())], revision)
         revision = folder.name
         if (folder / network).is_file():
             break
-    return _read_folder(name, folder), revision
+    return _read_folder(name, folder, with_settings), revision
 
 
-def _read_folder(name: str, folder: Path) -> Files:
-    tokenizer, pooling = folder / _TOKENIZER, folder / _POOLING
+def _read_folder(name: str, folder: Path, with_settings: bool) -> Files:
+    tokenizer, pooling = folder / _TOKENIZER, folder / POOLING
     network = next((folder / each for each in _NETWORKS if (folder / each).is_file()), None)
     if not network or not tokenizer.is_file():
         raise TextModelError(
             f"The text model {name} has no {_TOKENIZER if network else 'onnx/model.onnx'}. Use a model that is "
             f"published in ONNX format, such as {SUGGESTED_MODEL}."
         )
-    return Files(network.read_bytes(), tokenizer.read_bytes(), pooling.read_bytes() if pooling.is_file() else b"")
+    found = (path for pattern in _SETTINGS for path in folder.glob(pattern))
+    settings = {path.relative_to(folder).as_posix(): path.read_bytes() for path in found} if with_settings else None
+    pooled = pooling.read_bytes() if pooling.is_file() else b""
+    return Files(network.read_bytes(), tokenizer.read_bytes(), pooled, settings)
 
 
 def _download(repository: str, files: list[str], revision: str | None) -> Path:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -31,7 +31,14 @@ class TextModel(BaseModel):
     revision: str | None
     """The hub's commit; None for a folder."""
     sha256: str
+    follows_settings: bool = False
+    """False in records before model format 4, whose vectors know only the older flag for the first token."""
     n_jobs: int | None = Field(None, exclude=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """It may have been pickled without `follows_settings`."""
+        state["__dict__"] = {"follows_settings": False, **state["__dict__"]}
+        super().__setstate__(state)
 
     @classmethod
     def open(cls, name: str | os.PathLike[str], n_jobs: int | None = None) -> Self:
@@ -39,15 +46,19 @@ class TextModel(BaseModel):
         name = os.fspath(name)
         name = str(Path(name).expanduser().absolute()) if is_folder(name) else name
         files, revision = read_files(name)
-        model = cls(name=name, revision=revision, sha256=files.sha256, n_jobs=n_jobs)
+        model = cls(name=name, revision=revision, sha256=files.sha256, follows_settings=True, n_jobs=n_jobs)
         model.load(files)
         return model
 
     @property
     def runtime(self) -> Runtime:
         if self.sha256 not in _LOADED:
-            self.load(read_files(self.name, self.revision)[0])
+            self.load(read_files(self.name, self.revision, self.follows_settings)[0])
         return _LOADED[self.sha256]
+
+    def load_copy(self, folder: Path) -> None:
+        """Use the copy of its files that a stored model holds."""
+        self.load(read_files(str(folder), with_settings=self.follows_settings)[0], folder)
 
     def load(self, files: Files, source: object = None) -> None:
         """Use these files in this process, whatever the name stands for by now."""

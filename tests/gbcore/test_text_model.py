@@ -1,6 +1,7 @@
 """Pretrained text models, with a real one from the hub."""
 
 import itertools
+import json
 import os
 import pickle
 import shutil
@@ -9,12 +10,14 @@ import subprocess
 import sys
 
 import numpy as np
+import onnxruntime
 import pandas as pd
 import pytest
 
 from gbcore import AuditedClassifier, AuditedGBABS, NoiseAuditor
+from gbcore.text import cache
 from gbcore.text import model as model_module
-from gbcore.text.files import SUGGESTED_MODEL, TextModelError
+from gbcore.text.files import SUGGESTED_MODEL, TextModelError, read_files
 from gbcore.text.model import TextModel
 from gbcore.utils.progress import watch
 from tests.gbcore.sentences import sentences
@@ -122,3 +125,47 @@ def test_a_missing_text_is_no_error(folder):
     X, y = sentences()
     fitted = AuditedClassifier(text_model=str(folder)).fit(X, y)
     assert np.isfinite(fitted.predict_proba(pd.DataFrame({"text": [None, "", X["text"][0]]}))).all()
+
+
+@pytest.mark.parametrize("damage", ["cut", "overwritten"])
+def test_a_damaged_cache_is_repaired_and_never_believed(text_model, tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("GBFLOW_CACHE", str(tmp_path))
+    texts = [f"ticket {number} is late" for number in range(30)]
+    vectors = text_model.embed(texts)
+    (file,) = (tmp_path / "embeddings").iterdir()
+    sound = file.read_bytes()
+    spoilt = sound.replace(vectors[7].tobytes(), b"\xff" * vectors[7].nbytes)
+    assert spoilt != sound
+    file.write_bytes(sound[: len(sound) // 2] if damage == "cut" else spoilt)
+    assert np.array_equal(text_model.embed(texts), vectors)
+    assert len(cache.recall(text_model.sha256, texts)) == len(texts)
+
+
+def with_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(json.dumps(content))
+    return TextModel.open(folder)
+
+
+@pytest.mark.parametrize(("mode", "pool"), [("cls", np.s_[0]), ("lasttoken", np.s_[-1]), ("max", None)])
+def test_the_pooling_is_followed_and_a_stored_model_keeps_its_mean(text_model, folder, mode, pool):
+    text, session = "A late parcel.", onnxruntime.InferenceSession(folder / "onnx" / "model.onnx")
+    ids = np.array([text_model.runtime._ids(text)])
+    tokens = session.run(None, {"input_ids": ids, "attention_mask": ids**0, "token_type_ids": ids * 0})[0][0]
+    wanted = tokens.max(axis=0) if pool is None else tokens[pool]
+    model = with_files(folder, {"1_Pooling/config.json": {"pooling_mode": mode}})
+    assert np.allclose(model.embed([text])[0], wanted / np.linalg.norm(wanted), atol=1e-3)
+
+    stored = TextModel(name=str(folder), revision=None, sha256=read_files(str(folder), with_settings=False)[0].sha256)
+    assert stored.sha256 != model.sha256 and np.array_equal(stored.embed([text]), text_model.embed([text]))
+
+
+def test_a_prompt_and_a_length_limit_are_followed_and_an_unknown_module_is_named(text_model, folder):
+    prompted = {"prompts": {"query": "query: "}, "default_prompt_name": "query"}
+    files = {"config_sentence_transformers.json": prompted, "sentence_bert_config.json": {"max_seq_length": 6}}
+    found = with_files(folder, files).embed(["late again and again"])
+    assert np.array_equal(found, text_model.embed(["query: late again"]))
+    modules = [{"type": f"sentence_transformers.models.{kind}", "path": ""} for kind in ("Transformer", "LSTM")]
+    with pytest.raises(TextModelError, match="has the module LSTM"):
+        with_files(folder, {"modules.json": modules})

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS, _WORKER_SECONDS = 5, 60
 _LOOK_SECONDS, _STALLED_SECONDS = 10, 60
 _JOBS_A_THREAD = 2  # one that runs, and one that waits so that the thread never does
+_SHUFFLE_FAULTS = {  # by name, because distributed keeps these classes in a private module
+    "P2POutOfDiskError": "A Dask worker's disk is full. Give it a larger --local-directory, and rerun.",
+    "P2PConsistencyError": "Dask lost rows that were on their way between workers, as when one dies. Rerun.",
+}
 
 Result = TypeVar("Result")
 
@@ -70,18 +74,18 @@ def naming_faults() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
     from distributed.comm import CommClosedError
-    from distributed.shuffle._exceptions import P2PConsistencyError, P2POutOfDiskError
 
     try:
         yield
     except KilledWorker as error:
         raise GbflowError("One task killed several Dask workers in turn. Give the workers more memory.") from error
-    except P2POutOfDiskError as error:
-        raise GbflowError("A Dask worker's disk is full. Give it a larger --local-directory, and rerun.") from error
-    except P2PConsistencyError as error:
-        raise GbflowError("Dask lost rows that were on their way between workers, as when one dies. Rerun.") from error
     except (CancelledError, ClosedClientError, CommClosedError) as error:
         raise GbflowError("Lost the Dask scheduler. Start it again, and rerun.") from error
+    except (OSError, RuntimeError) as error:
+        for kind in type(error).__mro__:
+            if message := _SHUFFLE_FAULTS.get(kind.__name__):
+                raise GbflowError(message) from error
+        raise
 
 
 def _await_worker(client: "Client", shown: str) -> None:

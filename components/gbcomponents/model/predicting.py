@@ -21,9 +21,10 @@ from gbcore.learning.choice import Choice
 from gbcore.learning.contributions import by_column
 from gbcore.learning.families import family
 from gbcore.learning.learner import Learner, LearnerView
-from gbcore.text.files import TextModelError, read_files
+from gbcore.text.files import TextModelError
 
-# Format 3 has no linear model, blend or user's estimator, and format 2 no pairs of codes, text model or costs.
+# Format 3 has no linear model, blend, user's estimator or settings of a text model.
+# Format 2 has no pairs of codes, text model or costs.
 FORMAT_VERSION = 4
 _TEXT_MODEL = "text_model"
 _EXPLAINED_ROWS = 2000  # at a time, since each has a value for every class and feature
@@ -149,7 +150,7 @@ class Model:
             raise InputError(str(error)) from None
 
     def requirements(self) -> list[str]:
-        """Return the names of the distributions that loading the model needs."""
+        """Return the names of the distributions that this model's kinds of column and its learner need."""
         dates = ["dateparser"] if "datetime" in self.schema.roles.values() else []
         return list(dict.fromkeys([*self.encoder.distributions, *dates, *self.learner.requirements()]))
 
@@ -191,7 +192,7 @@ class Model:
                 document = _from_format_1(document)
             encoder = Encoder.model_validate(document["encoder"])
             if encoder.text_model and (folder / _TEXT_MODEL).is_dir():  # otherwise it is looked for by its name
-                encoder.text_model.load(read_files(str(folder / _TEXT_MODEL))[0], folder / _TEXT_MODEL)
+                encoder.text_model.load_copy(folder / _TEXT_MODEL)
             schema, learners = Schema.model_validate(document["schema"]), family(document["library"])
             if learners.runs_stored_code:
                 require_trust()

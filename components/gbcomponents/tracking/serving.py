@@ -13,6 +13,7 @@ from gbcomponents.errors import InputError
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.predictor import Predictor
 from gbcomponents.model.trust import trusting
+from gbcomponents.tracking.evaluated import offer_probabilities
 from gbcomponents.tracking.whole_records import require_whole_records
 
 _TELLING_ROWS = 10  # gaps in fewer are no news
@@ -72,4 +73,5 @@ def _load_pyfunc(path: str) -> RawRowModel:
     with trusting(True):  # MLflow is already running the code that is stored with the model, this file included
         model = Model.load(path)
     require_whole_records(model.schema.features)
+    offer_probabilities(RawRowModel)
     return RawRowModel(model)

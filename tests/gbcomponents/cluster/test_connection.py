@@ -50,3 +50,14 @@ def test_a_cluster_that_loses_its_last_worker_is_named_instead_of_awaited():
             time.sleep(0.1)
         with pytest.raises(GbflowError, match="lost all its workers"):
             connection.gather("Adding", [client.submit(sum, [1, 2])])
+
+
+def test_the_faults_of_a_shuffle_are_named():
+    from distributed.shuffle._exceptions import P2POutOfDiskError, ShuffleClosedError
+
+    with pytest.raises(GbflowError, match="disk is full"), connection.naming_faults():
+        raise P2POutOfDiskError
+    with pytest.raises(GbflowError, match="lost rows"), connection.naming_faults():
+        raise ShuffleClosedError
+    with pytest.raises(OSError, match="a task's own"), connection.naming_faults():
+        raise OSError("a task's own")
