@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from uv import find_uv_bin
 
+import gbcomponents as gb
 from tests.gbflow.customers import customers
 
 FLAGS = ("--target", "outcome", "--id", "customer")
@@ -17,7 +18,9 @@ WRONG = {"careful": 0.05, "usual": 0.15, "careless": 0.4}
 CONVERTER = """
 from label_studio_sdk.converter import Converter
 
-view = '<Table name="row" value="$plan"/><Choices name="outcome" toName="row"><Choice value="left"/></Choices>'
+view = '<Table name="row" value="$plan"/>' + "".join(
+    f'<Choices name="{name}" toName="row"><Choice value="left"/></Choices>' for name in ("outcome", "sure")
+)
 for form in ("CSV", "JSON_MIN"):
     Converter(f"<View>{view}</View>", ".").convert("export.json", form, form, is_dir=False)
 """
@@ -70,6 +73,23 @@ def test_a_run_stores_the_consensus_and_the_annotators(table, command, document)
     assert (consensus["votes"] == 3).all() and (consensus["consensus"] == truth).mean() > 0.97
 
 
+@pytest.mark.parametrize("habit", ["wide with a reviewer", "float ids", "rater", "capitals", "no-break space"])
+def test_a_file_of_votes_is_read_as_people_save_it(habit, table):
+    votes, file = long_votes()[["customer", "annotator", "outcome"]], table.with_name("votes.csv")
+    votes = votes.replace({"careful": "reviewer", "usual": "the usual"})
+    saved = {
+        "wide with a reviewer": votes.pivot(index="customer", columns="annotator", values="outcome").reset_index(),
+        "float ids": votes.astype({"customer": float}),
+        "rater": votes.rename(columns={"annotator": "rater"}),
+        "capitals": votes.rename(columns=str.upper),
+        "no-break space": pd.concat([votes[::2], votes[1::2].replace({"the usual": "the\xa0usual"})]),
+    }
+    saved[habit].to_csv(file, index=False)
+    ROWS.drop(columns="outcome").to_csv(table, index=False)
+    found = gb.read(table, target="outcome", id="customer", votes=str(file)).table.votes
+    assert found["annotator"].nunique() == 3 and len(found) == len(votes)
+
+
 def test_votes_that_cannot_be_used_get_a_message(table, command, document):
     file, votes = table.with_name("votes.csv"), long_votes()[["customer", "annotator", "outcome"]]
     first = votes.head(1)
@@ -110,8 +130,10 @@ def test_the_queue_goes_to_label_studio_and_comes_back_as_corrections(table, com
     tasks = json.loads(file.read_text())[:5]
     for number, task in enumerate(tasks, 1):
         task |= {"id": number, "annotations": [{"completed_by": 1, "result": task["predictions"][0]["result"]}]}
-    file.write_text(json.dumps(tasks))
-    assert document("audit", table, *FLAGS, "--corrections", file)["checked_count"] == 5
+    (folder := table.with_name("reviews")).mkdir()
+    (folder / "export.json").write_text(json.dumps(tasks))
+    assert document("audit", table, *FLAGS, "--corrections", folder)["checked_count"] == 5
+    assert '<Choice value="stayed" />' in table.with_name("tasks-config.xml").read_text()
 
 
 @pytest.mark.slow
@@ -120,14 +142,19 @@ def test_label_studios_own_converter_writes_exports_that_read_alike(tmp_path, do
     tasks[0]["annotations"].append(annotation("skipper", "left", was_cancelled=True))
     tasks[1]["annotations"].append(annotation("undecided", "left", "stayed"))
     tasks[2]["annotations"] = []
+    tasks[3]["annotations"].append(annotation("careless", "left"))
+    tasks[3]["annotations"].append(annotation("careless", "stayed"))
+    for task in tasks:
+        task["data"]["outcome"] = "an old label"
     for number, note in enumerate(note for task in tasks for note in task["annotations"]):
         note |= {"id": number, "lead_time": number / 7, "created_at": "2025-03-03T10:00:00Z"}
+        note["result"].append({**note["result"][0], "from_name": "sure", "value": {"choices": [f"{number % 2 == 0}"]}})
         note["completed_by"] = {"id": number, "email": note["completed_by"]}
     (tmp_path / "export.json").write_text(json.dumps(tasks))
     # Its many dependencies stay out of this environment, where they would change how workbooks are written.
     isolated = [find_uv_bin(), "run", "--isolated", "--no-project", "--python", sys.executable]
     subprocess.run(
-        [*isolated, "--with", "label-studio-sdk==2.0.19", "python", "-c", CONVERTER], cwd=tmp_path, check=True
+        [*isolated, "--with", "label-studio-sdk==2.1.6", "python", "-c", CONVERTER], cwd=tmp_path, check=True
     )
 
     files = "export.json", "CSV/result.csv", "JSON_MIN/result.json"
@@ -136,4 +163,7 @@ def test_label_studios_own_converter_writes_exports_that_read_alike(tmp_path, do
     for found in converted:
         assert found["columns"] == full["columns"] and found["unlabelled_rows"] == full["unlabelled_rows"] == 1
         assert [each["votes"] for each in found["annotators"]] == [each["votes"] for each in full["annotators"]]
-        assert "more than one choice" in " ".join(found["warnings"])
+        assert all(words in " ".join(found["warnings"]) for words in ("more than one choice", "later one", "'sure'"))
+        assert [each["accuracy"] for each in found["annotators"]] == pytest.approx(
+            [each["accuracy"] for each in full["annotators"]], abs=0.02
+        )

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.auditing.scoring import Audit, Encoded
-from gbcomponents.tables import Table, read_text_cells, write_table
+from gbcomponents.tables import Table, write_table
+from gbcomponents.tables.review_files import NoReviewFile, read_lines
+from gbcomponents.tables.side_tables import match_keys
 from gbcomponents.tables.sources.files import open_filesystem
 from gbcore import steps
 from gbcore.audit.objections import columns_against
@@ -59,11 +61,13 @@ def shown_features(rows: Table) -> list[str]:
 
 def write_to_check(lines: pd.DataFrame, out: str, inputs: Sequence[str]) -> tuple[str, ...]:
     """Write the list. If `out` is a review file already, its decided lines stay, after the new ones."""
-    earlier = read_text_cells(out) if _has_content(out) else pd.DataFrame()
-    if not {"key", "decision"} <= set(earlier) or not (earlier["decision"] != "").any():
-        return write_table(lines, out, inputs=inputs, for_people=True)
+    earlier = pd.DataFrame({"decision": []})
+    with suppress(NoReviewFile):
+        earlier = read_lines(out).frame if _has_content(out) else earlier
     decided = earlier[earlier["decision"] != ""].replace("", None)
-    lines = lines[~lines["key"].isin(decided["key"])]
+    if decided.empty:
+        return write_table(lines, out, inputs=inputs, for_people=True)
+    lines = lines[~lines["key"].isin(match_keys(decided["key"], lines["key"]))]
     for name in lines.select_dtypes("number").columns.intersection(decided.columns):
         with suppress(ValueError):
             decided[name] = pd.to_numeric(decided[name])

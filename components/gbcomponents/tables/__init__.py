@@ -14,17 +14,18 @@ if TYPE_CHECKING:
     from gbcomponents.tables.reading import (
         read_new_rows,
         read_table,
-        read_text_cells,
         table_from_frame,
     )
     from gbcomponents.tables.schema import Schema, conform
+    from gbcomponents.tables.side_tables import read_text_cells
     from gbcomponents.tables.sources.files import SourceChanged
     from gbcomponents.tables.table import AnyTable, Table
 
 _MODULES = {
     "hashing": ("frame_digest", "key_hashes", "row_hashes"),
     "columns.labels": ("match_label",),
-    "reading": ("read_new_rows", "read_table", "read_text_cells", "table_from_frame"),
+    "reading": ("read_new_rows", "read_table", "table_from_frame"),
+    "side_tables": ("read_text_cells",),
     "schema": ("Schema", "conform"),
     "sources.files": ("SourceChanged",),
     "table": ("AnyTable", "Table"),

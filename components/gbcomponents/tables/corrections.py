@@ -1,11 +1,9 @@
 """The decisions that people have written into review files, and their application to a table."""
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,13 +12,12 @@ import pandas as pd
 from gbcomponents.errors import InputError, did_you_mean, some
 from gbcomponents.secrets import redact
 from gbcomponents.tables.columns.labels import match_label
-from gbcomponents.tables.formats.label_studio import as_decisions, is_export
-from gbcomponents.tables.reading import read_text_cells
+from gbcomponents.tables.review_files import latest_decisions, read_reviews
+from gbcomponents.tables.side_tables import match_keys, plain_keys
 from gbcomponents.tables.table import AnyTable, Table
 from gbcore.data.origin import Origin
 
 _KEEP, _ACCEPT = ("keep", "confirm"), ("accept", "suggested")
-_ENDINGS = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xls", ".ods", ".parquet", ".pq", ".jsonl", ".ndjson")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,40 +32,6 @@ class Corrected:
     warnings: tuple[str, ...] = ()
     origins: pd.Series = field(default_factory=lambda: pd.Series(dtype="str"))
     """The `Origin` of each decided row for which it is known."""
-
-
-def review_files(sources: Sequence[str]) -> list[str]:
-    """Return the files that the sources name, with folders opened."""
-    files = []
-    for source in sources:
-        if "://" in source or not os.path.isdir(source):
-            files.append(source)
-            continue
-        inside = (file for file in sorted(Path(source).iterdir()) if not file.name.startswith((".", "~", "_")))
-        files += [str(file) for file in inside if file.name.lower().endswith(_ENDINGS)]
-    return list(dict.fromkeys(files))
-
-
-def read_lines(path: str, target: str | None = None) -> pd.DataFrame:
-    """Return every cell of a review file as text. A Label Studio export gives its answers to `target`."""
-    cells = read_text_cells(
-        path, lambda found: as_decisions(found, target) if is_export(found.frame.columns) else found.frame
-    )
-    for name in ("key", "decision"):
-        if name not in cells:
-            raise InputError(
-                f"{redact(path)} has no column {name!r}. Start from a file written by `gbflow audit --out`."
-            )
-    return cells
-
-
-def latest_decisions(lines: pd.DataFrame) -> pd.DataFrame:
-    """Return the lines that count: each named reviewer's latest on a row, and all that name no reviewer."""
-    if "action" in lines:
-        lines = lines[~lines["action"].isin(["skip", "unskip"]) | (lines["decision"] != "")]
-    if "reviewer" in lines:
-        lines = lines[(lines["reviewer"] == "") | ~lines.duplicated(["key", "reviewer"], keep="last")]
-    return lines[lines["decision"] != ""]
 
 
 def origin_of(line: dict[Any, str]) -> Origin:
@@ -92,17 +55,18 @@ def apply_corrections(whole: AnyTable, sources: Sequence[str], other: AnyTable |
     Where reviewers disagree the majority decides, and a tie leaves the row undecided. Decisions about the `other`
     table's rows are passed over.
     """
-    files = {path: read_lines(path, whole.schema.target) for path in review_files(sources)}
+    files, warnings = read_reviews(sources, whole.schema.target)
     if isinstance(whole, Table) and whole.ground_truth is not None:
         files["the export's ground truth"] = whole.ground_truth
     if not sources and not files:
         return Corrected(whole, whole.labels.head(0))
     unlabelled = whole.unlabelled.index if isinstance(whole, Table) else pd.Index([])
     whole = _with_new_labels(whole, files) if isinstance(whole, Table) and whole.unlabelled_rows else whole
-    named = {key for lines in files.values() for key in lines["key"]}
+    named = {key for lines in files.values() for key in plain_keys(lines["key"])}
     table = _rows_named(whole, named)
-    keys, classes, warnings = table.keys, whole.labels.drop_duplicates().tolist(), []
+    keys, classes = table.keys, whole.labels.drop_duplicates().tolist()
     elsewhere = set() if other is None or other.schema.id is None else set(_rows_named(other, named).keys)
+    files = _with_keys_of(table, pd.Series([*keys, *elsewhere], dtype="str"), files)
     classes += [] if other is None else [label for label in other.labels.unique().tolist() if label not in classes]
     votes: dict[int, dict[str, Any]] = defaultdict(dict)
     for path, lines in files.items():
@@ -157,7 +121,7 @@ def _with_new_labels(table: Table, files: dict[str, pd.DataFrame]) -> Table:
     """Move the unlabelled rows on which the reviewers have agreed among the labelled ones."""
     keys, classes = table.changed(frame=table.unlabelled).keys, table.labels.drop_duplicates().tolist()
     votes: dict[str, list[Any]] = defaultdict(list)
-    for path, lines in files.items():
+    for path, lines in _with_keys_of(table, pd.concat([table.keys, keys]), files).items():
         for line in latest_decisions(lines[lines["key"].isin(keys)]).to_dict("records"):
             votes[line["key"]].append(decided_label(line, "", classes, f"{redact(path)}, key {line['key']!r}"))
     labels = {row: label for row, key in keys.items() if key in votes and (label := majority(votes[key])) is not None}
@@ -171,12 +135,17 @@ def _with_new_labels(table: Table, files: dict[str, pd.DataFrame]) -> Table:
     )
 
 
+def _with_keys_of(table: Table, keys: pd.Series, files: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    numbered = table.schema.id is None
+    return {path: lines.assign(key=match_keys(lines["key"], keys, numbered=numbered)) for path, lines in files.items()}
+
+
 def _rows_named(table: AnyTable, keys: set[str]) -> Table:
     return table.at(np.flatnonzero(table.per_row("Finding checked rows", partial(_is_named, keys)))).load()
 
 
 def _is_named(keys: set[str], part: Table) -> np.ndarray:
-    return part.keys.isin(keys).to_numpy()
+    return plain_keys(part.keys).isin(keys).to_numpy()
 
 
 def _decisions(

@@ -1,8 +1,7 @@
 """The one reader behind every command and flow."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from operator import attrgetter
 from pathlib import Path
 
 import pandas as pd
@@ -13,12 +12,10 @@ from gbcomponents.settings.reading import ReadSettings, TableSettings
 from gbcomponents.settings.sources import InMemory
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells, Notes
-from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.columns.typed import type_columns
 from gbcomponents.tables.formats import detection
 from gbcomponents.tables.formats.parquet import Piece, read_piece
 from gbcomponents.tables.frames import cells_in_memory, cells_of_frame
-from gbcomponents.tables.output.formulas import unescape_formulas
 from gbcomponents.tables.schema import Schema, align_columns
 from gbcomponents.tables.table import NewRows, Table, with_written
 
@@ -83,17 +80,6 @@ def read_new_rows(
     written = {name: column.written for name, column in typed.items() if column.written is not None}
     warnings = (*cells.notes.warnings, *notation.warnings, *notation.zone_warnings())
     return NewRows(frame, with_written(frame, written), warnings)
-
-
-def read_text_cells(
-    source: str | Path, frame_of: Callable[[Cells], pd.DataFrame] = attrgetter("frame")
-) -> pd.DataFrame:
-    """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
-    with naming_source(str(source)):
-        cells = read_cells(str(source), ReadSettings(header=True), (), allow_empty=True)
-        cells.frame = frame_of(cells)
-    frame = pd.DataFrame({name: as_text(column).fillna("").str.strip() for name, column in cells.frame.items()})
-    return unescape_formulas(frame) if cells.format == "csv" else frame
 
 
 @contextmanager

@@ -1,13 +1,15 @@
 """Files that say something about a table's rows by their keys: votes, review files and late labels."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
+from gbcomponents.errors import InputError
 from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import ReadSettings
-from gbcomponents.tables.cells import Cells, is_unnamed
+from gbcomponents.tables.cells import Cells, SeveralSheets, is_unnamed
 from gbcomponents.tables.columns.levels import appearance
 from gbcomponents.tables.columns.text import as_text, blank_out
 from gbcomponents.tables.output.formulas import unescape_formulas
@@ -32,13 +34,11 @@ def read_side_table(
 ) -> SideTable:
     """Read any source that a table may have. It may have no rows, and need not have the columns called `names`.
 
-    Those find the header and the sheet, and columns that differ from them by letter case or spacing take their
-    spelling. `reshape` may change the cells before they become text.
+    Those find the header, and the first finds the sheet. Columns that differ from them by letter case or spacing take
+    their spelling. `reshape` may change the cells before they become text.
     """
     with naming_source(source):
-        cells = read_cells(
-            source, (read or ReadSettings()).model_copy(update={"header": True}), names, allow_empty=True
-        )
+        cells = _read_cells(source, names, read or ReadSettings())
         if reshape:
             reshape(cells)
     frame = pd.DataFrame({name: blank_out(as_text(column), ()) for name, column in cells.frame.items()})
@@ -47,20 +47,26 @@ def read_side_table(
     frame = frame.rename(columns={find_column(name, spare): name for name in names if name not in frame})
     if frame.shape[1] > 1 and is_unnamed(first := frame.columns[0]) and first not in names:  # a saved index
         frame = frame.drop(columns=first)
-    return SideTable(frame, tuple(f"{redact(source)}: {warning}" for warning in cells.notes.warnings))
+    return SideTable(frame, tuple(f"{redact(source)}: {_for_side_table(each)}" for each in cells.notes.warnings))
 
 
-def match_keys(keys: pd.Series, known: pd.Series) -> pd.Series:
+def read_text_cells(source: str | Path) -> pd.DataFrame:
+    """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
+    return read_side_table(str(source), ()).frame.fillna("")
+
+
+def match_keys(keys: pd.Series, known: pd.Series, *, numbered: bool = False) -> pd.Series:
     """Return the `keys` of a side table, spelled as the table spells them in `known`. The others stay as they are.
 
-    A key that the table lacks stands for the only one with the same `plain_keys`. Leading zeros may be missing on one
-    side, as after a spreadsheet has saved the file; where both sides have some, 7 is not 007.
+    A key that the table lacks stands for the only one with the same `plain_keys`. Spreadsheets drop leading zeros, so
+    7 is 007, unless the table's rows are only `numbered`, or both sides have padded keys and the table's vary in width.
     """
     keys, known = as_text(keys), as_text(known).dropna().drop_duplicates()
     is_stray = keys.notna() & ~keys.isin(known)
     if not is_stray.any():
         return keys
-    keep_zeros = all(side.str.match(_ZERO_PADDED).any() for side in (keys, known))
+    are_padded = all(side.str.match(_ZERO_PADDED).any() for side in (keys, known))
+    keep_zeros = numbered or (are_padded and known[known.str.isdecimal()].str.len().nunique() > 1)
     forms = plain_keys(known, keep_zeros=keep_zeros)
     spelling = pd.Series(known.array, forms.array)[~forms.duplicated(keep=False).to_numpy()]
     found = plain_keys(keys, keep_zeros=keep_zeros).map(spelling).astype("str")
@@ -74,3 +80,18 @@ def plain_keys(keys: pd.Series, *, keep_zeros: bool = False) -> pd.Series:
         keys = keys.map(appearance, na_action="ignore").astype("str")
     keys = keys.str.replace(_WHOLE_FLOAT, r"\1", regex=True)
     return keys if keep_zeros else keys.str.replace(_ZERO_PADDED, r"\1", regex=True)
+
+
+def _read_cells(source: str, names: Sequence[str], read: ReadSettings) -> Cells:
+    read = read.model_copy(update={"header": True})
+    try:
+        return read_cells(source, read, names, allow_empty=True)
+    except SeveralSheets:  # the first is read, with a warning
+        return read_cells(source, read, (), allow_empty=True)
+    except InputError as error:
+        raise InputError(_for_side_table(str(error))) from None
+
+
+def _for_side_table(message: str) -> str:
+    names_a_setting = any(f"read.{name}" in message for name in ReadSettings.model_fields if name != "query")
+    return message + " The read settings are for the table alone, so change this file instead." * names_a_setting

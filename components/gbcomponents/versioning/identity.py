@@ -12,9 +12,9 @@ import pandas as pd
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
-from gbcomponents.tables import AnyTable, Table, frame_digest, read_text_cells
-from gbcomponents.tables.corrections import review_files
+from gbcomponents.tables import AnyTable, Table, frame_digest
 from gbcomponents.tables.hashing import Digest, column_hashes
+from gbcomponents.tables.review_files import read_reviews
 
 # Settings that change no result, or name a file whose content is hashed instead. Any other setting counts.
 _INCIDENTAL = {
@@ -41,7 +41,7 @@ _SHAPES_THE_SAMPLE = ("id", "sample_weight", "text_model", "seed", "split", "sam
 
 def run_fingerprint(input_digest: str, test: AnyTable | None, settings: Settings) -> str:
     """Hash everything that decides a run's outcome. A finished run with the same fingerprint need not be repeated."""
-    suite, corrections = settings.validation.suite, review_files(settings.sampling.review_sources)
+    suite, corrections = settings.validation.suite, read_reviews(settings.sampling.review_sources, settings.target)[0]
     return document_digest(
         {
             "gbflow": version("gbflow"),
@@ -49,7 +49,7 @@ def run_fingerprint(input_digest: str, test: AnyTable | None, settings: Settings
             "input": input_digest,
             "test": None if test is None else table_digest(test),
             "suite": suite and _suite_digest(Path(suite)),
-            "corrections": [frame_digest(read_text_cells(file)) for file in corrections],
+            "corrections": [frame_digest(lines) for lines in corrections.values()],
             **_estimator_digest(settings),
         }
     )

@@ -12,11 +12,14 @@ from gbcomponents.tables import Schema, Table, key_hashes, match_label
 from gbcomponents.tables.assembly import assemble
 from gbcomponents.tables.cells import Cells
 from gbcomponents.tables.columns.labels import read_labels
+from gbcomponents.tables.columns.levels import merge_lookalikes
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.formats import label_studio
 from gbcomponents.tables.reading import naming_source, read_labelled_cells
 from gbcomponents.tables.schema import find_column
-from gbcomponents.voting.sources import COLUMNS, keep_first_rows, read_vote_file, take_votes, trimmed
+from gbcomponents.tables.side_tables import match_keys
+from gbcomponents.voting.sources import keep_first_rows, take_votes, trimmed
+from gbcomponents.voting.vote_files import COLUMNS, VoteFile, read_vote_file
 
 
 def read_voted_table(settings: TableSettings, source: str | None = None, schema: Schema | None = None) -> Table:
@@ -26,7 +29,8 @@ def read_voted_table(settings: TableSettings, source: str | None = None, schema:
     with naming_source(source):
         cells = read_labelled_cells(source, settings, schema)
         if label_studio.is_export(cells.frame.columns):
-            label_studio.flatten(cells, find_column(settings.target, cells.frame.columns) or settings.target)
+            named = [settings.id, settings.group, settings.time, settings.sample_weight, *settings.read.roles]
+            label_studio.flatten(cells, settings.target, [*named, *(schema.features if schema else ())])
             settings = replace(settings, id=settings.id or "id", annotator=label_studio.ANNOTATOR)
         if schema is not None and not find_column(settings.annotator or "", cells.frame.columns):
             settings = replace(settings, annotator=None)
@@ -36,7 +40,7 @@ def read_voted_table(settings: TableSettings, source: str | None = None, schema:
 
 
 def _with_votes(
-    cells: Cells, settings: TableSettings, from_file: pd.DataFrame | None, source: str, schema: Schema | None
+    cells: Cells, settings: TableSettings, from_file: VoteFile | None, source: str, schema: Schema | None
 ) -> Table:
     target, annotator, key = (_column(cells, settings, name, from_file) for name in ("target", "annotator", "id"))
     keys = trimmed(cells.frame[key]) if key else as_text(pd.Series(cells.frame.index + 1, cells.frame.index))
@@ -44,15 +48,17 @@ def _with_votes(
         raise InputError(f"The id column {key!r} is blank in {keys.isna().sum():,} rows, so their votes have no row.")
     own = take_votes(cells, keys, target, annotator) if target else pd.DataFrame(columns=COLUMNS, dtype="str")
     is_truth = np.zeros(len(own), dtype=bool)
-    if "export" in cells.notes.guesses and label_studio.GROUND_TRUTH in cells.frame:
-        is_truth = as_text(cells.frame.pop(label_studio.GROUND_TRUTH)).str.lower().isin(["true", "1"]).to_numpy()
+    if label_studio.IS_TRUTH in cells.frame:
+        is_truth = cells.frame.pop(label_studio.IS_TRUTH).to_numpy(dtype=bool)[: len(own)]
     keys, warnings = keep_first_rows(cells, keys, [target, annotator]), cells.notes.warnings
 
-    votes = pd.concat([own.assign(is_truth=is_truth), from_file], ignore_index=True).dropna(subset="label")
+    filed = None if from_file is None else _joined(from_file, cells, keys, key, warnings)
+    votes = pd.concat([own.assign(is_truth=is_truth), filed], ignore_index=True).dropna(subset="label")
+    votes["annotator"] = merge_lookalikes(votes["annotator"].astype("str").fillna(""))[0].replace("", None)
     labels, merged = read_labels(votes["label"].astype("str").rename(settings.target), settings.read, keep_text=False)
     votes, warnings = votes.loc[labels.index].assign(label=as_text(labels)), warnings + merged
     _refuse_unknown_classes(votes, len(own))
-    votes = _distinct(_of_known_rows(votes, keys, warnings), warnings)
+    votes = _distinct(_of_known_rows(votes, keys, key, warnings), warnings)
     truth = votes[votes["is_truth"].eq(True)]
     opinions = votes[votes["is_truth"].ne(True) | ~votes["key"].isin(votes["key"][votes["is_truth"].ne(True)])]
 
@@ -64,7 +70,7 @@ def _with_votes(
     return _attach(table, opinions, truth, keys)
 
 
-def _column(cells: Cells, settings: TableSettings, setting: str, from_file: pd.DataFrame | None) -> str | None:
+def _column(cells: Cells, settings: TableSettings, setting: str, from_file: VoteFile | None) -> str | None:
     """Return the column that a setting names. With a file of votes, the table needs no labels or annotators itself."""
     name = getattr(settings, setting)
     found = name and find_column(name, cells.frame.columns)
@@ -73,6 +79,15 @@ def _column(cells: Cells, settings: TableSettings, setting: str, from_file: pd.D
             f"There is no column {name!r}, which {setting} names.{did_you_mean(name, cells.frame.columns)}"
         )
     return found
+
+
+def _joined(file: VoteFile, cells: Cells, keys: pd.Series, key: str | None, warnings: list[str]) -> pd.DataFrame:
+    """Return the file's votes with the table's own `keys`, which without a `key` column are row numbers."""
+    namesake = None if key else find_column(file.key_column, cells.frame.columns)
+    if namesake and not match_keys(cells.frame[namesake], keys, numbered=True).equals(keys):
+        raise InputError(f"The votes name their rows by {namesake!r}. Name that column with --id.")
+    warnings += file.warnings
+    return file.votes.assign(key=match_keys(file.votes["key"], keys, numbered=key is None))
 
 
 def _refuse_unknown_classes(votes: pd.DataFrame, own_count: int) -> None:
@@ -86,10 +101,12 @@ def _refuse_unknown_classes(votes: pd.DataFrame, own_count: int) -> None:
         )
 
 
-def _of_known_rows(votes: pd.DataFrame, keys: pd.Series, warnings: list[str]) -> pd.DataFrame:
+def _of_known_rows(votes: pd.DataFrame, keys: pd.Series, key: str | None, warnings: list[str]) -> pd.DataFrame:
     is_known = votes["key"].isin(keys)
     if not is_known.any():
-        raise InputError("No vote is for a row of this table. Name the column of its keys with --id.")
+        theirs, ours = some(votes["key"].dropna().unique(), 3), some(keys.head(3))
+        fix = f"The votes are for {theirs}, and {key!r} has keys like {ours}."
+        raise InputError(f"No vote is for a row of this table. {fix if key else 'Name its key column with --id.'}")
     if not is_known.all():
         strays = some(votes["key"][~is_known].fillna("").unique())
         warnings.append(f"{(~is_known).sum():,} votes are for rows that the table lacks, and are left out: {strays}.")

@@ -4,6 +4,7 @@ import getpass
 import secrets
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import urlencode
 
 import click
 
@@ -66,17 +67,19 @@ def review(
         session = ReviewSession(table, audited.encoded, audited.audit, file, is_test, with_unlabelled=unlabelled)
         secret = secrets.token_urlsafe(24) if host else None
         url = link_to(host or LOOPBACK, listener, secret)
-        name = reviewer or ("" if host else _login())
+        own_url = f"{url}#{urlencode({'reviewer': reviewer})}" if host and reviewer else url
         end_progress()
         click.echo(f"Review at {url}\nDecisions are saved to {file}")
+        if own_url != url:
+            click.echo(f"That link is for colleagues. Yours, as {reviewer}, is {own_url}")
         if browser and stderr.is_terminal:
-            click.launch(url)
+            click.launch(own_url)
         with suppress(KeyboardInterrupt):
-            web_server(make_app(session, name, secret)).run([listener])
+            web_server(make_app(session, reviewer or "", secret, _login())).run([listener])
         if file.exists():
-            stderr.print(
-                f"{session.progress()['checked']:,} labels are checked. Next: add --corrections {file} to a run."
-            )
+            counts = session.progress()
+            new = f", and {counts['newly_labelled']:,} rows are newly labelled" if counts["newly_labelled"] else ""
+            stderr.print(f"{counts['checked']:,} labels are checked{new}. Next: add --corrections {file} to a run.")
 
 
 def _login() -> str:

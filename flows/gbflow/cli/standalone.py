@@ -9,6 +9,7 @@ import pandas as pd
 import gbcomponents
 from gbcomponents.auditing import count_suspects, explain_checks, explain_groups, explain_rate
 from gbcomponents.auditing.consensus import annotators_of
+from gbcomponents.auditing.label_studio_tasks import as_tasks, labelling_configuration
 from gbcomponents.auditing.suspects import list_to_check, shown_features, write_to_check
 from gbcomponents.errors import InputError
 from gbcomponents.report.documents import describe_input, describe_limits, write_document
@@ -18,7 +19,6 @@ from gbcomponents.splitting.sides import flag_test_rows
 from gbcomponents.stages.auditing import AuditResult
 from gbcomponents.stages.reading import Data
 from gbcomponents.tables import check_output, write_parts, write_table
-from gbcomponents.tables.formats.label_studio import as_tasks
 from gbcomponents.training.by_segment import suspect_slices
 from gbflow.cli.common import to_json
 from gbflow.terminal.progress import show_stage
@@ -54,8 +54,10 @@ def audit_only(
     with show_stage("explain"), audited.data.working():
         is_test = flag_test_rows(table, settings.split, settings.seed) if for_testing else None
         to_check = list_to_check(table, encoded, audit, is_test)
-    if out and label_studio:
+    configuration = f"{out[: -len('.json')]}-config.xml" if out and label_studio else None
+    if out and configuration:
         write_document(as_tasks(to_check, shown_features(table), table.schema.target), Path(out), _inputs(settings))
+        write_document(labelling_configuration(table.schema.target, encoded.classes), Path(configuration))
     shown = ["key", "given_label", "suggested_label", "noise_score"]
     flagged = audit.rows[audit.rows["is_noise"]].sort_values("noise_score", ascending=False, kind="stable")[shown]
     flagged.insert(0, "rank", range(1, len(flagged) + 1))
@@ -71,6 +73,7 @@ def audit_only(
         **describe_input(table),
         "warnings": [*warnings, *(write_to_check(to_check, out, inputs) if out and not label_studio else ())],
         "out": out,
+        "labelling_configuration": configuration,
         "annotators": annotators_of(audit),
         "suspects": flagged.head(LISTED_ROWS).round({"noise_score": 4}).to_dict("records"),
         "to_check": to_check[["rank", *shown, "tier"]].head(LISTED_ROWS).to_dict("records"),

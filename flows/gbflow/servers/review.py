@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from gbcomponents.auditing.review import Action, Reviewer, ReviewSession
 from gbcomponents.errors import GbflowError, InputError
+from gbcomponents.tables.columns.levels import appearance
 from gbflow.servers.web import protected_app
 
 USUAL_PORT = 4300
@@ -27,8 +28,13 @@ class Call(BaseModel):
     label: str = ""
 
 
-def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -> FastAPI:
-    """Return the page and the calls that it makes. `reviewer` is the name of whoever gives none."""
+def make_app(session: ReviewSession, reviewer: str, secret: str | None = None, login: str = "") -> FastAPI:
+    """Return the page and the calls that it makes.
+
+    On the page, `reviewer` comes before a name that the browser remembers, and `login` after it. With a `secret` a
+    visitor may be anybody, so neither is used.
+    """
+    reviewer, login = ("", "") if secret else (reviewer, login)
     app = protected_app("review", _POLICY, secret)
 
     @app.exception_handler(GbflowError)
@@ -36,8 +42,13 @@ def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -
     def explain(_request: Request, error: Exception) -> Response:
         return JSONResponse({"error": str(error)}, 400)
 
+    @app.get("/api/start")
+    def start() -> dict[str, str]:
+        return {"reviewer": reviewer, "login": login, "out": session.progress()["out"]}
+
     @app.get("/api/progress")
-    def progress() -> dict[str, Any]:
+    def progress(tab: str = "") -> dict[str, Any]:
+        session.renew_lease(tab)
         return session.progress()
 
     @app.get("/api/history")
@@ -47,7 +58,7 @@ def make_app(session: ReviewSession, reviewer: str, secret: str | None = None) -
     @app.post("/api/row")
     def row(call: Call) -> dict[str, Any]:
         """Log the action, if there is one. After a decision or a skip show the next row, and else the one named."""
-        who = Reviewer(call.reviewer.strip() or reviewer, call.tab)
+        who = Reviewer(appearance(call.reviewer) or reviewer or login, call.tab)
         if call.action and not who.name:
             raise InputError("Enter your name first, so that your decisions are told from your colleagues'.")
         if call.action and call.key is not None:

@@ -3,6 +3,7 @@
 On loopback a page answers only to local host names. On any other address it needs a secret link or a password.
 """
 
+import html
 import secrets
 import socket
 from collections.abc import Awaitable, Callable
@@ -11,7 +12,7 @@ from contextlib import suppress
 import uvicorn
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.middleware.trustedhost import TrustedHostMiddleware
-from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from fastapi.security import HTTPBasic
 
 from gbcomponents.errors import InputError
@@ -20,6 +21,10 @@ LOOPBACK, HEALTH_PATH = "127.0.0.1", "/health"
 POLICY = "Content-Security-Policy"
 _EVERY_ADDRESS = "0.0.0.0"
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin", "Cache-Control": "no-store"}
+_REFUSAL_PAGE = (
+    '<!doctype html><html lang="en"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    "<title>gbflow</title><h1>This page cannot be opened</h1><p>{}</p></html>"
+)
 
 
 def protected_app(command: str, policy: str, secret: str | None = None, password: str | None = None) -> FastAPI:
@@ -41,10 +46,14 @@ def protected_app(command: str, policy: str, secret: str | None = None, password
         if password is not None and (refusal := await _ask_for_password(request, password)):
             return refusal
         if _is_from_another_site(request):
-            return JSONResponse({"error": f"Only the page of gbflow {command} itself may call this."}, 403)
+            return _refusal(request, f"Only the page of gbflow {command} itself may call this.", 403)
         response = await answer(request)
         response.headers.update({**_HEADERS, POLICY: f"{response.headers.get(POLICY, policy)}; frame-ancestors 'none'"})
         return response
+
+    @app.exception_handler(404)
+    def explain_wrong_link(request: Request, _error: Exception) -> Response:
+        return _refusal(request, f"There is no such page. Open the link that gbflow {command} printed.", 404)
 
     return app
 
@@ -70,6 +79,13 @@ def web_server(app: FastAPI) -> uvicorn.Server:
     return uvicorn.Server(uvicorn.Config(app, log_level="error", ws="none"))
 
 
+def _refusal(request: Request, message: str, status: int, headers: dict[str, str] | None = None) -> Response:
+    """Answer a page's script in JSON, and a person with a page."""
+    if request.url.path.startswith("/api/"):
+        return JSONResponse({"error": message}, status, headers)
+    return HTMLResponse(_REFUSAL_PAGE.format(html.escape(message)), status, headers)
+
+
 def _ask_for_secret(request: Request, command: str, secret: str) -> Response | None:
     cookie = f"gbflow_{command}_{request.url.port}"
     if _is_secret(request.query_params.get("secret"), secret):
@@ -78,7 +94,7 @@ def _ask_for_secret(request: Request, command: str, secret: str) -> Response | N
         return response
     if _is_secret(request.cookies.get(cookie), secret):
         return None
-    return JSONResponse({"error": f"Open the whole link that gbflow {command} printed. It is new at each start."}, 403)
+    return _refusal(request, f"Open the whole link that gbflow {command} printed. It is new at each start.", 403)
 
 
 async def _ask_for_password(request: Request, password: str) -> Response | None:
@@ -88,7 +104,7 @@ async def _ask_for_password(request: Request, password: str) -> Response | None:
             request.state.user = given.username
             return None
     challenge = {"WWW-Authenticate": 'Basic realm="gbflow"'}
-    return JSONResponse({"error": "Sign in with your own name, in ASCII, and the team's password."}, 401, challenge)
+    return _refusal(request, "Sign in with your own name, in ASCII, and the team's password.", 401, challenge)
 
 
 def _is_from_another_site(request: Request) -> bool:

@@ -121,8 +121,10 @@ def audit_summary(result: Document) -> RenderableType:
         )
     checks = {"Checks": result["checks_note"]} if result["checks_note"] else {}
     facts = _listing(_input_facts(result) | {"Noise": noise} | checks)
-    shown = Group(facts, "", top) if top.rows else facts
-    return _with_output(shown, result, "the rows to check; `gbflow review` shows them one by one")
+    shown: RenderableType = Group(facts, "", top) if top.rows else facts
+    shown = _with_output(shown, result, "the rows to check; `gbflow review` shows them one by one")
+    configuration = result.get("labelling_configuration")
+    return Group(shown, _unbroken("Written", configuration)) if configuration else shown
 
 
 def validation_summary(result: Document) -> RenderableType:

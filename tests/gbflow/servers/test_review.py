@@ -1,5 +1,6 @@
 """`gbflow review`: its calls in this process, and the page in Chromium against the real command."""
 
+import os
 import resource
 import shutil
 import subprocess
@@ -15,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.settings.loading import load_settings
 from gbcomponents.tables import read_text_cells
-from gbcomponents.tables.corrections import latest_decisions
+from gbcomponents.tables.review_files import latest_decisions
 from gbflow.cli.standalone import read_all_rows, validate_and_audit
 from gbflow.servers.review import make_app
 from tests.gbflow.customers import customers
@@ -37,9 +38,13 @@ def file(table):
 
 @pytest.fixture
 def session(table, file):
+    return session_of(table, file)
+
+
+def session_of(table, file, **options):
     settings = load_settings(None, {"data": table, "target": "outcome", "id": "customer"})
     audited, _ = validate_and_audit(read_all_rows(settings, []))
-    return ReviewSession(audited.data.table, audited.encoded, audited.audit, file)
+    return ReviewSession(audited.data.table, audited.encoded, audited.audit, file, **options)
 
 
 @pytest.fixture
@@ -107,17 +112,79 @@ def test_other_sites_and_impossible_choices_are_refused(client, file):
 
 
 def test_with_a_secret_only_those_who_have_the_link_get_in_and_they_must_give_a_name(session):
-    client = TestClient(make_app(session, "", "s3cret"), "http://review.test:4300")
+    client = TestClient(make_app(session, "Alice", "s3cret"), "http://review.test:4300")
+    assert "<p>Open the whole link" in client.get("/?secret=guess").text
     assert client.get("/api/progress").status_code == client.get("/?secret=guess").status_code == 403
     assert client.get("/?secret=s3cret").status_code == 200
+    assert "<p>There is no such page" in client.get("/elsewhere").text
     assert "your name" in decide(client, call(client, "")["row"], "left", "")["error"]
 
 
+def test_a_row_stays_drawn_as_it_was_first_offered(client, file):
+    first = call(client)["row"]
+    second = decide(client, first, first["suggested"])["row"]
+    decide(client, second, second["given"])
+    assert call(client, "two", key=first["key"])["row"]["tier"] == "decided"
+    decide(client, first, first["given"], "two")
+    call(client, action="withdraw", key=second["key"])
+    decide(client, second, second["suggested"])
+    drawn = read_text_cells(file).groupby("key")["drawn"].agg(set)
+    assert (drawn[first["key"]], drawn[second["key"]]) == ({"suspect"}, {"random check"})
+
+
+def test_a_typo_in_the_file_is_named_and_only_an_unreadable_file_stops_saving(client, file):
+    first = call(client)["row"]
+    second = decide(client, first, first["given"])["row"]
+    read_text_cells(file).assign(decision="lefr").to_csv(file, index=False)
+    after = decide(client, second, second["given"])
+    assert "Did you mean 'left'" in after["progress"]["failure"] and after["progress"]["checked"] == 1
+    assert decisions(file) == {first["key"]: "lefr", second["key"]: second["given"]}
+    file.write_text(broken := file.read_text().replace("decision", "decison"))
+    assert "no column 'decision'" in decide(client, after["row"], "left")["error"] and file.read_text() == broken
+    file.write_text(broken.replace("decison", "Decision").replace("lefr", "left").replace("\n00", "\n"))
+    progress = decide(client, after["row"], "left")["progress"]
+    assert (progress["failure"], progress["checked"]) == ("", 3)
+
+
+def test_every_second_row_is_an_unlabelled_one_and_its_label_is_no_check(table, file):
+    frame = customers()
+    frame.assign(outcome=frame["outcome"].mask(frame.index % 2 == 0)).to_csv(table, index=False)
+    client = TestClient(make_app(session_of(table, file, with_unlabelled=True), "one"), "http://127.0.0.1:4300")
+    view = call(client)
+    for _ in range(12):
+        view = decide(client, view["row"], view["row"]["suggested"])
+    assert (read_text_cells(file)["drawn"] == "unlabelled").tolist() == [False, True] * 6
+    assert (view["progress"]["checked"], view["progress"]["newly_labelled"]) == (6, 6)
+
+
+def test_a_row_is_free_again_when_its_tab_falls_silent(client, session, monkeypatch):
+    monkeypatch.setattr("gbcomponents.auditing.review._LEASE_SECONDS", 0)
+    key = call(client)["row"]["key"]
+    assert call(client, "two")["row"]["key"] == key
+    monkeypatch.undo()
+    client.get("/api/progress?tab=one")
+    assert call(client, "three")["row"]["key"] != key
+
+
+def test_the_history_has_the_skipped_rows_and_is_not_searched_by_time(client, file):
+    skipped = call(client)["row"]
+    after = call(client, action="skip", key=skipped["key"])
+    decide(client, after["row"], "left")
+
+    def found(text):
+        return [line["key"] for line in client.get("/api/history", params={"search": text}).json()]
+
+    assert after["progress"]["skipped"] == 1 and found("skipped") == [skipped["key"]]
+    assert found(read_text_cells(file)["time"][0][:4]) == []
+    assert decide(client, skipped, "left")["progress"]["skipped"] == 0 and found("skipped") == []
+
+
 @contextmanager
-def killed_review(table, port=0):
+def killed_review(table, port=0, *flags, within=()):
     """Yield the page's address and the process."""
-    arguments = ["review", table, *FLAGS, "--port", str(port), "--out", table.with_name("decided.csv")]
-    with subprocess.Popen([sys.executable, "-m", "gbflow", *arguments], stdout=subprocess.PIPE, text=True) as process:
+    arguments = ["review", table, *FLAGS, "--port", str(port), "--out", table.with_name("decided.csv"), *flags]
+    command = [*within, sys.executable, "-m", "gbflow", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process.stdout.readline().split()[-1], process
         finally:
@@ -198,3 +265,78 @@ def test_a_typed_class_and_a_double_click_decide_only_the_row_that_was_shown(bro
         page.keyboard.press("Space")
         expect(page.locator("#history li")).to_have_count(2)
         press(page, "s", 2)
+
+
+@pytest.mark.slow
+def test_a_digit_stores_the_class_with_that_number_and_undo_survives_a_change_of_name(browser, table, file):
+    customers().replace({"left": 1, "stayed": 0}).to_csv(table, index=False)
+    with killed_review(table, 0, "--reviewer", "stated") as (url, _):
+        page = browser.new_page()
+        page.add_init_script("localStorage.reviewer ??= 'remembered'")
+        page.goto(url)
+        expect(page.locator("#reviewer")).to_have_value("stated")
+        expect(page.locator("#card")).to_be_visible()
+        one, zero = press(page, "1", 1), press(page, "0", 2)
+        assert decisions(file) == {one: "1", zero: "0"}
+        page.fill("#reviewer", "renamed")
+        page.keyboard.press("Enter")
+        press(page, "u", 1)
+    assert decisions(file) == {one: "1"}
+
+
+@pytest.mark.slow
+def test_on_a_phone_many_classes_leave_the_row_in_sight_and_a_search_decides_nothing(browser, table, file):
+    codes = np.arange(360) % 12
+    names = [f"a complaint of the rather long kind {letter}" for letter in "abcdefghijkl"]
+    customers(360).assign(outcome=np.array(names)[codes], fee=codes * 100.0).to_csv(table, index=False)
+    with killed_review(table) as (url, _):
+        page = open_as(browser, url, "one", viewport={"width": 375, "height": 667})
+        expect(page.locator("#cells tbody tr").first).to_be_in_viewport()
+        saving = []
+        page.route("**/api/row", saving.append, times=1)
+        for key in "k/":
+            page.keyboard.press(key)
+        page.wait_for_timeout(200)
+        saving[0].continue_()
+        expect(page.locator("#counts")).to_contain_text("1 of ")
+        page.keyboard.press("k")
+        expect(page.locator("#any")).to_have_value("k")
+    assert len(decisions(file)) == 1
+
+
+@pytest.fixture
+def second_host():
+    """Yield a command prefix for a network namespace, and its address on a private link to this one."""
+    name, network = f"gbflow{os.getpid()}", "198.18.77"  # a range that is set aside for tests
+    if not shutil.which("ip") or subprocess.run(["ip", "netns", "add", name], capture_output=True).returncode:
+        pytest.skip("this user cannot create a network namespace")
+    try:
+        for command in (
+            f"link add {name} type veth peer name inside netns {name}",
+            f"address add {network}.1/30 dev {name}",
+            f"link set {name} up",
+            f"-netns {name} address add {network}.2/30 dev inside",
+            f"-netns {name} link set inside up",
+        ):
+            if subprocess.run(["ip", *command.split()]).returncode:
+                pytest.skip("this kernel cannot link two network namespaces")
+        yield ["ip", "netns", "exec", name], f"{network}.2"
+    finally:
+        subprocess.run(["ip", "netns", "delete", name], check=True)
+
+
+@pytest.mark.slow
+def test_a_colleague_on_another_host_decides_under_their_own_name(second_host, browser, table, file):
+    within, address = second_host
+    with killed_review(table, 0, "--host", address, "--reviewer", "owner", within=within) as (url, process):
+        owner = browser.new_page()
+        owner.goto(process.stdout.readline().split()[-1])
+        expect(owner.locator("#card")).to_be_visible()
+        press(owner, "k", 1)
+        colleague = browser.new_page()
+        colleague.goto(url)
+        expect(colleague.locator("#card")).to_be_visible()
+        colleague.keyboard.press("k")
+        expect(colleague.locator("#error")).to_contain_text("your name")
+        press(open_as(browser, url, "colleague"), "k", 2)
+    assert read_text_cells(file)["reviewer"].tolist() == ["owner", "colleague"]
