@@ -17,6 +17,7 @@ from workloads import show
 from gbcore import AuditedClassifier, NoiseAuditor, steps
 from gbcore.audit.true_accuracy import ScoredRows, estimate_accuracy, testing_order
 from gbcore.data.flips import flip_labels
+from gbcore.data.origin import Origin
 from gbcore.estimators.base import encode_for
 from gbcore.metrics.comparison import interval, mean_score
 
@@ -41,7 +42,8 @@ def measure(suite: str, case: Case, given: np.ndarray) -> dict[str, object]:
     for _ in range(DRAWS):
         checked, asked = unchecked.copy(), testing_order(of_queue, given, rng.random(len(given)))[:CHECKS]
         checked[asked] = truth[asked]
-        low, high = estimate_accuracy(ScoredRows(proba, predicted, given, checked), transitions).interval
+        answers = ScoredRows(proba, predicted, given, checked, origins=np.full(CHECKS, Origin.TEST.value))
+        low, high = estimate_accuracy(answers, transitions).interval
         at_random = interval("accuracy", mean_score(rng.choice(predicted == truth, CHECKS)))
         draws.append((low <= accuracy <= high, high - low, np.ptp(at_random)))
     holds, width, random_width = np.mean(draws, axis=0)

@@ -14,6 +14,7 @@ from gbcore.audit.true_accuracy import testing_order
 from gbcore.balls.borderline import Geometry, Ties
 from gbcore.balls.growing import Variant, make_rule
 from gbcore.balls.partition import PartitionSize, plan_partitions
+from gbcore.data.origin import Origin
 from gbcore.data.rows import Rows
 from gbcore.groups.joining import group_sizes
 from gbcore.learning.probabilities import softmax
@@ -163,5 +164,6 @@ def _evidence(rows: Rows, model: NoiseModel, protected: np.ndarray, checked: Che
     if rows.votes:
         findings = conclude_from_votes(model, rows.y, rows.votes, checked)
     else:
-        findings = conclude(model, rows.y, checked, scores, rows.seed)
-    return Evidence(y, rows.groups, findings, rows.seed, protected, confirmed, model, int((y != rows.y).sum()))
+        findings = conclude(model, rows.y, checked, scores)
+    changed, new = int((y != rows.y).sum()), int(checked.came_from(Origin.NEW).sum())
+    return Evidence(y, rows.groups, findings, rows.seed, protected, confirmed, model, changed, new)

@@ -96,11 +96,10 @@ class CheckedModel:
 
 @dataclass(frozen=True)
 class Revision:
-    """The regression's weights, and their covariance by Laplace's approximation."""
+    """The regression's weights."""
 
     transition_matrix: np.ndarray
     weights: np.ndarray
-    covariance: np.ndarray
 
     @classmethod
     def fit(
@@ -112,23 +111,11 @@ class Revision:
         if classes <= _MOST_PAIRED_CLASSES:
             blocks.append(np.einsum("rg,ct->rcgt", identity[given], identity).reshape(rows, classes, -1))
         design = np.concatenate(blocks, axis=2)
-        flat, pairs = design.reshape(rows * classes, -1), design.shape[2] - len(_PRIOR) - classes
+        pairs = design.shape[2] - len(_PRIOR) - classes
         mean = np.r_[_PRIOR[:, 0], np.zeros(classes + pairs)]
         precision = np.r_[_PRIOR[:, 1], np.full(classes, _CLASS_SPREAD), np.full(pairs, _PAIR_SPREAD)] ** -2.0
 
-        weights, of_checks = mean.copy(), np.where(identity[truth], 1 - _SLIP, _SLIP / max(1, classes - 1))
-        for _ in range(_NEWTON_STEPS):
-            posterior = softmax(design @ weights, axis=1)
-            likeliest = posterior * of_checks  # a check that goes against all else may be a slip
-            likeliest /= likeliest.sum(axis=1, keepdims=True)
-            gradient = flat.T @ (posterior - likeliest).ravel() + precision * (weights - mean)
-            expected = np.einsum("rc,rcp->rp", posterior, design)
-            curvature = (flat.T * posterior.ravel()) @ flat - expected.T @ expected + np.diag(precision)
-            step = np.linalg.solve(curvature, gradient)
-            weights -= step / max(1, np.abs(flat @ step).max() / 2)  # a full step from far away would overshoot
-            if np.abs(step).max() < 1e-3:
-                break
-        return cls(transition_matrix, weights, np.linalg.inv(curvature))
+        return cls(transition_matrix, fit_to_checks(design, truth, mean, precision)[0])
 
     def posterior(self, proba: np.ndarray, given: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """Return the probability of each true class."""
@@ -141,11 +128,30 @@ class Revision:
             prior += chance[:, None] * self.posterior(proba, np.full(len(proba), code), scores)
         return prior
 
-    def rates(self, proba: np.ndarray, given: np.ndarray, scores: np.ndarray, draws: int, seed: int) -> np.ndarray:
-        """Return the share of wrong labels among these rows, under weights drawn from the posterior."""
-        drawn = np.random.default_rng(seed).multivariate_normal(self.weights, self.covariance, draws, method="cholesky")
-        terms, own = _terms(proba, given, scores, self.transition_matrix), (np.arange(len(given)), given)
-        return np.array([1 - _posterior(weights, terms, given)[own].mean() for weights in drawn])
+
+def fit_to_checks(
+    design: np.ndarray, truth: np.ndarray, mean: np.ndarray, precision: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Fit a softmax regression on terms shaped (rows, classes, terms), under a normal prior, by Newton's method.
+
+    Return the likeliest weights, and the log of the evidence for this prior by Laplace's approximation.
+    """
+    rows, classes, _ = design.shape
+    flat, weights = design.reshape(rows * classes, -1), mean.copy()
+    of_checks = np.where(np.eye(classes)[truth], 1 - _SLIP, _SLIP / max(1, classes - 1))
+    for _ in range(_NEWTON_STEPS):
+        posterior = softmax(design @ weights, axis=1)
+        joint = posterior * of_checks
+        likeliest = joint / joint.sum(axis=1, keepdims=True)  # a check that goes against all else may be a slip
+        gradient = flat.T @ (posterior - likeliest).ravel() + precision * (weights - mean)
+        expected = np.einsum("rc,rcp->rp", posterior, design)
+        curvature = (flat.T * posterior.ravel()) @ flat - expected.T @ expected + np.diag(precision)
+        step = np.linalg.solve(curvature, gradient)
+        weights -= step / max(1, np.abs(flat @ step).max() / 2)  # a full step from far away would overshoot
+        if np.abs(step).max() < 1e-3:
+            break
+    penalty = precision @ (weights - mean) ** 2 + np.linalg.slogdet(curvature)[1] - np.log(precision).sum()
+    return weights, float(np.log(joint.sum(axis=1)).sum() - penalty / 2)
 
 
 def _terms(proba: np.ndarray, given: np.ndarray, scores: np.ndarray, transition_matrix: np.ndarray) -> np.ndarray:

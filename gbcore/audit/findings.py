@@ -7,11 +7,14 @@ import pandas as pd
 
 from gbcore.audit.annotators import describe_annotators, fit_consensus
 from gbcore.audit.checks import Checked, Revision
+from gbcore.audit.measuring import Labels, Sample, random_sample, teaching_checks
 from gbcore.audit.noise_model import NoiseModel
-from gbcore.audit.rate import NoiseRate, checked_rate, unchecked_rate
+from gbcore.audit.rate import NoiseRate, measured_rate, unchecked_rate
 from gbcore.audit.transition import Transitions
+from gbcore.audit.trust import taught_posterior
 from gbcore.data.votes import Votes
 from gbcore.utils.per_row import look_up, map_rows, part_results
+from gbcore.utils.seeding import fixed_draw
 
 # A rare class suffers more from losing a row than a common one, so the score weighs each class by this power of its
 # size: 0 would serve accuracy alone, and -1 balanced accuracy alone.
@@ -19,7 +22,7 @@ _CLASS_SIZE_POWER = -0.4
 _SUSPECT_BELOW = 1.15  # times the best other class's probability: real mistakes gather on both sides of a border
 _SUSPECT_ABOVE = 0.35  # a score; about half of the F1 that is within reach, which is where F1 peaks
 _VOTES_THAT_IDENTIFY = 1.2  # a row; then enough annotators meet on a row to show the noise without any assumption
-FEWEST_CHECKS = 10  # fewer decide their own rows and nothing else
+_COMPARED_ROWS = 20_000  # unchecked ones, with which the checked rows are compared
 
 
 class Findings(NamedTuple):
@@ -50,24 +53,21 @@ class Findings(NamedTuple):
         return np.matmul(proba, rest / rest.sum(axis=1, keepdims=True), dtype=np.float32)
 
 
-def conclude(
-    model: NoiseModel, y: np.ndarray, checked: Checked, checked_scores: np.ndarray | None, seed: int
-) -> Findings:
+def conclude(model: NoiseModel, y: np.ndarray, checked: Checked, checked_scores: np.ndarray | None) -> Findings:
     """Judge the labels `y`. If rows were checked, `checked_scores` are those of the model that learned from them."""
     proba, (matrix, identified), (at, truth, _) = model.proba, model.transitions, checked
     classes, is_wrong = len(matrix), truth != y[at]
     is_disputed = map_rows(_of_own, proba, y) < _SUSPECT_BELOW * map_rows(_without_own, proba, y).max(axis=1)
+    posterior = map_rows(bayes_rule, proba, y, transition_matrix=matrix)
+    rate, teaching, _ = _use_checks(checked, Labels(y, _of_others(posterior, y), is_disputed), model)
 
-    if checked_scores is None or len(at) < FEWEST_CHECKS or _are_hand_picked(is_wrong, is_disputed[at], classes):
-        posterior = map_rows(bayes_rule, proba, y, transition_matrix=matrix)
+    if checked_scores is None or not len(taught := teaching.positions):
         weights = (posterior.sum(axis=0, dtype=float) + 1) ** _CLASS_SIZE_POWER
         score = _of_others(map_rows(bayes_rule, proba * weights.astype(np.float32), y, transition_matrix=matrix), y)
-        rate = unchecked_rate(1 - map_rows(_of_own, posterior, y), y, model, checked)
     else:
-        revision = Revision.fit(proba[at], y[at], checked_scores[at], matrix, truth)
+        revision = Revision.fit(proba[taught], y[taught], checked_scores[taught], matrix, teaching.truth)
         posterior = map_rows(revision.posterior, proba, y, checked_scores)
         score = _of_others(posterior, y)
-        rate = checked_rate(revision, score, y, model, checked_scores, checked, seed)
         proba = map_rows(revision.prior, proba, checked_scores)
 
     alternative = map_rows(_likeliest_other, posterior, y)
@@ -82,13 +82,18 @@ def conclude(
 
 def conclude_from_votes(model: NoiseModel, y: np.ndarray, votes: Votes, checked: Checked) -> Findings:
     """Judge the labels `y` by all votes on their rows. Checked rows show how good each annotator is."""
-    consensus = fit_consensus(votes, model.proba.shape, model.proba, model.transitions.matrix, checked)
+    matrix, identified = model.transitions
+    consensus = fit_consensus(votes, model.proba.shape, model.proba, matrix)
     posterior = consensus.posterior.astype(np.float32)
+    labels = Labels(y, _of_others(posterior, y), posterior.argmax(axis=1) != y)
+    rate, teaching, sample = _use_checks(checked, labels, model)
+    if len(teaching.positions):
+        posterior = taught_posterior(posterior, model.proba, votes, teaching).astype(np.float32)
+    posterior[checked.positions] = np.eye(len(matrix))[checked.truth]
     score, alternative = _of_others(posterior, y), _likeliest_other(posterior, y)
-    rate, (matrix, identified) = unchecked_rate(score, y, model, checked), model.transitions
-    if len(votes.rows) >= _VOTES_THAT_IDENTIFY * len(y):
+    if rate.is_measured or len(votes.rows) >= _VOTES_THAT_IDENTIFY * len(y):
         matrix = identified = _counted_transitions(posterior, y)
-    annotators = describe_annotators(votes, consensus)
+    annotators = describe_annotators(votes, consensus, posterior, checked, sample)
     return Findings(
         score, score > _SUSPECT_ABOVE, alternative, model.proba, posterior, matrix, identified, rate, annotators
     )
@@ -119,15 +124,17 @@ def _without_own(proba: np.ndarray, y: np.ndarray) -> np.ndarray:
     return others
 
 
-def _are_hand_picked(is_wrong: np.ndarray, is_suspect: np.ndarray, classes: int) -> bool:
-    """Whether rows seem to have been chosen by their outcome, which says nothing about the others.
-
-    The signs: hardly a label was confirmed; only suspects were checked, and all confirmed; or plausible labels were
-    wrong more often than random ones would be.
-    """
-    plausible, by_chance = is_wrong[~is_suspect], 1 - 1 / classes
-    is_one_sided = is_wrong.mean() >= 0.95 or (is_suspect.all() and not is_wrong.any())
-    return bool(is_one_sided or plausible.sum() - by_chance * len(plausible) > np.sqrt(len(plausible)))
+def _use_checks(checked: Checked, labels: Labels, model: NoiseModel) -> tuple[NoiseRate, Checked, Sample | None]:
+    """Return the share of wrong labels, the checks that teach, and the sample that measures if there is one."""
+    y, chance_wrong, at = labels.given, labels.suspicion, checked.positions
+    if not len(at):
+        return unchecked_rate(chance_wrong, y, model, checked), checked, None
+    of_checked, others = labels.only(at), np.setdiff1d(fixed_draw(len(y), _COMPARED_ROWS + len(at)), at)
+    teaching = checked.only(teaching_checks(checked, of_checked, len(model.is_predictable)))
+    sample = random_sample(checked, of_checked, labels.only(others), model.transitions.matrix)
+    if sample is None:
+        return unchecked_rate(chance_wrong, y, model, checked), teaching, None
+    return measured_rate(chance_wrong, y, model, checked, sample), teaching, sample
 
 
 def _counted_transitions(posterior: np.ndarray, y: np.ndarray) -> np.ndarray:

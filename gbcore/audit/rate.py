@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbcore.audit.checks import Checked, Revision
+from gbcore.audit.checks import Checked
+from gbcore.audit.measuring import Sample, share_interval
 from gbcore.audit.noise_model import NoiseModel
 from gbcore.utils.per_row import look_up
-from gbcore.utils.seeding import fixed_draw
 
 WANTED_MARGIN = 0.05  # to which `checks_wanted` would narrow the interval, either way
 _Z = 1.96
 _HIDDEN_FACTOR = 2  # mistakes that follow the features look right, so allow as many again as the features dispute
-_DRAWS, _DRAWN_ROWS = 300, 4000
 
 
 class NoiseRate(NamedTuple):
@@ -24,6 +23,7 @@ class NoiseRate(NamedTuple):
     known: float  # the share that checks have shown to be wrong
     is_measured: bool  # by checks; otherwise the features alone bound it
     checks_wanted: int
+    sampled: int = 0  # the checks that measure it
 
     def remaining(self) -> tuple[float, float, float]:
         """Return the estimate and its bounds once the checked labels are corrected."""
@@ -43,32 +43,25 @@ def unchecked_rate(chance_wrong: np.ndarray, y: np.ndarray, model: NoiseModel, c
     return NoiseRate(value, float(low), float(high), known, False, _checks_wanted(low, high, rows, 0))
 
 
-def checked_rate(
-    revision: Revision,
-    chance_wrong: np.ndarray,
-    y: np.ndarray,
-    model: NoiseModel,
-    checked_scores: np.ndarray,
-    checked: Checked,
-    seed: int,
+def measured_rate(
+    chance_wrong: np.ndarray, y: np.ndarray, model: NoiseModel, checked: Checked, sample: Sample
 ) -> NoiseRate:
-    """Count the checked rows, and add what the revision expects of the others, with a 95% credible interval."""
-    rng, rows = np.random.default_rng(seed), len(y)
-    known = float((checked.truth != y[checked.positions]).sum() / rows)
-    others = rows - len(checked.positions)
+    """Count the checked rows, and add the others' chances of being wrong, corrected by their error on the sample.
+
+    This is the difference estimator (Särndal and others, 1992). A poor chance widens the interval, and adds no bias.
+    """
+    rows, at = len(y), checked.positions
+    is_wrong, others = checked.truth != y[at], rows - len(at)
+    known = float(is_wrong.sum() / rows)
     if not others:
-        return NoiseRate(known, known, known, known, True, 0)
-    few = np.setdiff1d(fixed_draw(rows, _DRAWN_ROWS + len(checked.positions)), checked.positions)
-    expected = float(chance_wrong.sum() - chance_wrong[checked.positions].sum())
-    rates = revision.rates(model.proba[few], y[few], checked_scores[few], _DRAWS, seed)
-    shared = 1 + (model.design_effect - 1) * len(checked.truth) / rows  # the design effect among the checked rows
-    rates = expected / others + (rates - np.median(rates)) * np.sqrt(shared)
-    independent = max(1, round(others / model.design_effect))
-    shares = rng.binomial(independent, rates.clip(0, 1)) / independent
-    low, high = known + np.quantile(shares, [0.025, 0.975]) * others / rows
-    value = known + expected / rows
-    low, high = min(low, value), max(high, value)
-    return NoiseRate(value, float(low), float(high), known, True, _checks_wanted(low, high, rows, len(checked.truth)))
+        return NoiseRate(known, known, known, known, True, 0, rows)
+    error, variance = sample.mean(is_wrong - chance_wrong[at], others)
+    share = float(np.clip((chance_wrong.sum(dtype=float) - chance_wrong[at].sum()) / others + error, 0, 1))
+    variance *= 1 + (model.design_effect - 1) * len(at) / rows  # the design effect among the checked rows
+    value, low, high = (
+        known + each * others / rows for each in (share, *share_interval(share, variance, len(sample.members)))
+    )
+    return NoiseRate(value, low, high, known, True, _checks_wanted(low, high, rows, len(at)), len(sample.members))
 
 
 def _checks_wanted(low: float, high: float, rows: int, done: int) -> int:

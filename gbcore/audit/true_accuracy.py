@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gbcore.audit.checks import Checked
 from gbcore.audit.findings import bayes_rule
+from gbcore.audit.measuring import Labels, Sample, random_sample, share_interval
 from gbcore.audit.stack import fit_stack
 from gbcore.audit.transition import Transitions
 from gbcore.metrics.comparison import FEWEST_GROUPS, NO_INTERVAL, mean_score, wilson_interval
 
-FEWEST_CHECKS = 5  # in a stratum
 _LOW_CONFIDENCE = 1 / 3  # of the rows whose label a model agrees with, and of the others
 _CLEARLY_IDENTIFIED = 0.5  # from this share of the transition matrix on, all of it is assumed
 _SAMPLING_RATES = np.array([1, 2.5, 3, 4])  # by stratum, about as the spread of its errors (Neyman's allocation)
@@ -23,6 +24,7 @@ class TrueAccuracy(NamedTuple):
     value: float
     interval: tuple[float, float]
     is_measured: bool  # by checked rows; otherwise it assumes that the audit's transition matrix is right
+    sampled: int = 0  # the checks that measure it
 
 
 class ScoredRows(NamedTuple):
@@ -33,16 +35,17 @@ class ScoredRows(NamedTuple):
     given: np.ndarray  # the labels as they came
     checked: np.ndarray  # the label that a person confirmed, or -1
     groups: np.ndarray | None = None
+    origins: np.ndarray | None = None  # of the checked rows, in their order
 
 
 def estimate_accuracy(answers: ScoredRows, transitions: Transitions) -> TrueAccuracy:
-    """Use the checked rows if every stratum has some, and else the noise model."""
+    """Use the checked rows if they hold a random sample, and else the noise model."""
     identity = np.eye(len(transitions.matrix))
     errors = transitions.matrix - identity
     share = np.trace(transitions.identified - identity) / min(np.trace(errors), -1e-12)
     guess = _probability_right(answers, identity + min(1, share / _CLEARLY_IDENTIFIED) * errors)
-    if strata := _checked_strata(answers):
-        return _stratified_estimate(answers, guess, strata)
+    if (sample := _sample_of(answers, transitions.matrix)) is not None:
+        return _stratified_estimate(answers, guess, sample)
 
     measured = mean_score(answers.predicted == answers.given, answers.groups)
     if measured.support < FEWEST_GROUPS:
@@ -76,34 +79,29 @@ def _probability_right(answers: ScoredRows, matrix: np.ndarray) -> np.ndarray:
     return np.take_along_axis(bayes_rule(prior, answers.given, matrix), answers.predicted[:, None], axis=1)[:, 0]
 
 
-def _checked_strata(answers: ScoredRows) -> list[np.ndarray]:
-    """Return the flags of each stratum's rows, joining two that have too few checks. None, if that does not suffice."""
-    strata, is_checked, found = strata_of(*answers[:3]), answers.checked >= 0, []
-
-    def is_ready(rows: np.ndarray) -> bool:
-        return bool((rows & is_checked).sum() >= min(FEWEST_CHECKS, rows.sum()))
-
-    for first in (0, 2):
-        sure, unsure = strata == first, strata == first + 1
-        found += [sure, unsure] if is_ready(sure) and is_ready(unsure) else [sure | unsure]
-    return [rows for rows in found if rows.any()] if is_checked.any() and all(map(is_ready, found)) else []
+def _sample_of(answers: ScoredRows, matrix: np.ndarray) -> Sample | None:
+    """Rank the rows from sure agreement of model and label to sure disagreement, and cut where `strata_of` does."""
+    at, is_disputed = np.flatnonzero(answers.checked >= 0), answers.predicted != answers.given
+    confidence, strata = answers.proba.max(axis=1), strata_of(*answers[:3])
+    labels = Labels(answers.given, np.where(is_disputed, confidence, -confidence), is_disputed)
+    cuts = [0.0, *(labels.suspicion[strata == lower].max() for lower in (0, 3) if (strata == lower).any())]
+    checked = Checked(at, answers.checked[at], answers.origins)
+    return random_sample(checked, labels.only(at), labels.only(answers.checked < 0), matrix, cuts)
 
 
-def _stratified_estimate(answers: ScoredRows, guess: np.ndarray, strata: list[np.ndarray]) -> TrueAccuracy:
-    """Correct the guesses in each stratum by their mean error on its checked rows.
+def _stratified_estimate(answers: ScoredRows, guess: np.ndarray, sample: Sample) -> TrueAccuracy:
+    """Count the checked rows, and correct the guesses for the others by their mean error on the sample.
 
     This is stratified prediction-powered inference (Fisch and others, 2024), with the variance of two-phase sampling.
     A wrong guess widens the interval, and does not move the estimate.
     """
     is_checked, is_right = answers.checked >= 0, answers.predicted == answers.checked
-    corrected, variance = guess.astype(float), 0.0
-    for rows in strata:
-        errors = (is_right - guess)[rows & is_checked]
-        corrected[rows] += errors.mean()
-        spread = (((errors - errors.mean()) ** 2).sum() + 0.25) / len(errors)  # as if one more check were a coin toss
-        variance += rows.mean() ** 2 * spread * (1 / len(errors) - 1 / rows.sum())
-    value = float(np.clip(corrected.mean(), 0, 1))
+    others, rows = int((~is_checked).sum()), len(guess)
+    error, variance = sample.mean((is_right - guess)[is_checked], others)
+    right_of_others = np.clip(guess[~is_checked].sum() + others * error, 0, others)
+    value = float((is_right.sum() + right_of_others) / rows)
     hits = answers.predicted == answers.given
     design_effect = max(1, (mean_score(hits, answers.groups).error / max(mean_score(hits).error, 1e-12)) ** 2)
-    variance += design_effect * value * (1 - value) / len(guess)
-    return TrueAccuracy(value, wilson_interval(value, np.sqrt(variance), _Z, int(is_checked.sum())), True)
+    variance = variance * (others / rows) ** 2 + design_effect * value * (1 - value) / rows
+    sampled = len(sample.members) if others else rows
+    return TrueAccuracy(value, share_interval(value, variance, sampled), True, sampled)

@@ -9,6 +9,7 @@ class Origin(StrEnum):
     RANDOM = "random check"
     TEST = "test row"  # at random too, at a rate that depends on how plausible the label is
     SUSPECT = "suspect"  # the audit put it forward
+    QUEUED = "queue"  # as a suspect or at random: earlier releases did not record which
     LOOKED_UP = "looked up"  # the person chose it
     NEW = "unlabelled"  # it had no label, so nothing was checked
     UNKNOWN = ""

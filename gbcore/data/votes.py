@@ -13,6 +13,9 @@ class Votes(NamedTuple):
     labels: np.ndarray
     names: list[object]  # of the annotators
 
+    def only(self, kept: np.ndarray) -> "Votes":
+        return Votes(self.rows[kept], self.annotators[kept], self.labels[kept], self.names)
+
     def among(self, positions: np.ndarray) -> "Votes":
         """Keep the votes on the rows at these ascending positions, and number those rows anew."""
         place = np.searchsorted(positions, self.rows).clip(max=len(positions) - 1)

@@ -51,6 +51,8 @@ class NoiseAuditor(BaseEstimator):
         Each row's likeliest class. For a row without any vote, it goes by the features alone.
     annotators_ : DataFrame or None
         With `votes`, by annotator: `votes`, `accuracy`, and its 95% interval as `accuracy_low` and `accuracy_high`.
+        `basis` is "checks" if random checks measure that, and else "agreement": the figure is then only the
+        annotator's `agreement` with the others and the features. `errs_with` names those who share its mistakes.
 
     Examples
     --------

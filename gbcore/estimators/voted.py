@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbcore.audit.annotators import fit_consensus, likeliest
+from gbcore.audit.annotators import consensus_labels
 from gbcore.data.votes import Votes
 from gbcore.estimators.checked import is_in_cross_validation
 from gbcore.utils.inputs import class_codes
@@ -50,7 +50,7 @@ def read_votes(votes: Any, y: Any, rows: int) -> Voted:
     positions, at = np.unique(frame["row"].to_numpy(dtype=np.int64), return_inverse=True)
     annotators, names = pd.factorize(frame["annotator"])
     found = Votes(at, annotators, labels, names.tolist())
-    given = likeliest(fit_consensus(found, (len(positions), len(classes))).posterior)
+    given = consensus_labels(found, (len(positions), len(classes)))
     is_own = np.arange(len(frame)) >= len(frame) - len(own)
     given[at[is_own]] = labels[is_own]
     return Voted(positions, found, given, classes)

@@ -73,7 +73,7 @@ def interval(name: str, score: Score) -> tuple[float, float]:
     return wilson_interval(value, error, t, score.support)
 
 
-def wilson_interval(value: float, error: float, multiple: float, support: int) -> tuple[float, float]:
+def wilson_interval(value: float, error: float, multiple: float, support: float) -> tuple[float, float]:
     """Return the interval of a share, for as many rows as give this error; at 0 or 1, for the `support`."""
     is_extreme = error == 0 or not 0 < value < 1
     weight = multiple**2 / (support if is_extreme else value * (1 - value) / error**2)

@@ -47,6 +47,11 @@ class Evidence(NamedTuple):
     confirmed: np.ndarray  # a person has checked its label
     model: NoiseModel  # from which further checks start
     changed: int  # labels that a check has replaced
+    newly_labelled: int = 0  # confirmed rows that had no label, so that nothing was checked
+
+    @property
+    def checks(self) -> int:
+        return int(self.confirmed.sum()) - self.newly_labelled
 
     @property
     def random_key(self) -> np.ndarray:

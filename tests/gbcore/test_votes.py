@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from gbcore import AuditedClassifier, NoiseAuditor
-from gbcore.audit.annotators import fit_consensus
+from gbcore.audit.annotators import consensus_labels, fit_consensus
 from gbcore.data.votes import Votes
 
 ACCURACY = {"careful": 0.9, "usual": 0.8, "careless": 0.6}
@@ -75,3 +75,43 @@ def test_votes_that_cannot_be_right_are_refused(change, message):
     X, truth, votes = voted(60)
     with pytest.raises(ValueError, match=message):
         NoiseAuditor().fit(X, truth, votes=change(votes))
+
+
+def test_copies_of_a_weak_annotator_are_named_and_cost_nothing():
+    X, truth, votes = voted(1000, separation=0.5)
+    weak, random = votes[votes["annotator"] == "careless"], np.random.default_rng(1)
+    copies = [weak.assign(annotator=f"copy {n}", label=weak["label"] ^ (random.random(1000) < 0.04)) for n in range(3)]
+    alone, copied = (NoiseAuditor().fit(X, votes=each) for each in (votes, pd.concat([votes, *copies])))
+    assert (copied.consensus_ == truth).mean() > (alone.consensus_ == truth).mean() - 0.01
+    assert copied.annotators_["errs_with"][list(ACCURACY)].tolist() == ["", "", "copy 0, copy 1, copy 2"]
+    assert set(copied.annotators_["basis"]) == {"agreement"}
+
+
+def test_checks_find_the_one_annotator_that_is_right_and_measure_rules_too():
+    X, truth, _ = voted(1000, separation=0.3)
+    random, rows = np.random.default_rng(1), np.arange(1000)
+    shared = truth ^ (random.random(1000) < 0.35)
+    said = {f"model {n}": shared ^ (random.random(1000) < 0.05) for n in range(3)}
+    said["person"] = truth ^ (random.random(1000) < 0.1)
+    votes = [pd.DataFrame({"row": rows, "annotator": name, "label": labels}) for name, labels in said.items()]
+    votes = pd.concat([*votes, pd.DataFrame({"row": rows[:300], "annotator": "rule", "label": 1})])
+    accuracy, covered = (votes["label"] == truth[votes["row"]]).groupby(votes["annotator"]).mean(), []
+    for _ in range(4):
+        asked = random.choice(1000, 100, replace=False)
+        auditor = NoiseAuditor().fit(X, votes=votes, checked=dict(zip(asked, truth[asked], strict=True)))
+        found = auditor.annotators_
+        assert np.delete(auditor.consensus_ == truth, asked).mean() > accuracy["person"] - 0.02
+        assert set(found["basis"]) == {"checks"} and found["errs_with"]["model 0"] == "model 1, model 2"
+        covered += [
+            found["accuracy_low"][name] <= each <= found["accuracy_high"][name] for name, each in accuracy.items()
+        ]
+    assert np.mean(covered) >= 0.9 and (found["accuracy_high"] - found["accuracy_low"]).max() < 0.4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ties_of_two_annotators_fall_both_ways_and_stay_as_they_fell(seed):
+    _, _, votes = voted(1400, seed)
+    two = Votes(votes["row"].to_numpy()[:2800], np.arange(2800) // 1400, votes["label"].to_numpy()[:2800], ["a", "b"])
+    first, second = (consensus_labels(two.among(np.arange(rows)), (rows, 2)) for rows in (1200, 1400))
+    is_tie = two.labels[:1200] != two.labels[1400:2600]
+    assert (first == second[:1200]).all() and 0.4 < first[is_tie].mean() < 0.6

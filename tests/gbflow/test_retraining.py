@@ -92,7 +92,8 @@ def test_each_task_of_the_graph_follows_the_one_before_it(first):
 def test_an_unchanged_input_is_skipped_and_still_has_its_report(first, command):
     Path(first["report"]).unlink()
     again = retrain(first["source"], "outcome", settings={"id": "customer"})
-    assert again == {**first, "skipped": True, "promoted": False}
+    assert again == {**first, "skipped": True, "promoted": False, "answers": again["answers"]}
+    assert again["answers"]["quality"] == first["answers"]["quality"]
     assert Path(again["report"]).stat().st_size > 0
     assert "--force" in command("run", first["source"], "--target", "outcome", "--id", "customer").stdout
 

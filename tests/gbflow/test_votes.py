@@ -167,3 +167,12 @@ def test_label_studios_own_converter_writes_exports_that_read_alike(tmp_path, do
         assert [each["accuracy"] for each in found["annotators"]] == pytest.approx(
             [each["accuracy"] for each in full["annotators"]], abs=0.02
         )
+
+
+def test_a_first_label_is_no_check(table, command, document):
+    frame, file = customers(400, wrong=0.2), table.with_name("new.csv")
+    pd.DataFrame({"key": frame["customer"][:100], "decision": frame["outcome"][:100]}).to_csv(file, index=False)
+    frame.assign(outcome=frame["outcome"][100:]).to_csv(table, index=False)
+    found = document("audit", table, *FLAGS, "--corrections", file)
+    assert (found["checked_count"], found["newly_labelled_count"]) == (0, 100) and found["noise_count"] > 30
+    assert "Judging by the other columns" in found["noise_rate_note"]

@@ -16,7 +16,7 @@ from gbcomponents.tables import AnyTable, Table, conform, match_label
 from gbcore import steps
 from gbcore.audit.check_value import FEWEST_TO_FORECAST, PAYING_GAIN, gain_of_doubling
 from gbcore.audit.checks import Checked
-from gbcore.audit.findings import FEWEST_CHECKS
+from gbcore.audit.measuring import FEWEST_CHECKS
 from gbcore.audit.rate import WANTED_MARGIN
 from gbcore.data.origin import Origin
 from gbcore.data.rows import LocalRows, Rows
@@ -170,7 +170,8 @@ def count_suspects(evidence: Evidence) -> dict[str, float]:
     return {
         "audit_noise_count": int(evidence.is_noise.sum()),
         "suspect_count": int(evidence.is_suspect.sum()),
-        "checked_count": int(evidence.confirmed.sum()),
+        "checked_count": evidence.checks,
+        "newly_labelled_count": evidence.newly_labelled,
         "changed_count": evidence.changed,
         "copy_count": evidence.groups.copies,
         "group_count": evidence.groups.total,
@@ -182,7 +183,7 @@ def count_suspects(evidence: Evidence) -> dict[str, float]:
 
 def explain_rate(evidence: Evidence) -> str:
     """Say how sure the share of wrong labels is, and what would make it surer."""
-    estimate, checks = evidence.findings.rate, int(evidence.confirmed.sum())
+    estimate, checks = evidence.findings.rate, evidence.checks
     rate, low, high = estimate.remaining()
     advice = ""
     if estimate.checks_wanted:
@@ -190,15 +191,15 @@ def explain_rate(evidence: Evidence) -> str:
         advice = f" Checking about {wanted} labels would narrow that to about {margin:.0f} points either way."
     if estimate.is_measured:
         share = f"{rate:.1%} of the labels are still wrong ({low:.1%} to {high:.1%})"
-        return f"About {share}, going by {checks:,} checks.{advice}"
+        return f"About {share}, going by the {estimate.sampled:,} checks that were drawn at random.{advice}"
+    picked = ""
+    if checks >= FEWEST_CHECKS:
+        picked = f" The {checks:,} checked rows hold no random sample, or too small a one, so they cannot measure it."
     if evidence.findings.annotators is not None:
         return (
             f"Going by the votes and the features together, about {rate:.1%} of the labels are wrong. Mistakes that "
-            f"the annotators share stay unseen, so the whole share may be from {low:.1%} to {high:.1%}.{advice}"
+            f"the annotators share stay unseen, so the whole share may be from {low:.1%} to {high:.1%}.{picked}{advice}"
         )
-    picked = ""
-    if checks >= FEWEST_CHECKS:
-        picked = " The checked rows seem to have been picked for being right or wrong, so they cannot measure it."
     return (
         f"Judging by the other columns, about {rate:.1%} of the labels are wrong. A mistake on a difficult row cannot "
         f"be seen that way, so the true share may be anywhere from {low:.1%} to {high:.1%}.{picked}{advice}"
@@ -207,14 +208,14 @@ def explain_rate(evidence: Evidence) -> str:
 
 def explain_checks(encoded: Encoded, evidence: Evidence) -> str:
     """Say what more checked labels would probably do for the model."""
-    checks = len(encoded.checked.positions)
+    checks = evidence.checks
     if encoded.rows.votes or checks == len(evidence.y):
         return ""
     gain = (
         gain_of_doubling(encoded.rows, evidence.model, encoded.checked) if evidence.findings.rate.is_measured else None
     )
     if gain is None:
-        return f"After {FEWEST_TO_FORECAST} checks, gbflow can estimate what more would add to the model's accuracy."
+        return f"After {FEWEST_TO_FORECAST} checks from its queue, gbflow can estimate what more would add."
     if gain < PAYING_GAIN:
         return (
             f"Checks have stopped paying for the model: another {checks:,} would probably add less than half a point "

@@ -50,6 +50,7 @@ class RunFacts:
     decisions: int = 0
     changed: int = 0
     """The decisions, on training and test rows, that replaced a label."""
+    newly_labelled: int = 0
     gate: Gate
     """The model is promoted when it passes."""
     run_id: str
@@ -82,7 +83,8 @@ class RunFacts:
             for name, value in each.metrics.items()
         }
         for each in sorted(self.annotators, key=lambda each: -each["votes"])[:_LOGGED_ANNOTATORS]:
-            metrics |= {f"annotator.{each['annotator']}.{name}": each[name] for name in each if name != "annotator"}
+            figures = ["votes", "agreement", "accuracy", "accuracy_low", "accuracy_high"]
+            metrics |= {f"annotator.{each['annotator']}.{name}": each[name] for name in figures}
         return metrics | (choice.metrics if (choice := self.learner_choice) else {})
 
     @property

@@ -127,7 +127,10 @@ def describe_review(facts: RunFacts) -> str:
     """Say how many labels were checked and changed, and what that gained; nothing, if none was checked."""
     if not facts.decisions:
         return ""
-    counts, metrics = f"{facts.decisions:,} checked, {facts.changed:,} changed.", facts.evaluation.metrics
+    checks, metrics = facts.decisions - facts.newly_labelled, facts.evaluation.metrics
+    counts = f"{checks:,} checked, {facts.changed:,} changed." if checks else ""
+    if facts.newly_labelled:
+        counts = f"{counts} {count(facts.newly_labelled, 'row was', 'rows were')} newly labelled.".strip()
     if "unchecked_accuracy" not in metrics:
         return f"{counts} All of them are test rows, so they measure the model and do not train it."
     low, high = facts.evaluation.intervals["review_gain_accuracy"]

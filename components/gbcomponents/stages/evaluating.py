@@ -77,10 +77,10 @@ def evaluate(model: TrainedModel, test: Data | ArrowStream | str | os.PathLike[s
     with model.data.working():
         test = _test_side(model, test)
         settings, checked = test.settings, test.run_input.test_labels_before_review
-        findings = audited.audit.evidence.findings
+        findings, origins = audited.audit.evidence.findings, test.run_input.test_origins
         rows = rows_to_score(test.table, settings.split, settings.seed, checked.index)
         test_set = TestSet(rows, audited.encoded.classes, findings.identified, model.aim, settings.split.group)
-        found = evaluate_models(model.model, model.baseline, test_set, findings.transitions, checked)
+        found = evaluate_models(model.model, model.baseline, test_set, findings.transitions, checked, origins)
         found = with_expected_scores(found, model.model, audited.encoded, audited.audit, test_set, settings.split)
         found = with_review_gain(found, model.model, audited.encoded, audited.audit, test_set, settings)
     return EvaluationResult(model, test, test_set, found)
@@ -105,6 +105,7 @@ def _test_side(model: TrainedModel, test: object) -> Data:
         given,
         test=table,
         test_labels_before_review=given.labels_before_review.head(0),
+        test_origins=given.origins.head(0),
         uncorrected=replace(given.uncorrected, test=table),
     )
     sides = split_table(train.table, settings.split, settings.seed, table)

@@ -169,6 +169,7 @@ class PipelineRun(RunSteps):
             is_refitted=decision.shipped is not trained.model,
             decisions=len(given.labels_before_review),
             changed=given.corrections.get("relabelled", 0),
+            newly_labelled=given.corrections.get("newly_labelled", 0),
             gate=refuse_if_held(decision.gate, drift, self.run.name, model_version),
             run_id=self.run.id,
             dataset_version=version.number,

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbcomponents.auditing.scoring import origins_at
 from gbcomponents.errors import some
 from gbcomponents.model.predicting import Model
 from gbcomponents.training.held_out import TestSet
+from gbcore.audit.measuring import FEWEST_CHECKS
 from gbcore.audit.transition import Transitions
 from gbcore.audit.true_accuracy import ScoredRows, TrueAccuracy, estimate_accuracy
+from gbcore.data.origin import Origin
 from gbcore.metrics.comparison import FEWEST_GROUPS, Comparison, Score, interval
 from gbcore.metrics.ordered import ordered_scores
 from gbcore.utils.targets import class_order
@@ -47,8 +50,12 @@ def evaluate_models(
     test_set: TestSet,
     transitions: Transitions | None = None,
     labels_before_review: pd.Series | None = None,
+    origins: pd.Series | None = None,
 ) -> Evaluation:
-    """Score both models on the same rows. `labels_before_review` has the label that each checked row came with."""
+    """Score both models on the same rows.
+
+    `labels_before_review` has the label that each decided row came with, and `origins` says how those were drawn.
+    """
     classes, comparison = test_set.classes, test_set.compare(model, baseline)
     confusion, baseline_confusion = (
         confusion_matrix(test_set.truth, test_set.answers(each)[1], len(classes)) for each in (model, baseline)
@@ -60,7 +67,7 @@ def evaluate_models(
     metrics["threshold"] = _threshold(model, classes[test_set.sought])
     intervals = _intervals(comparison)
 
-    answers = _answers(model, test_set, labels_before_review)
+    answers = _answers(model, test_set, labels_before_review, origins)
     matrices = transitions or (test_set.transition_matrix,) * 2
     estimate = estimate_accuracy(answers, Transitions(*map(test_set.padded, matrices)))
     metrics["estimated_accuracy"], intervals["estimated_accuracy"] = estimate.value, estimate.interval
@@ -118,24 +125,31 @@ def _threshold(model: Model, sought: Any) -> float:
     return 1 - scales[model.classes.index(sought)] / sum(scales)
 
 
-def _answers(model: Model, test_set: TestSet, labels_before_review: pd.Series | None) -> ScoredRows:
-    given, checked = test_set.truth.copy(), np.full(len(test_set.truth), -1)
+def _answers(
+    model: Model, test_set: TestSet, labels_before_review: pd.Series | None, origins: pd.Series | None
+) -> ScoredRows:
+    """A first label for an unlabelled row is no check."""
+    given, checked, drawn = test_set.truth.copy(), np.full(len(test_set.truth), -1), None
     if labels_before_review is not None:
-        at = test_set.rows.positions_of(labels_before_review.index)
+        new = [] if origins is None else origins.index[origins == Origin.NEW]
+        at = test_set.rows.positions_of(labels_before_review.index.difference(new))
         earlier = pd.Index(test_set.classes).get_indexer(labels_before_review.loc[test_set.rows.labels.index[at]])
         checked[at], given[at] = test_set.truth[at], np.where(earlier < 0, len(test_set.classes), earlier)
-    return ScoredRows(*test_set.answers(model), given, checked, pd.factorize(test_set.groups)[0])
+        drawn = origins_at(test_set.rows, at, origins)
+    return ScoredRows(*test_set.answers(model), given, checked, pd.factorize(test_set.groups)[0], drawn)
 
 
 def _explain(estimate: TrueAccuracy, checks: int) -> str:
     low, high = estimate.interval
     span = f"{low:.1%} to {high:.1%}" if np.isfinite(low) else f"fewer than {FEWEST_GROUPS} groups give no interval"
     if estimate.is_measured:
-        return f"Going by {checks:,} checked test rows, its accuracy on true labels is {estimate.value:.1%} ({span})."
+        sample = f"{estimate.sampled:,} test rows that were checked at random"
+        return f"Going by {sample}, its accuracy on true labels is {estimate.value:.1%} ({span})."
+    picked = " The checked test rows hold no random sample, or too small a one, so they cannot measure it."
     return (
         f"Test labels can be wrong too. If their mistakes are random within each class, the model's accuracy on true "
         f"labels is about {estimate.value:.1%} ({span}). If they are systematic, it can be far lower."
-    )
+    ) + picked * (checks >= FEWEST_CHECKS)
 
 
 def _never_predicted(confusion: np.ndarray, test_set: TestSet) -> tuple[str, ...]:

@@ -127,15 +127,15 @@ def _distinct(votes: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
 
 def _consensus(votes: pd.DataFrame) -> pd.Series:
     """Return each key's label. A tie is broken by the key, so that it does not depend on the order of the rows."""
-    from gbcore.audit.annotators import fit_consensus, likeliest
+    from gbcore.audit.annotators import consensus_labels
     from gbcore.data.votes import Votes
 
     (rows, keys), (annotators, names) = pd.factorize(votes["key"]), pd.factorize(votes["annotator"])
     labels, classes = pd.factorize(votes["label"], sort=True)
     if len(keys) == len(votes) or len(classes) < 2:
         return votes.drop_duplicates("key").set_index("key")["label"]
-    posterior = fit_consensus(Votes(rows, annotators, labels, names.tolist()), (len(keys), len(classes))).posterior
-    return pd.Series(classes[likeliest(posterior, key_hashes(pd.Series(keys)))], keys)
+    found = Votes(rows, annotators, labels, names.tolist())
+    return pd.Series(classes[consensus_labels(found, (len(keys), len(classes)), key_hashes(pd.Series(keys)))], keys)
 
 
 def _attach(table: Table, opinions: pd.DataFrame, truth: pd.DataFrame, keys: pd.Series) -> Table:

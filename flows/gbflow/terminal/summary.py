@@ -204,12 +204,21 @@ def _input_facts(result: Document) -> dict[str, str]:
     if result.get("groups_note"):
         facts["Groups"] = result["groups_note"]
     if annotators := result.get("annotators"):
-        named = (f"{each['accuracy']:.0%} for '{each['annotator']}'" for each in annotators[:_NAMED_COLUMNS])
         votes = f"{sum(each['votes'] for each in annotators):,} audited votes from {len(annotators):,} annotators"
-        facts["Votes"] = f"{votes}. Their accuracy, the lowest first: {', '.join(named)}"
+        facts["Votes"] = f"{votes}. {_describe_annotators(annotators)}"
     if result.get("suspect_slices"):
         facts["Suspects"] = "\n".join(each["note"] for each in result["suspect_slices"])
     return facts
+
+
+def _describe_annotators(annotators: list[Document]) -> str:
+    named = ", ".join(f"{each['accuracy']:.0%} for '{each['annotator']}'" for each in annotators[:_NAMED_COLUMNS])
+    text = f"Their agreement with the others, the lowest first: {named}. Only random checks can measure accuracy."
+    if annotators[0].get("basis") == "checks":
+        text = f"Their accuracy, going by the checks, the lowest first: {named}."
+    if related := [f"'{each['annotator']}'" for each in annotators if each.get("errs_with")]:
+        text += f" These share their mistakes with another, and count for less: {_first_few(related)}."
+    return text
 
 
 def _sample_facts(result: Document) -> dict[str, str]:
@@ -228,7 +237,9 @@ def _sample_facts(result: Document) -> dict[str, str]:
 
 
 def _tiers(result: Document) -> str:
-    return f"{result['suspect_count']:,} labels are worth checking, and {result['noise_count']:,} labels look wrong"
+    tiers = f"{result['suspect_count']:,} labels are worth checking, and {result['noise_count']:,} labels look wrong"
+    new = result.get("newly_labelled_count")
+    return f"{tiers}. {new:,} rows were newly labelled" if new else tiers
 
 
 def _scores(metrics: Document, intervals: Document) -> Table:
