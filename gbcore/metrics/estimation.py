@@ -67,9 +67,13 @@ class Calibrator:
         start = cls.assumed(classes, noise_rate=0.01).parameters
         fitted = replace(prior, parameters=minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x)
         chances = fitted.chances(proba)
-        scores = fitted.gradients(proba, labels / chances)
+        information = np.zeros((len(precision), len(precision)))
+        for code, is_label in enumerate(np.eye(classes)):
+            # Fisher's, with one more row's worth of chance: no mistake in n rows does not rule out one in the next n.
+            slopes = fitted.gradients(proba, is_label)
+            information += (slopes.T / (chances[:, code] + 1 / len(y))) @ slopes
         effect = 1.0 if groups is None else design_effect(labels - chances, groups)
-        return cls(fitted.parameters, np.linalg.inv(scores.T @ scores / effect + np.diag(precision)), effect)
+        return cls(fitted.parameters, np.linalg.inv(information / effect + np.diag(precision)), effect)
 
     def chances(self, proba: np.ndarray) -> np.ndarray:
         """Return each row's chance of each label."""

@@ -32,3 +32,9 @@ def test_the_intervals_hold_the_scores_of_rows_that_have_become_harder(bent):
         falls.append((tested[0].argmax(axis=1) == tested[1]).mean() - found["accuracy"].value)
     assert np.mean(covered, axis=0).min() >= 0.88
     assert np.mean(falls) > 0.05
+
+
+def test_a_model_that_made_no_mistake_in_its_test_gets_a_narrow_interval():
+    y = (np.arange(800) < 20).astype(int)
+    proba = np.eye(2)[y] * 0.9998 + 0.0001
+    assert estimate_scores(Calibrator.fit(proba, y), proba, y, AIM)["accuracy"].error < 0.005

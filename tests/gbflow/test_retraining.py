@@ -214,11 +214,11 @@ def test_one_field_overrides_one_stored_setting(table):
     assert (params["sampling.rho"], params["sampling.budget"]) == ("4", "0.5")
 
 
-def test_the_demo_finds_the_flipped_labels_and_beats_all_rows(document):
+def test_the_demo_finds_the_flipped_labels_and_has_better_probabilities_than_a_plain_learner(document):
     metrics = document("demo", "--set", "n_jobs=1")["metrics"]
     assert metrics["suspect_count"] / metrics["input_rows"] == pytest.approx(0.2, abs=0.06)
     assert metrics["noise_rate_low"] < 0.2 < metrics["noise_rate_high"]
-    assert metrics["accuracy"] > metrics["baseline_accuracy"]
+    assert metrics["accuracy"] > 0.92 and metrics["log_loss"] < 0.9 * metrics["baseline_log_loss"]
 
 
 @pytest.mark.parametrize("config", sorted(Path(__file__).parents[2].glob("configs/*.yaml")), ids=lambda path: path.stem)

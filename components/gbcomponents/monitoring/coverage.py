@@ -53,7 +53,7 @@ def coverage_warnings(seen: Observations) -> list[str]:
             code = (shares - expected).argmax()
             warning += (
                 f" Their class shares are not the usual ones: {shares[code]:.0%} are {seen.classes[code]!r}, where "
-                f"{expected[code]:.0%} would be expected. If some labels take longer, set monitor.label_delay."
+                f"{expected[code]:.1%} would be expected. If some labels take longer, set monitor.label_delay."
             )
         warnings.append(warning)
     return warnings

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import chain
 from typing import Any
 
 from mlflow.entities import Run as MlflowRun
@@ -15,8 +16,8 @@ from gbcomponents.tracking.history.events import Event, as_reason, scores_of
 from gbcomponents.tracking.history.state import History
 from gbcomponents.tracking.models import MODEL_VERSION
 from gbcomponents.tracking.outcomes import OUTCOME
-from gbcomponents.tracking.records import FINGERPRINT, is_committed, retraining_runs
-from gbcomponents.tracking.runs import USER
+from gbcomponents.tracking.records import FINGERPRINT, committed_runs, is_committed, retraining_runs
+from gbcomponents.tracking.runs import KIND, USER
 from gbcomponents.tracking.store import Store
 
 _UNKNOWN = "unknown"
@@ -50,8 +51,10 @@ def missing_events(store: Store, history: History) -> list[Event]:
 
 def _unknown_runs(store: Store, history: History) -> Iterator[Event]:
     known = {event.run_id for event in history.events if event.is_run}
-    passed = 0
-    for run in retraining_runs(store, history.name, page_size=_OVERLAP + 1 if known else 1000):
+    passed, runs = 0, retraining_runs(store, history.name, page_size=_OVERLAP + 1 if known else 1000)
+    if not history.events:  # a finished run is known by its fingerprint, even without the tag of its kind
+        runs = chain(runs, (run for run in committed_runs(store, history.name) if KIND not in run.data.tags))
+    for run in runs:
         if run.info.run_id in known:
             passed += 1
             if passed == _OVERLAP:
