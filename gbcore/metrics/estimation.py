@@ -16,9 +16,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import softmax
 
 from gbcore.groups.joining import design_effect
-from gbcore.learning.probabilities import softmax
 from gbcore.metrics.classification import Aim
 
 _LEAST_PROBABILITY = 1e-6  # so that the zeros of a tree have a logarithm
@@ -94,7 +94,7 @@ class Calibrator:
         return float(np.sqrt(max(0, of_labels) * self.design_effect + gradient @ self.covariance @ gradient))
 
     def _scaled(self, proba: np.ndarray) -> np.ndarray:
-        return softmax(self.parameters[0] * _logits(proba) + self.parameters[1 : 1 + proba.shape[1]])
+        return softmax(self.parameters[0] * _logits(proba) + self.parameters[1 : 1 + proba.shape[1]], axis=1)
 
 
 def estimate_scores(calibrator: Calibrator, proba: np.ndarray, predicted: np.ndarray, aim: Aim) -> dict[str, Estimate]:

@@ -102,8 +102,8 @@ def test_young_labels_are_not_scored(champion):
 
 
 def test_drift_is_an_alarm_only_if_it_is_expected_to_cost(champion):
-    rows = orders()
-    easier, harder = (look(champion, rows.assign(a=rows["a"] + shift).drop(columns="outcome")) for shift in (-0.9, 0.9))
+    rows = orders(spread=0.6).drop(columns="outcome")
+    easier, harder = (look(champion, rows.assign(a=rows["a"] + shift)) for shift in (-0.5, 1.2))
     assert "a" in [each["column"] for each in easier["moved"]] and not easier["drifted"]
     assert harder["drifted"] and harder["estimated_metrics"]["accuracy"] < easier["estimated_metrics"]["accuracy"] - 0.1
 

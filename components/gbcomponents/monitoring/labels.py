@@ -153,7 +153,7 @@ def _read_late(seen: Observations, source: str, query: str | None) -> SideTable:
         )
         only_keys = {"id": schema.id, "sample_weight": None, "group": None, "time": None}
         table = read_voted_table(
-            replace(trained.table, data=keys, target=schema.target, votes=votes, read=read, **only_keys)  # type: ignore[arg-type]
+            replace(trained.table, data=keys, target=schema.target, votes=votes, read=read, **only_keys)
         )
         return SideTable(table.own_rows[names].apply(as_text), late.warnings)
     if not set(names) <= set(columns):

@@ -94,7 +94,7 @@ def lay_out_dates(
 
 def _lay_out(
     points: Mapping[str, Sequence[tuple[float, object, float | None]]],
-    steps: list[tuple[float, object]],
+    steps: Sequence[tuple[float, object]],
     also_covered: Sequence[float] = (),
 ) -> Lines:
     known = {

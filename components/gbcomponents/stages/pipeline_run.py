@@ -9,6 +9,7 @@ from typing import Any, cast
 from gbcomponents import tracking, versioning
 from gbcomponents.errors import DataRejected
 from gbcomponents.home import report_path
+from gbcomponents.promotion.gate import training_hashes
 from gbcomponents.promotion.holding import refuse_if_held
 from gbcomponents.report import RunFacts, documents, render_run, verdict
 from gbcomponents.report.page import markdown_text
@@ -101,7 +102,8 @@ class PipelineRun(RunSteps):
         twin = None if decision.shipped is scored.model else scored.model
         model_version = tracking.register_model(self.run, decision.shipped, version, scored.seen, twin)
         with decision.scores.test.working():
-            memory.log_reference(self.run, reference_of(scored.model, decision.scores.test_set))
+            test_set = decision.scores.test_set
+            memory.log_reference(self.run, reference_of(scored.model, test_set, training_hashes(test_set.rows)))
             published = Publication(self.run, version, self._facts(decision, version, model_version))
         return published.changed(profile=self.profile(decision.scores.trained.audited))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from gbcomponents.auditing import Audit, Encoded
 from gbcomponents.model.predicting import Model
-from gbcomponents.promotion.gate import training_hashes
 from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import conform
 from gbcomponents.tables.columns.text import spell
@@ -41,7 +40,7 @@ class Reference(NamedTuple):
     groups: np.ndarray
 
 
-def reference_of(model: Model, test_set: TestSet) -> Reference:
+def reference_of(model: Model, test_set: TestSet, hashes: np.ndarray) -> Reference:
     """Rows of a class that the model lacks are left out."""
     proba = test_set.answers(model)[0][:, [test_set.classes.index(label) for label in model.classes]]
     codes = [model.classes.index(label) if label in model.classes else -1 for label in test_set.classes]
@@ -51,7 +50,7 @@ def reference_of(model: Model, test_set: TestSet) -> Reference:
     return Reference(
         classes=np.array([spell(label) for label in model.classes]),
         confusion=confusion_matrix(y[known], model.decision.choose(proba[known]), size),
-        rows=np.asarray(training_hashes(test_set.rows)),
+        rows=np.asarray(hashes),
         proba=proba[kept].astype(np.float32),
         y=y[kept],
         groups=test_set.groups[kept],

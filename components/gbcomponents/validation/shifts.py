@@ -74,17 +74,20 @@ def class_shift(
     """Compare two counts of classes. They have moved if many rows changed class, or one class by a large factor."""
     counts = pd.DataFrame({"before": before, "now": now}).fillna(0)
     shares = counts / counts.sum()
-    change = (shares["now"] - shares["before"]).abs()
-    if change.sum() / 2 > limit and chance_of(*counts.to_numpy().T, group_size) < significance:
-        label = change.idxmax()
-        return ClassShift(str(label), *shares.loc[label], True)
+    change, (old, new) = (shares["now"] - shares["before"]).abs(), counts.to_numpy().T
+
+    def shift_of(label: object, has_moved: bool) -> ClassShift:
+        return ClassShift(str(label), shares["before"][label], shares["now"][label], has_moved)
+
+    if change.sum() / 2 > limit and chance_of(old, new, group_size) < significance:
+        return shift_of(change.idxmax(), True)
     smoothed = (counts + 0.5) / counts.sum()
     doublings = np.log2(smoothed["now"] / smoothed["before"]).abs().sort_values(ascending=False)
     for label in doublings.index[doublings * _DOUBLING > limit]:
         table = np.round(np.array([counts.loc[label], counts.sum() - counts.loc[label]]) / group_size)
         if fisher_exact(table.astype(int)).pvalue < significance / len(counts):
-            return ClassShift(str(label), *shares.loc[label], True)
-    return ClassShift(str(change.idxmax()), *shares.loc[change.idxmax()], False)
+            return shift_of(label, True)
+    return shift_of(change.idxmax(), False)
 
 
 def stability_index(before: np.ndarray, now: np.ndarray) -> float:
