@@ -14,6 +14,7 @@ import time
 import timeit
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -24,7 +25,7 @@ import psutil
 from lightgbm import LGBMClassifier
 from workloads import show
 
-BATCH_ROWS, REQUESTS = 200_000, 300
+BATCH_ROWS, RECORDED_ROWS, REQUESTS = 200_000, 1_000_000, 300
 
 
 def seconds(work: Callable[[], object], calls: int) -> float:
@@ -86,6 +87,14 @@ def main() -> None:
         }
         table = 1000 * pd.DataFrame(times, index=["gbflow, ms", "peer, ms"]).T
         show("predict_proba", table.assign(ratio=table["gbflow, ms"] / table["peer, ms"]))
+        X.sample(RECORDED_ROWS, replace=True, random_state=0).to_parquet(f"{home}/million.parquet", index=False)
+        command = [sys.executable, "-m", "gbflow", "predict", "adult", f"{home}/million.parquet"]
+        command += ["--out", f"{home}/answers.parquet"]
+        plain, recorded = (
+            seconds(partial(subprocess.run, [*command, *flags], capture_output=True, check=True), 1)
+            for flags in ([], ["--record"])
+        )
+        print(f"\ngbflow predict, a million rows: {plain:.1f} s, and {recorded / plain:.2f} times that with --record")
         print(f"\nmlflow models serve: {requests_a_second('adult', row):.0f} requests a second, from one client")
 
 

@@ -95,7 +95,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
-    parser.add_argument("--beside", default="8519507", help="the commit that `mixed` is compared with")
+    parser.add_argument("--beside", default="ed170bd", help="the commit that `mixed` is compared with")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["GBFLOW_HOME"] = f"{folder}/home"

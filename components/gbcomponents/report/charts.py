@@ -107,7 +107,7 @@ def _lay_out(
         name: sorted(((left, round(100 - axis.place(y), 2), step, y) for left, step, y in line), key=itemgetter(0))
         for name, line in known.items()
     }
-    return Lines(axis, steps, series)
+    return Lines(axis, list(steps), series)
 
 
 def _in_utc(time: Time) -> pd.Timestamp:
