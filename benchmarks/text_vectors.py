@@ -10,7 +10,8 @@ from pathlib import Path
 
 import torch
 from huggingface_hub import hf_hub_download
-from sentence_transformers import SentenceTransformer, models
+from sentence_transformers import SentenceTransformer
+from sentence_transformers.sentence_transformer import modules
 
 from gbcore.text.files import SUGGESTED_MODEL
 from gbcore.text.model import TextModel
@@ -22,16 +23,16 @@ PROMPT = {"prompts": {"query": "query: "}, "default_prompt_name": "query"}
 
 def variants() -> dict[str, SentenceTransformer]:
     def built(*later: torch.nn.Module, tokens: int = 256, **options: object) -> SentenceTransformer:
-        network = models.Transformer(ORIGINAL, max_seq_length=tokens)
+        network = modules.Transformer(ORIGINAL, max_seq_length=tokens)
         return SentenceTransformer(modules=[network, *later], device="cpu", **options)
 
     poolings = ("mean", "cls", "max", "lasttoken", "weightedmean", "mean_sqrt_len_tokens")
     return {
-        **{name: built(models.Pooling(384, pooling_mode=name)) for name in poolings},
-        "dense": built(models.Pooling(384), models.Dense(384, 64), models.Normalize()),
-        "prompt": built(models.Pooling(384), **PROMPT),
-        "prompt not pooled": built(models.Pooling(384, include_prompt=False), **PROMPT),
-        "16 tokens": built(models.Pooling(384), tokens=16),
+        **{name: built(modules.Pooling(384, pooling_mode=name)) for name in poolings},
+        "dense": built(modules.Pooling(384), modules.Dense(384, 64), modules.Normalize()),
+        "prompt": built(modules.Pooling(384), **PROMPT),
+        "prompt not pooled": built(modules.Pooling(384, include_prompt=False), **PROMPT),
+        "16 tokens": built(modules.Pooling(384), tokens=16),
     }
 
 

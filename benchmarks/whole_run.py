@@ -20,6 +20,11 @@ from workloads import mixed_rows, show
 
 SMALL_ROWS, WARMING_ROWS = 500, 100_000
 IMPORTS = "import os; os.environ['DO_NOT_TRACK'] = 'true'; from prefect import flow; from mlflow import MlflowClient"
+PLAIN_STAGES = """
+import sys, gbcomponents as gb
+train, test = gb.split(gb.validate(gb.read(sys.argv[1], target="Churn")))
+gb.evaluate(gb.train(gb.sample(gb.granulate(gb.audit(train)))), test)
+"""
 
 
 def run(frame: pd.DataFrame, folder: Path, name: str, env: dict[str, str] | None = None) -> Timed:
@@ -61,6 +66,7 @@ def fixed(data: Path, folder: Path, _options: argparse.Namespace) -> None:
         "imports": ["-c", IMPORTS],
         "retrain": [*retrain, "--force"],
         "nothing has changed": retrain,
+        "plain stages": ["-c", PLAIN_STAGES, table],
         "predict": ["-m", "gbflow", "predict", "telco", table, "--out", folder / "answers.csv"],
     }
     seconds = pd.Series(

@@ -57,10 +57,11 @@ def monitor(
     ):
         name_start(f"{name} monitor")
         chosen = _settings(name, data, labels, settings or {})
+        is_recorded = not (given_fields({"data": data}) or chosen.monitor.data)
         cancel_missed_runs()
         keep_hearing_of_decay()
         store, champion = connect(name)
-        result = compare(read(store, champion, chosen), chosen)
+        result = compare(read(store, champion, chosen, is_recorded=is_recorded), chosen)
         if result["decayed"] and result["judged_model"] == champion.version and chosen.monitor.retrain_on_decay:
             result["warnings"].append(_start_retraining(name))
         result = record(store, name, chosen.experiment or champion.settings.experiment, result)
@@ -76,11 +77,11 @@ def connect(name: str) -> tuple[tracking.Store, Champion]:
 
 
 @stage()
-def read(store: tracking.Store, champion: Champion, settings: Settings) -> Observations:
+def read(store: tracking.Store, champion: Champion, settings: Settings, *, is_recorded: bool) -> Observations:
     """Fetch the recorded predictions, or predict the recent rows, and join the late labels."""
     watched = settings.monitor
     with with_secrets(settings):
-        if settings.data == RECORDED:
+        if is_recorded:
             seen = read_recorded(store, champion, watched)
         else:
             read = settings.read.model_copy(update={"query": watched.query}) if watched.query else settings.read

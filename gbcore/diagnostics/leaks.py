@@ -22,6 +22,7 @@ _FEWEST_IN_CELL = 5  # rows; rarer levels are pooled, so that identifiers explai
 _LEAST_INFORMATION = 0.15  # of a rule that is worth the fits of the further tests
 _NEARLY_NO_ERROR = 0.02  # of those of guessing the largest class; such a rule is a leak whatever the others do
 _NEARLY_ALL = 0.9  # a leak's rule has this share of the information of all columns
+_LEAST_ACCURACY = 0.5  # a rule that is wrong more often than right gives nothing away
 _STANDARD_ERRORS = 3  # by which a leak's rule is more accurate than the other columns
 _JUMP = 1.25  # a leak's rule has this many times the information of the other columns
 _JUMP_IN_ODDS = 1.5  # of explained to unexplained entropy, which can still rise where the other columns are strong
@@ -49,6 +50,8 @@ class Explainer:
         if perfect := [name for name, rule in rules.items() if (rule != self._y).sum() <= allowed]:
             return self._describe(perfect, rules)
         if known[best] < _LEAST_INFORMATION or known[best] < _NEARLY_ALL * self._without(())[0]:
+            return {}
+        if (rules[best] == self._y).mean() < _LEAST_ACCURACY:
             return {}
         # Measurements of one size, such as a length and a width, all predict well. Only columns of few values are
         # taken out together, since several of them may tell of one event.

@@ -96,8 +96,8 @@ def test_a_retry_replaces_its_rows_and_another_day_adds_to_them(store, own, tmp_
     assert (len(read(tmp_path / "scores")), list_batches(store, own)) == (30, [])
 
     predict(store, own, customers(35), out, job="first", time=MONDAY + DAY)  # the source has grown meanwhile
-    for _ in range(2):
-        predict(store, own, customers(35), out, time=MONDAY + 2 * DAY)
+    for rows in (customers(35), customers(35)[::-1]):
+        predict(store, own, rows, out, time=MONDAY + 2 * DAY)
     assert read(tmp_path / "scores").groupby("predicted_at").size().tolist() == [35, 35]
     assert [batch.rows for batch in list_batches(store, own)] == [35, 35]
 

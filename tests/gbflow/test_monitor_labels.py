@@ -39,11 +39,11 @@ def champion():
     return load_champion(tracking.open_store(), NAME)
 
 
-def look(champion, rows, labels=None, **monitor):
+def look(champion, rows, labels=None, missing_labels=None, **monitor):
     rows = rows if labels is None else rows.drop(columns="outcome")
     settings = Settings(data=rows, target="", name=NAME, monitor={"labels": labels, **monitor})
     seen = read_recent(champion, settings.data, settings.read, settings.monitor.time)
-    return watch(with_labels(seen, settings.monitor), settings)
+    return watch(with_labels(seen, settings.monitor, missing_labels), settings)
 
 
 @pytest.mark.parametrize("share_of_the_rest", [0.1, 0])
@@ -92,6 +92,13 @@ def test_five_votes_are_one_row(champion):
     )
     found = look(champion, rows, votes)
     assert (found["scored_rows"], found["decayed"]) == (800, False)
+
+
+def test_a_vote_that_means_no_label_abstains(champion):
+    rows = orders(400)
+    real = rows[["order", "outcome"]].assign(annotator="first")
+    votes = pd.concat([real, real.assign(annotator="second", outcome="pending")])
+    assert look(champion, rows, votes, missing_labels=["pending"])["scored_rows"] == 400
 
 
 def test_young_labels_are_not_scored(champion):

@@ -1,6 +1,5 @@
 """The files of a batch of predictions: `batch.json`, and for each part of the input its cells and the answers."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +11,12 @@ import pyarrow.parquet as pq
 
 from gbcomponents.model.predicting import Model
 from gbcomponents.tables.columns.text import unbox
+from gbcomponents.tables.hashing import row_hashes
 from gbcomponents.tables.table import NewRows
 
 FORMAT_VERSION = 1
 _CONTENTS = "batch.json"
+_KINDS = ("cells", "answers")
 
 
 class Recorded(NamedTuple):
@@ -30,6 +31,8 @@ class Recorded(NamedTuple):
 class Part(NamedTuple):
     cells: pa.Table
     answers: pa.Table
+    hash_sum: int
+    """The sum of the rows' hashes, which is the same in any order."""
 
 
 def as_part(model: Model, rows: NewRows, shares: pd.DataFrame) -> Part:
@@ -40,7 +43,8 @@ def as_part(model: Model, rows: NewRows, shares: pd.DataFrame) -> Part:
     proba = shares.to_numpy()
     answers = {"class": model.decision.choose(proba).astype(np.int32)}
     answers |= {f"probability.{code}": column for code, column in enumerate(proba.T)}
-    return Part(pa.Table.from_pandas(pd.DataFrame(cells, copy=False), preserve_index=False), pa.table(answers))
+    frame = pd.DataFrame(cells, copy=False)
+    return Part(pa.Table.from_pandas(frame, preserve_index=False), pa.table(answers), int(row_hashes(frame).sum()))
 
 
 class Draft:
@@ -49,21 +53,19 @@ class Draft:
     def __init__(self, folder: Path, classes: list[Any]) -> None:
         folder.mkdir()
         self.folder, self.classes = folder, classes
-        self.rows = self.parts = 0
-        self._digest = hashlib.sha256()
+        self.rows = self.parts = self._hash_sum = 0
 
     @property
     def digest(self) -> str:
-        """A hash of the cells so far."""
-        return self._digest.hexdigest()
+        """A hash of the rows so far, whatever their order and their division into parts."""
+        return f"{self._hash_sum % 2**64:016x}"
 
     def add(self, part: Part) -> None:
-        for kind, table in part._asdict().items():
+        for kind in _KINDS:
             # Dictionaries, statistics and stronger compression would each cost more time than the rest of recording.
             path = self.folder / f"{kind}-{self.parts}.parquet"
-            pq.write_table(table, path, compression="lz4", use_dictionary=False, write_statistics=False)
-        with (self.folder / f"cells-{self.parts}.parquet").open("rb") as file:
-            self._digest.update(hashlib.file_digest(file, "sha256").digest())
+            pq.write_table(getattr(part, kind), path, compression="lz4", use_dictionary=False, write_statistics=False)
+        self._hash_sum += part.hash_sum
         self.parts += 1
         self.rows += len(part.answers)
 
@@ -75,7 +77,7 @@ class Draft:
 def read_files(folder: Path) -> Recorded:
     """Read a finished draft."""
     contents = json.loads((folder / _CONTENTS).read_text(encoding="utf-8"))
-    cells, answers = (_read_parts(folder, kind, contents["parts"]) for kind in Part._fields)
+    cells, answers = (_read_parts(folder, kind, contents["parts"]) for kind in _KINDS)
     frame, written = _columns_under(cells, "typed."), _columns_under(cells, "written.")
     own_rows = frame.copy(deep=False)
     own_rows[written.columns] = written

@@ -93,7 +93,7 @@ def _with_late_labels(
         raise InputError(
             "Late labels are joined by id. Train the pipeline with --id, and keep that column in the rows."
         )
-    late, warnings = _read_late(seen, source, settings.labels_query)
+    late, warnings = _read_late(seen, source, settings.labels_query, read)
     if len(late):
         late[schema.id] = match_keys(late[schema.id], seen.keys)
         late[schema.target] = _as_classes(late[schema.target], seen, read)
@@ -131,7 +131,7 @@ def _with_late_labels(
     return with_warnings(seen, warnings), found.fillna(labels), moments
 
 
-def _read_late(seen: Observations, source: str, query: str | None) -> SideTable:
+def _read_late(seen: Observations, source: str, query: str | None, read: ReadSettings) -> SideTable:
     """Return a table with the pipeline's id and target. Votes become their consensus."""
     schema, trained = seen.table.schema, seen.champion.settings
     names = [str(schema.id), schema.target]
@@ -147,10 +147,7 @@ def _read_late(seen: Observations, source: str, query: str | None) -> SideTable:
     has_annotators = any(find_column(name, columns) for name in (trained.annotator or "", label_studio.ANNOTATOR))
     if label_studio.is_export(columns) or has_annotators or (trained.votes and schema.target not in columns):
         keys = InMemory.of(pd.DataFrame({schema.id: seen.keys}).dropna().drop_duplicates())
-        votes, read = (
-            InMemory.of(late.frame) if query else source,
-            ReadSettings(missing_labels=trained.read.missing_labels),
-        )
+        votes, read = InMemory.of(late.frame) if query else source, ReadSettings(missing_labels=read.missing_labels)
         only_keys = {"id": schema.id, "sample_weight": None, "group": None, "time": None}
         table = read_voted_table(
             replace(trained.table, data=keys, target=schema.target, votes=votes, read=read, **only_keys)

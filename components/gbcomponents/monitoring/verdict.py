@@ -234,10 +234,15 @@ class _Trial:
         name = self.seen.champion.judged_scores[0]
         if self.has_one_class:
             return f"All {len(self.labelled):,} labels are {self.seen.classes[self.class_counts.argmax()]!r}."
-        if not (self.is_nearly_complete or (self.is_even and has_usual_classes(self.seen, self.rows))):
+        if not (self.is_nearly_complete or self.is_even):
             return (
                 f"Only {self.coverage:.0%} of the rows have a label, and they are no random sample, so their scores "
                 "mislead. They show no fall beyond what their selection can explain."
+            )
+        if not (self.is_nearly_complete or has_usual_classes(self.seen, self.rows)):
+            return (
+                f"{self._describe(name)} But only {self.coverage:.0%} of the rows have a label, and their classes are "
+                "not in the expected shares. Either the shares have changed, or one class gets its labels sooner."
             )
         score, gain = self.scores[name], self._gain(name, self.scores[name])
         if not np.isfinite(level_on(self.seen, self.labelled, name)).all():

@@ -43,7 +43,9 @@ def watch(seen: Observations, settings: Settings) -> dict[str, Any]:
     finding = [judgement.finding]
     if seen.unknown_labels:
         finding.append(f"Rows labelled {some(seen.unknown_labels)} are left out, since the model has no such class.")
-    if not _labels_speak_for(outlook, judgement) and not any(each.is_broken for each in movements):
+    if any(each.is_broken for each in movements):
+        finding.append("A column is broken, so the estimated scores cannot be trusted.")
+    elif not _labels_speak_for(outlook, judgement):
         finding.append(outlook.describe())
     next_step, next_command = _advice(seen, judgement, movements, settings)
     document = {

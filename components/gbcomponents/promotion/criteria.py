@@ -125,8 +125,9 @@ class Criteria:
         gains = {name: gain for name in self.names if np.isfinite((gain := comparison.gain(name)).value)}
         name = lost[0] if lost else min(gains, key=lambda each: gains[each].value, default="accuracy")
         gain, ending = comparison.gain(name), "."
+        allowed = f"{_in_own_unit(name, tolerance):.0%}" if is_loss_score(name) else f"{tolerance:g}"
         if lost:
-            ending = f", a loss beyond chance and the tolerance of {tolerance:g}."
+            ending = f", a loss beyond chance and the tolerance of {allowed}."
         elif gain.is_loss(tolerance, self.chance) and self.at_least is not None:
             ending = f", which is the price of aiming at a {self.names[0]} of {self.at_least:g}."
         elif gain.is_loss(tolerance, self.chance):
@@ -134,7 +135,7 @@ class Criteria:
         elif -gain.value > tolerance:
             ending = ". That looks worse, but chance can explain it on so few rows."
         elif gain.value < 0:
-            ending = f". That is slightly worse, but within the tolerance of {tolerance:g}."
+            ending = f". That is slightly worse, but within the tolerance of {allowed}."
         ours, theirs = comparison.ours[name].value, comparison.theirs[name].value
         return f"its {_NAMES.get(name, name)} is {ours:.3f} against {whose} {theirs:.3f}{ending}"
 

@@ -9,7 +9,7 @@ from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.holds import split_first_sentence, state_hold
 from gbcomponents.report.next_steps import Step, next_steps
 from gbcomponents.report.page import as_clause, count, percent
-from gbcomponents.report.summary import describe_cost, describe_review, judge_model
+from gbcomponents.report.summary import costs_more, describe_cost, describe_review, judge_model
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,9 @@ def _headline(facts: RunFacts) -> str:
         return f"{model} was not promoted: {as_clause(split_first_sentence(facts.gate.reason)[0])}"
     if names := _misleading_columns(facts):
         return f"{model} became the champion, but it can read the label from {some(names)}, so its scores mislead."
+    if costs_more(facts):
+        costs = f"{metrics['cost']:.3f} a row, against {metrics['baseline_cost']:.3f} for the baseline"
+        return f"{model} became the champion, but on the test labels its mistakes cost {costs}."
     if facts.settings.training.rule != "most_probable" and math.isfinite(metrics["recall"]):
         found = f"{percent(metrics['recall'])} of the test rows labelled {facts.evaluation.sought!r}"
         return f"{model} became the champion, and found {found}."

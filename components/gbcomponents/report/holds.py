@@ -4,7 +4,7 @@ import re
 
 from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.page import as_clause, count
+from gbcomponents.report.page import as_clause
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import with_changes
 
@@ -22,8 +22,9 @@ def state_hold(facts: RunFacts) -> str:
     """Say in one sentence that the model was held, and for what first cause."""
     first, *others = facts.drift.holds
     cause = as_clause(split_first_sentence(first)[0]).removesuffix(".")
-    more = f" (and for {count(len(others), 'more finding')})" if others else ""
-    return f"Model {facts.model_version} was held, because {cause}{more}."
+    if others:
+        return f"Model {facts.model_version} was held for {1 + len(others)} reasons, and the first is that {cause}."
+    return f"Model {facts.model_version} was held, because {cause}."
 
 
 def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:

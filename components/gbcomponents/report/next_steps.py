@@ -7,6 +7,8 @@ from gbcomponents.auditing import explain_checks
 from gbcomponents.report.command import predict_command, review_command, run_command, saving_code
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.holds import plan_repair
+from gbcomponents.report.summary import costs_more
+from gbcomponents.settings.loading import with_changes
 
 _TESTING_CHECKS = 150  # the number for which the benchmarks give the coverage and the width of the interval
 
@@ -39,6 +41,9 @@ def _commands(facts: RunFacts) -> list[Step]:
     if facts.drift.is_held:
         steps.append(Step("Only if the input is right as it is, accept it and the model:", f"gbflow promote {model}"))
         steps.append(Step("To keep this input out, with no new alarm each night, reject it:", f"gbflow reject {model}"))
+    elif costs_more(facts):
+        plain = run_command(with_changes(settings, {"sampling.sampler": "none", "sampling.budget": None}))
+        steps.append(Step("If your labels are right, train on them as they are, like the baseline:", plain))
     if facts.sample.metrics["suspect_count"] or facts.sample.metrics["checked_count"]:
         worth = explain_checks(facts.encoded, facts.audit.evidence)
         steps.append(Step(f"Check the suspect labels in your browser. {worth}".rstrip(), review_command(settings)))

@@ -16,6 +16,10 @@ _HITS = ("accuracy", "balanced_accuracy", "g_mean")
 # Losses this large bar the word "helped" even where few test rows leave them open to chance.
 _LARGE_AUC_LOSS, _LARGE_LOG_LOSS_RATIO = 0.02, 1.1
 _PUNISHED = "Its log-loss looks worse only because wrong test labels punish a confident model."
+_COST_OF_LABELS = (
+    "That cost takes every test label as right. Wrong labels favour the baseline in it, so only checked test rows can "
+    "show which model is cheaper."
+)
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,12 @@ def judge_model(facts: RunFacts) -> Outcome:
             return Outcome("Sampling removed no rows.", needs_attention=False)
         cause = "The audit and the sample did not help" if facts.guard.scores else "The sample could not be checked"
         return Outcome(f"{cause}, so all training rows trained the model.", needs_attention=True)
+    if costs_more(facts):
+        return Outcome(f"gbflow did not help: it raised the cost. {_COST_OF_LABELS}", needs_attention=True)
     if facts.settings.training.costs:
-        way = read_scores(facts, ["cost"])["cost"].direction
-        headlines = ("did not measurably change", "did not help: it raised", "helped: it lowered")
-        return Outcome(f"gbflow {headlines[way]} the cost.", needs_attention=way > 0)
+        is_lower = read_scores(facts, ["cost"])["cost"].direction < 0
+        change = "helped: it lowered" if is_lower else "did not measurably change"
+        return Outcome(f"gbflow {change} the cost.", needs_attention=False)
     scores = read_scores(facts, [*_JUDGED, "log_loss", "adjusted_log_loss"])
     ways = {name: scores[name].direction for name in _JUDGED if name in scores}
     risen, fallen = ([_JUDGED[name] for name in ways if ways[name] == way] for way in (1, -1))
@@ -91,6 +97,8 @@ def judge_model(facts: RunFacts) -> Outcome:
     if losses:
         return Outcome(f"gbflow did not help: it {_listed(losses)}.", needs_attention=True)
     if not gains:
+        if any(score.direction < 0 for score in read_scores(facts, ["recall"]).values()):
+            return Outcome(f"gbflow did not help: it lowered the recall of {facts.evaluation.sought!r}.", True)
         return Outcome("gbflow did not measurably help or hurt the scores.", needs_attention=False)
     if "roc_auc" in scores and scores["roc_auc"].difference < -_LARGE_AUC_LOSS:
         return Outcome(f"gbflow {_listed(gains)}, but its AUC looks worse.", needs_attention=True)
@@ -99,6 +107,11 @@ def judge_model(facts: RunFacts) -> Outcome:
             return Outcome(f"gbflow {_listed(gains)}. {_PUNISHED}", needs_attention=False)
         return Outcome(f"gbflow {_listed(gains)}, but its log-loss looks worse.", needs_attention=True)
     return Outcome(f"gbflow helped: it {_listed(gains)}.", needs_attention=False)
+
+
+def costs_more(facts: RunFacts) -> bool:
+    """Whether the model's mistakes on the test labels cost more than the baseline's, beyond chance."""
+    return bool(facts.settings.training.costs) and read_scores(facts, ["cost"])["cost"].direction > 0
 
 
 def allows_for_noise(facts: RunFacts) -> bool:

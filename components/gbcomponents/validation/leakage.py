@@ -38,8 +38,8 @@ def find_leaks(pilot: Table, previous: Schema | None, group: str | None) -> dict
     new = [name for name in schema.features if previous and name not in previous.features]
     if new and not found and len(new) < len(schema.features) and (jump := explainer.jump(new)):
         message = (
-            f"With the new column{'s' * (len(new) > 1)} {some(new)}, a quick model predicts {jump[1]:.0%} of the "
-            f"labels, against {jump[0]:.0%} without. So large a jump often comes from a leak. {_way_on(new[0])}"
+            f"The new column{'s' * (len(new) > 1)} {some(new)} may leak the target: a quick model now predicts "
+            f"{jump[1]:.0%} of the labels, and otherwise {jump[0]:.0%}. {_way_on(new[0])}"
         )
         return dict.fromkeys(new, message)
     return found

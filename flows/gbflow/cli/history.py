@@ -39,5 +39,7 @@ def _table(events: Sequence["Event"]) -> RenderableType:
     for event in events:
         reason = event.reason if event.source == "person" else one_line(event.reason, _LONGEST_FINDING)
         title = Text(event.title, style=STYLES.get(event.event, ""))
-        table.add_row(f"{event.time:%Y-%m-%d %H:%M}", title, str(event.model_version or "-"), event.user, reason)
+        table.add_row(
+            f"{event.time:%Y-%m-%d %H:%M}", title, event.model.replace("model ", "") or "-", event.user, reason
+        )
     return table

@@ -97,22 +97,24 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
 
 def _open_item(pipeline: "PipelineStatus", item: "Attention") -> RenderableType:
     title = f"{pipeline.name}: {item.kind} since {item.since:%Y-%m-%d %H:%M} UTC."
-    way_on = f"\nTo keep it out: {pipeline.history.command('reject', item.model_version)}" * (item.kind == "held")
-    return Text.assemble((title, STYLES[item.kind]), f" {item.message}{way_on}\n")
+    lines = [item.message]
+    if item.kind == "held":
+        lines += [f"To keep it out: {pipeline.history.command('reject', item.model_version)}"]
+        lines += ["To see its report and the command that repairs it: gbflow ui"]
+    return Text.assemble((title, STYLES[item.kind]), " ", "\n".join(lines), "\n")
 
 
 def _last_word(pipeline: "PipelineStatus", told: set[str]) -> list[str]:
-    """Return the reason for the latest run or decision, unless it stands above."""
-    if rejection := pipeline.history.rejection:
-        return [f"\n{rejection.as_refusal()}"]
-    events = reversed(pipeline.history.events)
+    """Return the reason for the latest run or decision unless it stands above, and any rejection of the input."""
+    rejection, events = pipeline.history.rejection, reversed(pipeline.history.events)
+    refusal = [f"\n{rejection.as_refusal()}"] if rejection else []
     event = next(
         (each for each in events if each.source != "monitor" and each.event not in ("skipped", "predicted")), None
     )
-    if event is None or event.reason in told:
-        return []
-    what = f"{event.title}, model {event.model_version}, by {event.user}" if event.source == "person" else event.title
-    return [f"\n{event.time:%Y-%m-%d %H:%M}, {what}{': ' if event.reason else '.'}{event.reason}"]
+    if event is None or event.reason in told or (rejection and (event is rejection or event.is_run)):
+        return refusal
+    what = f"{event.title} {event.model}, by {event.user}" if event.source == "person" else event.title
+    return [f"\n{event.time:%Y-%m-%d %H:%M}, {what}{': ' if event.reason else '.'}{event.reason}", *refusal]
 
 
 def _table(*header: str) -> Table:

@@ -68,4 +68,4 @@ def _series(events: list[Event], score: str) -> Series:
 
 
 def _describe_move(event: Event) -> str:
-    return f"{event.title}, model {event.model_version}" if event.model_version else "the champion was removed"
+    return f"{event.title} {event.model}" if event.model_version else "the champion was removed"

@@ -48,7 +48,7 @@ def test_the_repair_takes_out_every_new_leak_and_key_and_keeps_the_other_roles()
     why, words = first_step(facts)
     assert values_of("--role", words) == ["zip=categorical", "l=ignored", "a=ignored", "b=ignored"]
     assert values_of("--group", words) == ["k"] and why.startswith("Repair the input.")
-    assert answer_questions(facts).headline.endswith("(and for 4 more findings).")
+    assert answer_questions(facts).headline.startswith("Model 1 was held for 5 reasons, and the first is that")
     assert CUT_SHORT in render_run(facts) and CUT_SHORT in summary_markdown(facts)
 
 
@@ -87,3 +87,16 @@ def test_a_report_has_its_date_and_says_nothing_that_time_makes_false(passed):
     assert "2025-03-04 05:06 UTC" in page and "In use" not in page and "is now the champion" not in page
     assert ("became the champion" if passed else "was not promoted: AUC fell.<") in page
     assert first_step(facts)[1][1] == "review"
+
+
+def test_a_cost_above_the_baselines_opens_the_report_with_the_way_to_the_baseline():
+    facts = two_classes()
+    settings = with_changes(facts.settings, {"training.costs": {str(facts.evaluation.sought): 4}})
+    metrics = facts.evaluation.metrics | {"cost": 0.645, "baseline_cost": 0.5}
+    intervals = facts.evaluation.intervals | {"difference_cost": (0.04, 0.25)}
+    facts = replace(
+        facts, settings=settings, evaluation=replace(facts.evaluation, metrics=metrics, intervals=intervals)
+    )
+    assert "cost 0.645 a row, against 0.500" in answer_questions(facts).headline
+    assert values_of("--sampler", first_step(facts)[1]) == ["none"]
+    assert "0.500 without gbflow" in render_run(facts)

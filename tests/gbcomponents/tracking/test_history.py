@@ -137,3 +137,22 @@ def test_a_decision_that_is_killed_at_any_call_is_whole_or_absent(life):
             life.decide("rollback")
     names = [event.event for event in life.history.events]
     assert "rolled_back" in names and "alias_moved" not in names
+
+
+def test_an_event_keeps_its_user_whoever_reads_it(life, monkeypatch):
+    monkeypatch.setenv("GBFLOW_USER", "first")
+    life.decide("reject", 2)
+    life.run()
+    monkeypatch.setenv("GBFLOW_USER", "second")
+    assert [event.user for event in life.history.events[-2:]] == ["first", "first"]
+
+
+def test_an_alias_that_overrides_a_rejection_says_so(life):
+    life.decide("reject", 2)
+    life.move_in_mlflow(2)
+    assert "Model 2 had been rejected, and is now accepted." in life.history.events[-1].reason
+
+
+def test_rejecting_an_older_model_names_the_one_that_is_still_held(life):
+    life.run("held", hold="'paid' alone gives the target away: it predicts {}% of the labels.")
+    assert "Model 3 is from another input, and is still held." in life.decide("reject", 2).message

@@ -44,6 +44,11 @@ def missing_events(store: Store, history: History) -> list[Event]:
     if champion != expected.champion or trail not in (None, expected.trail):
         place = "before this history began" if is_first else "outside gbflow, and this was noticed now"
         reason = f"The alias {ALIAS} was {'moved' if champion else 'removed'} {place}."
+        marked = {
+            expected.runs[run].model_version: mark for run, mark in expected.marks.items() if run in expected.runs
+        }
+        if champion in marked:
+            reason += f" Model {champion} had been {marked[champion]}, and is now accepted. A rollback undoes that."
         moved = {"model_version": champion, "reason": reason, "trail": trail}
         found.append(Event.model_validate({"event": "alias_moved", "source": "mlflow", "user": _UNKNOWN, **moved}))
     return found

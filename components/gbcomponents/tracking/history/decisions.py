@@ -132,16 +132,19 @@ def _news(history: History) -> str:
     if not history.revision:
         return f"{history.name!r} has no champion."
     event = history.events[history.revision - 1]
-    what = "was rejected" if event.event == "rejected" else "became the champion"
+    verbs = {"rejected": "was rejected", "rolled_back": "became the champion again, by a rollback"}
+    what = verbs.get(event.event, "became the champion")
     subject = f"model version {event.model_version} {what}" if event.model_version else "the champion was removed"
-    return (
-        f"At {event.time:%Y-%m-%d %H:%M} UTC, {subject} ({event.user if event.source == 'person' else event.source})."
-    )
+    who = event.user if event.source == "person" else event.source
+    why = f' The reason was: "{event.reason}"' if event.source == "person" and event.reason else ""
+    return f"At {event.time:%Y-%m-%d %H:%M} UTC, {subject} ({who}).{why}"
 
 
 def _describe(action: Action, version: int, before: History, after: History, sample: int | None) -> str:
     if action == "reject":
         stays = f" The champion is still model version {after.champion}." if after.champion else ""
+        if after.hold:
+            stays += f" Model {after.hold.model_version} is from another input, and is still held."
         state = "was rejected already" if after is before else "is rejected"
         return f"Model version {version} of {after.name} {state}, and its input stays out.{stays}"
     champion = f"The champion of {after.name} is model version {after.champion}, from version {sample} of the sample."

@@ -1,5 +1,6 @@
 """One entry of a pipeline's history."""
 
+import json
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -71,12 +72,25 @@ class Event(BaseModel):
         words = shown(self.event).replace("_", " ")
         return f"{self.source} {words}" if self.event == "failed" and self.source != "retrain" else words
 
+    @property
+    def model(self) -> str:
+        """The model as people are shown it beside the title, such as "to model 2" for a rollback."""
+        if self.model_version is None:
+            return ""
+        return f"{'to ' * (self.event in ('rolled_back', 'alias_moved'))}model {self.model_version}"
+
     def as_refusal(self) -> str:
         """Return a rejection as the reason why a later run on the same input is not promoted."""
         why = f': "{self.reason}"' if self.reason else "."
         return (
             f"This input stays out, since {self.user} rejected model {self.model_version} on {self.time:%Y-%m-%d}{why}"
         )
+
+    def as_stored(self) -> str:
+        """Return JSON without the fixed defaults. The user and the time stay, since a reader's defaults differ."""
+        fields = self.model_dump(mode="json", exclude_defaults=True)
+        fields |= self.model_dump(mode="json", include={"user", "time"})
+        return json.dumps(fields, ensure_ascii=False, separators=(",", ":"))
 
     def document(self) -> dict[str, Any]:
         """Return what `gbflow history --json` prints."""

@@ -55,7 +55,7 @@ class Journal:
 
     def _params(self, events: Sequence[Event]) -> list[Param]:
         numbered = enumerate(events, start=len(self.events) + 1)
-        return [Param(_key(number), event.model_dump_json(exclude_defaults=True)) for number, event in numbered]
+        return [Param(_key(number), event.as_stored()) for number, event in numbered]
 
     def _create(self, events: Sequence[Event]) -> bool:
         """Fill a new run, and then open it, so that a migration is never seen in part.
