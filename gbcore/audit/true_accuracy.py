@@ -38,12 +38,17 @@ class ScoredRows(NamedTuple):
     origins: np.ndarray | None = None  # of the checked rows, in their order
 
 
-def estimate_accuracy(answers: ScoredRows, transitions: Transitions) -> TrueAccuracy:
-    """Use the checked rows if they hold a random sample, and else the noise model."""
+def estimate_accuracy(answers: ScoredRows, transitions: Transitions, most_wrong: float = 0) -> TrueAccuracy:
+    """Use the checked rows if they hold a random sample, and else the noise model.
+
+    `most_wrong` is the upper end of a noise rate that checks of other rows have measured. Each wrong label beyond
+    those of the noise model can turn one answer from right to wrong or back, so their share widens the interval.
+    """
     identity = np.eye(len(transitions.matrix))
     errors = transitions.matrix - identity
     share = np.trace(transitions.identified - identity) / min(np.trace(errors), -1e-12)
-    guess = _probability_right(answers, identity + min(1, share / _CLEARLY_IDENTIFIED) * errors)
+    assumed = identity + min(1, share / _CLEARLY_IDENTIFIED) * errors
+    guess = _probability_right(answers, assumed)
     if (sample := _sample_of(answers, transitions.matrix)) is not None:
         return _stratified_estimate(answers, guess, sample)
 
@@ -55,7 +60,8 @@ def estimate_accuracy(answers: ScoredRows, transitions: Transitions) -> TrueAccu
     ends = [guess.mean(), *(_probability_right(answers, identity + scale * errors).mean() for scale in scales)]
     low = wilson_interval(min(ends), measured.error, _Z, measured.support)[0]
     high = wilson_interval(max(ends), measured.error, _Z, measured.support)[1]
-    return TrueAccuracy(float(guess.mean()), (low, high), False)
+    unexplained = max(0.0, most_wrong - float(1 - assumed.diagonal()[answers.given].mean()))
+    return TrueAccuracy(float(guess.mean()), (max(0.0, low - unexplained), min(1.0, high + unexplained)), False)
 
 
 def testing_order(proba: np.ndarray, given: np.ndarray, random_key: np.ndarray) -> np.ndarray:

@@ -38,3 +38,11 @@ def test_with_checks_the_interval_holds_although_the_audit_is_wrong(matrix):
         estimate = estimate_accuracy(answers, Transitions(matrix, matrix))
         covered.append(estimate.is_measured and estimate.interval[0] <= right <= estimate.interval[1])
     assert 0.92 <= np.mean(covered) <= 0.99
+
+
+def test_mistakes_that_only_checks_of_other_rows_show_widen_the_interval():
+    answers, truth = answers_of(np.random.default_rng(0), 2000, lambda score, rng: np.zeros(len(score), bool))
+    truth[:500] = 1 - truth[:500]  # the model has learned these mistakes, so the labels agree with it
+    right, clean = (answers.predicted == truth).mean(), Transitions(np.eye(2), np.eye(2))
+    assert estimate_accuracy(answers, clean, most_wrong=0.3).interval[0] < right
+    assert estimate_accuracy(answers, clean).interval[0] > right

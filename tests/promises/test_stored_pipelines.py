@@ -66,10 +66,10 @@ def test_each_family_of_models_gives_the_answers_that_it_gave(home, document):
 
 
 def test_the_review_log_keeps_its_decisions_skips_and_dispute(home, document):
-    log = ReviewLog(Path("review.csv"))
+    log = ReviewLog(Path("review.csv"), pd.Series(["00041", "00066", "00104", "00125"]))
     log.refresh()
     assert sorted(log.decisions["key"]) == ["00041", "00041", "00066", "00066", "00125"]
-    assert log.skipped_by("a") == {"00104"}
+    assert log.skips[["reviewer", "key"]].to_numpy().tolist() == [["a", "00104"]]
     result = document("sample", "settings.yaml", "--corrections", "review.csv")
     assert result["decisions"] == 2
     assert any("disagree" in warning and "00041" in warning for warning in result["warnings"])

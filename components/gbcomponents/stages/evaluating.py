@@ -80,7 +80,10 @@ def evaluate(model: TrainedModel, test: Data | ArrowStream | str | os.PathLike[s
         findings, origins = audited.audit.evidence.findings, test.run_input.test_origins
         rows = rows_to_score(test.table, settings.split, settings.seed, checked.index)
         test_set = TestSet(rows, audited.encoded.classes, findings.identified, model.aim, settings.split.group)
-        found = evaluate_models(model.model, model.baseline, test_set, findings.transitions, checked, origins)
+        most_wrong = findings.rate.high if findings.rate.is_measured else 0
+        found = evaluate_models(
+            model.model, model.baseline, test_set, findings.transitions, checked, origins, most_wrong
+        )
         found = with_expected_scores(found, model.model, audited.encoded, audited.audit, test_set, settings.split)
         found = with_review_gain(found, model.model, audited.encoded, audited.audit, test_set, settings)
     return EvaluationResult(model, test, test_set, found)

@@ -51,10 +51,12 @@ def evaluate_models(
     transitions: Transitions | None = None,
     labels_before_review: pd.Series | None = None,
     origins: pd.Series | None = None,
+    most_wrong: float = 0,
 ) -> Evaluation:
     """Score both models on the same rows.
 
     `labels_before_review` has the label that each decided row came with, and `origins` says how those were drawn.
+    `most_wrong` is the upper end of the noise rate, if checks of the training rows have measured it.
     """
     classes, comparison = test_set.classes, test_set.compare(model, baseline)
     confusion, baseline_confusion = (
@@ -69,7 +71,7 @@ def evaluate_models(
 
     answers = _answers(model, test_set, labels_before_review, origins)
     matrices = transitions or (test_set.transition_matrix,) * 2
-    estimate = estimate_accuracy(answers, Transitions(*map(test_set.padded, matrices)))
+    estimate = estimate_accuracy(answers, Transitions(*map(test_set.padded, matrices)), most_wrong)
     metrics["estimated_accuracy"], intervals["estimated_accuracy"] = estimate.value, estimate.interval
     if (is_checked := answers.checked >= 0).any():
         checked, shown = test_set.compare(model, baseline, is_checked), ("accuracy", "roc_auc", "log_loss")
@@ -87,7 +89,7 @@ def evaluate_models(
         baseline_recall=_recall(baseline_confusion, classes),
         warnings=_never_predicted(confusion, test_set),
         sought=classes[test_set.sought],
-        true_accuracy_note=_explain(estimate, int(is_checked.sum())),
+        true_accuracy_note=_explain(estimate, int(is_checked.sum()), is_widened=most_wrong > 0),
         is_true_accuracy_measured=estimate.is_measured,
     )
 
@@ -139,16 +141,19 @@ def _answers(
     return ScoredRows(*test_set.answers(model), given, checked, pd.factorize(test_set.groups)[0], drawn)
 
 
-def _explain(estimate: TrueAccuracy, checks: int) -> str:
+def _explain(estimate: TrueAccuracy, checks: int, *, is_widened: bool) -> str:
     low, high = estimate.interval
     span = f"{low:.1%} to {high:.1%}" if np.isfinite(low) else f"fewer than {FEWEST_GROUPS} groups give no interval"
     if estimate.is_measured:
         sample = f"{estimate.sampled:,} test rows that were checked at random"
         return f"Going by {sample}, its accuracy on true labels is {estimate.value:.1%} ({span})."
     picked = " The checked test rows hold no random sample, or too small a one, so they cannot measure it."
+    note = f" ({span}). If they are systematic, it can be far lower."
+    if is_widened:
+        note = f". The interval also allows for the other mistakes that the checks suggest: {span}."
     return (
         f"Test labels can be wrong too. If their mistakes are random within each class, the model's accuracy on true "
-        f"labels is about {estimate.value:.1%} ({span}). If they are systematic, it can be far lower."
+        f"labels is about {estimate.value:.1%}{note}"
     ) + picked * (checks >= FEWEST_CHECKS)
 
 

@@ -26,7 +26,7 @@ _COMPARED = {
     "accuracy": "accuracy",
     "balanced_accuracy": "balanced accuracy",
     "roc_auc": "AUC",
-    "adjusted_log_loss": "log-loss, adjusted for wrong labels,",
+    "adjusted_log_loss": "adjusted log-loss",
 }
 _SHOWN = ("accuracy", "balanced_accuracy", "g_mean", "roc_auc", "adjusted_log_loss")
 

@@ -211,8 +211,14 @@ def _input_facts(result: Document) -> dict[str, str]:
     return facts
 
 
+def _describe_annotator(annotator: Document) -> str:
+    low, high = annotator.get("accuracy_low"), annotator.get("accuracy_high")
+    span = f" ({low:.0%} to {high:.0%})" if annotator.get("basis") == "checks" and low is not None else ""
+    return f"{annotator['accuracy']:.0%}{span} for '{annotator['annotator']}'"
+
+
 def _describe_annotators(annotators: list[Document]) -> str:
-    named = ", ".join(f"{each['accuracy']:.0%} for '{each['annotator']}'" for each in annotators[:_NAMED_COLUMNS])
+    named = ", ".join(map(_describe_annotator, annotators[:_NAMED_COLUMNS]))
     text = f"Their agreement with the others, the lowest first: {named}. Only random checks can measure accuracy."
     if annotators[0].get("basis") == "checks":
         text = f"Their accuracy, going by the checks, the lowest first: {named}."
