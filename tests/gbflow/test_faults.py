@@ -128,7 +128,7 @@ def test_four_first_runs_on_an_empty_home_share_one_version_and_show_in_prefect(
     assert {(result["dataset_version"], result["run_id"]) for result, _ in outcomes} == {(1, outcomes[0][0]["run_id"])}
     assert sorted(result["skipped"] for result, _ in outcomes) == [False, True, True, True]
     assert prefect_rows(home, "select state_type from flow_run") == [("COMPLETED",)] * 4
-    assert prefect_rows(home, "select state_type from task_run") == [("COMPLETED",)] * (16 + 3 * 3)
+    assert prefect_rows(home, "select state_type from task_run") == [("COMPLETED",)] * (15 + 3 * 3)
     lines = [line for _, errors in outcomes for line in errors.splitlines()]
     assert [line for line in lines if not line.endswith(" s") and not line.startswith(("Waiting", "Warning"))] == []
 

@@ -139,7 +139,7 @@ def test_xgboost_trains_on_the_workers_too(both, monkeypatch, classes):
     there, here, settings = both(orders(20_000, classes), id="ref", training=training)
     local = plain_model(here, settings)
     monkeypatch.setattr(boosting, "_MOST_FETCHED_CELLS", 0)
-    monkeypatch.setattr(boosting, "boost", lambda *_: pytest.fail("The calling process trained."))
+    monkeypatch.setattr(boosting.Booster, "boost", lambda *_: pytest.fail("The calling process trained."))
     spread = plain_model(there, settings)
 
     metrics = evaluate_models(spread, local, held_out(both(orders(20_000, classes, seed=1), id="ref")[1])).metrics
