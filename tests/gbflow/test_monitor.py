@@ -116,12 +116,12 @@ def test_predict_scores_and_explains(document, save):
     assert written["contribution_months"].corr(written["months"]) > 0.7
 
 
-def test_the_mlflow_model_gives_label_probabilities_and_reasons_and_warns_once(caplog):
+def test_the_mlflow_model_gives_label_probabilities_and_reasons_and_warns_once(caplog, monkeypatch):
     import mlflow
 
     from gbcomponents.home import tracking_uri
 
-    mlflow.set_tracking_uri(tracking_uri())
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", tracking_uri())
     model, logger = mlflow.pyfunc.load_model(f"models:/{NAME}@champion"), mlflow.models.utils._logger
     logger.addHandler(caplog.handler)
     try:

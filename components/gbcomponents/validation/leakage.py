@@ -32,14 +32,14 @@ def find_leaks(pilot: Table, previous: Schema | None, group: str | None) -> dict
     explainer = Explainer(conform(rows, schema), {name: schema.roles[name] for name in schema.features}, y, groups)
     found = {
         name: f"{'Whether ' * by_gaps}{name!r} {'is empty' if by_gaps else 'alone'} gives the target away: it predicts "
-        f"{accuracy:.0%} of the labels, and all other columns together {others:.0%}. {_way_on(name)}"
+        f"{accuracy:.0%} of the labels, and all other columns together {others:.0%}. {_way_on([name])}"
         for name, (accuracy, others, by_gaps) in explainer.leaks().items()
     }
     new = [name for name in schema.features if previous and name not in previous.features]
     if new and not found and len(new) < len(schema.features) and (jump := explainer.jump(new)):
         message = (
             f"The new column{'s' * (len(new) > 1)} {some(new)} may leak the target: a quick model now predicts "
-            f"{jump[1]:.0%} of the labels, and otherwise {jump[0]:.0%}. {_way_on(new[0])}"
+            f"{jump[1]:.0%} of the labels, and otherwise {jump[0]:.0%}. {_way_on(new)}"
         )
         return dict.fromkeys(new, message)
     return found
@@ -71,5 +71,6 @@ def find_repeated_keys(pilot: Table, declared: Collection[str | None]) -> dict[s
     return found
 
 
-def _way_on(name: str) -> str:
-    return f"If it is not known at the time of prediction, add --role {shlex.quote(f'{name}=ignored')}."
+def _way_on(names: list[str]) -> str:
+    subject = "it" if len(names) == 1 else repr(names[0])
+    return f"If {subject} is not known at the time of prediction, add --role {shlex.quote(f'{names[0]}=ignored')}."

@@ -32,10 +32,11 @@ def honouring_ctrl_c() -> Iterator[None]:
     def press_again_if_dropped(dropped: "sys.UnraisableHookArgs") -> None:
         if dropped.exc_type is not KeyboardInterrupt:
             hook(dropped)
-        elif again.ident is None:
-            again.start()
+            return
+        timers.append(threading.Timer(0.05, _thread.interrupt_main))  # by then the finaliser has returned
+        timers[-1].start()
 
-    again = threading.Timer(0.05, _thread.interrupt_main)  # by then the finaliser has returned
+    timers: list[threading.Timer] = []  # one for each drop, as the next press may land in a finaliser too
     signal.signal(signal.SIGINT, note)
     sys.unraisablehook = press_again_if_dropped
     try:
@@ -44,7 +45,8 @@ def honouring_ctrl_c() -> Iterator[None]:
         if not pressed:
             raise
     finally:
-        again.cancel()
+        for timer in timers:
+            timer.cancel()
         signal.signal(signal.SIGINT, handler)
         sys.unraisablehook = hook
     if pressed:

@@ -98,5 +98,5 @@ def test_a_cost_above_the_baselines_opens_the_report_with_the_way_to_the_baselin
         facts, settings=settings, evaluation=replace(facts.evaluation, metrics=metrics, intervals=intervals)
     )
     assert "cost 0.645 a row, against 0.500" in answer_questions(facts).headline
-    assert values_of("--sampler", first_step(facts)[1]) == ["none"]
+    assert "sampling.sampler=none" in values_of("--set", first_step(facts)[1])
     assert "0.500 without gbflow" in render_run(facts)

@@ -50,7 +50,7 @@ def in_new_rows(column, values, where=IS_NEW):
 LEAK = ROWS.assign(status=np.array(["open", "late", "closed"])[TRUTH])
 FAULTS = {
     "leak under noise": (LEAK, "'status' alone gives the target away"),
-    "partial leak": (ROWS.assign(paid=TRUTH + 0.45 * RNG.normal(size=1500), late=(TRUTH == 1) * 1.0), "sudden|jump"),
+    "partial leak": (ROWS.assign(paid=TRUTH + 0.45 * RNG.normal(size=1500), late=(TRUTH == 1) * 1.0), "may leak"),
     "repeated key": (ROWS.assign(client_id=ROWS["label"].rank(method="first") // 3), "Add --group client_id"),
     "class gone": (ROWS[ROWS["label"] != "high"], "The class 'high' has vanished"),
     "rows gone": (ROWS[:150], "has 150 labelled rows, and the last accepted one had 1,000"),
