@@ -330,7 +330,7 @@ def test_a_colleague_on_another_host_decides_under_their_own_name(second_host, b
     within, address = second_host
     with killed_review(table, 0, "--host", address, "--reviewer", "owner", within=within) as (url, process):
         owner = browser.new_page()
-        owner.goto(process.stdout.readline().split()[-1])
+        owner.goto(next(line for line in process.stdout if "Yours, as owner" in line).split()[-1])
         expect(owner.locator("#card")).to_be_visible()
         press(owner, "k", 1)
         colleague = browser.new_page()
