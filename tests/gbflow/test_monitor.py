@@ -56,7 +56,8 @@ def test_a_champion_whose_test_rows_were_easy_by_chance_raises_no_alarm(save):
     frame = customers(2400, wrong=0.2)
     settings = load_settings(None, {"data": str(save(frame, "lucky.csv")), "target": "outcome", "id": "customer"})
     is_test = flag_test_rows(read_table(settings.table), settings.split, settings.seed)
-    frame["outcome"] = frame["outcome"].mask(is_test, customers(2400, wrong=0.12)["outcome"])
+    lucky = customers(2400, wrong=0.15)  # three standard errors fewer wrong labels, which chance can still give
+    frame["outcome"] = frame["outcome"].mask(is_test, lucky["outcome"])
     run = gbflow.retrain(save(frame, "lucky.csv"), "outcome", settings={"id": "customer"})
     assert run["expected_scores"]["accuracy"]["value"] < run["metrics"]["accuracy"] - 0.03
 

@@ -43,7 +43,7 @@ def test_split_by_time_ships_a_model_that_knows_the_newest_rows(table, document)
     frame.loc[440:, ["plan", "outcome"]] = ["trial", "paused"]
     frame.loc[:2, ["plan", "outcome"]] = ["yearly", "paused"]
     frame.to_csv(table, index=False)
-    flags = [*FLAGS, "--time", "day", "--role", "day=ignored"]
+    flags = [*FLAGS, "--time", "day", "--role", "day=ignored", "--set", "split.label_delay=0"]  # the labels are final
     result = document("run", table, *flags)
     assert result["refitted"] and result["metrics"]["accuracy"] < 0.6
     document("predict", table.stem, table, "--out", table.with_name("answers.csv"))

@@ -1,6 +1,7 @@
 """Whole runs with a pretrained text model, and with the ensemble."""
 
 import json
+import pickle
 import shutil
 
 import numpy as np
@@ -52,11 +53,13 @@ def test_a_missing_text_model_fails_the_run_with_its_cause(table, tmp_path, comm
     )
 
 
-def test_the_ensemble_is_stored_and_explained_as_one_booster(table, tmp_path, document):
+def test_the_ensemble_is_explained_exactly_and_stored_without_pickles(table, tmp_path, document):
     result = document("run", table, "--target", "outcome", "--classifier", "ensemble", "--calibrate")
     model, rows = gbflow.load_model(result["name"]), customers(seed=1, wrong=0)
     assert result["calibrated"] and (model.predict(rows) == rows["outcome"]).mean() > 0.9
     reasons, proba = model.explain(rows), model.predict_proba(rows)["stayed"]
     assert np.allclose(reasons.sum(axis=1) + reasons.attrs["base"], np.log(proba / (1 - proba)), atol=1e-3)
     saved = tracking.open_store().download(result["run_id"], "model/data/gbflow", tmp_path)
-    assert sorted(path.name for path in saved.iterdir()) == ["estimator.txt", "model.json"]
+    files = [path for path in saved.rglob("*") if path.is_file()]
+    assert {"blend.json", "model.json"} < {path.name for path in files}
+    assert not any(path.read_bytes().startswith(pickle.PROTO) for path in files)
