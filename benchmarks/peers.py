@@ -59,10 +59,12 @@ def logistic(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame, strengths: tu
     texts, times = text_columns(X), dict.fromkeys(X.select_dtypes(["datetime", "datetimetz"]), "int64")
     X, X_test = (frame.astype(times).fillna(dict.fromkeys(texts, "")) for frame in (X, X_test))
     numbers = list(X.select_dtypes("number"))
+    levels = [name for name in X if name not in (*numbers, *texts)]
+    X, X_test = (frame.astype(dict.fromkeys(levels, "str")) for frame in (X, X_test))
     grams = ({"ngram_range": (1, 2)}, {"analyzer": "char_wb", "ngram_range": (2, 5)})
     columns = make_column_transformer(
         (make_pipeline(SimpleImputer(strategy="median"), StandardScaler()), numbers),
-        (OneHotEncoder(handle_unknown="ignore"), [name for name in X if name not in (*numbers, *texts)]),
+        (OneHotEncoder(handle_unknown="ignore"), levels),
         *((TfidfVectorizer(min_df=2, sublinear_tf=True, **kind), name) for name in texts for kind in grams),
     )
     seen, new = columns.fit_transform(X), columns.transform(X_test)

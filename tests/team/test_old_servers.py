@@ -13,8 +13,8 @@ from tests.team.processes import Api, answers, environment, finished, free_port,
 
 pytestmark = pytest.mark.old_servers
 
-OLDEST = {"mlflow": "3.8.0", "prefect": "3.6.8"}
-INSTALLED_ON = "2026-01-01"  # their dependencies are of their own time too
+OLDEST = {"mlflow": "3.8.0", "prefect": "3.6.22"}
+INSTALLED_ON = "2026-03-14"  # their dependencies are of their own time too
 
 
 @pytest.fixture(scope="module")
@@ -64,4 +64,4 @@ def test_a_pipelines_life(env, tmp_path):
     assert gbflow(env, "rollback", "old")["champion"] == 1
     assert gbflow(env, "history", "old")[-1]["event"] == "rolled_back"
     gbflow(env, "versions", "verify", "old")
-    gbflow(env, "prune", "old", "--keep", 1, "--yes")
+    gbflow(env, "versions", "prune", "old", "--keep", 1, "--yes")

@@ -69,6 +69,12 @@ def read_dataset(name: str, reading: Settings, settings: ComparisonSettings) -> 
     group = settings.group and find_column(settings.group, table.frame.columns)
     groups = pd.factorize(table.frame[group], use_na_sentinel=False)[0] if group else None
     _check(name, table, codes, groups, settings.folds)
+    embeddings = [column for column, role in table.schema.roles.items() if role == "embedding"]
+    if embeddings and settings.encoding == "ordinal":
+        raise DataRejected(
+            f"{name}: {embeddings[0]!r} holds embeddings, and the ordinal encoding gives a column only one number. "
+            "Set encoding to pipeline."
+        )
     return Dataset(name, table, codes, groups, frame_digest(table.frame) + table.schema.model_dump_json())
 
 

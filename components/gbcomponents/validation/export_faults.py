@@ -17,7 +17,7 @@ _LEAST_CLASS_LEFT = 0.1  # of the rows that a class's earlier share would give
 _EXPECTED_ROWS = 10  # a class that would have fewer may be absent by chance
 _MORE_EMPTY = 0.5  # of the rows
 _LEAST_FACTOR = 2  # of a changed unit
-_SAME_SHAPE = 1.6  # under a changed unit, the factors of the three quartiles differ by less than this
+_SAME_SHAPE = 1.6  # the quartiles' factors may differ by this, or by the root of a large change, as seasons skew them
 _FEWEST_STEPS, _MOST_STEPS = 6, 24  # stretches of rows, in whose medians a change is gradual or abrupt
 _ABRUPT_SHARE = 0.6  # of the whole change; a change of unit makes nearly all of it in one step
 
@@ -109,16 +109,20 @@ def _spelt(size: float) -> str:
 
 
 def _factor(rows: Table, name: str, sizes: Mapping[str, list[float]]) -> float | None:
-    """A unit has changed if the numbers keep their distribution's shape, but most lie outside its earlier range."""
+    """A unit has changed if the numbers keep their distribution's shape, but most lie outside its earlier range.
+
+    Rows that share a few values, such as each day's temperature, are few observations. Those must lie far outside.
+    """
     before = sizes.get(name)
     now = magnitudes(rows.frame[name]) if before and rows.schema.roles[name] == "numeric" else None
     if not before or not now:
         return None
     factors = np.divide(now, before)[1:-1]
-    factor, is_outside = factors[1], not before[0] <= now[2] <= before[-1]
-    if not is_outside or max(factor, 1 / factor) < _LEAST_FACTOR or factors.max() > _SAME_SHAPE * factors.min():
-        return None
-    return float(factor)
+    margin = _LEAST_FACTOR if rows.frame[name].nunique() < FEWEST_ROWS else 1
+    factor, is_outside = factors[1], not before[0] / margin <= now[2] <= before[-1] * margin
+    change = max(factor, 1 / factor)
+    keeps_shape = factors.max() / factors.min() <= max(_SAME_SHAPE, np.sqrt(change))
+    return float(factor) if is_outside and change >= _LEAST_FACTOR and keeps_shape else None
 
 
 def _rescaled(name: str, factor: float, typical: float, total: int, which: str) -> str:

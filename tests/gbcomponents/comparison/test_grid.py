@@ -153,3 +153,10 @@ def test_a_folder_holds_separate_tables_unless_they_are_parts_of_one(tmp_path):
 def test_bad_input_is_refused_with_its_fix(prepare, options, error, message):
     with pytest.raises(error, match=message):
         prepare(**options)
+
+
+def test_the_ordinal_encoding_refuses_embeddings(tmp_path):
+    pd.DataFrame({"vector": list(np.eye(40)), "label": np.arange(40) % 2}).to_parquet(file := tmp_path / "rows.parquet")
+    settings = load_comparison(None, {"data": str(file), "target": "label", "encoding": "ordinal"})
+    with pytest.raises(DataRejected, match=r"'vector' holds embeddings.*Set encoding to pipeline"):
+        read_dataset("rows", reading_settings(str(file), settings), settings)

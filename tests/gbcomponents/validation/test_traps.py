@@ -98,3 +98,9 @@ def test_numbers_that_grow_gradually_are_no_change_of_unit():
     season = steady.assign(price=steady["price"] * np.r_[np.ones(1000), np.geomspace(1, 9, 500)])
     assert "unit" not in holds(season, steady[~IS_NEW])
     assert "unit" in holds(steady.assign(price=steady["price"] * np.where(IS_NEW, 3, 1)), steady[~IS_NEW])
+
+
+def test_five_calm_days_are_no_change_of_unit_but_a_tenfold_wind_is():
+    days = ROWS.assign(wind=np.r_[np.repeat(np.linspace(5, 15, 100), 10), np.repeat([3.2, 3.6, 4, 4.4, 4.8], 100)])
+    assert "unit" not in holds(days, days[~IS_NEW])
+    assert "unit" in holds(days.assign(wind=days["wind"] * np.where(IS_NEW, 10, 1)), days[~IS_NEW])
