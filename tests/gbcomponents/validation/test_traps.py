@@ -101,6 +101,8 @@ def test_numbers_that_grow_gradually_are_no_change_of_unit():
 
 
 def test_five_calm_days_are_no_change_of_unit_but_a_tenfold_wind_is():
-    days = ROWS.assign(wind=np.r_[np.repeat(np.linspace(5, 15, 100), 10), np.repeat([3.2, 3.6, 4, 4.4, 4.8], 100)])
+    days = ROWS.assign(
+        wind=np.r_[np.tile(np.linspace(5, 15, 10), 10).repeat(10), np.repeat([3.2, 3.6, 4, 4.4, 4.8], 100)]
+    )
     assert "unit" not in holds(days, days[~IS_NEW])
     assert "unit" in holds(days.assign(wind=days["wind"] * np.where(IS_NEW, 10, 1)), days[~IS_NEW])
