@@ -1,7 +1,7 @@
 """NannyML's estimates of accuracy and AUC: PYTHON benchmarks/nannyml_peer.py FOLDER ROWS
 
-PYTHON is that of an environment with `nannyml`. FOLDER holds reference.csv and analysis.csv, and gets estimates.csv,
-with a line for each run of ROWS rows.
+PYTHON is that of an environment with `nannyml` and `statsmodels`. FOLDER holds reference.csv and analysis.csv, and gets
+estimates.csv, with a line for each run of ROWS rows.
 """
 
 import os

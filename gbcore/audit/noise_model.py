@@ -102,9 +102,8 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     stacking_gain = _gain(label_proba, boosted_alone, y)
     if "terms" in named:  # a model can be that learner just as well
         stacking_gain = min(stacking_gain, _gain(label_proba[few], named["terms"], y[few]))
-    is_smooth = not boosters.is_dropped and _information(named["random splits"], y[few]) >= _information(
-        of_few[0], y[few]
-    )
+    # Greedy trees are dropped only when a smooth learner is far ahead of them.
+    is_smooth = boosters.is_dropped or _information(named["random splits"], y[few]) >= _information(of_few[0], y[few])
     is_underfitted = _is_underfitted(of_few[0], named, y[few], boosters.is_unfinished)
     return NoiseModel(
         proba, transitions, is_predictable, effect, scaling, boosters, folds, stacking_gain, is_smooth, is_underfitted
