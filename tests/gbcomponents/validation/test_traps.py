@@ -65,7 +65,7 @@ FAULTS = {
         in_new_rows("label", ROWS["label"].replace({"low": "high", "high": "low"})),
         "classes were swapped, or the world has changed",
     ),
-    "shuffled": (in_new_rows("label", RNG.permutation(ROWS["label"])), "look spoilt"),
+    "shuffled": (in_new_rows("label", RNG.permutation(ROWS["label"].tolist())), "look spoilt"),
     "one region": (in_new_rows("label", "low", IS_NEW & (ROWS["region"] == "islands")), "'region' is 'islands'"),
 }
 
