@@ -113,6 +113,7 @@ def test_the_files_of_a_folder_keep_their_types(store, shared, tmp_path):
 
 
 def test_a_table_gains_new_columns_whatever_their_names(store, shared, tmp_path):
+    pytest.importorskip("sqlalchemy", "2.1")  # an older one takes %(x)s in a name for a parameter, and gbflow refuses
     out, odd = f"sqlite:///{tmp_path}/scores", 'share %(x)s :a "b"; ?'
     predict(store, shared, customers(), out)
     predict(store, shared, customers().assign(**{odd: "'); --"}), out, probabilities=True)

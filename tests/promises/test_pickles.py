@@ -16,6 +16,8 @@ from sklearn.base import clone
 
 import gbcore
 
+pytest.importorskip("sklearn", "1.9")  # the pickles hold its estimators, which an older scikit-learn cannot read
+
 HERE = Path(__file__).parent
 OUTPUTS = {
     f"{file.parents[1].name}/{name}": outputs

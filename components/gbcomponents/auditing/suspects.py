@@ -51,7 +51,9 @@ def list_to_check(rows: Table, encoded: Encoded, audit: Audit, is_test: np.ndarr
         drawn=drawn,
     )
     lines.insert(0, "rank", np.arange(1, len(lines) + 1))
-    return lines.join(rows.own_rows[shown_features(rows)], suffixes=("", " (feature)")).reset_index(drop=True)
+    features = rows.own_rows[shown_features(rows)]
+    joined = lines.merge(features, how="left", left_index=True, right_index=True, suffixes=("", " (feature)"))
+    return joined.reset_index(drop=True)
 
 
 def shown_features(rows: Table) -> list[str]:

@@ -184,7 +184,7 @@ class Linear(Learner):
 
     def save(self, folder: Path) -> None:
         arrays = asdict(self.estimator)
-        np.savez_compressed(folder / _FILE, allow_pickle=False, **arrays.pop("scaling"), **arrays)
+        np.savez_compressed(folder / _FILE, **arrays.pop("scaling"), **arrays)
 
     @classmethod
     def load(cls, folder: Path, view: LearnerView) -> Self:

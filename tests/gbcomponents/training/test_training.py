@@ -149,6 +149,8 @@ def test_a_class_that_only_the_test_rows_have_scores_zero():
     ("classifier", "params"), [("lightgbm", {"is_unbalance": True}), ("logistic", {"solver": "liblinear"})]
 )
 def test_parameters_for_two_classes_are_refused_with_three(classifier, params):
+    if classifier == "logistic":
+        pytest.importorskip("sklearn", "1.8")  # before that, liblinear took three classes
     training = settings_of(training={"classifier": classifier, "params": params}).training
     check_params(training, classes=2)
     with pytest.raises(InputError, match=r"two classes|multiclass"):

@@ -85,7 +85,7 @@ def test_a_batch_of_customers_with_five_rows_each_is_judged_by_customers(is_spoi
         return repeated.assign(key=repeated["key"] + "-" + (np.arange(len(repeated)) % 5).astype(str))
 
     settings, new = settings_of(id="key", split={"group": "customer"}), rows(70, OLD)
-    new["label"] = np.random.default_rng(0).permutation(new["label"]) if is_spoilt else new["label"]
+    new["label"] = np.random.default_rng(0).permutation(new["label"].tolist()) if is_spoilt else new["label"]
     old = visits(rows(250))
     before, table = (table_of(pd.concat(each, ignore_index=True), settings) for each in ([old], [old, visits(new)]))
     ledgers, nothing = (Ledger.of(table), Ledger.of(before)), np.empty(0, np.uint64)
