@@ -21,7 +21,8 @@ class Times(NamedTuple):
     def of(cls, times: pd.Series) -> Self:
         """Split times that have a type of pandas."""
         if times.dt.tz is None:
-            return cls(times, pd.Series(pd.NaT, index=times.index, dtype="timedelta64[us]"))
+            missing = np.full(len(times), "NaT", "timedelta64[us]")  # pandas 3.0 turns its own NaT into a number here
+            return cls(times, pd.Series(missing, index=times.index))
         clocks, region = times.dt.tz_localize(None), getattr(times.dt.tz, "key", "")
         is_region = "/" in region and not region.startswith("Etc/")
         return cls(clocks, clocks - times.dt.tz_convert(None), region if is_region else None)

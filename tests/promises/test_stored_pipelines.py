@@ -19,6 +19,7 @@ pytestmark = pytest.mark.parametrize("stored", ["format_3"], indirect=True)
 
 
 def test_a_held_run_is_told_and_can_be_accepted(home, document):
+    pytest.importorskip("sklearn", "1.9")  # which stored one of the models
     status = document("status", "shrunk")
     assert [run["outcome"] for run in status["runs"]] == ["held", "promoted"]
     assert "100 labelled rows" in status["runs"][0]["reason"]
@@ -57,6 +58,7 @@ def test_a_version_keeps_its_annotators_and_consensus(home, document):
 
 
 def test_each_family_of_models_gives_the_answers_that_it_gave(home, document):
+    pytest.importorskip("sklearn", "1.9")  # which stored one of the models
     models = pd.read_csv("other_predictions.csv").groupby(["pipeline", "model"])
     assert len(models) == 7
     for (name, version), answers in models:
