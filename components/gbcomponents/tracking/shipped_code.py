@@ -2,6 +2,9 @@
 
 The copy is a package with a name of its own, taken from its content. MLflow puts a model's code first on `sys.path`,
 so under the original name it would hide an installed gbflow, or be hidden by it or by another model's copy.
+
+Models with the same code share that name, and Python looks for its modules only in the folder of the first that was
+loaded. That folder may be gone when another model needs one, so the package imports all of its modules at once.
 """
 
 import ast
@@ -30,6 +33,8 @@ def copy_code(entry: str, folder: Path) -> tuple[Path, str]:
         path.write_text(_OWN_NAME.sub(f"{name}.", source), encoding="utf-8")
         for parent in Path(file).parents:
             (folder / name / parent / "__init__.py").touch()
+    modules = sorted(file.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for file in sources)
+    (folder / name / "__init__.py").write_text("".join(f"import {name}.{module}\n" for module in modules))
     return folder / name, f"{name}.{entry}"
 
 

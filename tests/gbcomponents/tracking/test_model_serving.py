@@ -45,6 +45,14 @@ for folder in map(pathlib.Path, sys.argv[1:]):
         model.predict(rows[:1], params={"explain": True})
     (folder / "answers.json").write_text(json.dumps(pandas.concat(shares).to_numpy().tolist()))
 """
+LOAD_AND_DELETE = """
+import shutil, sys
+import mlflow.pyfunc, pandas
+for folder in sys.argv[1:]:
+    model = mlflow.pyfunc.load_model(folder)
+    shutil.rmtree(folder)
+    print(len(model.predict(pandas.read_parquet("rows.parquet"), params={"explain": True})))
+"""
 
 
 class Doubled(TransformerMixin, BaseEstimator):
@@ -153,6 +161,16 @@ def test_a_published_model_is_served_from_its_own_requirements(fresh, tmp_path):
         shares = ask(records[:1], params={"probabilities": True}).json()["predictions"]
         assert shares == [pytest.approx(outcome.model.predict_proba(rows).iloc[0].to_dict())]
         assert "city" in ask([{"size, km": 1, "age<30": 2, "member": True}]).json()["message"]
+
+
+def test_a_model_loads_after_the_folder_of_one_with_the_same_code_is_gone(tmp_path):
+    frame = tiny_frame()
+    folders = [saved(trained(frame, learner), tmp_path / learner) for learner in ("linear", "lightgbm")]
+    frame.drop(columns="label").to_parquet(tmp_path / "rows.parquet")
+    ended = subprocess.run(
+        [sys.executable, "-c", LOAD_AND_DELETE, *folders], cwd=tmp_path, capture_output=True, text=True, check=False
+    )
+    assert ended.stdout.split() == [str(len(frame))] * 2, ended.stderr
 
 
 @pytest.mark.parametrize("learner", ["lightgbm", "blend", "own", "linear"])
