@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.errors import InputError
-from gbcomponents.secrets import redact
 from gbcomponents.settings.reading import ReadSettings
 from gbcomponents.tables.cells import Cells, NoRows, Notes, check_cells, check_width
 from gbcomponents.tables.columns.roles import type_key
 from gbcomponents.tables.formats.file import read_file
 from gbcomponents.tables.formats.parquet import are_parquet, read_parquet
-from gbcomponents.tables.sources.files import File, SourceChanged, check_size, open_file
+from gbcomponents.tables.sources.files import File, changed_error, check_size, open_file
 from gbcomponents.tables.sources.parts import folder_cells, is_delta, list_parts
 
 
@@ -32,7 +31,7 @@ def read_parts(source: str, read: ReadSettings, expected: Sequence[str]) -> Cell
         return _join(_read_each(files, read, expected), read)
     finally:
         if list_parts(source) != files:
-            raise SourceChanged(f"{redact(source)} changed while it was read. Try again when the export has finished.")
+            raise changed_error(source)
 
 
 def _read_each(files: list[File], read: ReadSettings, expected: Sequence[str]) -> dict[File, Cells]:

@@ -1,10 +1,5 @@
-"""Gets at a source's bytes, wherever they are and however they are packed, within the limits on size."""
+"""Gets at a source's bytes, wherever they are, within the limits on size."""
 
-import bz2
-import gzip
-import lzma
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -21,7 +16,6 @@ from gbcomponents.tables.sources.faults import SourceUnavailable, explained, pat
 from gbcomponents.tables.sources.remote_file import RemoteFile
 
 _MEGABYTE = 2**20
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _STAMPS = ("ETag", "etag", "generation", "mtime")
 _FOLDER_MARKERS = ("/", "_$folder$")  # the empty objects by which consoles and Hadoop make a folder on S3
 
@@ -66,7 +60,7 @@ def list_files(source: str) -> list[File]:
             raise InputError(f"There is no such file or folder.{hint if 'Did you mean' in hint else ''}")
         inside = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
         with _explained(source):
-            names = sorted(filter(_is_data, inside)) if path.is_dir() else [""]
+            names = sorted(filter(is_data, inside)) if path.is_dir() else [""]
             return [File(source, name, *_local_stamp(path / name)) for name in names]
     if web.is_web(source):
         return [File(source, "", 0, "")]  # to ask would make the server compute an export twice
@@ -86,7 +80,7 @@ def open_file(file: File) -> Iterator[IO[bytes]]:
             with web.download(source) as reply:
                 yield cast(IO[bytes], reply.raw)
             if web.has_changed(source, reply):
-                raise _changed(source)
+                raise changed_error(source)
         else:
             filesystem, root = open_filesystem(source)
             path = f"{root.rstrip('/')}/{file.name}" if file.name else root
@@ -116,33 +110,6 @@ def check_size(size: float, megabytes: float, setting: str) -> None:
         raise InputError(f"Its content is larger than the limit of {megabytes:g} MB. Raise {setting} if memory allows.")
 
 
-def unpack(path: Path, scratch: Path, read: ReadSettings) -> Path:
-    """Return the file itself, or its content if it is compressed. A workbook is not unpacked."""
-    with path.open("rb") as file:
-        magic = file.read(8)
-    limit = min(
-        (read.max_unpacked_megabytes, "read.max_unpacked_megabytes"),
-        (max(256, round(read.max_expansion * path.stat().st_size / _MEGABYTE)), "read.max_expansion"),
-    )
-    folder = scratch / "unpacked"
-    try:
-        for start, open_stream in _STREAMS.items():
-            if magic.startswith(start):
-                with open_stream(path) as stream:
-                    return _spool(stream, folder / path.stem, *limit)
-        if not magic.startswith(b"PK\x03\x04"):
-            return path
-        with zipfile.ZipFile(path) as archive:
-            check_size(sum(member.file_size for member in archive.infolist()), *limit)
-            if "[Content_Types].xml" in archive.namelist():
-                return path
-            member = _only_table(archive)
-            with archive.open(member) as stream:
-                return _spool(stream, folder / PurePosixPath(member).name, *limit)
-    except (EOFError, RuntimeError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"It is truncated, damaged or encrypted ({error}). Export or copy it again.") from None
-
-
 def _list_remote(source: str) -> list[File]:
     filesystem, root = open_filesystem(source)
     found = {"": filesystem.info(root)}
@@ -153,7 +120,7 @@ def _list_remote(source: str) -> list[File]:
         found = {
             name: info
             for name, info in found.items()
-            if name and _is_data(name) and name not in folders and not name.endswith(_FOLDER_MARKERS)
+            if name and is_data(name) and name not in folders and not name.endswith(_FOLDER_MARKERS)
         }
     return [File(source, name, *_remote_stamp(found[name])) for name in sorted(found)]
 
@@ -168,9 +135,9 @@ def _unchanged(source: str, is_same: Callable[[], bool]) -> Iterator[None]:
     except Exception:
         if is_same():
             raise
-        raise _changed(source) from None
+        raise changed_error(source) from None
     if not is_same():
-        raise _changed(source)
+        raise changed_error(source)
 
 
 def _stamp_now(filesystem: Any, path: str) -> tuple[int, str] | None:
@@ -181,16 +148,9 @@ def _stamp_now(filesystem: Any, path: str) -> tuple[int, str] | None:
         return None
 
 
-def _is_data(name: str) -> bool:
+def is_data(name: str) -> bool:
+    """Whether a path inside a folder or an archive is neither hidden nor a marker."""
     return not any(part.startswith((".", "_")) and "=" not in part for part in name.split("/"))
-
-
-def _only_table(archive: zipfile.ZipFile) -> str:
-    names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(name)]
-    tables = [name for name in names if not name.lower().endswith((".md", ".names", ".pdf", "readme.txt"))]
-    if len(tables) != 1:
-        raise InputError(f"The archive must hold one table, and holds {names[:8]}. Unpack the one to read.")
-    return tables[0]
 
 
 def _spool(stream: IO[bytes], path: Path, megabytes: float, setting: str) -> Path:
@@ -202,7 +162,7 @@ def _spool(stream: IO[bytes], path: Path, megabytes: float, setting: str) -> Pat
     return path
 
 
-def _changed(source: str) -> SourceChanged:
+def changed_error(source: str) -> SourceChanged:
     return SourceChanged(f"{redact(source)} changed while it was read. Try again when the export has finished.")
 
 
