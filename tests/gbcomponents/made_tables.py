@@ -10,6 +10,7 @@ from gbcomponents.sampling import granulate_rows, sample_rows
 from gbcomponents.sampling.fates import all_fates, describe_balls
 from gbcomponents.settings import Settings
 from gbcomponents.tables import table_from_frame
+from gbcomponents.tables.side_tables import read_side_table
 from gbcomponents.training import ModelTrainer, TestSet, choose_training_set, trainer_for
 
 
@@ -88,3 +89,8 @@ def rich_frame(rows=400, seed=0):
             "label": np.array(["bad", "good"])[y],
         }
     )
+
+
+def read_text_cells(source):
+    """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
+    return read_side_table(str(source), ()).frame.fillna("")

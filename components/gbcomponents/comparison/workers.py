@@ -1,6 +1,5 @@
 """Runs jobs on local processes or on Dask, each at most once, and stores their records."""
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -31,8 +30,7 @@ def start_workers(settings: ComparisonSettings) -> Iterator[Workers]:
     if settings.scheduler:
         from gbcomponents.cluster import connect
 
-        with connect(settings.scheduler) as client, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with connect(settings.scheduler) as client:
             yield Workers(client.get_executor(pure=False), max(1, sum(client.nthreads().values())))
         return
     count = thread_count(settings.n_jobs)

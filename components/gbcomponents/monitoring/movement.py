@@ -123,9 +123,10 @@ def _unlike_training(shift: ColumnShift, rows: Table, maker: Champion, *, spans_
     is_stuck = not before.hashed and len(cells) >= FEWEST_ROWS and cells.nunique(dropna=False) == 1 and spans_days
     if is_stuck and max(shift.shares, key=lambda share: share.now).before < 1 / 2:
         return "Every row has the same value, so check its export."
+    if rows.schema.roles[shift.column] != "numeric":
+        return ""
     for each in maker.model.encoder.columns:
-        is_number = isinstance(each, Numbers) and rows.schema.roles[shift.column] == "numeric"
-        if is_number and isinstance(each, Numbers) and each.column == shift.column and each.low < each.high:
+        if isinstance(each, Numbers) and each.column == shift.column and each.low < each.high:
             share = each.share_far_outside(conform_column(cells, maker.model.schema))
             if share > _BLIND_SHARE:
                 return f"{share:.0%} of the rows lie far outside its training range, {each.low:.4g} to {each.high:.4g}."

@@ -12,6 +12,7 @@ Time = date | str
 """A date, a time, or either in ISO 8601."""
 
 _MARGIN = 4  # per cent at either end of an axis of time, so that no mark is cut
+_LEAST_SPAN = 0.04  # of an axis of shares
 _SPAN_OF_HOURS = pd.Timedelta(days=6)  # a shorter axis of time is labelled with hours too
 
 
@@ -22,10 +23,10 @@ class Axis:
     ticks: tuple[float, ...]
 
     @classmethod
-    def covering(cls, low: float, high: float, least_span: float = 0.04) -> "Axis":
-        """Return an axis of a few ticks over the range. It is at least `least_span` long, so noise looks flat."""
-        low = min(low, max(high - least_span, 0.0))
-        span = max(high - low, least_span)
+    def covering(cls, low: float, high: float) -> "Axis":
+        """Return an axis of a few ticks over the range. It has a least length, so noise looks flat."""
+        low = min(low, max(high - _LEAST_SPAN, 0.0))
+        span = max(high - low, _LEAST_SPAN)
         unit = 10 ** math.floor(math.log10(span / 4))
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= span / 4 - 1e-12)
         first, last = math.floor(low / step + 1e-9), math.ceil((low + span) / step - 1e-9)

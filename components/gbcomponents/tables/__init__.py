@@ -17,7 +17,6 @@ if TYPE_CHECKING:
         table_from_frame,
     )
     from gbcomponents.tables.schema import Schema, conform
-    from gbcomponents.tables.side_tables import read_text_cells
     from gbcomponents.tables.sources.files import SourceChanged
     from gbcomponents.tables.table import AnyTable, Table
 
@@ -25,7 +24,6 @@ _MODULES = {
     "hashing": ("frame_digest", "key_hashes", "row_hashes"),
     "columns.labels": ("match_label",),
     "reading": ("read_new_rows", "read_table", "table_from_frame"),
-    "side_tables": ("read_text_cells",),
     "schema": ("Schema", "conform"),
     "sources.files": ("SourceChanged",),
     "table": ("AnyTable", "Table"),

@@ -1,7 +1,6 @@
 """Files that say something about a table's rows by their keys: votes, review files and late labels."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -48,11 +47,6 @@ def read_side_table(
     if frame.shape[1] > 1 and is_unnamed(first := frame.columns[0]) and first not in names:  # a saved index
         frame = frame.drop(columns=first)
     return SideTable(frame, tuple(f"{redact(source)}: {_for_side_table(each)}" for each in cells.notes.warnings))
-
-
-def read_text_cells(source: str | Path) -> pd.DataFrame:
-    """Return the cells of a file that `write_table` wrote for people, as trimmed text; a blank is ''."""
-    return read_side_table(str(source), ()).frame.fillna("")
 
 
 def match_keys(keys: pd.Series, known: pd.Series, *, numbered: bool = False) -> pd.Series:

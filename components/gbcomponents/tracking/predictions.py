@@ -9,7 +9,6 @@ from datetime import datetime
 from pathlib import Path
 
 from mlflow.entities import Run as MlflowRun
-from mlflow.entities import ViewType
 
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.model.batch_files import FORMAT_VERSION, Draft, Recorded, read_files
@@ -52,9 +51,9 @@ def record_batch(run: Run, draft: Draft, *, id: str, time: datetime, model_versi
     return Batch(id, time, model_version, draft.rows, source, run.id)
 
 
-def predicting_runs(store: Store, name: str, view: int = ViewType.ACTIVE_ONLY) -> list[MlflowRun]:
+def predicting_runs(store: Store, name: str) -> list[MlflowRun]:
     """Return every run that set out to predict, however it ended, latest first."""
-    return list(search_runs(store, name, f"tags.`{KIND}` = '{PREDICT}'", 1000, view))
+    return list(search_runs(store, name, f"tags.`{KIND}` = '{PREDICT}'", page_size=1000))
 
 
 def experiment_of(store: Store, name: str, model_version: int) -> str:

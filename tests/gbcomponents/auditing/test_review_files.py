@@ -5,9 +5,9 @@ import pytest
 from gbcomponents.auditing import audit_labels, encode_rows
 from gbcomponents.auditing.suspects import list_to_check, write_to_check
 from gbcomponents.errors import InputError
-from gbcomponents.tables import read_text_cells, write_table
+from gbcomponents.tables import write_table
 from gbcomponents.tables.corrections import apply_corrections
-from tests.gbcomponents.made_tables import blobs, settings_of, table_of
+from tests.gbcomponents.made_tables import blobs, read_text_cells, settings_of, table_of
 
 
 def suspects_of(table, labels_before_review=None):

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from gbcomponents.errors import InputError
 from gbcomponents.settings import Settings
-from gbcomponents.tables import frame_digest, read_table, read_text_cells, row_hashes, write_parts, write_table
+from gbcomponents.tables import frame_digest, read_table, row_hashes, write_parts, write_table
+from tests.gbcomponents.made_tables import read_text_cells
 
 AWKWARD = st.sampled_from(
     ["NA", "007", "1.0", "=1+1", "'=1", "a,b", 'a "b"', "a\nb", "a\rb", "a;b\tc", "-", "é", "_x000D_"]

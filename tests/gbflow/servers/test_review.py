@@ -15,10 +15,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from gbcomponents.auditing.review import ReviewSession
 from gbcomponents.settings.loading import load_settings
-from gbcomponents.tables import read_text_cells
 from gbcomponents.tables.review_files import latest_decisions
 from gbflow.cli.standalone import read_all_rows, validate_and_audit
 from gbflow.servers.review import make_app
+from tests.gbcomponents.made_tables import read_text_cells
 from tests.gbflow.customers import customers
 
 MARKUP = '<img src=x onerror="document.title=1">'
