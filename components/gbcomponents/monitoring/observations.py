@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.errors import InputError
 from gbcomponents.monitoring.champion import Champion
 from gbcomponents.splitting.groups import groups_of
 from gbcomponents.splitting.times import Times, as_times
 from gbcomponents.tables import Schema, Table, conform, key_hashes, match_label, row_hashes
 from gbcomponents.tables.columns.text import as_text, is_number
 from gbcomponents.tables.hash_sets import among
-from gbcomponents.tables.schema import conform_column, find_column
+from gbcomponents.tables.schema import conform_column, find_column, require_column
 from gbcomponents.tables.table import NewRows
 from gbcore.diagnostics.selection import at_best
 
@@ -118,14 +118,13 @@ def observe(champion: Champion, parts: Sequence[Predicted], source: str, time: s
     key = schema.id if schema.id in frame else None
     frame[schema.target] = written(schema.target)
     made = np.repeat([part.made for part in parts], sizes)
-    column = find_column(time or champion.settings.split.time or "", frame.columns)
-    if time and column is None:
-        raise InputError(f"monitor.time: there is no column {time!r}.{did_you_mean(time, frame.columns)}")
+    trained_time = find_column(champion.settings.split.time or "", frame.columns)
+    column = require_column(time, frame.columns, "monitor.time") if time else trained_time
     times = times_in(frame[column], schema) if column else Times(made, True)
     if column and np.isnan(times.values).all():
         raise InputError(f"monitor.time: the column {column!r} holds no dates or numbers.")
 
-    is_trained_time = column == find_column(champion.settings.split.time or "", frame.columns) and column is not None
+    is_trained_time = column == trained_time and column is not None
     own_times = np.split(times.values if is_trained_time else np.full(len(frame), np.nan), np.cumsum(sizes)[:-1])
     hashes = [row_hashes(conform(part.rows.frame, part.maker.model.schema)) for part in parts]
     is_known = np.concatenate([_known(*each) for each in zip(parts, hashes, own_times, strict=True)])

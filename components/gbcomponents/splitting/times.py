@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import DataRejected, InputError, did_you_mean
+from gbcomponents.errors import DataRejected, InputError
 from gbcomponents.settings.spans import length_of, spell
 from gbcomponents.settings.splitting import SplitSettings
 from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.columns.originals import instants
 from gbcomponents.tables.columns.text import as_text
-from gbcomponents.tables.schema import find_column
+from gbcomponents.tables.schema import require_column
 
 _SECONDS_A_DAY = 86_400
 _MOST_STRAY, _STRAY_GAP = 0.005, 0.1  # of the rows, and of the others' range by which those lie beyond them
@@ -106,10 +106,7 @@ def limit_history(table: AnyTable, split: SplitSettings, checked: pd.Index, pres
 
 
 def column_of(table: Table, name: str, setting: str) -> pd.Series:
-    found = find_column(name, table.frame.columns)
-    if found is None:
-        raise InputError(f"{setting}: there is no column {name!r}.{did_you_mean(name, table.frame.columns)}")
-    return table.frame[found]
+    return table.frame[require_column(name, table.frame.columns, setting)]
 
 
 def _are_compact_dates(numbers: pd.Series) -> bool:

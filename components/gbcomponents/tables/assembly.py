@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.errors import InputError
 from gbcomponents.settings.reading import Role, TableSettings
 from gbcomponents.tables.cells import Cells, is_unnamed
 from gbcomponents.tables.columns.labels import read_labels
@@ -16,7 +16,7 @@ from gbcomponents.tables.columns.originals import original_text
 from gbcomponents.tables.columns.roles import type_key
 from gbcomponents.tables.columns.text import as_text, name_cells, unbox, unbox_unless_mixed
 from gbcomponents.tables.columns.typed import TypedColumn, type_columns
-from gbcomponents.tables.schema import Schema, align_columns, find_column
+from gbcomponents.tables.schema import Schema, align_columns, find_column, require_column
 from gbcomponents.tables.table import Table
 
 
@@ -77,13 +77,8 @@ def assemble(cells: Cells, settings: TableSettings, source: str, schema: Schema 
 
 
 def _require(name: str, columns: Sequence[str], setting: str) -> str:
-    found = find_column(name, columns)
-    if found is None:
-        hint = did_you_mean(name, columns)
-        if columns[0] == "column_1":
-            hint += " The file seems to have no header: use `first` or `last`, or set read.header to true."
-        raise InputError(f"There is no column {name!r}, which {setting} names.{hint}")
-    return found
+    hint = " The file seems to have no header: use `first` or `last`, or set read.header to true."
+    return require_column(name, columns, setting, hint if "column_1" in columns[:1] else "")
 
 
 def _drop_row_numbers(cells: Cells, settings: TableSettings) -> None:

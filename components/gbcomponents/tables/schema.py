@@ -1,7 +1,7 @@
 """The columns of a table and their roles, and the reading of later data by them."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Literal
 
@@ -81,6 +81,14 @@ def find_column(name: str, columns: Iterable[str]) -> str | None:
     words = name.casefold().split()
     alike = [column for column in columns if column.casefold().split() == words]
     return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+def require_column(name: str, columns: Collection[str], setting: str, hint: str = "") -> str:
+    """Return the column that a setting names, or refuse the setting."""
+    found = find_column(name, columns)
+    if found is None:
+        raise InputError(f"There is no column {name!r}, which {setting} names.{did_you_mean(name, columns)}{hint}")
+    return found
 
 
 def align_columns(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:

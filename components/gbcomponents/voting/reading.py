@@ -16,7 +16,7 @@ from gbcomponents.tables.columns.levels import merge_lookalikes
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.formats import label_studio
 from gbcomponents.tables.reading import naming_source, read_labelled_cells
-from gbcomponents.tables.schema import find_column
+from gbcomponents.tables.schema import find_column, require_column
 from gbcomponents.tables.side_tables import match_keys
 from gbcomponents.voting.sources import keep_first_rows, take_votes, trimmed
 from gbcomponents.voting.vote_files import COLUMNS, VoteFile, read_vote_file
@@ -73,12 +73,9 @@ def _with_votes(
 def _column(cells: Cells, settings: TableSettings, setting: str, from_file: VoteFile | None) -> str | None:
     """Return the column that a setting names. With a file of votes, the table needs no labels or annotators itself."""
     name = getattr(settings, setting)
-    found = name and find_column(name, cells.frame.columns)
-    if name and not found and (from_file is None or setting == "id"):
-        raise InputError(
-            f"There is no column {name!r}, which {setting} names.{did_you_mean(name, cells.frame.columns)}"
-        )
-    return found
+    if name and (from_file is None or setting == "id"):
+        return require_column(name, cells.frame.columns, setting)
+    return name and find_column(name, cells.frame.columns)
 
 
 def _joined(file: VoteFile, cells: Cells, keys: pd.Series, key: str | None, warnings: list[str]) -> pd.DataFrame:
