@@ -83,9 +83,8 @@ class ReviewSession:
             self._leases[reviewer.tab] = _Lease(row, origin, time.monotonic() + _LEASE_SECONDS)
             decisions = [[name, self._rows.classes[code]] for name, code in self._opinions.get(row, {}).items()]
             shown = self._rows.describe(row, self._evidence) | {"decisions": decisions}
-            if (
-                row in self._checked or row in self._learned
-            ):  # the audit no longer doubts it, which does not make it a random check
+            # The audit no longer doubts a decided row, which does not make it a random check.
+            if row in self._checked or row in self._learned:
                 shown["tier"] = "decided"
             return {"progress": self.progress(), "row": shown}
 

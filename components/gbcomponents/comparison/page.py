@@ -14,6 +14,7 @@ from gbcomponents.comparison.significance import ALPHA
 from gbcomponents.comparison.summary import BLOCK, Summary, records
 from gbcomponents.home import gbflow_home
 from gbcomponents.report.charts import Axis
+from gbcomponents.report.documents import write_document
 from gbcomponents.report.page import SCORE_NAMES, markdown_table, markdown_text, percent, points, render_page
 from gbcomponents.settings.comparison import ComparisonSettings
 
@@ -35,8 +36,7 @@ class Boxes:
 def write_page(findings: ComparisonResult, run_id: str) -> Path:
     """Write the page under the home folder, and return its path."""
     path = gbflow_home() / "comparisons" / run_id / "report.html"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(render_comparison(findings, run_id), encoding="utf-8")
+    write_document(render_comparison(findings, run_id), path)
     return path
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gbcomponents.monitoring.observations import Observations
-from gbcomponents.monitoring.verdict import level_on, scores_on
+from gbcomponents.monitoring.verdict import level_on, scores_on, with_intervals
 from gbcomponents.splitting.segments import Segmenter
 from gbcomponents.training.by_segment import SHOWN_SCORES
-from gbcore.metrics.comparison import interval
 from gbcore.metrics.estimation import expected_scores
 
 _MOST_PERIODS = 20
@@ -59,6 +58,4 @@ def _periods(seen: Observations, rows: np.ndarray) -> dict[str, np.ndarray]:
 def _part(seen: Observations, column: str, value: str, rows: np.ndarray) -> dict[str, Any]:
     shown = (*SHOWN_SCORES, *seen.champion.judged_scores)
     scores = {name: score for name, score in scores_on(seen, rows).items() if name in shown} if len(rows) else {}
-    metrics = {name: score.value for name, score in scores.items()}
-    intervals = {name: interval(name, score) for name, score in scores.items()}
-    return {"column": column, "value": value, "rows": len(rows), "metrics": metrics, "intervals": intervals}
+    return {"column": column, "value": value, "rows": len(rows), **with_intervals(scores)}

@@ -1,9 +1,9 @@
 """Whether the labels show that a model has decayed, by the pipeline's aim, and only as far as they can show it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.stats import fisher_exact
@@ -15,7 +15,7 @@ from gbcomponents.validation.shifts import class_shift
 from gbcore.diagnostics import selection
 from gbcore.diagnostics.batches import Reference, Verdict, agreement, explain
 from gbcore.metrics import Score, measure
-from gbcore.metrics.comparison import FEWEST_GROUPS, independent_gain
+from gbcore.metrics.comparison import FEWEST_GROUPS, independent_gain, interval
 from gbcore.metrics.estimation import expected_scores
 
 Health = Literal["decayed", "fine", "cannot tell"]
@@ -59,6 +59,14 @@ def scores_on(seen: Observations, rows: np.ndarray, y: np.ndarray | None = None)
     scores = measure(y[rows], seen.proba[rows], seen.predicted[rows], as_given, aim, seen.groups[rows])
     del scores["adjusted_log_loss"]  # without an audit it is the plain one
     return scores
+
+
+def with_intervals(scores: Mapping[str, Score], prefix: str = "") -> dict[str, Any]:
+    """Return scores as a document's `metrics` and `intervals`."""
+    return {
+        f"{prefix}metrics": {name: score.value for name, score in scores.items()},
+        f"{prefix}intervals": {name: interval(name, score) for name, score in scores.items()},
+    }
 
 
 def level_on(seen: Observations, rows: np.ndarray, name: str) -> Level:

@@ -12,14 +12,12 @@ from gbcomponents.monitoring.coverage import coverage_warnings, label_coverage
 from gbcomponents.monitoring.movement import Movement, Outlook, find_movements, look_ahead
 from gbcomponents.monitoring.observations import Observations
 from gbcomponents.monitoring.parts import score_periods, score_segments
-from gbcomponents.monitoring.verdict import Judgement, judge, level_on, scores_on
+from gbcomponents.monitoring.verdict import Judgement, judge, level_on, scores_on, with_intervals
 from gbcomponents.report.command import run_command
 from gbcomponents.secrets import redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.sources import IN_MEMORY
 from gbcomponents.tables.schema import find_column
-from gbcore.metrics import Score
-from gbcore.metrics.comparison import interval
 
 _QUOTED_MOVEMENTS = 3
 _ASSUMPTION = (
@@ -66,8 +64,8 @@ def watch(seen: Observations, settings: Settings) -> dict[str, Any]:
         "finding": " ".join(filter(None, [*finding, describe_movements(moved)])),
         "next_step": next_step,
         "next_command": next_command,
-        **_with_intervals("", scores),
-        **_with_intervals("estimated_", outlook.estimates),
+        **with_intervals(scores),
+        **with_intervals(outlook.estimates, "estimated_"),
         "estimated_rows": len(outlook.rows),
         "estimate_note": _ASSUMPTION + _NO_REFERENCE * (outlook.maker.reference is None),
         "test_metrics": champion.result["metrics"],
@@ -142,13 +140,6 @@ def _advice(
     return f"{step}, and then check again.", monitor(labels or ("LABELS.csv" if can_join else None))
 
 
-def _with_intervals(prefix: str, scores: Mapping[str, Score]) -> dict[str, Any]:
-    return {
-        f"{prefix}metrics": {name: score.value for name, score in scores.items()},
-        f"{prefix}intervals": {name: interval(name, score) for name, score in scores.items()},
-    }
-
-
 def _described(movement: Movement) -> dict[str, Any]:
     return movement._asdict() | {"shares": [share._asdict() for share in movement.shares]}
 
@@ -157,4 +148,4 @@ def _of_model(seen: Observations, version: int) -> dict[str, Any]:
     is_own = seen.versions == version
     scored = seen.scored[is_own[seen.scored]]
     counts = {"model_version": version, "rows": int(is_own.sum()), "scored_rows": len(scored)}
-    return counts | _with_intervals("", scores_on(seen, scored) if len(scored) else {})
+    return counts | with_intervals(scores_on(seen, scored) if len(scored) else {})

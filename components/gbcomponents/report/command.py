@@ -28,7 +28,7 @@ def reproducing_command(settings: Settings) -> str:
     lines = [
         ["gbflow", "run", redact(settings.data)],
         ["--target", settings.target, "--name", settings.name],
-        *(["--set", redact(f"{key}={_as_typed(value)}")] for key, value in _changes(settings)),
+        *(_as_set(key, value) for key, value in _changes(settings)),
         ["--force"],
     ]
     return " \\\n  ".join(map(shlex.join, lines))
@@ -59,15 +59,13 @@ def predict_command(settings: Settings, model_version: int | None) -> str:
     words += [] if settings.training.estimator is None else ["--trust-code"]
     for key, value in _changes(settings):
         if key.startswith("read.") and key != "read.roles":  # the model knows those
-            words += ["--set", redact(f"{key}={_as_typed(value)}")]
+            words += _as_set(key, value)
     return shlex.join(words)
 
 
 def accepting_command(settings: Settings) -> str:
     """Return the command that repeats a run which drift has stopped, and accepts its input."""
-    return reproducing_command(
-        settings.model_copy(update={"drift": settings.drift.model_copy(update={"action": "off"})})
-    )
+    return reproducing_command(with_changes(settings, {"drift.action": "off"}))
 
 
 def _for_shell(settings: Settings) -> Settings:
@@ -105,10 +103,10 @@ def _as_flags(settings: Settings, changes: Iterable[tuple[str, object]]) -> list
         elif flag in _FLAGS:
             words += [flag, redact(str(value))]
         else:
-            words += ["--set", redact(f"{key}={_as_typed(value)}")]
+            words += _as_set(key, value)
     return words
 
 
-def _as_typed(value: object) -> str:
+def _as_set(key: str, value: object) -> list[str]:
     is_plain = isinstance(value, str) and value.isprintable() and parse_value(value) == value
-    return str(value) if is_plain else json.dumps(value, ensure_ascii=False)
+    return ["--set", redact(f"{key}={value if is_plain else json.dumps(value, ensure_ascii=False)}")]

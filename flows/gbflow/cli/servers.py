@@ -42,15 +42,14 @@ def _deployment_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _port_option(server: str, default: int) -> Callable[..., Any]:
-    return click.option(
-        f"--{server.lower()}-port",
-        type=click.IntRange(1, 65535),
-        metavar="PORT",
-        default=default,
-        show_default=True,
-        help=f"Port of the local {server} server.",
-    )
+_prefect_port_option = click.option(
+    "--prefect-port",
+    type=click.IntRange(1, 65535),
+    metavar="PORT",
+    default=4200,
+    show_default=True,
+    help="Port of the local Prefect server.",
+)
 
 
 _mlflow_port_option = click.option(
@@ -64,7 +63,7 @@ _mlflow_port_option = click.option(
 @click.command()
 @_deployment_options
 @click.option("--limit", type=click.IntRange(1), default=1, show_default=True, help="Pipelines that may run at once.")
-@_port_option("Prefect", 4200)
+@_prefect_port_option
 @_mlflow_port_option
 def serve(
     configs: Sequence[str],
@@ -121,7 +120,7 @@ def deploy(configs: Sequence[str], notify: str | None, pool: str, **schedule: st
 @click.command()
 @click.option("--port", type=click.IntRange(0, 65535), help="Port of gbflow's page; by default 4100, or a free one.")
 @click.option("--host", metavar="ADDRESS", help="Let colleagues open the page at this address of yours.")
-@_port_option("Prefect", 4200)
+@_prefect_port_option
 @_mlflow_port_option
 @json_option
 def ui(port: int | None, host: str | None, prefect_port: int, mlflow_port: int | None) -> None:

@@ -61,8 +61,7 @@ class Server:
 Starter = Callable[[int], AbstractContextManager[Server]]
 
 
-@contextmanager
-def prefect_server(port: int) -> Iterator[Server]:
+def prefect_server(port: int) -> AbstractContextManager[Server]:
     """Start Prefect's API, scheduler and UI on the database that `gbflow run` writes to."""
     url = f"http://{HOST}:{port}"
     environment = {
@@ -75,8 +74,7 @@ def prefect_server(port: int) -> Iterator[Server]:
         "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
     }
     start = _process("Prefect", port, "/api/health", ["prefect", "server", "start"], environment)
-    with one_per_home("Prefect", "/api/health", start) as server:
-        yield server
+    return one_per_home("Prefect", "/api/health", start)
 
 
 @contextmanager
@@ -108,13 +106,11 @@ def taking_over(shared: Server, start: Starter, tell: Callable[[str], None]) -> 
         thread.join()
 
 
-@contextmanager
-def mlflow_server(port: int, store: str) -> Iterator[Server]:
+def mlflow_server(port: int, store: str) -> AbstractContextManager[Server]:
     """Start MLflow's UI on a tracking store."""
     environment = {"MLFLOW_BACKEND_STORE_URI": store, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     start = _process("MLflow", port, "/health", ["mlflow", "server", "--workers", "1"], environment)
-    with one_per_home("MLflow", "/health", start) as server:
-        yield server
+    return one_per_home("MLflow", "/health", start)
 
 
 def usual_or_free_port(usual: int) -> int:

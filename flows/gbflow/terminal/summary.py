@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.padding import Padding
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 Document = Mapping[str, Any]
@@ -82,9 +82,7 @@ def monitor_summary(result: Document) -> RenderableType:
     counts = (
         f"{result['rows']:,} rows, {result['labelled_rows']:,} with a label, {result['scored_rows']:,} of those new"
     )
-    table = Table("Score", "on labels", "95% interval", "estimated", "expected", box=None, pad_edge=False)
-    for column in table.columns[1:]:
-        column.justify = "right"
+    table = _figures("Score", "on labels", "95% interval", "estimated", "expected")
     shown = result["metrics"] or result["estimated_metrics"]
     for key, label in _SCORES.items():
         if shown.get(key) is not None and not _repeats_accuracy(key, shown):
@@ -249,9 +247,7 @@ def _tiers(result: Document) -> str:
 
 
 def _scores(metrics: Document, intervals: Document) -> Table:
-    table = Table("On the test rows", "model", "baseline", "change", "95% interval", box=None, pad_edge=False)
-    for column in table.columns[1:]:
-        column.justify = "right"
+    table = _figures("On the test rows", "model", "baseline", "change", "95% interval")
     labels = dict(_SCORES)
     if metrics["noise_rate_low"] > 0.01 and metrics["adjusted_log_loss"] < 0.99 * metrics["log_loss"]:
         labels["adjusted_log_loss"] = "  allowing for wrong labels"
@@ -272,9 +268,8 @@ def _repeats_accuracy(key: str, metrics: Document) -> bool:
 
 
 def _learners(tried: list[Document]) -> list[RenderableType]:
-    table = Table("Learners tried", "held-out rows", "accuracy", "AUC", "log-loss", "", box=None, pad_edge=False)
-    for column in table.columns[1:-1]:
-        column.justify = "right"
+    table = _figures("Learners tried", "held-out rows", "accuracy", "AUC", "log-loss")
+    table.add_column("")
     for each in tried:
         scores = (
             "" if each[key] is None else f"{each[key]:.3f}" for key in ("accuracy", "roc_auc", "adjusted_log_loss")
@@ -284,14 +279,17 @@ def _learners(tried: list[Document]) -> list[RenderableType]:
 
 
 def _segments(segments: list[Document]) -> list[RenderableType]:
-    table = Table("Segment", "test rows", "suspect labels", "accuracy", "recall", box=None, pad_edge=False)
-    for column in table.columns[1:]:
-        column.justify = "right"
+    table = _figures("Segment", "test rows", "suspect labels", "accuracy", "recall")
     for each in sorted(segments, key=lambda each: -each["test_rows"])[:_LISTED_SEGMENTS]:
         shares = (each["metrics"].get(name) for name in ("suspect_share", "accuracy", "recall"))
         name = Text(f"{each['column']} = {each['value']}")
         table.add_row(name, f"{each['test_rows']:,}", *("" if share is None else f"{share:.1%}" for share in shares))
     return ["", table] if segments else []
+
+
+def _figures(title: str, *headers: str) -> Table:
+    """Return an empty table with a column of names, and then columns of numbers."""
+    return Table(title, *(Column(header, justify="right") for header in headers), box=None, pad_edge=False)
 
 
 def _listing(facts: Mapping[str, str]) -> Table:
