@@ -67,8 +67,8 @@ def test_ragged_lists_are_named(tmp_path, command):
     frame = rich_frame(60).assign(tags=[[1.0], [1.0, 2.0]] * 30, clock=datetime.time(8))
     frame.to_parquet(tmp_path / "rows.parquet")
     arguments = "validate", tmp_path / "rows.parquet", "--target", "label"
-    assert "'tags' is no embedding" in command(*arguments).output
-    assert "'tags' is no embedding" in command(*arguments, "--role", "tags=embedding", status=2).output
+    assert "'tags' is not an embedding" in command(*arguments).output
+    assert "'tags' is not an embedding" in command(*arguments, "--role", "tags=embedding", status=2).output
 
 
 @pytest.mark.slow

@@ -215,11 +215,13 @@ def explain_checks(encoded: Encoded, evidence: Evidence) -> str:
         gain_of_doubling(encoded.rows, evidence.model, encoded.checked) if evidence.findings.rate.is_measured else None
     )
     if gain is None:
-        return f"After {FEWEST_TO_FORECAST} checks from its queue, gbflow can estimate what more would add."
+        return (
+            f"After {FEWEST_TO_FORECAST} checks in the suggested order, gbflow can estimate how much more would help."
+        )
     if gain < PAYING_GAIN:
         return (
-            f"Checks have stopped paying for the model: another {checks:,} would probably add less than half a point "
-            "of accuracy. They would still correct labels."
+            f"Checking more labels would hardly help the model: another {checks:,} would probably add less than half a "
+            "point of accuracy. They would still correct labels."
         )
     return f"As a rough guess, another {checks:,} checks would add {100 * gain:.1f} points of accuracy."
 

@@ -22,7 +22,7 @@ _LOOK_SECONDS, _STALLED_SECONDS = 10, 60
 _JOBS_A_THREAD = 2  # one that runs, and one that waits so that the thread never does
 _SHUFFLE_FAULTS = {  # by name, because distributed keeps these classes in a private module
     "P2POutOfDiskError": "A Dask worker's disk is full. Give it a larger --local-directory, and rerun.",
-    "P2PConsistencyError": "Dask lost rows that were on their way between workers, as when one dies. Rerun.",
+    "P2PConsistencyError": "Dask lost rows on their way between workers, probably because one died. Run again.",
 }
 
 Result = TypeVar("Result")

@@ -68,7 +68,7 @@ def _open_folder(
             for piece, (_, found) in zip(pieces, parts, strict=True)
             for warning in found
         ]
-        warnings = [*(f"In the pilot rows: {warning}" for warning in warnings), *of_parts[:_MOST_WARNINGS]]
+        warnings = [*(f"In a sample of the rows: {warning}" for warning in warnings), *of_parts[:_MOST_WARNINGS]]
     guesses = glimpse.guesses | {"unlabelled_rows": unlabelled}
     return Folder(client, pieces, settings, schema, source, guesses, tuple(warnings), labels, unlabelled)
 

@@ -45,5 +45,5 @@ def open_cache(path: Path, *, reuse: bool = True) -> Iterator[CellCache]:
             yield CellCache(database, reuse)
     except sqlite3.DatabaseError as error:
         raise GbflowError(
-            f"Cannot use the finished cells in {path}: {error}. If the file is damaged, delete it and run again."
+            f"Cannot use the results saved in {path}: {error}. If the file is damaged, delete it and run again."
         ) from None

@@ -86,7 +86,7 @@ def _check(name: str, table: Table, codes: np.ndarray, groups: np.ndarray | None
         raise DataRejected(f"{name}: {target!r} has fewer than two classes. Check --target.")
     if len(sizes) > len(codes) / 2:
         raise DataRejected(
-            f"{name}: {target!r} has {len(sizes):,} values in {len(codes):,} rows, so it holds no classes. "
+            f"{name}: {target!r} has {len(sizes):,} values in {len(codes):,} rows, too many to be classes. "
             "Check --target."
         )
     if sizes.max() < folds:

@@ -85,6 +85,6 @@ def _naming_lost_workers() -> Iterator[None]:
     except Exception as error:
         cause = str(error).strip().partition("\n")[0][:200]
         raise GbflowError(
-            f"A worker failed ({type(error).__name__}: {cause}). Finished cells are kept, so run the comparison "
+            f"A worker failed ({type(error).__name__}: {cause}). Finished results are kept, so run the comparison "
             "again; if memory ran out, with a lower --n-jobs or with --max-rows."
         ) from error

@@ -122,7 +122,8 @@ def _with_late_labels(
         found, strays = _join(seen.keys.where(is_latest), np.zeros(len(seen)), given)
         if passed_over := int((~is_latest & labels.isna() & seen.is_counted).sum()):
             warnings += (
-                f"Ids come back, and {redact(source)} has no times. So a label is taken for its id's latest row, and "
+                f"Some ids have several rows, and {redact(source)} has no times to say which row a label is for. "
+                "So each label goes to its id's latest row, and "
                 f"{passed_over:,} other rows are not scored. Add a column {seen.time_column or PREDICTED_AT!r} to it.",
             )
         seen = replace(seen, is_counted=seen.is_counted & (is_latest | labels.notna().to_numpy()))
@@ -172,7 +173,7 @@ def _label_times(cells: pd.Series, seen: Observations) -> np.ndarray:
     """Return the last moment that each time stands for. A blank stands for any."""
     times = times_in(cells, seen.table.schema)
     if np.isfinite(times.values).sum() < cells.count():
-        raise InputError(f"The column {cells.name!r} of the late labels holds cells that are no times.")
+        raise InputError(f"The column {cells.name!r} of the late labels has cells that are not times. Correct them.")
     is_days = not np.nansum(times.values % 1)
     return np.nan_to_num(times.values + times.is_dated * (_ALMOST_A_DAY if is_days else _A_SECOND), nan=np.inf)
 

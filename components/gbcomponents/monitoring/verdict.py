@@ -30,7 +30,7 @@ _MOSTLY_LABELLED = 0.8  # with so many, the rows that have none cannot change th
 _NEGLIGIBLE_GAP = 0.2  # unlabelled rows, as a share of the smallest class's labelled ones
 _COUNTED = ("accuracy", "balanced_accuracy", "g_mean", "g_mean_macro", "precision", "recall", "f1", "cost")
 _CAUSES: dict[Verdict, str] = {
-    "sound": "The labels still follow the predictions in part. The world may be changing, or more labels be wrong.",
+    "sound": "The labels still follow the predictions in part. The world may be changing, or more labels may be wrong.",
     "spoilt": "The labels look spoilt: they show no pattern that a model can learn. Check them before retraining.",
     "changed": "The labels follow the features in a new way. The world seems to have changed, so retrain.",
     "swapped or changed": "Either the names of classes were swapped, or the world has changed; the data cannot tell.",
@@ -182,7 +182,8 @@ class _Trial:
             if selection.mistakes_are_reversed(*self._arrays, effect):
                 label = seen.classes[self.class_counts.argmax()]
                 return (
-                    f"It finds {label!r} less likely in the {len(self.labelled):,} rows with that label than in others."
+                    f"It gives {label!r} a lower probability in the {len(self.labelled):,} rows that have that label "
+                    "than in the other rows."
                 )
             if self.coverage > 1 / 2:  # this is no list of confirmed cases, and more likely a feed that is stuck
                 return None
@@ -198,7 +199,7 @@ class _Trial:
         selected = self._expected(selection.chances_once_selected(seen.chances[self.labelled], seen.y[self.labelled]))
         scores = {name: score for name, score in self.scores.items() if name in selected}
         fall = self._fall_in(scores, self.labelled, seen.y, selected, excuses_main=True)
-        return fall and f"{fall} Which rows have a label does not explain that."
+        return fall and f"{fall} The fall is too large to come from which rows happen to have a label."
 
     def _fall_in(
         self,

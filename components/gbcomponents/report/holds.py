@@ -49,7 +49,7 @@ def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
         advice.append(f"This keeps the rows of each {group!r} together.")
     if ignored:
         changes["read.roles"] = {**settings.read.roles, **dict.fromkeys(ignored, "ignored")}
-        advice.append(f"Leave out {some(ignored)}, unless known at the time of prediction.")
+        advice.append(f"Leave out {some(ignored)}, unless the values are known at the time of prediction.")
     advice.append("Run again, and change the settings file too if you have one:" if changes else "Then run again:")
     return " ".join(filter(None, advice)), with_changes(settings, changes)
 

@@ -52,7 +52,7 @@ def _commands(facts: RunFacts) -> list[Step]:
         why = f"To measure the accuracy on true labels, check {rows} test rows:"
         steps.append(Step(why, f"{review_command(settings)} --for-testing"))
     version = None if facts.gate.passed else facts.model_version
-    why = "Predict. Put a table of new rows in the place of this one:"
+    why = "To predict, run this with a table of new rows in the place of the training table:"
     steps.append(
         Step(why if version is None else "Try the new model without promoting it:", predict_command(settings, version))
     )

@@ -45,9 +45,9 @@ class ComparisonSettings(Section):
     noise_kind: NoiseKind = "uniform"
     """Flip to any other class, to one fixed other class, or near the class boundaries."""
     test_labels: HeldOutLabels = "clean"
-    """ScoreName against the labels as given, or against flipped ones as the paper does."""
+    """`clean` scores against the labels as given; `noisy` flips the test labels too, as the GBABS paper does."""
     rho: list[Annotated[int, Field(ge=2)]] = Field([5], min_length=1)
-    """Density tolerances."""
+    """The density tolerances to try: how many rows make a neighbourhood."""
     ties: Literal["all", "one"] = "all"
     """Of the rows tied at a ball's edge, `gbabs` keeps all or one."""
     budget: Budget | None = None
@@ -55,11 +55,11 @@ class ComparisonSettings(Section):
     folds: int = Field(5, ge=2)
     """Folds of the stratified cross-validation."""
     repeats: int = Field(1, ge=1)
-    """How often it is repeated, with new folds and flips."""
+    """How often the cross-validation is repeated, with new folds and flips."""
     max_rows: int | None = Field(None, ge=20)
     """Use a stratified draw of this many rows from larger tables."""
     encoding: Encoding = "pipeline"
-    """That of `gbflow run`, or the paper's: plain min-max, with text levels coded in order of appearance."""
+    """`pipeline` encodes as `gbflow run` does; `ordinal` numbers text levels and scales by min-max, as in the paper."""
     metric: ScoreName = "accuracy"
     """The score that is ranked and tested, and decides the recommendation."""
     reference: Sampler = "none"

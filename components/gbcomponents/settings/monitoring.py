@@ -27,9 +27,9 @@ class MonitorSettings(Section):
     label_delay: Span | None = None
     """How long a label takes to become final; by default `split.label_delay`. Younger rows are not scored."""
     window: Span = timedelta(days=90)
-    """For how long a time recorded predictions are scored, besides the label delay."""
+    """How far back recorded predictions are scored. The label delay is added to it."""
     tolerance: float = Field(0.02, ge=0, le=1)
-    """The accepted loss against the champion's test score; five times this share of cost."""
+    """How far a score may fall below the champion's test score. Cost may rise by five times this share."""
     retrain_on_decay: bool = False
     """Start the pipeline's retraining deployment when the champion has decayed."""
     schedule: ScheduleSettings = ScheduleSettings()

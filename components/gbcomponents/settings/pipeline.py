@@ -51,7 +51,7 @@ class Settings(Section):
     votes: Source | None = None
     """A table of further labels: a line for each vote, or a column for each annotator."""
     segments: list[str] = Field([])
-    """Columns for whose values the scores and the suspect labels are given apart, and which the gate checks."""
+    """Columns, such as a region, whose values each get their own scores, suspect labels and check by the gate."""
     text_model: str | None = None
     """A pretrained ONNX model that embeds the text columns: a name on the Hugging Face hub, or a folder."""
     keep_input: bool = False

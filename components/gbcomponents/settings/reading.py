@@ -18,7 +18,7 @@ class ReadSettings(Section):
     roles: dict[str, Role] = {}
     """Column roles that replace the detected ones."""
     format: Format | None = None
-    """The format; `csv` covers any delimiter, `jsonl` any JSON and `excel` any workbook. By default content tells."""
+    """The format; `csv` covers any delimiter, `jsonl` any JSON and `excel` any workbook. By default it is detected."""
     sheet: str | int | None = None
     """The Excel sheet, by name or by number from 1; by default the one that has the target."""
     query: str | None = None

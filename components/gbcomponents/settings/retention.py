@@ -12,7 +12,7 @@ _UNITS = {"s": timedelta(seconds=1), "h": timedelta(hours=1), "d": timedelta(day
 
 
 class RetentionSettings(Section):
-    """Which old versions, models and recorded predictions a run deletes when it ends. With neither, all stay."""
+    """Which old versions, models and recorded predictions a run deletes when it ends. By default all stay."""
 
     keep: int | None = Field(None, ge=1)
     """Keep this many of the newest versions, models and batches of predictions, and delete the others."""

@@ -55,7 +55,7 @@ class TrainingSettings(Section):
     estimator: OwnEstimator = None
     """Your own classifier instead, as `package.module:name`: an estimator, a class or a function that makes one."""
     params: dict[str, JsonValue] = Field({})
-    """Arguments for the classifier's constructor. With any, `auto` is `lightgbm`."""
+    """Arguments for the classifier's constructor. If any are given, the classifier `auto` means `lightgbm`."""
     calibrate: bool = False
     """Calibrate the probabilities on held-out rows."""
     decision: Rule = "most_probable"
@@ -121,4 +121,4 @@ class GuardSettings(Section):
     enabled: bool = True
     """Compare the sample with the audited rows and with all rows, and fall back when it loses."""
     tolerance: float = Field(0.01, ge=0, le=1)
-    """The accepted loss in accuracy, balanced accuracy or AUC; five times this share of log-loss."""
+    """How far accuracy, balanced accuracy or AUC may fall. Log-loss may rise by five times this share."""

@@ -45,13 +45,16 @@ def split_table(table: AnyTable, settings: SplitSettings, seed: int, test: AnyTa
     warnings = []
     if not held.any():
         held = _hold_copies(np.asarray(units), np.asarray(codes), settings.test_size)
-        warnings.append("Too few rows or groups differ to keep them on one side, so test scores are optimistic.")
+        warnings.append(
+            "There are so few distinct rows or groups that some are in both the training and the test rows, so "
+            "test scores are optimistic."
+        )
     if not held.any():
         raise DataRejected("No row can be held out, since each class has one row. Add rows, or set split.test_data.")
     if len(held) >= 100 and abs(held.mean() - settings.test_size) > 0.15:
         warnings.append(
             f"{held.mean():.0%} of the rows are held out, not {settings.test_size:.0%}, "
-            "because duplicates, groups and equal times each stay on one side."
+            "because duplicates, the rows of a group, and rows with equal times are never split up."
         )
     if settings.time and settings.group and (older := _older_test_rows(table, held, settings.time)) > held.sum() / 10:
         warnings.append(

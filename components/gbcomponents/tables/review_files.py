@@ -41,7 +41,7 @@ def read_reviews(sources: Sequence[str], target: str) -> tuple[dict[str, pd.Data
                     raise
                 passed_over.append(path)
         if names := [Path(path).name for path in passed_over if not path.lower().endswith(_NO_TABLES)]:
-            warnings.append(f"In {source}, these are no review files, and are passed over: {some(names)}.")
+            warnings.append(f"In {source}, these are not review files, and are ignored: {some(names)}.")
     return _with_older_withdrawn(files), list(dict.fromkeys(warnings))
 
 

@@ -88,4 +88,4 @@ def _read_cells(source: str, names: Sequence[str], read: ReadSettings) -> Cells:
 
 def _for_side_table(message: str) -> str:
     names_a_setting = any(f"read.{name}" in message for name in ReadSettings.model_fields if name != "query")
-    return message + " The read settings are for the table alone, so change this file instead." * names_a_setting
+    return message + " The read settings apply only to the main table, so change this file instead." * names_a_setting

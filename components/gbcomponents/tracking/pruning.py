@@ -83,7 +83,7 @@ def prune(store: Store, plan: Pruning) -> Pruning:
     if undeleted := [places[0] for places in left if places]:
         raise GbflowError(
             f"The files of {len(undeleted)} {'run' if len(undeleted) == 1 else 'runs'} were not deleted, such as "
-            f"{redact(undeleted[0])}. The old versions and models have left the registry. Get the right to delete "
+            f"{redact(undeleted[0])}. The old versions and models have left the registry. Get permission to delete "
             "there (on S3, s3:DeleteObject for whoever writes the files), and prune again to free the space."
         )
     return replace(
@@ -102,7 +102,7 @@ def prune_predictions(store: Store, name: str, rule: RetentionSettings) -> None:
         if run.data.tags.get(PRUNED) != _WHOLLY:
             _mark(store, run, _PARTLY)
             if left := _delete_files(store, name, run, set()):
-                raise GbflowError(f"{redact(left[0])} was not deleted. Get the right to delete there.")
+                raise GbflowError(f"{redact(left[0])} was not deleted. Get permission to delete files there.")
 
 
 def _delete_files(store: Store, name: str, run: MlflowRun, shared: set[str]) -> list[str]:

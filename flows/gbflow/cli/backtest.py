@@ -14,7 +14,7 @@ from gbflow.terminal.progress import end_progress, show_stage
 @click.option(
     "--every", metavar="30d", multiple=True, help="How often to retrain; repeat it to compare. By default 30d."
 )
-@click.option("--window", metavar="365d", multiple=True, help="How much history a run uses, or all; repeatable.")
+@click.option("--window", metavar="365d", multiple=True, help="How much history each run uses, or `all`; repeatable.")
 @click.option("--periods", type=int, help="How many periods to replay; by default up to 24.")
 @name_option
 @table_options

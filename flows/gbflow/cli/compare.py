@@ -29,31 +29,31 @@ class _Commas(click.ParamType):
 @setting(
     "--samplers",
     "samplers",
-    "Of gbabs, gbabs-printed, audited, ggbs, igbs, srs, systematic, stratified, bootstrap, smote, borderline-smote, "
-    "smotenc, tomek, enn, cleanlab and none. Default: audited,gbabs,srs,enn,none.",
+    "Any of gbabs, gbabs-printed, audited, ggbs, igbs, srs, systematic, stratified, bootstrap, smote, "
+    "borderline-smote, smotenc, tomek, enn, cleanlab and none. Default: audited,gbabs,srs,enn,none.",
     type=_Commas(),
 )
 @setting(
     "--classifiers",
     "classifiers",
-    "Of dt, knn, rf, xgboost, lightgbm, svm and logistic. Default: dt,lightgbm.",
+    "Any of dt, knn, rf, xgboost, lightgbm, catboost, linear, svm and logistic. Default: dt,lightgbm.",
     type=_Commas(),
 )
 @setting("--noise", "noise", "Shares of the labels to flip, such as 0,0.2,0.4. Default: 0.", type=_Commas(click.FLOAT))
 @setting("--noise-kind", "noise_kind", "uniform (default), paired or boundary.", metavar="KIND")
-@setting("--test-labels", "test_labels", "clean (default), or noisy as in the paper.", metavar="KIND")
-@setting("--rho", "rho", "Density tolerances. Default: 5.", type=_Commas(click.INT))
+@setting("--test-labels", "test_labels", "clean (default), or noisy to flip the test labels too.", metavar="KIND")
+@setting("--rho", "rho", "How many rows make a neighbourhood, such as 3,5,7. Default: 5.", type=_Commas(click.INT))
 @setting("--ties", "ties", "Of the rows tied at a ball's edge, gbabs keeps all (default) or one.", metavar="WHICH")
 @setting("--budget", "budget", "A share or count of rows for audited and the random draws.", metavar="N")
 @setting("--folds", "folds", "Folds of the cross-validation. Default: 5.", type=int)
-@setting("--repeats", "repeats", "How often it is repeated. Default: 1.", type=int)
+@setting("--repeats", "repeats", "How often the cross-validation is repeated. Default: 1.", type=int)
 @setting("--group", "group", "A column whose rows stay in one fold.", metavar="COL")
 @setting("--max-rows", "max_rows", "Use a stratified draw of this many rows from larger tables.", type=int)
-@setting("--encoding", "encoding", "pipeline (default), or ordinal as in the paper.", metavar="NAME")
+@setting("--encoding", "encoding", "pipeline (default), as in a run; or ordinal, one number a column.", metavar="NAME")
 @setting("--metric", "metric", "accuracy (default), balanced_accuracy, g_mean, roc_auc, ...", metavar="NAME")
 @setting("--reference", "reference", "A sampler to test the others against, besides none.", metavar="NAME")
 @setting("--scheduler", "scheduler", "A Dask scheduler that does the work.", metavar="ADDRESS")
-@click.option("--force", is_flag=True, help="Compute every cell again.")
+@click.option("--force", is_flag=True, help="Compute everything again, and reuse no earlier results.")
 @json_option
 def compare(data: tuple[str, ...], force: bool) -> None:
     """Compare samplers × classifiers × noise rates, and say which sampler to use.

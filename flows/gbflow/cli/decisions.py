@@ -11,7 +11,9 @@ from gbflow.cli.versions import PATIENCE
 if TYPE_CHECKING:
     from gbcomponents.tracking.history import Action
 
-_reason_option = click.option("--reason", default="", metavar="TEXT", help="Why; `gbflow history` shows it.")
+_reason_option = click.option(
+    "--reason", default="", metavar="TEXT", help="The reason for the decision, which `gbflow history` shows."
+)
 
 
 @click.command()

@@ -32,7 +32,11 @@ trust_option = click.option("--trust-code", is_flag=True, help="Let a model run 
 @click.option("--explain", is_flag=True, help="Add each feature column's contribution to the prediction.")
 @click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler whose workers predict for a Parquet table.")
 @click.option(
-    "--set", "assignments", multiple=True, metavar="read.KEY=VALUE", help="Tell the reader what it misjudges."
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="read.KEY=VALUE",
+    help="Override how DATA is read, such as read.delimiter=tab.",
 )
 @trust_option
 @json_option

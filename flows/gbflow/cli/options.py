@@ -75,7 +75,7 @@ table_options = _together(  # `compare` takes no votes, and has an --encoding of
     common_table_options,
     _encoding_option,
     setting("--annotator", "annotator", "The column that says who gave a label; an id may then repeat.", metavar="COL"),
-    setting("--votes", "votes", "A table of further labels, long or with a column for each annotator.", metavar="FILE"),
+    setting("--votes", "votes", "More labels: a line for each vote, or a column for each annotator.", metavar="FILE"),
 )
 
 audit_options = _together(
@@ -90,7 +90,9 @@ audit_options = _together(
     setting(
         "--text-model", "text_model", "A pretrained model for text columns: a hub name or a folder.", metavar="NAME"
     ),
-    setting("--protect", "sampling.protect", "A class that loses no row; repeatable.", metavar="CLASS", multiple=True),
+    setting(
+        "--protect", "sampling.protect", "Keep every row of this class; repeatable.", metavar="CLASS", multiple=True
+    ),
 )
 
 sampling_options = _together(
@@ -104,7 +106,7 @@ sampling_options = _together(
 segment_option = setting(
     "--segment",
     "segments",
-    "A column for whose values scores are given apart; repeatable.",
+    "Also give scores for each value of this column; repeatable.",
     metavar="COL",
     multiple=True,
 )
@@ -113,14 +115,14 @@ training_options = _together(
     setting(
         "--classifier",
         "training.classifier",
-        "lightgbm (default), ensemble, xgboost, rf, dt, knn, svm, logistic.",
+        "auto (default), lightgbm, linear, ensemble, xgboost, catboost, rf, dt, knn, svm or logistic.",
         metavar="NAME",
     ),
     setting("--estimator", "training.estimator", "A classifier of your own.", metavar="MODULE:NAME"),
     setting("--sample-weight", "sample_weight", "A column of training weights.", metavar="COL"),
     setting("--test-data", "split.test_data", "A separate table of test rows.", metavar="DATA"),
     segment_option,
-    setting("--time", "split.time", "A column by which the latest rows are held out.", metavar="COL"),
+    setting("--time", "split.time", "The column of times; the newest rows become the test rows.", metavar="COL"),
     setting("--label-delay", "split.label_delay", "How long a label takes to become final.", metavar="30d"),
     setting("--guard/--no-guard", "guard.enabled", "Fall back to more rows when the sample hurts; on by default."),
     setting("--calibrate/--no-calibrate", "training.calibrate", "Calibrate the probabilities on held-out rows."),

@@ -38,7 +38,7 @@ def prune(name: str, keep: int | None, older_than: timedelta | None, dry_run: bo
     Without a terminal to ask on, nothing is deleted unless --yes is given.
     """
     if keep is None and older_than is None:
-        raise click.UsageError("Say what may go: --keep N, --older-than AGE, or both.")
+        raise click.UsageError("Say what to delete, with --keep N, --older-than AGE, or both.")
     from gbcomponents import tracking
     from gbcomponents.settings.retention import RetentionSettings
     from gbcomponents.tracking import pruning

@@ -95,7 +95,7 @@ def taking_over(shared: Server, start: Starter, tell: Callable[[str], None]) -> 
                         )
                         done.wait()
         except (GbflowError, OSError) as error:
-            tell(f"Cannot take the {shared.name} server over. {error}")
+            tell(f"The command that ran the {shared.name} server has ended, and this one cannot restart it. {error}")
 
     thread = threading.Thread(target=stand_by, name="gbflow-stand-by")
     thread.start()

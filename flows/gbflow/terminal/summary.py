@@ -221,7 +221,9 @@ def _describe_annotators(annotators: list[Document]) -> str:
     if annotators[0].get("basis") == "checks":
         text = f"Their accuracy, going by the checks, the lowest first: {named}."
     if related := [f"'{each['annotator']}'" for each in annotators if each.get("errs_with")]:
-        text += f" These share their mistakes with another, and count for less: {_first_few(related)}."
+        text += (
+            f" These make the same mistakes as another annotator, so their votes count for less: {_first_few(related)}."
+        )
     return text
 
 

@@ -145,7 +145,7 @@ def test_a_folder_holds_separate_tables_unless_they_are_parts_of_one(tmp_path):
         ({"noise": [20]}, InputError, "less than 1"),
         ({"reference": "smote"}, InputError, "not among the samplers"),
         ({"target": "labl"}, InputError, "blobs: .*'label'"),
-        ({"target": "a"}, DataRejected, "holds no classes"),
+        ({"target": "a"}, DataRejected, "too many to be classes"),
         ({"sizes": (50,)}, DataRejected, "fewer than two classes"),
         ({"folds": 200}, DataRejected, "Lower --folds"),
     ],

@@ -110,7 +110,9 @@ def test_deletes_that_s3_denies_are_an_error_and_the_next_prune_finishes(store, 
     denial["Resource"] = f"arn:aws:s3:::{name}/{runs[2]}/*"
     s3.put_bucket_policy(Bucket=name, Policy=json.dumps({"Version": "2012-10-17", "Statement": [denial]}))
 
-    with pytest.raises(GbflowError, match=f"files of 1 run were not deleted.*s3://{name}/{runs[2]}/.*right to delete"):
+    with pytest.raises(
+        GbflowError, match=f"files of 1 run were not deleted.*s3://{name}/{runs[2]}/.*permission to delete"
+    ):
         prune_to_one(store, name)
     assert holders() == {runs[2], runs[3]}
 

@@ -121,7 +121,7 @@ def _only_case_differs(classes: Iterable[str]) -> bool:
 def _about_gap_words(counts: pd.Series, known: Sequence[Any]) -> list[str]:
     return [
         f"The label {word!r} is read as a class, with {count:,} of the rows. Some tools write it for no value: if so, "
-        "list it in read.missing_labels, and if not, set that to []."
+        "list it in read.missing_labels. If it is a class, set that to [] to silence this warning."
         for word, count in counts.items()
         if _MAYBE_NO_LABEL.fullmatch(str(word).strip()) and word not in known
     ]
@@ -134,7 +134,8 @@ def _about_minus_one(groups: dict[Decimal | str, list[str]], counts: pd.Series, 
         return []
     return [
         f"The label -1 is read as a class, with {counts[groups[negative[0]]].sum():,} of the rows. Some tools write it "
-        "for an unlabelled row: if so, set read.missing_labels to [-1], and if not, to []."
+        "for an unlabelled row: if so, set read.missing_labels to [-1]. If it is a class, set that to [] to silence "
+        "this warning."
     ]
 
 

@@ -78,7 +78,7 @@ def _type_special(column: pd.Series, kind: Role, notation: Notation, *, is_state
     """Type durations, times of day and embeddings. Exports get the first two as they were."""
     values = kinds.typed(column, kind)
     if kind == "embedding" and values.count() and not kinds.are_vectors(values):
-        problem = f"Column {column.name!r} is no embedding, since its cells are not lists of numbers of one length"
+        problem = f"Column {column.name!r} is not an embedding, since its cells are not lists of numbers of one length"
         if is_stated:
             raise InputError(f"{problem}. Pad or correct them, or set its role to ignored.")
         notation.warnings.append(f"{problem}, so it is ignored. Pad them, or join words into text, to use it.")

@@ -66,15 +66,15 @@ def note_totals(frame: pd.DataFrame, notes: Notes) -> None:
         totals = text[text.str.fullmatch(_TOTAL)]
         if totals.index.tolist() == [len(frame) - 1]:
             notes.warnings.append(
-                f"The last row starts with {totals.iloc[0]!r}. If it is no data, set read.skip_footer to 1."
+                f"The last row starts with {totals.iloc[0]!r}. If it is not data, set read.skip_footer to 1."
             )
         elif 0 < len(totals) <= max(1, len(frame) / 3):
             notes.warnings.append(
-                f"Some rows look like totals: {name_cells(totals)}. If they are no data, remove them; "
+                f"Some rows look like totals: {name_cells(totals)}. If they are not data, remove them; "
                 "read.skip_footer leaves out rows at the end."
             )
     if len(notes.warnings) == noted and (sign := _sign_of_total(frame)):
-        notes.warnings.append(f"The last row looks like a total: {sign}. If it is no data, set read.skip_footer to 1.")
+        notes.warnings.append(f"The last row looks like a total: {sign}. If it is not data, set read.skip_footer to 1.")
 
 
 def _sign_of_total(frame: pd.DataFrame) -> str | None:

@@ -27,7 +27,7 @@ def read_arff(path: Path, read: ReadSettings, notes: Notes) -> Cells:
             if found := _ATTRIBUTE.match(line):
                 attributes.append((_unquote(found[1]), found[2]))
         else:
-            raise InputError("It has no @data line, so it is truncated or no ARFF or KEEL file.")
+            raise InputError("It has no @data line, so it is truncated, or is not an ARFF or KEEL file.")
         check_width(len(attributes), read)
         if not attributes:
             raise InputError("It has no @attribute line above @data, so its columns are unknown.")

@@ -22,7 +22,7 @@ def read_arrow(path: Path, read: ReadSettings, notes: Notes) -> pd.DataFrame:
         with pa.OSFile(str(path)) as file:
             columns = flat_columns(_read_batches(file, read))
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"It is truncated, damaged or no Feather or Arrow file ({error}).") from None
+        raise InputError(f"It is truncated, damaged or not a Feather or Arrow file ({error}).") from None
     return to_frame(columns, read, notes)
 
 

@@ -59,7 +59,7 @@ def split_aligned(path: Path, copy: Path, top: int, starts: list[int]) -> Path:
             if at != top + 1 and (at < top or is_added([line])):
                 writer.writerow([line.strip()])
             elif any(line[start - 1 : start].strip() for start in starts[1:]):
-                raise InputError(f"Line {at + 1} does not keep to the columns of the ruler. Export the table as CSV.")
+                raise InputError(f"Line {at + 1} does not line up with the dashes under the header. Export it as CSV.")
             else:
                 writer.writerow(line[start:end].strip() for start, end in pairwise([*starts, len(line)]))
     return copy

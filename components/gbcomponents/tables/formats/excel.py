@@ -52,7 +52,7 @@ def read_excel(path: Path, read: ReadSettings, expected: Sequence[str], notes: N
     except BaseException as error:  # the errors of the zip and XML parsers, and Rust's panics
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
-        raise InputError(f"It is no workbook, or a damaged one ({error}). Save it again as .xlsx or .csv.") from None
+        raise InputError(f"It is damaged, or is not a workbook ({error}). Save it again as .xlsx or .csv.") from None
     notes.guesses["sheet"] = sheet.title
     layout = layout_of_grid(rows, read, expected, notes)
     _fill_down(rows, [cells for cells in merged if cells.min_row >= layout.first_row])

@@ -28,7 +28,7 @@ def formula_warnings(frame: pd.DataFrame, rows_above: int = 0) -> tuple[str, ...
     found += [f"the column name {name!r}" for name in names[_formulas(names)]]
     if not found:
         return ()
-    return (f"A spreadsheet would run some cells as formulas: {'; '.join(found[:3])}. To open it, write .xlsx.",)
+    return (f"A spreadsheet would run some cells as formulas: {'; '.join(found[:3])}. Write .xlsx to open it safely.",)
 
 
 def _escape(text: pd.Series) -> pd.Series:

@@ -109,7 +109,9 @@ def _diagnose(error: Exception, source: str) -> GbflowError:
             return status_error(407)
     detail = scrub(f"{type(chain[-1]).__name__}: {chain[-1]}", source)
     if any(isinstance(cause, ssl.SSLCertVerificationError) for cause in chain):
-        return InputError(f"The server's certificate is not trusted ({detail}). Name its authority in SSL_CERT_FILE.")
+        return InputError(
+            f"The server's certificate is not trusted ({detail}). Set SSL_CERT_FILE to the certificate of its issuer."
+        )
     kinds = " ".join(kind.__name__ for cause in chain for kind in type(cause).__mro__)
     if any(word in kinds for word in _BROKEN_LINK):
         return Hiccup(f"through the proxy, {detail}" if "Proxy" in kinds else detail)
