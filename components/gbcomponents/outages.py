@@ -1,10 +1,16 @@
 """What sources and MLflow share in judging a failure: which statuses are transient, and how long to wait."""
 
+import errno
 import os
 import re
 from collections.abc import Iterator
 
 from gbcomponents.errors import InputError
+
+
+def has_no_room_code(error: BaseException) -> bool:
+    """Whether an error's number says that a disk, a quota or a limit on file sizes leaves no room."""
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def is_transient_status(status: int) -> bool:

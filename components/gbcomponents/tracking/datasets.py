@@ -140,7 +140,7 @@ def _fetch(store: Store, version: Version, file: str, sha256: str, folder: Path)
     """Put a file of the version into `folder`, and return what is wrong with it, if anything."""
     path = f"{VERSION_FOLDER}/{file}"
     try:
-        if path in {stored.path for stored in store.client.list_artifacts(version.run_id, VERSION_FOLDER)}:
+        if store.has_file(version.run_id, path):
             shutil.move(store.download(version.run_id, path, folder / "incoming"), folder / file)
     except NotFound:
         return f"{file} is missing, with the run {version.run_id} that held it"

@@ -1,6 +1,5 @@
 """Which MLflow failures pass by themselves, and what to tell the user about the others."""
 
-import errno
 import re
 import traceback
 
@@ -9,12 +8,11 @@ from mlflow.exceptions import MlflowException, RestException
 from mlflow.tracking.registry import UnsupportedModelRegistryStoreURIException
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.outages import causes, is_refusing_status, is_transient_status
+from gbcomponents.outages import causes, has_no_room_code, is_refusing_status, is_transient_status
 from gbcomponents.secrets import redact
 
 URI_ADVICE = "Set it to a server such as http://localhost:5000, or unset it to use the local database."
 
-_NO_ROOM_CODES = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 # MLflow flattens many causes into the text of one exception class, so the text is all there is to go by.
 _NO_ROOM = re.compile(r"No space left|quota exceeded|File too large|disk is full|disk I/O error")
 _RACE = re.compile(r"database is locked|IntegrityError|deadlock detected")
@@ -57,9 +55,7 @@ def is_transient(error: BaseException) -> bool:
 
 def is_disk_full(error: BaseException) -> bool:
     """Tell whether a write failed for lack of room."""
-    return any(
-        getattr(cause, "errno", None) in _NO_ROOM_CODES or _NO_ROOM.search(str(cause)) for cause in causes(error)
-    )
+    return any(has_no_room_code(cause) or _NO_ROOM.search(str(cause)) for cause in causes(error))
 
 
 def explain(error: Exception, uri: str, patience: float) -> GbflowError:

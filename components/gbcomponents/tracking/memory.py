@@ -132,7 +132,7 @@ def log_reference(run: Run, reference: Reference) -> None:
 
 def stored_reference(store: Store, run: MlflowRun) -> Reference | None:
     """Return a model's answers for its test rows, unless an earlier or a later release has trained it."""
-    if _REFERENCE not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
+    if not store.has_file(run.info.run_id, _REFERENCE):
         return None
     with (
         tempfile.TemporaryDirectory(prefix="gbflow-") as scratch,
@@ -167,7 +167,7 @@ def _incumbent(store: Store, name: str, version: int | None) -> Incumbent | None
 
 
 def _read_ledger(store: Store, run: MlflowRun) -> dict[str, np.ndarray] | None:
-    if _LEDGER not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
+    if not store.has_file(run.info.run_id, _LEDGER):
         return None
     with (
         tempfile.TemporaryDirectory(prefix="gbflow-") as scratch,

@@ -96,7 +96,7 @@ def load_model(store: Store, name: str, version: int, *, scored: bool = False) -
     record = get_model(store, name, version)
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         try:
-            has_twin = scored and _SCORED in {each.path for each in store.client.list_artifacts(record.run_id)}
+            has_twin = scored and store.has_file(record.run_id, _SCORED)
             path = _SCORED if has_twin else f"{_FOLDER}/{packaging.SAVED_MODEL}"
             saved = store.download(record.run_id, path, Path(scratch))
             rows = store.download(record.run_id, _TRAINING_ROWS, Path(scratch))

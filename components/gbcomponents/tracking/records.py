@@ -126,7 +126,7 @@ def read_json(store: Store, run: MlflowRun, file: str) -> dict[str, Any]:
 
 def read_text(store: Store, run: MlflowRun, file: str) -> str | None:
     """Return a text file of a run, if it has one of that name."""
-    if file not in {stored.path for stored in store.client.list_artifacts(run.info.run_id)}:
+    if not store.has_file(run.info.run_id, file):
         return None
     with tempfile.TemporaryDirectory(prefix="gbflow-") as scratch:
         return store.download(run.info.run_id, file, Path(scratch)).read_text(encoding="utf-8")

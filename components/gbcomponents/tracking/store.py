@@ -72,6 +72,11 @@ class Store:
             page = search(*args, **kwargs, page_token=page.token)
             yield from page
 
+    def has_file(self, run_id: str, path: str) -> bool:
+        """Whether a run has a file or folder at that path."""
+        folder = path.rpartition("/")[0] or None
+        return any(stored.path == path for stored in self.client.list_artifacts(run_id, folder))
+
     def download(self, run_id: str, path: str, folder: Path) -> Path:
         """Copy a file or folder of a run into `folder`, and return the copy."""
         self.call(folder.mkdir, parents=True, exist_ok=True)

@@ -1,6 +1,5 @@
 """What every command shares: one result on standard output, everything else on standard error, and exit statuses."""
 
-import errno
 import json
 import math
 import sys
@@ -13,6 +12,7 @@ import click
 from rich.console import Console, RenderableType
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.outages import has_no_room_code
 from gbflow.environment import debugging
 from gbflow.terminal.interrupts import honouring_ctrl_c
 from gbflow.terminal.progress import end_progress, stderr
@@ -118,6 +118,6 @@ def _describe(error: BaseException) -> tuple[str, int]:
         return "Interrupted.", INTERRUPTED
     if isinstance(error, MemoryError):
         return "This machine ran out of memory. Use fewer rows or columns, or a larger machine.", 1
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if isinstance(error, OSError) and has_no_room_code(error):
         return f"The disk is full ({error.strerror}). Free some space and run again; earlier results are intact.", 1
     return f"{type(error).__name__}: {error}\nSet GBFLOW_DEBUG=1 to see the traceback.", 1

@@ -1,6 +1,5 @@
 """Tells a source's outage, which is waited out, from a fault that the user must fix, and names each truly."""
 
-import errno
 import logging
 import ssl
 import time
@@ -12,7 +11,7 @@ from typing import Any, TypeVar
 import tenacity
 
 from gbcomponents.errors import GbflowError, InputError
-from gbcomponents.outages import causes, configured_patience, is_refusing_status, is_transient_status
+from gbcomponents.outages import causes, configured_patience, has_no_room_code, is_refusing_status, is_transient_status
 from gbcomponents.secrets import redact, scrub
 
 T = TypeVar("T")
@@ -20,7 +19,6 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = 30  # seconds: enough for a server's restart, and little enough for a person who mistyped a port
 _PAUSES = tenacity.wait_exponential(multiplier=0.5, max=15) + tenacity.wait_random(0, 0.25)
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # Each filesystem has exception classes of its own, and most are optional imports.
 _BROKEN_LINK = ("Connect", "Disconnect", "Timeout", "Incomplete", "Payload", "ProtocolError", "Streaming", "SSLError")
 
@@ -77,7 +75,7 @@ def explained(source: str) -> Iterator[None]:
     except (GbflowError, MemoryError):
         raise
     except Exception as error:
-        if getattr(error, "errno", None) in _NO_ROOM:
+        if has_no_room_code(error):
             raise GbflowError(f"There is no room for a copy of {redact(source)}: the disk is full.") from None
         raise _diagnose(error, source) from None
 
