@@ -20,6 +20,7 @@ from gbcomponents.stages.run_steps import RunSteps
 from gbcomponents.stages.training import refit
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import Profile
+from gbcomponents.wording import count
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -46,7 +47,7 @@ class ReplayedPast:
     @property
     def tenure(self) -> str:
         kept = self.periods + 1 - self.champion.version if self.champion else 0
-        return f", as it has been for {kept} period{'s' * (kept != 1)}"
+        return f", as it has been for {count(kept, 'period')}"
 
 
 class Run(NamedTuple):

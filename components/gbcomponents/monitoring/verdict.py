@@ -12,6 +12,7 @@ from gbcomponents.monitoring.champion import Champion, Level
 from gbcomponents.monitoring.observations import Observations, newest
 from gbcomponents.tables import conform
 from gbcomponents.validation.shifts import class_shift
+from gbcomponents.wording import count
 from gbcore.diagnostics import selection
 from gbcore.diagnostics.batches import Reference, Verdict, agreement, explain
 from gbcore.metrics import Score, measure
@@ -277,12 +278,12 @@ class _Trial:
     def _describe(self, name: str) -> str:
         seen, rows, level = self.seen, self.labelled, level_on(self.seen, self.labelled, name).value
         times, models = seen.times.values[rows], len(np.unique(seen.versions[rows]))
-        sentence = f"On {len(rows):,} labelled rows"
+        sentence = f"On {count(len(rows), 'labelled row')}"
         if np.isfinite(times).any():
             days = np.floor(times) if seen.times.is_dated else times
             first, last = (seen.times.spell(end(days)) for end in (np.nanmin, np.nanmax))
             sentence += f" of {first}" if first == last else f" from {first} to {last}"
-        sentence += f", which it and {models - 1} other models predicted, the" if models > 1 else ", its"
+        sentence += f", which it and {count(models - 1, 'other model')} predicted, the" if models > 1 else ", its"
         sentence += f" {spoken(name)} is {self.scores[name].value:.3f}"
         return (
             f"{sentence}, where {level:.3f} was expected from the test rows." if np.isfinite(level) else f"{sentence}."

@@ -8,8 +8,9 @@ from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.holds import split_first_sentence, state_hold
 from gbcomponents.report.next_steps import Step, next_steps
-from gbcomponents.report.page import as_clause, count, percent
+from gbcomponents.report.page import as_clause, percent
 from gbcomponents.report.summary import costs_more, describe_cost, describe_review, judge_model
+from gbcomponents.wording import count
 
 
 @dataclass(frozen=True)

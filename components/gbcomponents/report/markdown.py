@@ -4,7 +4,7 @@ import textwrap
 
 from gbcomponents.report.answers import answer_questions
 from gbcomponents.report.facts import RunFacts
-from gbcomponents.report.page import as_clause, count, markdown_table, markdown_text, percent, points
+from gbcomponents.report.page import as_clause, markdown_table, markdown_text, percent, points
 from gbcomponents.report.summary import (
     ROW_SETS,
     TEST_SCORES,
@@ -15,6 +15,7 @@ from gbcomponents.report.summary import (
     read_scores,
     state_evidence,
 )
+from gbcomponents.wording import count
 
 
 def summary_markdown(facts: RunFacts) -> str:

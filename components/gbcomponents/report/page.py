@@ -8,6 +8,8 @@ from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from gbcomponents.wording import count
+
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#f0e442")
 SCORE_NAMES = {
@@ -37,11 +39,6 @@ def points(difference: float | None) -> str:
         return NO_VALUE
     rounded = round(100 * difference, 1)
     return f"{rounded:+.1f}".replace("-", "−") if rounded else "0.0"
-
-
-def count(number: float, noun: str = "", plural: str = "") -> str:
-    """Format a count, with its noun if one is given: `1,200 rows`, `1 row`."""
-    return f"{int(number):,} {noun if number == 1 or not noun else plural or noun + 's'}".rstrip()
 
 
 def utc(time: datetime) -> str:

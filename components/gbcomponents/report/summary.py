@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from gbcomponents.report.facts import RunFacts
 from gbcomponents.report.holds import state_hold
-from gbcomponents.report.page import SCORE_NAMES, as_clause, count, percent, points
+from gbcomponents.report.page import SCORE_NAMES, as_clause, percent, points
+from gbcomponents.wording import count
 
 TEST_SCORES = {**SCORE_NAMES, "precision": "Precision", "recall": "Recall", "f1": "F1"}
 ROW_SETS = {"sample": "the sample", "audited": "the audited rows", "all": "all training rows"}

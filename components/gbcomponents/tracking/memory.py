@@ -27,6 +27,7 @@ from gbcomponents.tracking.store import Store
 from gbcomponents.training.expectation import Reference
 from gbcomponents.validation.batches import Ledger
 from gbcomponents.validation.drift import Profile
+from gbcomponents.wording import count
 
 _LEDGER = "ledger.npz"
 _LEDGER_FORMAT = 1
@@ -73,7 +74,7 @@ class StoredPast:
         if since is None:
             return ""
         days = (datetime.now(UTC) - since).days
-        return f", as it has been since {since:%Y-%m-%d}, for {days} day{'s' * (days != 1)}"
+        return f", as it has been since {since:%Y-%m-%d}, for {count(days, 'day')}"
 
     @property
     def has_open_decay(self) -> bool:

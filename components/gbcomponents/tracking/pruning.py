@@ -23,6 +23,7 @@ from gbcomponents.tracking.faults import NotFound
 from gbcomponents.tracking.records import PRUNED
 from gbcomponents.tracking.retention import choose, choose_predictions
 from gbcomponents.tracking.store import Store
+from gbcomponents.wording import count
 
 _PARTLY, _WHOLLY = "partly", "wholly"
 
@@ -82,7 +83,7 @@ def prune(store: Store, plan: Pruning) -> Pruning:
     left = [_delete_files(store, name, run, choice.shared_folders[key]) for key, run in runs.items()]
     if undeleted := [places[0] for places in left if places]:
         raise GbflowError(
-            f"The files of {len(undeleted)} {'run' if len(undeleted) == 1 else 'runs'} were not deleted, such as "
+            f"The files of {count(len(undeleted), 'run')} were not deleted, such as "
             f"{redact(undeleted[0])}. The old versions and models have left the registry. Get permission to delete "
             "there (on S3, s3:DeleteObject for whoever writes the files), and prune again to free the space."
         )

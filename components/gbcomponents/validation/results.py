@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from gbcomponents.errors import DataRejected
+from gbcomponents.wording import count
 
 _TOLD_BY_READER = {"missing_labels": "Rows without a label", "row_keys": "The id column"}
 
@@ -60,5 +61,5 @@ def as_lines(checks: Iterable[Check]) -> str:
 
 def some_counts(rows_of: dict[Any, int], limit: int = 5) -> str:
     """Quote the first few classes with their numbers of rows, and count the rest."""
-    names = [f"{label!r} ({rows:,} row{'s' * (rows != 1)})" for label, rows in rows_of.items()]
+    names = [f"{label!r} ({count(rows, 'row')})" for label, rows in rows_of.items()]
     return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

@@ -9,6 +9,7 @@ from rich.console import Group
 from rich.table import Table
 
 from gbcomponents.errors import GbflowError
+from gbcomponents.wording import count
 from gbflow.cli.common import emit, json_option, warn
 from gbflow.cli.prune import prune
 
@@ -174,7 +175,7 @@ def verify(name: str, version: int | str | None) -> None:
     results = [
         {"version": found.number, "ok": not problems, "problems": problems} for found, problems in damage.items()
     ]
-    intact = f"{name}: {len(chosen)} {'version is' if len(chosen) == 1 else 'versions are'} intact."
+    intact = f"{name}: {count(len(chosen), 'version is', 'versions are')} intact."
     advice = "Restore the files from a backup, or delete the version in MLflow and run again on the same data."
     emit({"ok": not lines, "versions": results}, "\n".join([*lines, advice]) if lines else intact)
     if lines:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from rich.filesize import decimal
 
+from gbcomponents.wording import count
+
 if TYPE_CHECKING:
     from gbcomponents.tracking.pruning import Pruning
 
@@ -14,11 +16,10 @@ def describe_pruning(pruning: "Pruning", *, done: bool) -> str:
     """Say what goes or went, and the space."""
     if pruning.is_empty:
         return f"Nothing to prune in {pruning.name}."
-    runs = len(pruning.run_bytes)
     parts = [
         _numbered("version", pruning.versions),
         _numbered("model", pruning.models),
-        f"{decimal(pruning.size)} of files in {runs} {'run' if runs == 1 else 'runs'}",
+        f"{decimal(pruning.size)} of files in {count(len(pruning.run_bytes), 'run')}",
     ]
     return f"{'Deleted' if done else 'Would delete'} from {pruning.name}: {'; '.join(filter(None, parts))}."
 

@@ -9,6 +9,8 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from gbcomponents.wording import count
+
 Document = Mapping[str, Any]
 
 _SCORES = {
@@ -243,9 +245,16 @@ def _sample_facts(result: Document) -> dict[str, str]:
 
 
 def _tiers(result: Document) -> str:
-    tiers = f"{result['suspect_count']:,} labels are worth checking, and {result['noise_count']:,} labels look wrong"
-    new = result.get("newly_labelled_count")
-    return f"{tiers}. {new:,} rows were newly labelled" if new else tiers
+    """A sample's `noise_count` includes the rows that only the balls drop, which need not be suspects."""
+    suspects, wrong = result["suspect_count"], result.get("audit_noise_count", result["noise_count"])
+    sentences = [f"{count(suspects, 'label is', 'labels are')} worth checking"]
+    if suspects:
+        sentences[0] += f", and {count(wrong, 'of those is', 'of those are')} likely wrong"
+    if dropped := result.get("ball_noise_count"):
+        sentences.append(f"The balls drop {count(dropped, 'row')} as noise")
+    if new := result.get("newly_labelled_count"):
+        sentences.append(f"{count(new, 'row was', 'rows were')} newly labelled")
+    return ". ".join(sentences)
 
 
 def _scores(metrics: Document, intervals: Document) -> Table:

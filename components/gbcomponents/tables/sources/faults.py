@@ -13,6 +13,7 @@ import tenacity
 from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import causes, configured_patience, has_no_room_code, is_refusing_status, is_transient_status
 from gbcomponents.secrets import redact, scrub
+from gbcomponents.wording import count
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -52,8 +53,8 @@ def patiently(source: str, action: Callable[..., T], *args: Any) -> T:
         if left <= error.pause:
             asked = f", and asks for a pause of {error.pause:.0f} s" if error.pause else ""
             raise SourceUnavailable(
-                f"{redact(source)} is unavailable after {attempt.attempt_number} "
-                f"{'try' if attempt.attempt_number == 1 else 'tries'} ({error}){asked}. Check the server and the "
+                f"{redact(source)} is unavailable after {count(attempt.attempt_number, 'try', 'tries')} "
+                f"({error}){asked}. Check the server and the "
                 f"address, then run again. GBFLOW_SOURCE_PATIENCE sets how long to wait; it is {patience:g} s."
             ) from None
         if attempt.attempt_number == 1:

@@ -1,0 +1,33 @@
+"""What the terminal says, from plain documents."""
+
+import pytest
+from rich.console import Console
+
+from gbflow.terminal.summary import sample_summary
+
+SAMPLE = {
+    "target": "label", "labelled_rows": 400, "unlabelled_rows": 0, "guesses": {}, "columns": {}, "warnings": [],
+    "input_rows": 400, "sampled_rows": 200, "sampling_ratio": 0.5, "suspect_count": 0, "noise_count": 0, "out": None,
+}  # fmt: skip
+
+
+def printed(shown):
+    console = Console(width=400, color_system=None)
+    with console.capture() as captured:
+        console.print(shown)
+    return " ".join(captured.get().split())
+
+
+@pytest.mark.parametrize(
+    ("counts", "words"),
+    [
+        ({"suspect_count": 88, "noise_count": 39}, "88 labels are worth checking, and 39 of those are likely wrong"),
+        ({"suspect_count": 1, "noise_count": 1}, "1 label is worth checking, and 1 of those is likely wrong"),
+        (
+            {"suspect_count": 5, "noise_count": 9, "audit_noise_count": 2, "ball_noise_count": 8},
+            "and 2 of those are likely wrong. The balls drop 8 rows as noise",
+        ),
+    ],
+)
+def test_the_likely_wrong_labels_are_counted_among_the_suspects(counts, words):
+    assert words in printed(sample_summary(SAMPLE | counts))
