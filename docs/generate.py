@@ -6,6 +6,7 @@ Each page keeps what stands above its marker.
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 
 import click
@@ -15,6 +16,7 @@ from pydantic_core import to_jsonable_python
 from gbcomponents.settings import Settings
 from gbcomponents.settings.comparison import ComparisonSettings
 from gbcomponents.settings.loading import setting_fields
+from gbcomponents.settings.spans import spell
 from gbflow.cli import main
 from gbflow.cli.compare import compare
 
@@ -85,9 +87,8 @@ def _flags(command: click.Command) -> list[str]:
 
 def _settings_of(model: type[BaseModel]) -> Iterator[tuple[str, str]]:
     for key, field in setting_fields(model).items():
-        default = (
-            json.dumps(to_jsonable_python(field.default), separators=(",", ":")) if not field.is_required() else ""
-        )
+        value = spell(field.default) if isinstance(field.default, timedelta) else field.default
+        default = "" if field.is_required() else json.dumps(to_jsonable_python(value), separators=(",", ":"))
         shown = " (required)" if field.is_required() else "" if field.default is None else f" (`{default}`)"
         yield key, f"- `{key}`{shown}: {' '.join((field.description or '').split())}"
 

@@ -62,7 +62,7 @@ def test_the_champion_is_judged_as_it_serves_against_an_up_to_date_fit():
     second = night(frame, first.past, **QUIET)
     assert second.outcome == "promoted"
     assert "On 240 test rows" in second.reason and "from 2024-07-29 to 2024-08-27" in second.reason
-    assert "Model 1 was scored as it serves, and the new model by a fit to 1,680 other rows" in second.reason
+    assert "Model 1 was scored just as it is used" in second.reason and "only 1,680 other rows" in second.reason
     assert "without their own newest rows" in night(frame, second.past, **QUIET).reason
 
 

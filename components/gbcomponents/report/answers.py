@@ -118,7 +118,7 @@ def _doubt_about_scores(facts: RunFacts) -> str:
 
 def _data(facts: RunFacts) -> list[str]:
     metrics, evidence = facts.sample.metrics, facts.audit.evidence
-    suspects = "No training label looks wrong, which does not prove that none is."
+    suspects = "The audit finds no training label worth checking, which does not prove that all are right."
     if metrics["suspect_count"]:
         suspects = (
             f"Of {count(metrics['input_rows'], 'training label')}, {count(metrics['suspect_count'], 'is', 'are')} "

@@ -1,4 +1,4 @@
-"""The report's tables by class: where the rows went, which labels look wrong, and what the model confuses."""
+"""The report's tables by class: where the rows went, which labels are suspects, and what the model confuses."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ _MOST_PAIRS = 6
 
 @dataclass(frozen=True)
 class Suspect:
-    """A row whose label looks wrong."""
+    """A row whose label is worth checking."""
 
     key: str
     label: object

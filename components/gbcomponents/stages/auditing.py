@@ -15,7 +15,7 @@ from gbcomponents.validation.drift import Drift
 
 
 class AuditResult(Result):
-    """Which labels look wrong.
+    """Which labels are likely wrong, and which are worth checking.
 
     Attributes
     ----------

@@ -111,7 +111,8 @@ def _compare(
     gate = judge(Candidate(arrivals.fit, _NONE_SEEN), serving, earlier, rows, unlimited, segmenters)
     first, last = (times.spell(each(times.values[judged])) for each in (np.nanmin, np.nanmax))
     note = (
-        f"The rows are from {first} to {last}, and arrived after the champion. Model {champion.version} was scored as "
-        f"it serves, and the new model by a fit to {arrivals.fitted_rows:,} other rows."
+        f"The rows are from {first} to {last}, and arrived after the champion. Model {champion.version} was scored "
+        "just as it is used for predictions. The new model was scored by a copy that had learned only "
+        f"{arrivals.fitted_rows:,} other rows."
     )
     return replace(gate, reason=f"{gate.reason} {note}")

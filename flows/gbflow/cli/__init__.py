@@ -58,7 +58,7 @@ class _Commands(click.Group):
 def main(ctx: click.Context) -> None:
     """Retrain classifiers on tables whose labels are partly wrong.
 
-    gbflow finds the labels that look wrong, trains your model or its own on every row's probable class, and compares
+    gbflow finds likely wrong labels, trains your model or its own on every row's probable class, and compares
     the result with the model in use before it replaces that. MLflow keeps every training set and model as a version.
 
     Start with `gbflow demo`, then `gbflow run DATA --target COLUMN`.

@@ -32,7 +32,11 @@ _MLFLOW_LINKS, _MLFLOW_PORT = "GBFLOW_MLFLOW_UI_URL", 5000
 def _deployment_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
         json_option,
-        click.option("--notify", metavar="TYPE/NAME", help="A Prefect block to tell of failures, drift and promotion."),
+        click.option(
+            "--notify",
+            metavar="TYPE/NAME",
+            help="A Prefect block to tell of failures, drift, decay, promotions, rejections and rollbacks.",
+        ),
         click.option("--timezone", metavar="ZONE", help="The schedule's time zone, such as Europe/Berlin."),
         click.option("--interval", metavar="TIME", help="Run this often, such as 6h, whatever the files say."),
         click.option("--cron", metavar="EXPR", help="Run at these times, such as '0 3 * * *', whatever the files say."),

@@ -39,7 +39,7 @@ def validate(data: str | None, out: str | None) -> None:
 @click.option("--label-studio", is_flag=True, help="Write --out as tasks for Label Studio to import.")
 @json_option
 def audit(data: str | None, out: str | None, for_testing: bool, label_studio: bool) -> None:
-    """List the rows whose labels look wrong, and estimate how many are.
+    """List the rows whose labels are worth checking, and estimate how many labels are wrong.
 
     Fill in the file's `decision` column, and pass it to `run` or `sample` as --corrections.
     """

@@ -117,7 +117,7 @@ def audit_summary(result: Document) -> RenderableType:
         top.add_row(
             *(str(row[key]) for key in ("key", "given_label", "suggested_label")),
             f"{row['noise_score']:.2f}",
-            row["tier"],
+            row["tier"].replace("worth a look", "worth checking"),  # files and JSON keep the older name
         )
     checks = {"Checks": result["checks_note"]} if result["checks_note"] else {}
     facts = _listing(_input_facts(result) | {"Noise": noise} | checks)
