@@ -1,5 +1,7 @@
 """Wording that messages, pages and the terminal share. It imports nothing, so that commands start quickly."""
 
+YOUNG_ROWS = "Rows younger than split.label_delay"  # opens a warning, by which others know that there are some
+
 
 def count(number: float, noun: str = "", plural: str = "") -> str:
     """Format a count, with its noun if one is given: `1,200 rows`, `1 row`."""

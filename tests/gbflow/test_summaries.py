@@ -3,7 +3,10 @@
 import pytest
 from rich.console import Console
 
+import gbcomponents as gb
+from gbcomponents.report.documents import describe_input
 from gbflow.terminal.summary import sample_summary
+from tests.gbcomponents.histories import READ, history
 
 SAMPLE = {
     "target": "label", "labelled_rows": 400, "unlabelled_rows": 0, "guesses": {}, "columns": {}, "warnings": [],
@@ -31,3 +34,9 @@ def printed(shown):
 )
 def test_the_likely_wrong_labels_are_counted_among_the_suspects(counts, words):
     assert words in printed(sample_summary(SAMPLE | counts))
+
+
+def test_rows_younger_than_the_delay_are_not_said_to_have_no_label():
+    table = gb.read(history(), **READ, label_delay="20d").table
+    assert "160 without a final label" in printed(sample_summary(SAMPLE | describe_input(table)))
+    assert "3 without a label" in printed(sample_summary(SAMPLE | {"unlabelled_rows": 3}))

@@ -15,6 +15,7 @@ from gbcomponents.tables import AnyTable, Table
 from gbcomponents.tables.columns.originals import instants
 from gbcomponents.tables.columns.text import as_text
 from gbcomponents.tables.schema import require_column
+from gbcomponents.wording import YOUNG_ROWS
 
 _SECONDS_A_DAY = 86_400
 _MOST_STRAY, _STRAY_GAP = 0.005, 0.1  # of the rows, and of the others' range by which those lie beyond them
@@ -101,7 +102,7 @@ def limit_history(table: AnyTable, split: SplitSettings, checked: pd.Index, pres
     table = table.at(np.flatnonzero(~is_old)) if is_old.any() else table
     if not is_young.any():
         return table
-    note = f"Rows without a label include the {is_young.sum():,} after {times.spell(end)}, whose labels are not final."
+    note = f"{YOUNG_ROWS} are set aside until their labels are final: {is_young.sum():,} after {times.spell(end)}."
     return table.without_labels(is_young[~is_old]).changed(warnings=(*table.warnings, note))
 
 

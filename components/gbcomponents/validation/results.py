@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from gbcomponents.errors import DataRejected
-from gbcomponents.wording import count
+from gbcomponents.wording import YOUNG_ROWS, count
 
-_TOLD_BY_READER = {"missing_labels": "Rows without a label", "row_keys": "The id column"}
+_TOLD_BY_READER = {"missing_labels": ("Rows without a label", YOUNG_ROWS), "row_keys": ("The id column",)}
 
 
 @dataclass(frozen=True)

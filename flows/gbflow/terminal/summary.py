@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from gbcomponents.wording import count
+from gbcomponents.wording import YOUNG_ROWS, count
 
 Document = Mapping[str, Any]
 
@@ -190,7 +190,8 @@ def _trained_on(result: Document) -> str:
 
 
 def _input_facts(result: Document) -> dict[str, str]:
-    aside = f"; {result['unlabelled_rows']:,} without a label set aside" if result["unlabelled_rows"] else ""
+    label = "final label" if any(each.startswith(YOUNG_ROWS) for each in result.get("warnings", ())) else "label"
+    aside = f"; {result['unlabelled_rows']:,} without a {label} set aside" if result["unlabelled_rows"] else ""
     facts = {"Input": f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"}
     guesses = result["guesses"]
     if unusual := [key for key, usual in _USUAL_GUESSES.items() if guesses.get(key, usual) != usual]:
