@@ -42,7 +42,7 @@ class Gate:
     """The loss in the first compared score that these rows would show four times in five."""
     champion_scores: Mapping[str, Score] = field(default_factory=dict, repr=False)
     attention: str | None = None
-    """Set when the champion has decayed and the new model is refused too."""
+    """Set when the champion has decayed and the new model does not pass. The run may be held as well."""
 
 
 def training_hashes(train: AnyTable) -> np.ndarray:

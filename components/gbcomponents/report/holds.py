@@ -1,6 +1,7 @@
 """Why a run was held, and the run that would repair it."""
 
 import re
+import shlex
 
 from gbcomponents.errors import some
 from gbcomponents.report.facts import RunFacts
@@ -39,10 +40,13 @@ def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
     of_input = [hold for hold in holds if hold not in (*keys.values(), *leaks.values())]
     advice = [split_first_sentence(holds[0])[1]] if holds and holds[0] in of_input else []
     changes: dict[str, object] = {}
+    again = "Then run again:"
     if (fading := facts.drift.fading) and fading.message in holds:  # the other holds then follow from it
         changes |= {"split.time": fading.time, "split.label_delay": fading.suggested_delay}
     elif of_input:
-        advice.append("Repair the input.")
+        accept = shlex.join(["gbflow", "promote", settings.name, str(facts.model_version)])
+        advice.append(f"Repair the input if it is faulty. If the change is real, accept the run with `{accept}`.")
+        again = "After a repair, run again:"
     ignored = [*keys, *leaks]
     if keys and settings.split.group is None:  # a run has one group column
         changes["split.group"] = group = ignored.pop(0)
@@ -50,7 +54,7 @@ def plan_repair(facts: RunFacts) -> tuple[str, Settings] | None:
     if ignored:
         changes["read.roles"] = {**settings.read.roles, **dict.fromkeys(ignored, "ignored")}
         advice.append(f"Leave out {some(ignored)}, unless the values are known at the time of prediction.")
-    advice.append("Run again, and change the settings file too if you have one:" if changes else "Then run again:")
+    advice.append("Run again, and change the settings file too if you have one:" if changes else again)
     return " ".join(filter(None, advice)), with_changes(settings, changes)
 
 

@@ -63,7 +63,7 @@ def decide(scores: EvaluationResult, new: Candidate, past: Past, segmenters: Seq
     gate = replace(gate, reason=f"{gate.reason} Model {champion.version} stays the champion{past.tenure}.")
     if fall is None:
         return gate
-    attention = f"The champion, model {champion.version}, has decayed ({fall}), and the new model was refused too."
+    attention = f"The champion, model {champion.version}, has decayed ({fall}), and the new model was not promoted."
     return replace(gate, reason=f"{gate.reason} {attention}", attention=attention)
 
 

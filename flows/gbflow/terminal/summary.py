@@ -157,7 +157,11 @@ def _answers(result: Document) -> Iterator[RenderableType]:
     answers, warnings = dict(result["answers"]), len(warnings_beside_answers(result))
     if _is_decided(result):
         decisions = ("gbflow promote ", "gbflow reject ")
-        answers["next_steps"] = [step for step in answers["next_steps"] if not step["command"].startswith(decisions)]
+        answers["next_steps"] = [
+            step
+            for step in answers["next_steps"]
+            if not (step["command"].startswith(decisions) or "`gbflow promote " in step["why"])
+        ]
     elif holds := answers.get("holds"):  # the first cause and the repair have been told
         answers["data"] = [paragraph for paragraph in answers["data"] if paragraph != holds[0]]
         answers["next_steps"] = answers["next_steps"][answers["leading_steps"] :]

@@ -47,14 +47,17 @@ def test_the_repair_takes_out_every_new_leak_and_key_and_keeps_the_other_roles()
     facts = replace(facts, settings=with_changes(facts.settings, {"read.roles": {"zip": "categorical"}}))
     why, words = first_step(facts)
     assert values_of("--role", words) == ["zip=categorical", "l=ignored", "a=ignored", "b=ignored"]
-    assert values_of("--group", words) == ["k"] and why.startswith("Repair the input.")
+    assert values_of("--group", words) == ["k"] and why.startswith("Repair the input")
     assert answer_questions(facts).headline.startswith("Model 1 was held for 5 reasons, and the first is that")
     assert CUT_SHORT in render_run(facts) and CUT_SHORT in summary_markdown(facts)
 
 
 def test_a_fault_of_the_input_gets_its_advice_and_the_same_run_again():
     why, words = first_step(held(CUT_SHORT))
-    assert why == "Check whether the export was cut short. Repair the input. Then run again:"
+    assert why == (
+        "Check whether the export was cut short. Repair the input if it is faulty. If the change is real, accept the "
+        "run with `gbflow promote rows 1`. After a repair, run again:"
+    )
     assert words[:2] == ["gbflow", "run"] and "--role" not in words
 
 
@@ -75,7 +78,7 @@ def test_a_frame_is_saved_before_the_repair_and_an_estimator_is_asked_for():
 
 
 def test_a_decayed_champion_that_stays_is_told_first():
-    gate = Gate(False, "AUC fell.", {}, attention="The champion has decayed, and the new model was refused too.")
+    gate = Gate(False, "AUC fell.", {}, attention="The champion has decayed, and the new model was not promoted.")
     assert answer_questions(replace(two_classes(), gate=gate)).headline == gate.attention
 
 
