@@ -128,3 +128,14 @@ def test_neither_a_mistyped_year_nor_dates_written_as_numbers_undo_a_delay():
     )
     frame.loc[3, "at"] = pd.Timestamp("2025-01-01")
     assert len(gb.read(frame, **READ, label_delay="20d")) == 799
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_warned"),
+    [({}, True), ({"decision": "balanced"}, False), ({"params": {"class_weight": "balanced"}}, False)],
+)
+def test_a_model_below_the_most_common_class_is_warned_of_unless_its_settings_explain_that(settings, is_warned):
+    frame = history()
+    frame.loc[80 * 8 :, "label"] = np.where(np.arange(40 * 8) % 10, "no", "yes")
+    warnings = " ".join(scores_of(frame, **settings).warnings)
+    assert ("less accurate than always predicting 'no'" in warnings) == is_warned

@@ -16,6 +16,7 @@ from gbcomponents.stages.result import Result
 from gbcomponents.stages.splitting import sides_of
 from gbcomponents.stages.training import TrainedModel
 from gbcomponents.training import Evaluation, TestSet, evaluate_models
+from gbcomponents.training.evaluation import with_majority_warning
 from gbcomponents.training.expectation import with_expected_scores
 from gbcomponents.training.review_gain import with_review_gain
 
@@ -86,7 +87,7 @@ def evaluate(model: TrainedModel, test: Data | ArrowStream | str | os.PathLike[s
         )
         found = with_expected_scores(found, model.model, audited.encoded, audited.audit, test_set, settings.split)
         found = with_review_gain(found, model.model, audited.encoded, audited.audit, test_set, settings)
-    return EvaluationResult(model, test, test_set, found)
+    return EvaluationResult(model, test, test_set, with_majority_warning(found, settings.training))
 
 
 def _test_side(model: TrainedModel, test: object) -> Data:

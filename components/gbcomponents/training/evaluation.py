@@ -1,7 +1,7 @@
 """Score a model and its baseline on the test rows, with intervals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import pandas as pd
 from gbcomponents.auditing.scoring import origins_at
 from gbcomponents.errors import some
 from gbcomponents.model.predicting import Model
+from gbcomponents.settings.training import TrainingSettings
 from gbcomponents.training.held_out import TestSet
+from gbcomponents.training.params import WEIGHTING
 from gbcore.audit.measuring import FEWEST_CHECKS
 from gbcore.audit.transition import Transitions
 from gbcore.audit.true_accuracy import ScoredRows, TrueAccuracy, estimate_accuracy
@@ -92,6 +94,24 @@ def evaluate_models(
         true_accuracy_note=_explain(estimate, int(is_checked.sum()), is_widened=most_wrong > 0),
         is_true_accuracy_measured=estimate.is_measured,
     )
+
+
+def with_majority_warning(found: Evaluation, training: TrainingSettings) -> Evaluation:
+    """Warn of a model that is clearly less accurate than a constant answer, unless its settings give up accuracy."""
+    rows = found.confusion.sum(axis=1)
+    share = rows.max() / rows.sum()
+    is_weighted = any(value and name.rpartition("__")[2] in WEIGHTING for name, value in training.params.items())
+    if training.rule != "most_probable" or is_weighted or not found.intervals["accuracy"][1] < share:
+        return found
+    warning = (
+        f"The model is clearly less accurate than always predicting {found.classes[rows.argmax()]!r}: "
+        f"{found.metrics['accuracy']:.1%} against {share:.1%} on the test rows. Check that the columns can predict the "
+        "label and that the test rows resemble the training rows, or try another classifier. To keep such a model "
+        f"from being promoted, set gate.minimum.accuracy to {share:.3f}."
+    )
+    if training.estimator is not None:
+        warning += " If your estimator weights the classes itself, a lower accuracy is to be expected."
+    return replace(found, warnings=(*found.warnings, warning))
 
 
 def confusion_matrix(truth: np.ndarray, predicted: np.ndarray, size: int) -> np.ndarray:
