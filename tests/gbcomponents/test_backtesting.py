@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import gbcomponents as gb
-from gbcomponents.backtesting.advice import mean_of_blocks
+from gbcomponents.backtesting.advice import advise, mean_of_blocks
 from gbcomponents.backtesting.running import read_history, run_backtest
+from gbcomponents.backtesting.scoring import Replay, Scorer
 from gbcomponents.settings.backtesting import BacktestSettings
 from gbcomponents.stages.reading import settings_for
 from tests.gbcomponents.histories import READ, history
@@ -31,6 +32,7 @@ def test_a_period_sees_only_labels_that_were_final_at_its_start():
     [
         ({}, {"every": "60d"}, "too short for 3 periods of 60d"),
         ({}, {"periods": 9}, "room for 5"),
+        ({"label_delay": "50d"}, {}, "room for 0. The split.label_delay of 50d uses up room twice"),
         ({}, {"every": 20}, "Give it a unit"),
         ({"time": "label"}, {}, "must hold numbers or dates"),
         ({"time": None}, {}, "--time"),
@@ -65,3 +67,13 @@ def test_the_interval_covers_with_uneven_and_dependent_periods(correlation, spre
     gains = (noise[:, -12:] * np.linspace(1, spread, 12)).reshape(-1, 6, 2).mean(axis=2)
     covered = np.mean([(found := mean_of_blocks(each)).low < 0 < found.high for each in gains])
     assert least < covered < 0.98
+
+
+def test_few_periods_are_counted_in_the_longest_interval():
+    past = history_of(history())
+    schedules = past.schedules(wanted(["7d", "21d"], None, 3))
+    scorer = Scorer(past, schedules[0])
+    replays = [Replay.start(each, scorer) for each in schedules]
+    for answers in (answers for each in replays for answers in each.answers.values()):
+        answers.proba[:, :2], answers.predicted[:] = 0.5, 0
+    assert "only 3 periods of 21d" in advise(replays, scorer).text

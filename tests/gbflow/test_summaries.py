@@ -4,7 +4,9 @@ import pytest
 from rich.console import Console
 
 import gbcomponents as gb
+from gbcomponents.backtesting.scoring import POLICIES
 from gbcomponents.report.documents import describe_input
+from gbflow.cli.backtest import _for_people
 from gbflow.terminal.summary import sample_summary
 from tests.gbcomponents.histories import READ, history
 
@@ -40,3 +42,10 @@ def test_rows_younger_than_the_delay_are_not_said_to_have_no_label():
     table = gb.read(history(), **READ, label_delay="20d").table
     assert "160 without a final label" in printed(sample_summary(SAMPLE | describe_input(table)))
     assert "3 without a label" in printed(sample_summary(SAMPLE | {"unlabelled_rows": 3}))
+
+
+def test_a_backtest_says_that_the_champion_was_kept():
+    scores = {policy: {"accuracy": 0.9} for policy in POLICIES}
+    period = {"start": "2024-01-01", "outcome": "kept", "reason": "AUC fell.", **scores}
+    words = dict.fromkeys(("every", "window", "advice", "report", "mlflow_url"), "")
+    assert "2024-01-01    champion kept" in _for_people({"score": "accuracy", "periods": [period], **scores, **words})

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from gbcomponents.backtesting.scoring import Answered, Replay, Scorer
 from gbcomponents.promotion.criteria import is_loss_score
-from gbcomponents.settings.spans import length_of
+from gbcomponents.settings.spans import length_of, spell
 
 _MOST_BLOCKS = 6  # more would be too short to be independent, and fewer make the interval needlessly wide
 _FEWEST_BLOCKS = 3
@@ -63,7 +63,9 @@ def advise(replays: Sequence[Replay], scorer: Scorer) -> Advice:
         text = f"Retrain {best.schedule}: that {over_never}."
     else:
         text = f"This history does not show that retraining pays: retraining {best.schedule} {over_never}."
-        text += f" With only {fewest} periods the interval is wide." if fewest < _MOST_BLOCKS else ""
+        if fewest < _MOST_BLOCKS:
+            longest = spell(max((each.schedule.every for each in replays), key=length_of))
+            text += f" The interval is wide, because the replayed dates span only {fewest} periods of {longest}."
     others = [each for each in replays if each is not best]
     leads = {each: mean_of_blocks(in_use[best] - in_use[each], len(replays)) for each in others}
     return Advice(best, gain, f"{text} {_about_others(leads, scorer.main)}")

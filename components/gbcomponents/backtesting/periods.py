@@ -84,10 +84,16 @@ class History:
         possible, needed = fitting_after(_FEWEST_FIRST_ROWS), wanted.periods or FEWEST_PERIODS
         if possible < needed:
             first, last = self.times.spell(ascending[0]), self.times.spell(ascending[-1])
+            delay, waiting = self.settings.split.label_delay, ""
+            if delay:
+                waiting = (
+                    f" The split.label_delay of {spell(delay)} uses up room twice, since the first model and the last "
+                    "period both need final labels."
+                )
             raise InputError(
                 f"The history is too short for {needed} periods of {spell(max(wanted.every))}. The rows are from "
-                f"{first} to {last}, and after the first {_FEWEST_FIRST_ROWS} there is room for {possible}. Give a "
-                f"shorter --every{', fewer --periods' if wanted.periods else ''} or more rows."
+                f"{first} to {last}, and after the first {_FEWEST_FIRST_ROWS} there is room for {possible}.{waiting} "
+                f"Give a shorter --every{', fewer --periods' if wanted.periods else ''} or more rows."
             )
         usual = min(_MOST_PERIODS, fitting_after(max(_FEWEST_FIRST_ROWS, _FIRST_SHARE * len(ascending))))
         return wanted.periods or max(FEWEST_PERIODS, usual)

@@ -44,13 +44,14 @@ def backtest(data: str | None, every: tuple[str, ...], window: tuple[str, ...], 
 
 def _for_people(result: dict[str, Any]) -> str:
     from gbcomponents.backtesting.scoring import POLICIES
+    from gbcomponents.tracking.outcomes import shown
 
     def scores(of: dict[str, Any]) -> list[str]:
         values = (of[policy][result["score"]] for policy in POLICIES)
         return ["-" if value is None else f"{value:.3f}" for value in values]
 
     rows = [["Retrained on", "Outcome", *POLICIES.values()]]
-    rows += [[each["start"], each["outcome"], *scores(each)] for each in result["periods"]]
+    rows += [[each["start"], shown(each["outcome"]), *scores(each)] for each in result["periods"]]
     rows.append(["All periods", "", *scores(result)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
