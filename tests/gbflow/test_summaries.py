@@ -7,7 +7,7 @@ import gbcomponents as gb
 from gbcomponents.backtesting.scoring import POLICIES
 from gbcomponents.report.documents import describe_input
 from gbflow.cli.backtest import _for_people
-from gbflow.terminal.summary import sample_summary
+from gbflow.terminal.summary import monitor_summary, sample_summary
 from tests.gbcomponents.histories import READ, history
 
 SAMPLE = {
@@ -49,3 +49,14 @@ def test_a_backtest_says_that_the_champion_was_kept():
     period = {"start": "2024-01-01", "outcome": "kept", "reason": "AUC fell.", **scores}
     words = dict.fromkeys(("every", "window", "advice", "report", "mlflow_url"), "")
     assert "2024-01-01    champion kept" in _for_people({"score": "accuracy", "periods": [period], **scores, **words})
+
+
+def test_the_monitor_says_where_the_periods_and_segments_are():
+    words = dict.fromkeys(("name", "finding", "next_step", "next_command", "report", "mlflow_url"), "")
+    result = words | dict.fromkeys(("rows", "labelled_rows", "scored_rows", "model_version"), 1)
+    result |= {"metrics": {}, "estimated_metrics": {}, "periods": [], "unlabelled_periods": [], "segments": []}
+    assert "The report has" not in printed(monitor_summary(result))
+    result |= {"periods": [{}], "segments": [{"column": "region"}] * 2}
+    assert "The report has the scores for each period and for each value of 'region'." in printed(
+        monitor_summary(result)
+    )

@@ -9,6 +9,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
+from gbcomponents.errors import some
 from gbcomponents.wording import YOUNG_ROWS, count
 
 Document = Mapping[str, Any]
@@ -97,6 +98,7 @@ def monitor_summary(result: Document) -> RenderableType:
         Text(f"\n{result['name']}: model version {result['model_version']}", "bold"),
         _listing({"Input": counts, "Finding": result["finding"], "Next": result["next_step"]}),
         Group("", table) if table.rows else Group(),
+        *_parts_in_report(result),
         "",
         _unbroken("Command", result["next_command"]) if result["next_command"] else Group(),
         _unbroken("Report", result["report"]),
@@ -138,6 +140,13 @@ def validation_summary(result: Document) -> RenderableType:
 def init_summary(result: Document, command: str) -> RenderableType:
     """Return the roles that a new settings file holds, and the command that runs it."""
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
+
+
+def _parts_in_report(result: Document) -> list[RenderableType]:
+    parts = ["each period"] if result["periods"] or result["unlabelled_periods"] else []
+    if columns := dict.fromkeys(each["column"] for each in result["segments"]):
+        parts.append(f"each value of {some(columns)}")
+    return ["", Text(f"The report has the scores for {' and for '.join(parts)}.")] if parts else []
 
 
 def _is_decided(result: Document) -> bool:
