@@ -6,7 +6,10 @@ from rich.console import Console
 import gbcomponents as gb
 from gbcomponents.backtesting.scoring import POLICIES
 from gbcomponents.report.documents import describe_input
+from gbcomponents.tracking.history import Event, History
+from gbcomponents.tracking.status import PipelineStatus
 from gbflow.cli.backtest import _for_people
+from gbflow.cli.status import _overview
 from gbflow.terminal.summary import monitor_summary, sample_summary
 from tests.gbcomponents.histories import READ, history
 
@@ -60,3 +63,10 @@ def test_the_monitor_says_where_the_periods_and_segments_are():
     assert "The report has the scores for each period and for each value of 'region'." in printed(
         monitor_summary(result)
     )
+
+
+def test_status_names_the_flow_of_each_failure():
+    flows = ("retrain", "predict", "monitor")
+    past = History("churn", [Event(event="failed", source=flow, reason="No trust.") for flow in flows])
+    shown = printed(_overview([PipelineStatus("churn", None, [], None, past.attention, past)]))
+    assert all(f"churn: {flow} failed since" in shown for flow in flows)

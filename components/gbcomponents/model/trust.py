@@ -30,5 +30,6 @@ def require_trust() -> None:
     if not _IS_TRUSTED.get() and os.environ.get(VARIABLE, "").lower() not in ("1", "true", "yes"):
         raise UntrustedCode(
             "This model holds a team's own estimator, and loading it runs that code. If you trust everyone who can "
-            f"write to its store, pass trust_code=True in Python or --trust-code to the command, or set {VARIABLE}=1."
+            f"write to its store, set {VARIABLE}=1 in the environment. `gbflow predict`, `gbflow monitor` and "
+            "`gbflow reproduce` also take --trust-code, and in Python load_model and monitor take trust_code=True."
         )

@@ -96,7 +96,7 @@ def _details(pipeline: "PipelineStatus") -> RenderableType:
 
 
 def _open_item(pipeline: "PipelineStatus", item: "Attention") -> RenderableType:
-    title = f"{pipeline.name}: {item.kind} since {item.since:%Y-%m-%d %H:%M} UTC."
+    title = f"{pipeline.name}: {pipeline.history.title_of(item)} since {item.since:%Y-%m-%d %H:%M} UTC."
     lines = [item.message]
     if item.kind == "held":
         lines += [f"To keep it out: {pipeline.history.command('reject', item.model_version)}"]

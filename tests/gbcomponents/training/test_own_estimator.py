@@ -74,7 +74,7 @@ def test_a_stored_model_needs_trust_and_keeps_its_code_when_the_module_changes(t
     model = learned(table_of(frame), settings).model
     model.save(tmp_path / "saved")
     then = model.predict_proba(frame)
-    with pytest.raises(InputError, match=r"trust_code=True.*--trust-code.*GBFLOW_TRUST_CODE=1"):
+    with pytest.raises(InputError, match=r"GBFLOW_TRUST_CODE=1.*gbflow predict.*--trust-code.*trust_code=True"):
         load_model(tmp_path / "saved")
 
     sys.modules["team_models"].FACTOR = -1

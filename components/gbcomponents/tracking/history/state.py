@@ -111,6 +111,10 @@ class History:
         """Return the decision that rejected a run with this input and these settings, if it still stands."""
         return next((each for each in self._rejections.values() if each.fingerprint == fingerprint), None)
 
+    def title_of(self, item: Attention) -> str:
+        """Return the kind of an open item as people are shown it. A failure names its flow: `monitor failed`."""
+        return next((f"{flow} failed" for flow, failure in self._failures.items() if failure is item), item.kind)
+
     def command(self, verb: str, version: int | None) -> str:
         """Return a command about one of the pipeline's models, ready for a shell."""
         return f"gbflow {verb} {shlex.quote(self.name)} {version}"
