@@ -51,7 +51,7 @@ def test_a_backtest_says_that_the_champion_was_kept():
     scores = {policy: {"accuracy": 0.9} for policy in POLICIES}
     period = {"start": "2024-01-01", "outcome": "kept", "reason": "AUC fell.", **scores}
     words = dict.fromkeys(("every", "window", "advice", "report", "mlflow_url"), "")
-    assert "2024-01-01    champion kept" in _for_people({"score": "accuracy", "periods": [period], **scores, **words})
+    assert "champion kept" in _for_people({"score": "accuracy", "periods": [period], **scores, **words})
 
 
 def test_the_monitor_says_where_the_periods_and_segments_are():

@@ -115,7 +115,8 @@ function showRow(row) {
   const listed = (title, pairs) => (pairs.length ? `${title}: ${pairs.map((pair) => pair.filter(Boolean).join(" says ")).join("; ")}. ` : "");
   byId("key").textContent = row.key;
   byId("given").textContent = row.given || "missing";
-  Object.assign(byId("tier"), { textContent: row.tier, className: isRandom ? "random" : "" });
+  const tier = row.tier === "worth a look" ? "worth checking" : row.tier; // files and JSON keep the older name
+  Object.assign(byId("tier"), { textContent: tier, className: isRandom ? "random" : "" });
   byId("why").textContent = `${isRandom ? "Not doubted: random rows measure how many labels are wrong. " : ""}${row.why}`;
   byId("votes").textContent = listed("Votes", row.votes) + listed("Decisions", row.decisions);
   showChoices(row);
