@@ -19,6 +19,7 @@ Ties = Literal["all", "one"]
 UP, DOWN = 1, 2
 _THREADED_CELLS = 200_000  # of all centres
 _BLOCK_ROWS = 8_192  # unpacked at a time, in whole balls
+_WIDE, _BLOCK_FEATURES = 32, 8  # of so many features, those that share a line of the cache are fetched together
 
 
 class Geometry(NamedTuple):
@@ -46,10 +47,16 @@ def borderline_rows(
 ) -> np.ndarray:
     """Flag the borderline rows. `random_key` settles ties."""
     at = balls.center_indices
-    labels, by_key, features = y[at], np.argsort(random_key[at]), range(X.shape[1])
-    threads = n_jobs if len(at) * len(features) > _THREADED_CELLS else 1
-    columns = thread_map(lambda feature: facing(X[at, feature], labels, by_key), features, threads)
-    sides = np.column_stack(list(tracked("Finding borders", columns, len(features))))
+    labels, by_key, width = y[at], np.argsort(random_key[at]), X.shape[1]
+    step = _BLOCK_FEATURES if isinstance(X, np.ndarray) and width >= _WIDE else 1
+    starts, threads = range(0, width, step), n_jobs if len(at) * width > _THREADED_CELLS else 1
+
+    def sides_from(start: int) -> list[np.ndarray]:
+        columns = [X[at, start]] if step == 1 else X[at, start : start + step].T
+        return [facing(values, labels, by_key) for values in columns]
+
+    blocks = tracked("Finding borders", thread_map(sides_from, starts, threads), len(starts))
+    sides = np.column_stack([column for block in blocks for column in block])
     return edge_rows(X, balls.assignment, sides, random_key, ties)
 
 

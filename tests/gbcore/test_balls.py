@@ -11,6 +11,8 @@ from sklearn.datasets import load_digits, make_moons
 
 from gbcore import granulate
 from gbcore.balls.borderline import borderline_rows
+from gbcore.engine import products
+from gbcore.engine.survey import normalized
 from gbcore.utils.progress import watch
 from gbcore.utils.seeding import random_keys
 from tests.gbcore import statement
@@ -59,6 +61,15 @@ def test_engine_equals_the_statement(table, rho, variant, ties, seed):
 @pytest.mark.parametrize("table", [load_digits(return_X_y=True), make_moons(3000, noise=0.3, random_state=0)])
 def test_engine_equals_the_statement_over_many_batches(table, variant):
     assert_equals_statement(*table, 5, variant, 1)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-7, 0.02])
+def test_engine_equals_the_statement_where_few_principal_axes_bound_the_search(noise):
+    rng = np.random.default_rng(0)
+    grid = rng.integers(0, 9, (800, 3))  # with ties and copies
+    X = grid @ rng.normal(size=(3, 40)) + noise * rng.normal(size=(800, 40))
+    assert products._shortened(normalized(X)[0]).shape[1] < 20
+    assert_equals_statement(X, (grid[:, 0] + rng.integers(0, 3, 800) > 5).astype(np.int32), 5, "reference", 1)
 
 
 @settings(max_examples=200)
