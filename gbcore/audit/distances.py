@@ -3,6 +3,7 @@
 Each leaves a row's whole group out of its prediction exactly, without being fitted again.
 """
 
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ _LANDMARKS = 500  # of the Nyström approximation
 _SHARPNESSES = (0.5, 2, 8)  # of the Gaussian kernel, against the mean squared distance
 _TRYING_ROWS = 3000  # on which the sharpness is chosen
 _PENALTIES = 10 ** np.arange(-1.5, 4.6, 0.5)
+_BELOW_ONE = 0.9999  # keeps I - H from being singular
 
 
 class Scaling(NamedTuple):
@@ -88,11 +90,14 @@ def kernel_ridge(X: np.ndarray, targets: np.ndarray, groups: np.ndarray, seed: i
     squared = euclidean_distances(X, X[landmarks], squared=True).astype(np.float32)
     squared /= max(squared[landmarks].mean(), 1e-12)
 
-    def fit(sharpness: float, rows: np.ndarray | slice) -> np.ndarray:
+    @cache
+    def whitening(sharpness: float) -> np.ndarray:
         strength, directions = np.linalg.eigh(np.exp(-sharpness * squared[landmarks].astype(float)))
         firm = strength > 1e-4  # weaker directions are rounding errors in single precision
-        whitening = (directions[:, firm] / np.sqrt(strength[firm])).astype(np.float32)
-        return _ridge(np.exp(-sharpness * squared[rows]) @ whitening, targets[rows], groups[rows])
+        return (directions[:, firm] / np.sqrt(strength[firm])).astype(np.float32)
+
+    def fit(sharpness: float, rows: np.ndarray | slice) -> np.ndarray:
+        return _ridge(np.exp(-sharpness * squared[rows]) @ whitening(sharpness), targets[rows], groups[rows])
 
     best = min(_SHARPNESSES, key=lambda sharpness: ((fit(sharpness, few) - targets[few]) ** 2).sum())
     return _as_proba(fit(best, slice(None)))
@@ -107,17 +112,20 @@ def _ridge(features: np.ndarray, targets: np.ndarray, groups: np.ndarray) -> np.
     strength, directions = np.linalg.eigh(features.T @ features)
     basis = features @ directions
     projected = basis.T @ centred
-    blocks = [(block, basis[block]) for block in blocks_by_size(groups)]
+    blocks = [(block, basis[block]) for block in blocks_by_size(groups) if block.shape[1] > 1]
+    shrinks = (1 / (strength.clip(0) + _PENALTIES[:, None])).astype(features.dtype)
+    leverages = shrinks @ (basis**2).T  # H_gg of a row that is a group of its own
+    for block, _ in blocks:
+        leverages[:, block] = 0
 
-    def residuals(penalty: float) -> np.ndarray:
-        shrink = (1 / (strength.clip(0) + penalty)).astype(features.dtype)
-        left = centred - basis @ (projected * shrink[:, None])
+    def residuals(shrink: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+        left = (centred - basis @ (projected * shrink[:, None])) / (1 - _BELOW_ONE * leverage[:, None])
         for block, rows in blocks:
             hat = (rows * shrink) @ rows.transpose(0, 2, 1)
-            left[block] = np.linalg.solve(np.eye(block.shape[1]) - 0.9999 * hat, left[block])  # never singular
+            left[block] = np.linalg.solve(np.eye(block.shape[1]) - _BELOW_ONE * hat, left[block])
         return left
 
-    return targets - min(map(residuals, _PENALTIES), key=lambda left: (left**2).sum())
+    return targets - min(map(residuals, shrinks, leverages), key=lambda left: (left**2).sum())
 
 
 def _as_proba(fits: np.ndarray) -> np.ndarray:

@@ -55,6 +55,17 @@ class ChosenTrainer(Trainer):
         weights = self.choice.weights
         return _blended([member(self, name).hold_out(rest, held) for name in weights], list(weights.values()))
 
+    def completed(self, of_trees: list[CrossValidation], training_set: TrainingSet, thorough: bool) -> CrossValidation:
+        """Return what `cross_val_predict` does, given the trees' predictions for each fold."""
+        if self.choice.chosen == LINEAR:
+            return self.cross_val_predict(training_set, thorough=thorough)
+        folds = of_trees
+        if self.choice.chosen == BLEND:
+            of_linear = member(self, LINEAR).predict_folds(training_set, thorough)
+            weights = list(self.choice.weights.values())
+            folds = [_blended(list(pair), weights) for pair in zip(of_trees, of_linear, strict=True)]
+        return CrossValidation.joined(folds, training_set.validation_labels.shape[1])
+
     def finish(self, training_set: TrainingSet, validation: CrossValidation | None = None) -> Fitted:
         if self.choice.chosen != BLEND:
             return member(self, self.choice.chosen).finish(training_set, validation)
@@ -87,6 +98,11 @@ class Contest:
     """How often the labels are wrong, for the adjusted log-loss."""
     incumbent: str | None = None
     """The learner in use, which stays unless another is clearly better."""
+
+    @property
+    def are_trees_costly(self) -> bool:
+        """Whether the trees must keep up in a short trial before they are fitted in full."""
+        return self._classes > MANY_CLASSES or self.trainer.X.shape[1] > _MANY_FEATURES
 
     def choose(self, *, thorough: bool = False) -> tuple[ChosenTrainer, CrossValidation]:
         """Return the trainer of the best candidate, and that candidate's cross-validation."""
@@ -135,11 +151,10 @@ class Contest:
         """Return each learner's predictions fold by fold, and the learner that fell far behind, if one did."""
         members, dropped = {name: member(self.trainer, name) for name in (TREES, LINEAR)}, list[str]()
         folds: dict[str, list[CrossValidation]] = {name: [] for name in members}
-        is_costly = self._classes > MANY_CLASSES or self.trainer.X.shape[1] > _MANY_FEATURES
         for rest, held in self.trainer.splits(self.as_given, thorough):
             if LINEAR not in dropped:
                 folds[LINEAR].append(members[LINEAR].hold_out(rest, held))
-            if is_costly and not folds[TREES]:
+            if self.are_trees_costly and not folds[TREES]:
                 trial = self._short_trial(members[TREES]).hold_out(rest, held)
                 if _gain(self.scores(trial), self.scores(folds[LINEAR][0])).is_loss(_FAR_BEHIND_IN_TRIAL, _CHANCE):
                     folds[TREES], dropped = [trial], [TREES]

@@ -7,7 +7,6 @@ The weights and biases have independent normal priors, and the fit is the mode o
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import log_softmax
 
 _PRIOR_ROWS = 20  # the pull towards equal weights and no bias, which decides on a small table
 _LEAST_LOG = -27.0  # so that one sure mistake does not decide
@@ -37,21 +36,26 @@ def fit_softmax(
     others, 2017). That loss is flat near its minimum, so its search ends sooner.
     """
     count, rows, classes = terms.shape
-    flat, prior = terms.reshape(count, -1), np.r_[prior_weights, np.zeros(classes)]
+    # Classes come first, since NumPy is slow to sum over a short last axis.
+    flat, labels = terms.transpose(0, 2, 1).reshape(count, -1), np.ascontiguousarray(labels.T)
+    prior, row_weights = np.r_[prior_weights, np.zeros(classes)], labels.sum(axis=0)
     precision = np.repeat([precisions[0], precisions[1] or 0], [count, classes])
     unit, scale = np.r_[np.ones(count), np.full(classes, classes**0.5)], 10 / rows  # conditioning
 
     def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         values = scaled * unit
-        logs = log_softmax((values[:count] @ flat).reshape(rows, classes) + values[count:], axis=1)
-        proba, pull = np.exp(logs), precision * (values - prior)
+        scores = (values[:count] @ flat).reshape(classes, rows) + values[count:, None]
+        scores -= scores.max(axis=0)
+        proba, pull = np.exp(scores), precision * (values - prior)
+        total = proba.sum(axis=0)
+        proba /= total
         if forward:
             joint = proba * labels
-            marginal = joint.sum(axis=1, keepdims=True) + 1e-300
+            marginal = joint.sum(axis=0) + 1e-300
             fit, excess = np.log(marginal).sum(), proba - joint / marginal
         else:
-            fit, excess = (labels * logs).sum(), proba * labels.sum(axis=1, keepdims=True) - labels
-        gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=0)] + pull
+            fit, excess = (labels * (scores - np.log(total))).sum(), proba * row_weights - labels
+        gradient = np.r_[flat @ excess.ravel(), excess.sum(axis=1)] + pull
         return scale * (pull @ (values - prior) / 2 - fit), scale * gradient * unit
 
     bounds = [(least_weight, None)] * count + [(None, None) if precisions[1] else (0, 0)] * classes

@@ -63,8 +63,14 @@ class Trainer:
 
         Where the choice of a row depends on its neighbours, `redraw` makes the training set anew from the other folds.
         """
-        folds = [self.hold_out(rest, held) for rest, held in self.splits(training_set, thorough, redraw)]
+        folds = self.predict_folds(training_set, thorough, redraw)
         return CrossValidation.joined(folds, training_set.validation_labels.shape[1])
+
+    def predict_folds(
+        self, training_set: TrainingSet, thorough: bool = False, redraw: Redraw | None = None
+    ) -> list[CrossValidation]:
+        """Return the parts of `cross_val_predict`, one for each fold."""
+        return [self.hold_out(rest, held) for rest, held in self.splits(training_set, thorough, redraw)]
 
     def splits(
         self, training_set: TrainingSet, thorough: bool = False, redraw: Redraw | None = None

@@ -10,6 +10,7 @@ import pandas as pd
 from gbcomponents import training
 from gbcomponents.model.predicting import Model
 from gbcomponents.model.predictor import Predictor, Rows
+from gbcomponents.sampling import Sample
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import with_changes
 from gbcomponents.stages.arguments import require, section_names, with_keywords
@@ -94,7 +95,7 @@ def train(sample: SampleResult, *, guard: bool | None = None, **settings: Any) -
     with sample.data.working():
         if settings:  # a run checks its own before the long work
             check_training(chosen, sample.data)
-        trainer = _trainer(audited, chosen, audited.incumbent)
+        trainer = _trainer(audited, chosen, audited.incumbent, sample.sample)
         choice = training.choose_training_set(trainer, sample.sample, audited.audit, chosen.sampling, chosen.guard)
         return TrainedModel(sample, chosen, trainer, choice, _model_and_baseline(trainer, choice, audited))
 
@@ -118,15 +119,16 @@ def refit(model: TrainedModel, without: np.ndarray | None = None) -> tuple[Model
         sampled = sample(granulate(audit(rows)))
         audited = sampled.audited
         with data.working():
-            trainer = _trainer(audited, settings, model.model.learner_name)
+            learned = sampled.sample if guard.trained_on == "sample" else None
+            trainer = _trainer(audited, settings, model.model.learner_name, learned)
             chosen = training_set_for(guard.trained_on, trainer, sampled.sample, audited.audit, settings.sampling)
             model.refits[key] = _fit(trainer, replace(guard, training_set=chosen), audited), sampled
     return model.refits[key]
 
 
-def _trainer(audited: AuditResult, settings: Settings, incumbent: str | None) -> ModelTrainer:
+def _trainer(audited: AuditResult, settings: Settings, incumbent: str | None, sample: Sample | None) -> ModelTrainer:
     encoded = with_newest_fold(audited.encoded, audited.audit, settings)
-    return training.trainer_for(encoded, audited.audit, settings, incumbent)
+    return training.trainer_for(encoded, audited.audit, settings, incumbent, sample)
 
 
 def _fit(trainer: ModelTrainer, guard: Guard, audited: AuditResult) -> Model:

@@ -170,4 +170,6 @@ def _conform(column: pd.Series, schema: Schema, notation: Notation) -> pd.Series
     if schema.format_version > 1 and levels.str.contains("[^ -~]|  ").any():
         levels = levels.map(appearance, na_action="ignore").astype("str")
     levels = respell_truth(levels, schema.flags.get(str(column.name), ()))
+    if column.dtype == levels.dtype and levels.equals(pd.Series(distinct)):
+        return column  # which spares a large table a copy
     return pd.Series(levels.array.take(codes, allow_fill=True), index=column.index)

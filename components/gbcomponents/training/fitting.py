@@ -24,9 +24,10 @@ from gbcomponents.training.own_estimator import own_estimator
 from gbcore.columns.wide import Wide
 from gbcore.data.rows import LocalRows
 from gbcore.groups.folds import validation_folds
-from gbcore.learning.auto import AUTO, ChosenTrainer, Contest
+from gbcore.learning.auto import AUTO, TREES, ChosenTrainer, Contest, member
 from gbcore.learning.choice import Choice
 from gbcore.learning.ensemble import ENSEMBLE, fit_ensemble
+from gbcore.learning.families.boosting import SLOW_ROWS
 from gbcore.learning.trainer import CrossValidation, Redraw, Trainer
 from gbcore.learning.training_set import TrainingSet
 from gbcore.learning.user_estimator import Adopted, adopt
@@ -63,10 +64,12 @@ class ModelTrainer:
         transitions: np.ndarray | None = None,
         incumbent: str | None = None,
         thorough: bool = False,
+        sample: TrainingSet | None = None,
     ) -> Self:
-        """Prepare to train, and choose the learner if the settings leave it open: see `Contest` for the last three.
+        """Prepare to train, and choose the learner if the settings leave it open.
 
-        By default each group is `held_together`.
+        By default each group is `held_together`. See `Contest` for the next three. Give the `sample`, with its soft
+        labels, if it is going to be cross-validated.
         """
         encoded_rows, y = encoded.rows, encoded.checked.applied_to(encoded.rows.y)
         aim, seed = aim_of(training, encoded.classes, y), encoded_rows.seed
@@ -102,8 +105,21 @@ class ModelTrainer:
             return trainer
         with naming_params(training):
             contest = Contest(core, trainer.as_given, transitions, incumbent)
-            chosen, plain = contest.choose(thorough=thorough or trainer._fits_answers)
-        return replace(trainer, core=chosen, _validations={"all": plain})
+            return trainer._with_choice(contest, thorough or trainer._fits_answers, sample)
+
+    def _with_choice(self, contest: Contest, thorough: bool, sample: TrainingSet | None) -> Self:
+        """On a large table the trees are seldom left out, so they learn the sample while the contest goes on."""
+        is_large = len(self.core.y) > SLOW_ROWS
+        if sample is None or not is_large or contest.are_trees_costly or self._halved() is None:
+            chosen, plain = contest.choose(thorough=thorough)
+            return replace(self, core=chosen, _validations={"all": plain})
+        (chosen, plain), of_trees = self.both(
+            lambda half: replace(contest, trainer=half.core).choose(thorough=thorough),
+            lambda half: member(half.core, TREES).predict_folds(sample, thorough),
+        )
+        chosen = replace(chosen, learner=self.core.learner)  # with all threads again
+        ours = chosen.completed(of_trees, sample, thorough)
+        return replace(self, core=chosen, _validations={"all": plain, "sample": ours})
 
     @property
     def choice(self) -> Choice | None:
@@ -116,11 +132,8 @@ class ModelTrainer:
 
     def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
         """Do two pieces of training, side by side with half the threads each where that is quicker."""
-        threads = thread_count(self.encoded.rows.n_jobs)
-        is_parallel = threads > 1 and isinstance(self.encoded.rows, LocalRows)
-        if not is_parallel or not (halved := self.core.learner.sharing_threads(threads // 2)):
+        if (half := self._halved()) is None:
             return first(self), second(self)
-        half = replace(self, core=replace(self.core, learner=halved))
         with catch_warnings(), threadpool_limits(1, "blas"):  # two threads may put either back in the wrong order
             return side_by_side(lambda: first(half), lambda: second(half))
 
@@ -182,6 +195,14 @@ class ModelTrainer:
             for column in columns:
                 shares[column] += weight / len(columns) / total
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+    def _halved(self) -> Self | None:
+        """Return the trainer with half the threads, if two such can work side by side."""
+        threads = thread_count(self.encoded.rows.n_jobs)
+        is_parallel = threads > 1 and isinstance(self.encoded.rows, LocalRows)
+        if not is_parallel or not (halved := self.core.learner.sharing_threads(threads // 2)):
+            return None
+        return replace(self, core=replace(self.core, learner=halved))
 
     def _set_decision(self, training_set: TrainingSet, codes: np.ndarray, sought: int) -> Decision:
         """Return the rule that follows from the settings alone. Class weights have done part of the costs' work."""

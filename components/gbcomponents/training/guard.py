@@ -94,8 +94,13 @@ def choose_training_set(
     )
 
 
-def trainer_for(encoded: Encoded, audit: Audit, settings: Settings, incumbent: str | None = None) -> ModelTrainer:
-    """Prepare to train the model and its baseline alike. `auto` keeps the `incumbent` unless it clearly loses."""
+def trainer_for(
+    encoded: Encoded, audit: Audit, settings: Settings, incumbent: str | None = None, sample: Sample | None = None
+) -> ModelTrainer:
+    """Prepare to train the model and its baseline alike. `auto` keeps the `incumbent` unless it clearly loses.
+
+    Give the `sample` if the model is likely to learn it.
+    """
     is_audited, evidence = settings.sampling.sampler == "audited", audit.evidence
     return ModelTrainer.of(
         audit.table,
@@ -106,6 +111,7 @@ def trainer_for(encoded: Encoded, audit: Audit, settings: Settings, incumbent: s
         transitions=evidence.findings.identified,
         incumbent=incumbent,
         thorough=not is_audited,
+        sample=sample.training_set if sample and is_audited else None,
     )
 
 

@@ -1,5 +1,6 @@
 """`gbflow run` and `gbflow demo`."""
 
+import gc
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -84,5 +85,6 @@ def _run_flow(settings: "Settings", force: bool) -> dict[str, Any]:
         from gbflow.retraining import retrain
 
         await_temporary_server(WARM_UPS)
+        gc.freeze()  # the imports' objects last, and one search of them for cycles takes half a second
     rest = settings.model_dump(mode="json", exclude_unset=True, exclude={"data", "target", "name"})
     return retrain(settings.data, settings.target, settings.name, force=force, settings=rest)
