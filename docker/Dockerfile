@@ -32,6 +32,8 @@ COPY docker/start-*.sh docker/no-telemetry.sh docker/mlflow-auth.ini /opt/gbflow
 ENV PATH=/opt/venv/bin:/opt/gbflow:$PATH \
     PYTHONUNBUFFERED=1 \
     OMP_WAIT_POLICY=PASSIVE \
+    MALLOC_ARENA_MAX=1 \
+    ARROW_DEFAULT_MEMORY_POOL=system \
     GBFLOW_HOME=/state/gbflow \
     PREFECT_HOME=/state/prefect \
     GBFLOW_CACHE=/state/cache \

@@ -1,5 +1,6 @@
 """Keeps every test away from the user's state and servers, and makes property tests repeatable."""
 
+import gc
 import os
 import tempfile
 
@@ -18,9 +19,11 @@ os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true",
     MLFLOW_MODEL_CATALOG_URI="",
     OMP_WAIT_POLICY="PASSIVE",
+    OPENBLAS_THREAD_TIMEOUT="16",  # or its threads spin after each call, on a core that other tests need
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
 )
+gc.set_threshold(200_000)  # by default, the libraries' million objects are searched for cycles again and again
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.register_profile(  # make fuzz: new inputs on every run

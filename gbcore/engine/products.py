@@ -17,7 +17,7 @@ from gbcore.engine.survey import (
 )
 
 BATCH = 256  # candidates; fewer make a slower product, and more are divided before their turn
-_ROWS_A_FEATURE = 16  # with fewer, finding the principal axes takes longer than they save
+_FEWEST_ROWS, _ROWS_A_FEATURE = 5000, 16  # with fewer, finding the principal axes takes longer than they save
 _AXIS_ROWS, _PROBES = 2000, 64  # that give the axes, and those of them whose search is tried out
 _TRIED_SHARES = (1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4)  # of the axes
 _EXACT_COST = 200  # measuring a row that passes the bound takes about as long as this many places in the product
@@ -61,7 +61,7 @@ def _shortened(points: np.ndarray) -> np.ndarray:
     least as far apart as their lengths, by the triangle inequality.
     """
     rows, width = points.shape
-    if rows < _ROWS_A_FEATURE * width:
+    if rows < max(_FEWEST_ROWS, _ROWS_A_FEATURE * width):
         return points
     few = points[:: rows // _AXIS_ROWS + 1].astype(np.float64)
     axes = np.linalg.eigh(np.cov(few, rowvar=False))[1][:, ::-1]

@@ -15,6 +15,7 @@ from gbcore.utils.progress import watch
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 _ITEMS_AHEAD = 2  # for each thread, so that one slow item seldom leaves the others idle
 _budget = ContextVar("budget", default=1)
@@ -70,7 +71,7 @@ def thread_map(work: Callable[[Item], Result], items: Iterable[Item], n_jobs: in
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def side_by_side(first: Callable[[], Result], second: Callable[[], Result]) -> tuple[Result, Result]:
+def side_by_side(first: Callable[[], Result], second: Callable[[], Other]) -> tuple[Result, Other]:
     """Do `second` in another thread meanwhile. After a failure or an interrupt here, its next report ends it."""
     is_abandoned = threading.Event()
 
@@ -78,7 +79,7 @@ def side_by_side(first: Callable[[], Result], second: Callable[[], Result]) -> t
         if is_abandoned.is_set():
             raise CancelledError
 
-    def beside() -> Result:
+    def beside() -> Other:
         with watch(end_if_abandoned):
             return second()
 

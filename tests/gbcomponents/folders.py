@@ -11,12 +11,20 @@ from distributed import LocalCluster
 from gbcomponents.cluster import balls, opening, parts
 from gbcore.data.flips import flip_labels
 
+# Dask's own bookkeeping takes longer than the tiny tasks of the tests.
+_LIGHT = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.preload": ["import gc\ngc.set_threshold(200_000)\n"],
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
 
 @contextmanager
 def two_workers():
     """A cluster would give up a worker that is killed a second time just as its patience with the first death ends."""
     with (
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h", **_LIGHT}),
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
     ):
         yield cluster

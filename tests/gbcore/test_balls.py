@@ -64,7 +64,8 @@ def test_engine_equals_the_statement_over_many_batches(table, variant):
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7, 0.02])
-def test_engine_equals_the_statement_where_few_principal_axes_bound_the_search(noise):
+def test_engine_equals_the_statement_where_few_principal_axes_bound_the_search(noise, monkeypatch):
+    monkeypatch.setattr(products, "_FEWEST_ROWS", 0)
     rng = np.random.default_rng(0)
     grid = rng.integers(0, 9, (800, 3))  # with ties and copies
     X = grid @ rng.normal(size=(3, 40)) + noise * rng.normal(size=(800, 40))

@@ -34,7 +34,8 @@ from gbcore.learning.user_estimator import Adopted, adopt
 from gbcore.metrics import Aim
 from gbcore.utils.threads import side_by_side, thread_count
 
-Result = TypeVar("Result")
+First = TypeVar("First")
+Second = TypeVar("Second")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ class ModelTrainer:
         """All rows with their labels: what a user would train on without gbflow."""
         return TrainingSet.as_given(self.core.y, len(self.encoded.classes))._replace(is_smooth=self.is_smooth)
 
-    def both(self, first: Callable[[Self], Result], second: Callable[[Self], Result]) -> tuple[Result, Result]:
+    def both(self, first: Callable[[Self], First], second: Callable[[Self], Second]) -> tuple[First, Second]:
         """Do two pieces of training, side by side with half the threads each where that is quicker."""
         if (half := self._halved()) is None:
             return first(self), second(self)

@@ -7,7 +7,7 @@ import click
 
 from gbcomponents.errors import did_you_mean
 from gbflow.cli.common import reporting_failures
-from gbflow.environment import collect_garbage_seldom, silence_libraries
+from gbflow.environment import collect_garbage_seldom, share_one_heap, silence_libraries
 from gbflow.terminal.progress import show_progress
 
 _MODULES = {
@@ -66,4 +66,5 @@ def main(ctx: click.Context) -> None:
     if ctx.invoked_subcommand not in _SERVERS:
         silence_libraries()
         collect_garbage_seldom()
+        share_one_heap()
         ctx.with_resource(show_progress())
