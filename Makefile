@@ -18,13 +18,13 @@ demo: $(READY)
 	$(BIN)/gbflow demo
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --durations 10
 
 test-slow: $(READY)
-	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile --durations 10
 
 test-team: $(READY)
-	$(BIN)/pytest -m team
+	$(BIN)/pytest -m team --durations 10
 
 test-image: $(READY)
 	$(BIN)/pytest -m image

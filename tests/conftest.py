@@ -25,6 +25,8 @@ os.environ.update(
 )
 gc.set_threshold(200_000)  # by default, the libraries' million objects are searched for cycles again and again
 
+collect_ignore = ["gbflow/warmed.py"]  # importing it does work
+
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.register_profile(  # make fuzz: new inputs on every run
     "fuzz",

@@ -10,6 +10,8 @@ from gbcore.utils.relevance import least_feature_share
 from gbcore.utils.threads import thread_map
 
 FOLDS = 4
+# LightGBM keeps its log level for each thread, and its count of threads for the process. Making a data set sets both.
+_QUIET = {"verbosity": -1, "num_threads": 1}
 _ROUNDS_A_STEP = 8  # between looks at the held-out loss
 _MOST_STEPS = 15
 _MOST_TREES = 600  # a fold, over all classes, so that many classes do not multiply the time
@@ -75,7 +77,7 @@ def fit_fold_boosters(
         return Booster(params, rows.subset(seen.tolist())).add_valid(rows.subset(unseen.tolist()), "held out")
 
     def step(booster: Booster) -> float:
-        Dataset(np.zeros((1, 1)), params={"verbosity": -1}).construct()  # LightGBM keeps its log level by thread
+        Dataset(np.zeros((1, 1)), params=_QUIET).construct()
         for _ in range(_ROUNDS_A_STEP):
             booster.update()
         return booster.eval_valid()[0][2]

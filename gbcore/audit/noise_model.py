@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from gbcore.audit.annotators import fit_consensus
 from gbcore.audit.boosting import FOLDS, FoldBoosters, fit_fold_boosters
@@ -22,6 +21,7 @@ from gbcore.groups.folds import assign_folds
 from gbcore.groups.joining import design_effect
 from gbcore.utils.per_row import map_rows
 from gbcore.utils.seeding import pilot_positions, random_keys
+from gbcore.utils.threads import limit_libraries
 
 # The costly learners see this many rows at most, and LightGBM alone scores the others. The more rows there are, the
 # less it needs those learners, so beyond `_AMPLE_ROWS` the subsample shrinks again. Neither time nor quality jumps.
@@ -60,7 +60,7 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     subsample = Subsample(
         trees, categories, scored, scaling(space), targets[few], groups[few], pilot_folds[few], rows.seed, terms
     )
-    with threadpool_limits(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
+    with limit_libraries(1):  # how BLAS splits a sum changes its last digits, and the optimiser magnifies them
         named = out_of_fold_proba(subsample, rows.n_jobs)
 
     # The trees alone score the rows outside the subsample, so they have a rival only if there are few such rows.
@@ -76,7 +76,7 @@ def fit_noise_model(rows: Rows, pred_probs: np.ndarray | None = None) -> NoiseMo
     if not boosters.is_dropped:
         named = random_splits(subsample, rows.n_jobs) | named
 
-    with threadpool_limits(1):
+    with limit_libraries(1):
         of_few = np.array([*of_pilot[:, few], *named.values()])
 
         def stacked(likelihood: np.ndarray, prior_weight: float) -> tuple[np.ndarray, Stack]:

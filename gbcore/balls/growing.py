@@ -1,6 +1,5 @@
 """RD-GBG: covering labelled rows with pure balls that do not overlap."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
@@ -11,7 +10,6 @@ from sklearn.utils import check_array
 
 from gbcore.balls.partition import Partitions, PartitionSize, group_rows, plan_partitions
 from gbcore.columns.packed import Matrix
-from gbcore.engine.boxes import BOXED_FEATURES
 from gbcore.engine.growth import LOW_DENSITY, NOISE, Cover, Rule, cover_rows
 from gbcore.utils.inputs import class_codes
 from gbcore.utils.progress import tracked
@@ -116,8 +114,7 @@ def cover_partitions(
 
     covers = thread_map(cover_part, parts, n_jobs if len(parts) > 1 else 1)
     whole = Cover.empty(len(X))
-    uses_blas = X.shape[1] > BOXED_FEATURES  # finding the loaded libraries takes longer than a small table does
-    with thread_budget(n_jobs if len(parts) == 1 else 1) if uses_blas else nullcontext():
+    with thread_budget(n_jobs if len(parts) == 1 else 1):
         for rows, cover in zip(parts, tracked("Growing balls", covers, len(parts)), strict=True):
             whole.include(rows, cover)
     return whole

@@ -1,15 +1,17 @@
 """The one place that turns `n_jobs` into threads."""
 
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import lru_cache
+from typing import Any, TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from gbcore.utils.progress import watch
 
@@ -34,12 +36,23 @@ def thread_count(n_jobs: int | None) -> int:
     return min(n_jobs, usable) if n_jobs > 0 else max(1, usable + 1 + n_jobs)
 
 
+def limit_libraries(threads: int, user_api: str | None = None) -> AbstractContextManager[Any]:
+    """Hold the loaded BLAS and OpenMP libraries, or only those of `user_api`, to so many threads."""
+    return _loaded_libraries(len(sys.modules)).limit(limits=threads, user_api=user_api)
+
+
+@lru_cache(maxsize=1)
+def _loaded_libraries(_imported_modules: int) -> ThreadpoolController:
+    """The search for them takes longer than a small fit, and only an import brings a new one."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def thread_budget(n_jobs: int | None) -> Iterator[int]:
     """Hold the loaded BLAS and OpenMP libraries to the budget, and yield it as a count."""
     token = _budget.set(thread_count(n_jobs))
     try:
-        with threadpool_limits(_budget.get()):
+        with limit_libraries(_budget.get()):
             yield _budget.get()
     finally:
         _budget.reset(token)

@@ -14,6 +14,7 @@ _LOADED_LATE = [
     "mlflow.store.model_registry.sqlalchemy_store",
     "mlflow.store.tracking.sqlalchemy_store",
     "skops.io",
+    "tests.gbflow.warmed",
 ]
 _children = multiprocessing.get_context("forkserver")
 _children.set_forkserver_preload([__name__, "gbflow.retraining", *_LOADED_LATE])

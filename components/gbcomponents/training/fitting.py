@@ -8,7 +8,6 @@ from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from gbcomponents.auditing import Encoded
 from gbcomponents.cluster.folder import Folder
@@ -32,7 +31,7 @@ from gbcore.learning.trainer import CrossValidation, Redraw, Trainer
 from gbcore.learning.training_set import TrainingSet
 from gbcore.learning.user_estimator import Adopted, adopt
 from gbcore.metrics import Aim
-from gbcore.utils.threads import side_by_side, thread_count
+from gbcore.utils.threads import limit_libraries, side_by_side, thread_count
 
 First = TypeVar("First")
 Second = TypeVar("Second")
@@ -135,7 +134,7 @@ class ModelTrainer:
         """Do two pieces of training, side by side with half the threads each where that is quicker."""
         if (half := self._halved()) is None:
             return first(self), second(self)
-        with catch_warnings(), threadpool_limits(1, "blas"):  # two threads may put either back in the wrong order
+        with catch_warnings(), limit_libraries(1, "blas"):  # two threads may put either back in the wrong order
             return side_by_side(lambda: first(half), lambda: second(half))
 
     def cross_val_predict(

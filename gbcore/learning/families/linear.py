@@ -138,9 +138,9 @@ class Linear(Learner):
         return _OWN_LABEL_SHARE if Wide.of(X).terms else 0.0
 
     def fit(self, task: Task) -> Fitted:
-        from threadpoolctl import threadpool_limits
+        from gbcore.utils.threads import limit_libraries
 
-        with threadpool_limits(1, "blas"):  # how BLAS splits a sum changes its last digits, which the search magnifies
+        with limit_libraries(1, "blas"):  # how BLAS splits a sum changes its last digits, which the search magnifies
             return self._fit(task)
 
     def _fit(self, task: Task) -> Fitted:
