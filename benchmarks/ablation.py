@@ -30,12 +30,15 @@ from gbcore.learning.trainer import Trainer
 
 ROWS = 3000  # of a business table, or one of the paper's
 QUICK = {"learning_rate": 0.15, "early_stopping_rounds": 10}  # since each case takes so many fits
+SUIT_TO = LightGBM.suit_to
 WITHOUT_LEARNERS = {
     "neighbours": ("nearest rows", "wider neighbours"),
     "kernel ridge": ("kernel ridge",),
     "linear ridge": ("linear ridge",),
     "class scores": ("class scores",),
     "nearest mean": ("nearest mean",),
+    "terms": ("terms",),
+    "telling features": ("telling features",),
 }
 WITHOUT: dict[str, dict[str, Any]] = {
     "credit prior": {"audit.stack._credit": lambda proba, _: np.full(len(proba), 1 / len(proba))},
@@ -47,7 +50,11 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "class size power": {"audit.findings._CLASS_SIZE_POWER": 0.0},
     "distillation": {"steps._LEAST_DISTILLED": 0.0, "steps._MOST_DISTILLED": 0.0},
     "varying distillation": {"steps._LEAST_DISTILLED": steps._MOST_DISTILLED},
-    "random splits in the model": {"learning.trainer.suit_to_smooth_borders": lambda _: None},
+    "random splits in the model": {
+        "learning.families.lightgbm.LightGBM.suit_to": lambda booster, task: SUIT_TO(
+            booster, task._replace(is_smooth=False)
+        )
+    },
 }
 
 
@@ -71,8 +78,8 @@ def cases(data: Path) -> Iterator[tuple[str, Case]]:
 def once(function: Callable) -> Callable:
     results: list[Any] = []
 
-    def remembered(*args: Any) -> Any:
-        results[:] = results or [function(*args)]
+    def remembered(*args: Any, **options: Any) -> Any:
+        results[:] = results or [function(*args, **options)]
         return results[0]
 
     return remembered
@@ -84,7 +91,7 @@ def measure(suite: str, case: Case) -> list[dict[str, Any]]:
     trees, test, wrong = rows.views.trees, rows.encoder.view(case.X_test, "trees"), case.y != case.truth
     booster, folds = LightGBM.make("lightgbm", QUICK, trees.shape, 0, 1), validation_folds(rows.y, rows.groups.ids, 0)
     trainer = Trainer(booster, trees, rows.y, folds, rows.encoder.categories, 0)
-    learners, boosters = once(noise_model.out_of_fold_proba), once(noise_model.fit_fold_boosters)
+    learners = once(noise_model.out_of_fold_proba)
 
     def silencing(names: tuple[str, ...]) -> Callable:
         return lambda *args: {
@@ -95,7 +102,9 @@ def measure(suite: str, case: Case) -> list[dict[str, Any]]:
     silenced = {
         part: {"audit.noise_model.out_of_fold_proba": silencing(names)} for part, names in WITHOUT_LEARNERS.items()
     }
-    shared = {"audit.noise_model.out_of_fold_proba": learners, "audit.noise_model.fit_fold_boosters": boosters}
+    shared = {"audit.noise_model.out_of_fold_proba": learners}
+    for name in ("fit_fold_boosters", "random_splits"):
+        shared[f"audit.noise_model.{name}"] = once(getattr(noise_model, name))
     records = []
     for part, replaced in {"nothing": {}, **silenced, **WITHOUT}.items():
         with ExitStack() as stack:

@@ -34,10 +34,11 @@ def autogluon(case: Case, python: str, seconds: int, folder: Path) -> np.ndarray
     return np.load(folder / "proba.npy")
 
 
-def measure(suite: str, case: Case, python: str, seconds: int, folder: Path) -> list[dict[str, object]]:
+def measure(suite: str, case: Case, given: argparse.Namespace, folder: Path) -> list[dict[str, object]]:
     warnings.simplefilter("ignore")
-    answers, times = {"AutoGluon": autogluon(case, python, seconds, folder / case.table)}, {}
-    for method, estimator in (("default", None), ("ensemble", "ensemble")):
+    answers, times = {"AutoGluon": autogluon(case, given.python, given.seconds, folder / case.table)}, {}
+    estimators = {"default": None} if given.no_ensemble else {"default": None, "ensemble": "ensemble"}
+    for method, estimator in estimators.items():
         start = time.process_time()
         answers[method] = AuditedClassifier(estimator, n_jobs=1).fit(case.X, case.y).predict_proba(case.X_test)
         times[method] = time.process_time() - start
@@ -55,12 +56,13 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=60, help="AutoGluon's time limit")
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--tables", nargs="+", help="only these")
+    parser.add_argument("--no-ensemble", action="store_true", help="leave out the ensemble, which is slow")
     given = parser.parse_args()
     cases = [("clean", case) for case in (*suites.business(given.data), *suites.rich_columns(given.data))]
     cases += [("real mistakes", case) for case in list(suites.real_noise(given.data))[::3]]
     cases = [(suite, case) for suite, case in cases if case.table in (given.tables or [case.table])]
     with tempfile.TemporaryDirectory() as scratch:
-        jobs = (delayed(measure)(*each, given.python, given.seconds, given.keep or Path(scratch)) for each in cases)
+        jobs = (delayed(measure)(*each, given, given.keep or Path(scratch)) for each in cases)
         records = pd.DataFrame([record for done in Parallel(-1, batch_size=1)(jobs) for record in done])
     for suite, of_suite in records.groupby("suite"):
         table = of_suite.pivot(index="table", columns="method", values=["accuracy", "auc", "log-loss", "s"])

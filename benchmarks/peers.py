@@ -72,9 +72,11 @@ def logistic(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame, strengths: tu
 
 
 def after_skrub(X: pd.DataFrame, y: np.ndarray, X_test: pd.DataFrame) -> np.ndarray:
-    from skrub import DatetimeEncoder, TableVectorizer
+    from skrub import DatetimeEncoder, StringEncoder, TableVectorizer
 
-    vectorizer = TableVectorizer(datetime=DatetimeEncoder(add_weekday=True, add_day_of_year=True))
+    vectorizer = TableVectorizer(
+        datetime=DatetimeEncoder(add_weekday=True, add_day_of_year=True), high_cardinality=StringEncoder(random_state=0)
+    )
     return stopped_lightgbm(vectorizer.fit_transform(X), y, vectorizer.transform(X_test))
 
 
