@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from gbcore.columns.base import Array
+from gbcore.utils.threads import budgeted_threads, thread_map
 
 _RUNS = (2, 3, 4, 5)  # characters, within a word and the spaces round it
 _MOST_TERMS = 30_000  # of words, and as many of characters; bounds the size of a saved model
@@ -56,8 +57,10 @@ class Grams(BaseModel):
         texts = _texts(cells)
         block = np.cumsum([len(text) for text in texts], dtype=np.int64) // _BLOCK_CHARACTERS
         ends = [0, *(np.flatnonzero(np.diff(block)) + 1), len(texts)]
-        parts = [self._weighted(texts[start:end]) for start, end in pairwise(ends)]
-        return parts[0] if len(parts) == 1 else sparse.vstack(parts, format="csr")
+        if len(ends) == 2:
+            return self._weighted(texts)
+        blocks = (texts[start:end] for start, end in pairwise(ends))
+        return sparse.vstack(list(thread_map(self._weighted, blocks, budgeted_threads())), format="csr")
 
     def _weighted(self, texts: list[str]) -> Any:
         from scipy import sparse

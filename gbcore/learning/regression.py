@@ -19,7 +19,10 @@ _LEAST_STEP = 1e-4
 
 
 class Design(NamedTuple):
-    """The features of some rows: a dense matrix, and beside it a sparse one if there is any."""
+    """The features of some rows: a dense matrix, and beside it a sparse one if there is any.
+
+    It multiplies matrices that have a column for each class, and whose rows add up to zero.
+    """
 
     dense: np.ndarray
     sparse: Any = None
@@ -30,11 +33,19 @@ class Design(NamedTuple):
 
     def times(self, weights: np.ndarray) -> np.ndarray:
         scores = self.dense @ weights[: self.dense.shape[1]]
-        return scores if self.sparse is None else scores + self.sparse @ weights[self.dense.shape[1] :]
+        return scores if self.sparse is None else scores + _product(self.sparse, weights[self.dense.shape[1] :])
 
     def transposed_times(self, values: np.ndarray) -> np.ndarray:
         summed = self.dense.T @ values
-        return summed if self.sparse is None else np.concatenate([summed, self.sparse.T @ values])
+        return summed if self.sparse is None else np.concatenate([summed, _product(self.sparse.T, values)])
+
+
+def _product(sparse: Any, by_class: np.ndarray) -> np.ndarray:
+    """The columns of two classes are opposite, and one of them takes a third of the time of both."""
+    if by_class.shape[1] != 2:
+        return sparse @ by_class
+    second = sparse @ np.ascontiguousarray(by_class[:, 1])
+    return np.column_stack([-second, second])
 
 
 def log_prior(masses: np.ndarray) -> np.ndarray:

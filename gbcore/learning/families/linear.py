@@ -160,7 +160,7 @@ class Linear(Learner):
             tuning = _agreed([each.tuning for each in task.fold_models if isinstance(each, Linear) and each.tuning])
             weights = next(islice(path, tuning.step, None))
         weights = tuning.slope * (weights - weights.mean(axis=1, keepdims=True))
-        term_means = np.empty(0) if design.sparse is None else design.sparse.mean(axis=0)
+        term_means = np.empty(0) if design.sparse is None else design.sparse.sum(axis=0) / len(X)
         model = LinearModel(scaling, weights, tuning.prior_factor * prior, term_means, np.empty(0))
         if not task.held_out:
             effects = model.effects(X[fixed_draw(len(X), _IMPORTANCE_ROWS)])
