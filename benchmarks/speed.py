@@ -1,4 +1,4 @@
-"""Speed beside the peers: python benchmarks/speed.py FOLDER [sets] [exact] [million] [audited] [compile]
+"""Speed beside the peers: python benchmarks/speed.py FOLDER [sets] [blas] [exact] [million] [audited] [compile]
 
 Every figure is a ratio within one run: warm, two threads on each side, the median of three.
 """
@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from imblearn.under_sampling import EditedNearestNeighbours
 from lightgbm import LGBMClassifier
@@ -28,6 +29,7 @@ from gbcomponents.settings.sampling import SamplingSettings
 from gbcore import GBABS, AuditedGBABS
 
 THREADS = 2
+MOST_NARROW_FEATURES = 20  # with more, the search uses matrix products
 ENN = EditedNearestNeighbours(sampling_strategy="all", n_neighbors=5, kind_sel="mode", n_jobs=THREADS)
 EXACT, DEFAULT = GBABS(partition_size=None, n_jobs=THREADS), GBABS(n_jobs=THREADS)
 
@@ -49,6 +51,24 @@ def against_enn(sets: dict[str, Data]) -> pd.DataFrame:
     if len(table) > 1:
         table.loc["total"] = table.sum()
     return table.assign(**{"times faster": table["ENN s"] / table["GBABS s"]})
+
+
+def all_products(X: np.ndarray, block: int = 512) -> None:
+    """Multiply every row by every other, and do nothing with the results."""
+    out = np.empty((block, len(X)), X.dtype)
+    for start in range(0, len(X), block):
+        rows = X[start : start + block]
+        np.matmul(rows, X.T, out=out[: len(rows)])
+
+
+def against_blas(folder: Path) -> pd.DataFrame:
+    times = {
+        name: [seconds(all_products, np.ascontiguousarray(X, np.float32)), seconds(EXACT.fit_resample, X, y)]
+        for name, (X, y) in load_all(folder).items()
+        if X.shape[1] > MOST_NARROW_FEATURES
+    }
+    table = pd.DataFrame(times, index=["BLAS s", "GBABS s"]).T
+    return table.assign(ratio=table["GBABS s"] / table["BLAS s"])
 
 
 def megabytes_above_idle(folder: Path, rows: int) -> float:
@@ -99,6 +119,7 @@ def compile_time(_: Path) -> pd.DataFrame:
 def main() -> None:
     parts: dict[str, Callable[[Path], pd.DataFrame]] = {
         "sets": lambda folder: against_enn(load_all(folder)),
+        "blas": against_blas,
         "exact": lambda folder: against_enn({"100,000 x 10": scale_workload(folder, 100_000)}),
         "million": million,
         "audited": audited,

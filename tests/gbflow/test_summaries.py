@@ -8,6 +8,7 @@ from gbcomponents.backtesting.scoring import POLICIES
 from gbcomponents.report.documents import describe_input
 from gbcomponents.tracking.history import Event, History
 from gbcomponents.tracking.status import PipelineStatus
+from gbcomponents.validation.suites import required_expectations
 from gbflow.cli.backtest import _for_people
 from gbflow.cli.status import _overview
 from gbflow.terminal.summary import monitor_summary, sample_summary
@@ -42,8 +43,9 @@ def test_the_likely_wrong_labels_are_counted_among_the_suspects(counts, words):
 
 
 def test_rows_younger_than_the_delay_are_not_said_to_have_no_label():
-    table = gb.read(history(), **READ, label_delay="20d").table
-    assert "160 without a final label" in printed(sample_summary(SAMPLE | describe_input(table)))
+    data = gb.read(history(), **READ, label_delay="20d")
+    assert "160 without a final label" in printed(sample_summary(SAMPLE | describe_input(data.table)))
+    assert "without a final label" in str(required_expectations(data.table, min_rows=1))
     assert "3 without a label" in printed(sample_summary(SAMPLE | {"unlabelled_rows": 3}))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gbcomponents.errors import InputError
 from gbcomponents.tables import AnyTable, Table
+from gbcomponents.wording import label_noun
 
 Expectation = dict[str, Any]
 MAX_COLUMNS = 20
@@ -47,7 +48,7 @@ def required_expectations(table: AnyTable, min_rows: int) -> list[Expectation]:
         ),
         expect(
             "missing_labels",
-            f"Rows without a label are set aside: {total - rows:,} of {total:,}.",
+            f"Rows without a {label_noun(table.warnings)} are set aside: {total - rows:,} of {total:,}.",
             labelled,
             column=target,
             min_value=1,

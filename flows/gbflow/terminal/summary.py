@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from gbcomponents.errors import some
-from gbcomponents.wording import YOUNG_ROWS, count
+from gbcomponents.wording import count, label_noun
 
 Document = Mapping[str, Any]
 
@@ -203,7 +203,7 @@ def _trained_on(result: Document) -> str:
 
 
 def _input_facts(result: Document) -> dict[str, str]:
-    label = "final label" if any(each.startswith(YOUNG_ROWS) for each in result.get("warnings", ())) else "label"
+    label = label_noun(result.get("warnings", ()))
     aside = f"; {result['unlabelled_rows']:,} without a {label} set aside" if result["unlabelled_rows"] else ""
     facts = {"Input": f"{result['labelled_rows']:,} rows labelled by {result['target']!r}{aside}"}
     guesses = result["guesses"]
