@@ -58,6 +58,9 @@ def estimate_accuracy(answers: ScoredRows, transitions: Transitions, most_wrong:
     most = min(1 + _RATE_MARGIN, 0.9 / max(-errors.diagonal().min(), 1e-12))
     scales = share * (1 - _RATE_MARGIN), most
     ends = [guess.mean(), *(_probability_right(answers, identity + scale * errors).mean() for scale in scales)]
+    decided = np.where(answers.checked >= 0, answers.checked, answers.given)
+    if (decided != answers.given).any():  # corrections that somebody picked may have left no wrong label
+        ends.append((answers.predicted == decided).mean())
     low = wilson_interval(min(ends), measured.error, _Z, measured.support)[0]
     high = wilson_interval(max(ends), measured.error, _Z, measured.support)[1]
     unexplained = max(0.0, most_wrong - float(1 - assumed.diagonal()[answers.given].mean()))

@@ -46,3 +46,13 @@ def test_mistakes_that_only_checks_of_other_rows_show_widen_the_interval():
     right, clean = (answers.predicted == truth).mean(), Transitions(np.eye(2), np.eye(2))
     assert estimate_accuracy(answers, clean, most_wrong=0.3).interval[0] < right
     assert estimate_accuracy(answers, clean).interval[0] > right
+
+
+def test_the_interval_allows_for_corrections_that_have_left_no_wrong_label():
+    answers, truth = answers_of(np.random.default_rng(0), 2000, lambda score, rng: np.zeros(len(score), bool))
+    truth[:300] = 1 - truth[:300]
+    right, clean = (answers.predicted == truth).mean(), Transitions(np.eye(2), np.eye(2))
+    assert estimate_accuracy(answers, clean).interval[0] > right
+    answers.checked[:300] = truth[:300]
+    estimate = estimate_accuracy(answers, clean)
+    assert not estimate.is_measured and estimate.interval[0] < right

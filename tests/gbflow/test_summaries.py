@@ -56,11 +56,15 @@ def test_a_backtest_says_that_the_champion_was_kept():
     assert "champion kept" in _for_people({"score": "accuracy", "periods": [period], **scores, **words})
 
 
-def test_the_monitor_says_where_the_periods_and_segments_are():
+def test_the_monitor_says_whose_predictions_it_scores_and_where_the_parts_are():
     words = dict.fromkeys(("name", "finding", "next_step", "next_command", "report", "mlflow_url"), "")
     result = words | dict.fromkeys(("rows", "labelled_rows", "scored_rows", "model_version"), 1)
     result |= {"metrics": {}, "estimated_metrics": {}, "periods": [], "unlabelled_periods": [], "segments": []}
+    result["models"] = [{"model_version": 1, "scored_rows": 1}]
     assert "The report has" not in printed(monitor_summary(result))
+    assert "predictions of model" not in printed(monitor_summary(result))
+    pooled = result | {"models": [*result["models"], {"model_version": 2, "scored_rows": 1}]}
+    assert "of model versions 1, 2. The report has the scores for each model." in printed(monitor_summary(pooled))
     result |= {"periods": [{}], "segments": [{"column": "region"}] * 2}
     assert "The report has the scores for each period and for each value of 'region'." in printed(
         monitor_summary(result)

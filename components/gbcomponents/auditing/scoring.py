@@ -215,9 +215,8 @@ def explain_checks(encoded: Encoded, evidence: Evidence) -> str:
         gain_of_doubling(encoded.rows, evidence.model, encoded.checked) if evidence.findings.rate.is_measured else None
     )
     if gain is None:
-        return (
-            f"After {FEWEST_TO_FORECAST} checks in the suggested order, gbflow can estimate how much more would help."
-        )
+        wanted = f"{FEWEST_TO_FORECAST}{' more' if checks >= FEWEST_TO_FORECAST else ''}"
+        return f"After {wanted} checks in the suggested order, gbflow can estimate how much more would help."
     if gain < PAYING_GAIN:
         return (
             f"Checking more labels would hardly help the model: another {checks:,} would probably add less than half a "

@@ -151,10 +151,13 @@ def describe_review(facts: RunFacts) -> str:
     span = f", 95% interval {points(low)} to {points(high)}" if math.isfinite(low) else ""
     gain = points(metrics["accuracy"] - metrics["unchecked_accuracy"])
     tested = metrics.get("checked_test_rows", 0)
+    caution = ""
+    if metrics["accuracy"] < metrics["unchecked_accuracy"]:
+        caution = " Wrong labels among the others favour a model that makes the same mistakes, so this may be no loss."
     return (
         f"{counts} Accuracy is {percent(metrics['accuracy'])}, against {percent(metrics['unchecked_accuracy'])} for a "
         f"model that is trained without the checks ({gain} points{span}). Both are scored on the same test labels, of "
-        f"which {tested:,} are checked."
+        f"which {tested:,} are checked.{caution}"
     )
 
 

@@ -98,6 +98,7 @@ def monitor_summary(result: Document) -> RenderableType:
         Text(f"\n{result['name']}: model version {result['model_version']}", "bold"),
         _listing({"Input": counts, "Finding": result["finding"], "Next": result["next_step"]}),
         Group("", table) if table.rows else Group(),
+        *_pooled_models(result),
         *_parts_in_report(result),
         "",
         _unbroken("Command", result["next_command"]) if result["next_command"] else Group(),
@@ -142,10 +143,20 @@ def init_summary(result: Document, command: str) -> RenderableType:
     return Group(_listing(_input_facts(result)), "", _unbroken("Written", result["config"]), _unbroken("Next", command))
 
 
+def _pooled_models(result: Document) -> list[RenderableType]:
+    versions = [each["model_version"] for each in result["models"] if each["scored_rows"]]
+    if not set(versions) - {result["model_version"]}:
+        return []
+    makers = f"model version{'s' * (len(versions) > 1)} {some(versions)}"
+    return ["", Text(f"The scores on labels and the expected ones are for the predictions of {makers}.")]
+
+
 def _parts_in_report(result: Document) -> list[RenderableType]:
     parts = ["each period"] if result["periods"] or result["unlabelled_periods"] else []
     if columns := dict.fromkeys(each["column"] for each in result["segments"]):
         parts.append(f"each value of {some(columns)}")
+    if len(result["models"]) > 1:
+        parts.append("each model")
     return ["", Text(f"The report has the scores for {' and for '.join(parts)}.")] if parts else []
 
 
