@@ -13,6 +13,7 @@ import httpx
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import StateType
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
 from prefect.context import FlowRunContext
 from prefect.deployments.runner import RunnerDeployment
@@ -22,7 +23,7 @@ from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
 
 import gbflow
-from gbcomponents.errors import InputError, did_you_mean
+from gbcomponents.errors import InputError, did_you_mean, some
 from gbcomponents.secrets import has_password, redact
 from gbcomponents.settings import Settings
 from gbcomponents.settings.loading import merge, nest
@@ -173,21 +174,23 @@ def check_pool(pool: str) -> None:
 
 def register(deployment: RunnerDeployment) -> UUID:
     """Create the deployment, or update the one of that name and keep its history."""
-    return cast(UUID, _with_stored_values(deployment).apply())
+    return cast(UUID, _with_stored_values(deployment, _stored(deployment)).apply())
 
 
-def _with_stored_values(deployment: RunnerDeployment) -> RunnerDeployment:
+def _stored(deployment: RunnerDeployment) -> DeploymentResponse | None:
+    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+        return client.read_deployment_by_name(deployment.full_name)
+    return None
+
+
+def _with_stored_values(deployment: RunnerDeployment, stored: DeploymentResponse | None) -> RunnerDeployment:
     """Add the tags, job variables and work queue that a team has set in Prefect, which registering would overwrite."""
-    try:
-        with get_client(sync_client=True) as client:
-            stored = client.read_deployment_by_name(deployment.full_name)
-        tags, variables, pool, queue = stored.tags, stored.job_variables, stored.work_pool_name, stored.work_queue_name
-    except ObjectNotFound:
-        tags, variables, pool, queue = [], {}, None, None
+    tags, variables = (stored.tags, stored.job_variables) if stored else ([], {})
+    queue = stored.work_queue_name if stored and stored.work_pool_name == deployment.work_pool_name else None
     values: dict[str, Any] = {"tags": sorted({*deployment.tags, *tags})}
     if deployment.work_pool_name:
         values["job_variables"] = _given(merge(variables, deployment.job_variables))
-        values["work_queue_name"] = deployment.work_queue_name or (queue if pool == deployment.work_pool_name else None)
+        values["work_queue_name"] = deployment.work_queue_name or queue
     return deployment.model_copy(update=values)
 
 
@@ -200,11 +203,17 @@ def serve_until_stopped(
     """Register the deployments, and run their flow runs as child processes, `limit` at a time.
 
     `announce` gets their ids after the first poll. From then on nothing here overwrites an edit, and Prefect's client
-    waits for a server that restarts. `tell` gets a message when a deployment is paused or deleted.
+    waits for a server that restarts. `tell` gets a message when a deployment leaves a pool, is paused or deleted.
     Stopping leaves the schedules active, since another process or a work pool may have taken the deployments over.
     """
     runner = Runner(name="gbflow", limit=limit, pause_on_shutdown=False)
-    names = {cast(UUID, runner.add_deployment(_with_stored_values(each))): each.full_name for each in deployments}
+    names = {}
+    for each in deployments:
+        stored = _stored(each)
+        names[cast(UUID, runner.add_deployment(_with_stored_values(each, stored)))] = each.full_name
+        if stored and stored.work_pool_name:
+            variables = f", and loses the job variables {some(stored.job_variables)}" if stored.job_variables else ""
+            tell(f"{each.full_name} leaves the work pool {stored.work_pool_name!r}{variables}. It now runs here.")
 
     async def report() -> None:
         while runner.last_polled is None:

@@ -82,6 +82,7 @@ def test_serve_starts_a_server_fires_the_schedule_and_goes_on_after_a_rolling_re
         with started(folder, env, *serve, name="new") as (new, (second, _)):
             assert second["id"] == first["id"]
             assert prefect.get(deployment)["work_pool_name"] is None
+            wait_until_told("leaves the work pool 'earlier'", new)
             old.send_signal(signal.SIGTERM)
             assert old.wait(120) == 0
             wait_for(lambda: answers(f"{prefect.url}/health"), "the server's return", new)
