@@ -24,6 +24,7 @@ from gbcomponents.errors import GbflowError, InputError
 from gbcomponents.outages import configured_patience
 from gbcomponents.secrets import redact
 from gbcomponents.tracking.faults import URI_ADVICE, AlreadyExists, explain, is_transient
+from gbcomponents.tracking.uninterrupted import uninterrupted
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -153,7 +154,11 @@ class _PatientClient:
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name.startswith("_"):
             raise AttributeError(name)
-        return partial(self._store.call, getattr(self._client, name))
+        method = getattr(self._client, name)
+        if _scheme(self._store.uri) == "sqlite":
+            # An interrupted transaction can keep the file locked, so that this process could not even close its run.
+            method = partial(uninterrupted, method)
+        return partial(self._store.call, method)
 
 
 def open_store(patience: float = 60) -> Store:

@@ -11,6 +11,7 @@ from itertools import count
 
 import mlflow.pyfunc
 import pytest
+from sqlalchemy import Engine, event
 
 from gbcomponents import tracking
 from gbcomponents.errors import GbflowError
@@ -118,6 +119,24 @@ def race(environments, name, outcomes):
     assert tracking.load_champion(store, name)
     assert [event.event for event in tracking.read_history(store, name).events] == ["promoted"] * len(racers)
     return len(versions), len(models)
+
+
+@pytest.mark.parametrize(("moment", "presses", "stored"), [("commit", 1, {"seed": "1"}), ("begin", 2, {})])
+def test_ctrl_c_lets_a_transaction_finish_unless_it_is_pressed_twice(home, moment, presses, stored):
+    def press(_):
+        for _ in range(presses):
+            signal.raise_signal(signal.SIGINT)
+
+    store = tracking.open_store(patience=1)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job passes on "ignore"
+    try:
+        with pytest.raises(KeyboardInterrupt), tracking.start_run(store, "stopped") as run:
+            event.listen(Engine, moment, press, once=True)
+            run.log(params={"seed": 1})
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    closed = store.client.get_run(run.id)
+    assert (closed.info.status, closed.data.params) == ("KILLED", stored)
 
 
 def test_four_first_runs_on_an_empty_home_share_versions(home, outcome):
