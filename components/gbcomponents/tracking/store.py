@@ -157,7 +157,7 @@ class _PatientClient:
         method = getattr(self._client, name)
         if _scheme(self._store.uri) == "sqlite":
             # An interrupted transaction can keep the file locked, so that this process could not even close its run.
-            method = partial(uninterrupted, method)
+            method = uninterrupted()(method)
         return partial(self._store.call, method)
 
 

@@ -2,18 +2,18 @@
 
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
-from typing import Any, TypeVar
-
-T = TypeVar("T")
 
 
-def uninterrupted(action: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
-    """Run an action, and only then pass on a Ctrl-C that was pressed meanwhile. A second press does not wait."""
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Run a block or a decorated function, and only then pass on a Ctrl-C. A second press does not wait."""
     handler, pressed = signal.getsignal(signal.SIGINT), False
     if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        return action(*args, **kwargs)
+        yield
+        return
 
     def postpone(number: int, frame: FrameType | None) -> None:
         nonlocal pressed
@@ -22,7 +22,7 @@ def uninterrupted(action: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
 
     signal.signal(signal.SIGINT, postpone)
     try:
-        return action(*args, **kwargs)
+        yield
     finally:
         signal.signal(signal.SIGINT, handler)
         if pressed:
